@@ -1,0 +1,1 @@
+"""Table in, and encode: a user's data, checked and turned into numbers."""

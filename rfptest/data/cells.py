@@ -1,0 +1,120 @@
+"""Decides what a column of loose cells holds: numbers, times or labels."""
+
+import datetime as dt
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices
+from rfptest.data.dates import looks_like_date, plausible_orders, read_date, seconds
+from rfptest.data.numerals import evident_marks, read_number
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", "nat"})
+# These are ordinary labels ("none", as a treatment), but gaps among numbers or dates.
+GAP_WORDS = MISSING_WORDS | {"none", "-", "--", "\u2013", "\u2014", ".", "?"}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How the text is written, where known, and how to advise a user where it is not."""
+
+    decimal: str | None = None
+    likely_decimal: str | None = None
+    """The mark that other columns show, for a column such as 1,234 that reads both ways."""
+    points_are_decimal: bool = True
+    """Failing that, whether a column with points and no commas is safe to read."""
+    date_order: str | None = None
+    stray_cure: str = "correct it, or make it NaN, or make the column categorical"
+    decimal_cure: str = "convert the column to numbers first"
+    date_cure: str = "convert the column to dates first"
+    row_numbers: Sequence[int] | None = None
+
+    def place(self, row: int) -> str:
+        return f"row {row}" if self.row_numbers is None else f"line {self.row_numbers[row]}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A column's distinct cells as numbers, NaN for gaps."""
+
+    kind: Literal["number", "time"]
+    values: Floats
+
+
+def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) -> Reading | None:
+    """Read a column given as distinct `cells` and each row's index in them, -1 for none.
+
+    Returns None for labels. Raises where numbers or dates are mixed with stray words,
+    and where they can be read in two ways.
+    """
+    counts = np.bincount(codes[codes >= 0], minlength=len(cells))
+    texts = {i: cell.strip() for i, cell in enumerate(cells) if isinstance(cell, str)}
+    gaps = {i for i, text in texts.items() if text.casefold() in GAP_WORDS}
+    texts = {i: text for i, text in texts.items() if i not in gaps}
+    filled = [i for i in range(len(cells)) if i not in gaps]
+
+    def complaint(index: int, problem: str, cure: str) -> ValueError:
+        where = how.place(int(np.argmax(codes == index)))
+        return ValueError(f"column {name!r} holds {cells[index]!r} in {where}, {problem}; {cure}")
+
+    def settle(found: dict[int, float], kind: Literal["number", "time"]) -> Reading | None:
+        strays = [i for i in filled if i not in found]
+        if not strays:
+            return Reading(kind, np.array([found.get(i, np.nan) for i in range(len(cells))]))
+        if counts[list(found)].sum() > counts[strays].sum() or len(found) > 2 * len(strays) + 2:
+            among = "among numbers" if kind == "number" else "among dates"
+            raise complaint(strays[0], among, how.stray_cure)
+        return None
+
+    def sole_reading(options: list[dict[int, float]], cure: str) -> dict[int, float]:
+        most = max(map(len, options))
+        first, *others = [option for option in options if len(option) == most]
+        for other in others:
+            for index in first.keys() & other.keys():
+                if first[index] != other[index]:
+                    raise complaint(index, "which can be read in two ways", cure)
+        return first
+
+    typed = {i: float(c) for i, c in enumerate(cells) if isinstance(c, numbers.Real | Decimal)}
+    options = [
+        typed | {i: x for i, text in texts.items() if (x := read_number(text, mark)) is not None}
+        for mark in _decimal_marks(list(texts.values()), how)
+    ]
+    if not filled or any(options):
+        reading = settle(max(options, key=len), "number")
+        if reading is not None:
+            sole_reading(options, how.decimal_cure)
+            return reading
+
+    typed = {
+        i: seconds(c)
+        for i, c in enumerate(cells)
+        if isinstance(c, dt.date | dt.time | dt.timedelta)
+    }
+    dated = {i: text for i, text in texts.items() if looks_like_date(text)}
+    options = [
+        typed | {i: x for i, text in dated.items() if (x := read_date(text, order)) is not None}
+        for order in ([how.date_order] if how.date_order else plausible_orders([*dated.values()]))
+    ]
+    reading = settle(max(options, key=len), "time") if any(options) else None
+    if reading is not None:
+        sole_reading(options, how.date_cure)
+    return reading
+
+
+def _decimal_marks(texts: list[str], how: Spelling) -> str:
+    """Return the marks that the column might be written with."""
+    if how.decimal:
+        return how.decimal
+    if not any("," in text or text.count(".") > 1 for text in texts):
+        points = any("." in text for text in texts)
+        if not points or (how.points_are_decimal and how.likely_decimal != ","):
+            return "."
+    evident = evident_marks(texts)
+    if len(evident) == 1:
+        return evident.pop()
+    return how.likely_decimal if how.likely_decimal and not evident else ".,"

@@ -1,0 +1,132 @@
+"""Encodes the response, the weights and the clusters: one value a row each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices
+from rfptest.checks import check_choice, listing
+from rfptest.data.encode import Field, encode, encode_like
+from rfptest.data.sources import Coded, Source, length, vector_source
+from rfptest.limits import MAX_CLASSES, check_memory
+
+TASKS = ("auto", "regression", "classification")
+
+# Squares of responses, and sums of those, must stay finite and non-zero.
+_LARGEST, _NARROWEST = 1e140, 1e-140
+
+
+@dataclass(frozen=True)
+class Response:
+    """The response as rows by outputs.
+
+    A number is one output. Two classes are one, the indicator of the second.
+    More classes have an indicator each.
+    """
+
+    values: Floats
+    field: Field
+
+    @property
+    def classes(self) -> tuple[Any, ...]:
+        return self.field.levels
+
+
+def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
+    """Check and encode a training response."""
+    source = _source(y, "y", n_rows, "X")
+    check_choice("task", task, TASKS)
+    field, column = encode("y", source, task == "classification" or _holds_classes(source, task))
+    if task == "regression" and field.kind == "categorical":
+        raise ValueError("y holds labels, so task='regression' does not apply; leave task out")
+    if field.kind == "ordered":
+        field = Field()
+    _check_complete(column, "y")
+    spread = float(column.max()) - float(column.min())
+    if spread == 0:
+        raise ValueError("y is constant, so there is nothing to predict; check the response column")
+    if spread < _NARROWEST:
+        raise ValueError(f"y varies by only {spread:g}, too little to square; rescale it")
+    if len(field.levels) > MAX_CLASSES or len(field.levels) > max(n_rows / 2, 10):
+        raise ValueError(
+            f"y has {len(field.levels):,} classes in {n_rows:,} rows, and the limit is one for "
+            f"every two rows, up to {MAX_CLASSES:,}; merge rare classes, or give y as numbers"
+        )
+    return Response(_outputs(column, field), field)
+
+
+def encode_response_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Response:
+    """Encode a test response as the training one was."""
+    column = encode_like(role, _source(y, role, n_rows, beside), field)
+    _check_complete(column, role)
+    if field.levels and column.max() >= len(field.levels):
+        raise ValueError(
+            f"{role} has a class, in row {int(column.argmax())}, that is not among the training "
+            f"classes {listing(field.levels)}; drop those rows, or check the spelling"
+        )
+    return Response(_outputs(column, field), field)
+
+
+def encode_weights(weights: Any, n_rows: int, role: str = "sample_weight") -> Floats | None:
+    """Return weights scaled to at most 1, or None if they are all equal."""
+    if weights is None:
+        return None
+    source = _source(weights, role, n_rows, "the data")
+    field, column = encode(role, source, False)
+    if field != Field() or not np.isfinite(column).all() or column.min() < 0:
+        raise ValueError(f"{role} must hold finite numbers, none missing or negative")
+    if column.max() == 0:
+        raise ValueError(f"{role} is zero in every row; some weight must be positive")
+    return None if column.min() == column.max() else column.astype(np.float64) / column.max()
+
+
+def encode_clusters(clusters: Any, n_rows: int) -> Indices | None:
+    """Number the clusters in order of appearance, so that their names play no part."""
+    if clusters is None:
+        return None
+    _, column = encode("clusters", _source(clusters, "clusters", n_rows, "X"), True)
+    _check_complete(column, "clusters")
+    _, firsts, codes = np.unique(column, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts)).astype(np.int32)[codes]
+
+
+def _source(values: Any, role: str, n_rows: int, beside: str) -> Source:
+    source = vector_source(values, role)
+    if length(source) != n_rows:
+        raise ValueError(
+            f"{role} has {length(source):,} values, but {beside} has {n_rows:,} rows; "
+            "their lengths must match"
+        )
+    return source
+
+
+def _holds_classes(source: Source, task: str) -> bool:
+    if task != "auto":
+        return False
+    if isinstance(source, Coded):
+        return source.declared or all(isinstance(cell, bool) for cell in source.cells)
+    return source.dtype.kind == "b"
+
+
+def _check_complete(column: Floats, role: str) -> None:
+    if -_LARGEST < float(column.min()) <= float(column.max()) < _LARGEST:
+        return
+    for flags, fault, cure in (
+        (np.isnan(column), "missing (NaN)", "drop those rows"),
+        (np.isinf(column), "infinite", "drop those rows, or transform it"),
+        (np.abs(column, dtype=np.float64) >= _LARGEST, "too large to square", "rescale it"),
+    ):
+        if flags.any():
+            raise ValueError(
+                f"{role} is {fault} in {flags.sum():,} of its rows, "
+                f"first in row {int(flags.argmax())}; {cure}"
+            )
+
+
+def _outputs(column: Floats, field: Field) -> Floats:
+    n_classes = len(field.levels)
+    if n_classes <= 2:
+        return np.require(column, np.float64, ["C", "A"])[:, None]
+    check_memory(8 * len(column) * n_classes, f"{n_classes} classes", "merge rare classes")
+    return np.eye(n_classes)[column.astype(np.intp)]

@@ -1,0 +1,196 @@
+"""Takes columns out of NumPy arrays and pandas, polars and Arrow tables."""
+
+import sys
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfptest.arrays import Indices
+
+# Whole numbers below this serve as their own codes.
+_SMALL_CODES = 127
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column as its distinct cells, and each row's index in them (-1 if missing)."""
+
+    cells: list[Any]
+    codes: Indices
+    declared: bool = False
+    """Its type says that it is categorical."""
+    ordered: bool = False
+
+
+# A plain array here holds numbers, booleans, datetimes or durations.
+Source = NDArray[Any] | Coded
+
+
+def length(source: Source) -> int:
+    return len(source.codes if isinstance(source, Coded) else source)
+
+
+def take(source: Source, rows: Indices) -> Source:
+    """Keep some rows, and only the cells that they use."""
+    if not isinstance(source, Coded):
+        return source[rows]
+    codes = source.codes[rows]
+    used = np.unique(codes[codes >= 0])
+    cells = [source.cells[code] for code in used]
+    return replace(source, cells=cells, codes=np.where(codes < 0, -1, np.searchsorted(used, codes)))
+
+
+def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source]]:
+    """Return a table's column names, if it has them, and its columns."""
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(X, pandas.DataFrame):
+        return X.columns.tolist(), [_from_pandas(column) for _, column in X.items()]
+    if isinstance(X, Mapping):
+        return list(X), [vector_source(X[name], f"column {name!r}") for name in X]
+    if hasattr(X, "toarray"):
+        raise TypeError(f"{role} is a sparse matrix, which is not supported; pass {role}.toarray()")
+    if not isinstance(X, np.ndarray | list | tuple):
+        import narwhals as nw
+
+        frame = nw.from_native(X, pass_through=True)
+        if isinstance(frame, nw.LazyFrame):
+            frame = frame.collect()
+        if isinstance(frame, nw.DataFrame):
+            return list(frame.columns), [_from_narwhals(column) for column in frame.iter_columns()]
+    array = _as_array(X, role)
+    if array.ndim != 2:
+        kind = ValueError if array.ndim else TypeError
+        raise kind(
+            f"{role} must be a table of rows by columns, not a {array.ndim}-dimensional "
+            f"{type(X).__name__}. Reshape your data: one feature is {role}.reshape(-1, 1)"
+        )
+    if type(array) is np.ndarray and array.dtype.kind in "fiub":
+        return None, list(array.T)
+    return None, [_from_numpy(column) for column in array.T]
+
+
+def vector_source(values: Any, role: str) -> Source:
+    """Return one column: a series, a sequence, or a table with a single column."""
+    if isinstance(values, Coded):
+        return values
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(values, pandas.Series | pandas.Categorical | pandas.Index):
+        return _from_pandas(pandas.Series(values, copy=False))
+    if len(getattr(values, "shape", ())) == 2 and values.shape[1] == 1:
+        return table_sources(values, role)[1][0]
+    if not isinstance(values, np.ndarray | list | tuple):
+        import narwhals as nw
+
+        arrow = sys.modules.get("pyarrow")
+        if arrow and isinstance(values, arrow.Array):
+            values = arrow.chunked_array([values])
+        series = nw.from_native(values, series_only=True, pass_through=True)
+        if isinstance(series, nw.Series):
+            return _from_narwhals(series)
+    array = _as_array(values, role)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        kind = ValueError if array.ndim else TypeError
+        got = f"an array of shape {array.shape}" if array.ndim else repr(values)
+        raise kind(f"{role} must hold one value for each row, not {got}")
+    return _from_numpy(array)
+
+
+def _as_array(values: Any, role: str) -> NDArray[Any]:
+    try:
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {role} differ in length") from None
+    if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
+        return np.asarray(values, dtype=object)  # NumPy would have made text of the numbers.
+    return array
+
+
+def _from_numpy(array: NDArray[Any]) -> Source:
+    if array.dtype.kind == "c":
+        raise ValueError("Complex data not supported; pass the real and imaginary parts apart")
+    if np.ma.isMaskedArray(array):
+        return code_cells(array.tolist())
+    return array if array.dtype.kind in "fiubMm" else code_cells(array.tolist())
+
+
+def _from_pandas(series: Any) -> Source:
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return _from_numpy(series.to_numpy())
+    if dtype.name == "category":
+        values = series.array
+        return Coded(dtype.categories.tolist(), values.codes, True, bool(dtype.ordered))
+    if dtype.name.startswith("period"):
+        return series.dt.to_timestamp().to_numpy()
+    if dtype.kind in "fiu":
+        return series.to_numpy(np.float64, na_value=np.nan) if series.hasnans else series.to_numpy()
+    try:
+        codes, cells = series.factorize()
+    except (TypeError, NotImplementedError):
+        return code_cells(series.tolist())
+    return Coded(cells.tolist(), codes)
+
+
+def _from_narwhals(series: Any) -> Source:
+    import narwhals as nw
+
+    dtype = series.dtype
+    if dtype == nw.Categorical or dtype == nw.Enum:
+        coded = code_cells(series.to_list())
+        if not nw.is_ordered_categorical(series):
+            return Coded(coded.cells, coded.codes, declared=True)
+        # It is an Enum or an Arrow dictionary, and narwhals loses the latter's order.
+        order = dtype.categories if dtype == nw.Enum else series.to_arrow().dictionary.to_pylist()
+        places = {cell: place for place, cell in enumerate(order)}
+        codes = np.array([*(places[cell] for cell in coded.cells), -1])[coded.codes]
+        return Coded(list(order), codes, declared=True, ordered=True)
+    if dtype.is_integer() or dtype.is_float() or dtype == nw.Datetime or dtype == nw.Duration:
+        return _from_numpy(series.to_numpy())
+    return code_cells(series.to_list())
+
+
+def code_cells(cells: Iterable[Any]) -> Coded:
+    """Number a column's distinct cells in order of appearance."""
+    seen: dict[Any, int] = {}
+    try:
+        codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int32)
+    except TypeError as error:
+        raise TypeError(
+            f"each cell argument must be a string, a number or a date, not a collection ({error})"
+        ) from None
+    present = np.array([not _is_missing(cell) for cell in seen], dtype=bool)
+    renumbered = np.where(present, np.cumsum(present) - 1, -1)
+    kept = [_plain(cell) for cell, keep in zip(seen, present, strict=True) if keep]
+    return Coded(kept, renumbered[codes])
+
+
+def code_array(array: NDArray[Any]) -> Coded:
+    """Treat each distinct value of a numeric array as a level."""
+    if array.dtype.kind in "Mm":
+        array = array.astype(f"{array.dtype.kind}8[us]")
+    array = np.ascontiguousarray(array)
+    if array.dtype.kind in "fiu" and array.min() >= 0 and array.max() < _SMALL_CODES:
+        codes = array.astype(np.intp)
+        if (codes == array).all():
+            return Coded(np.arange(codes.max() + 1).astype(array.dtype).tolist(), codes)
+    present = array == array
+    cells = np.unique(array[present])
+    return Coded(cells.tolist(), np.where(present, np.searchsorted(cells, array), -1))
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("M8[us]")
+    return cell.item() if isinstance(cell, np.generic) else cell
+
+
+def _is_missing(cell: Any) -> bool:
+    try:
+        return cell is None or bool(cell != cell)
+    except TypeError:  # pandas.NA is neither true nor false.
+        return True

@@ -1,0 +1,111 @@
+"""All the data of one call, checked and encoded once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices, index_range
+from rfptest.data.response import (
+    Response,
+    encode_clusters,
+    encode_response,
+    encode_response_like,
+    encode_weights,
+)
+from rfptest.data.table import Table, encode_table, encode_table_like
+
+MIN_ROWS = 8
+MIN_CLUSTERS = 10
+
+# The positions of columns that are tested together.
+Group = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some rows of a table. The response and weights are indexed like the whole table."""
+
+    table: Table
+    response: Response
+    weights: Floats | None
+    rows: Indices
+
+    def only(self, rows: Indices) -> "Part":
+        return replace(self, rows=rows)
+
+    def select(self, columns: Sequence[int]) -> "Part":
+        return replace(self, table=self.table.select(columns))
+
+    def spread(self, values: Floats) -> Floats:
+        """Index these rows' values like the whole table. The other rows repeat the first."""
+        if len(values) == self.table.n_rows:
+            return values
+        spread = np.full((self.table.n_rows, *values.shape[1:]), values[0])
+        spread[self.rows] = values
+        return spread
+
+    def shares(self) -> Floats:
+        """Return each of these rows' share of their total weight."""
+        if self.weights is None:
+            return np.broadcast_to(1 / len(self.rows), len(self.rows))
+        weights = self.weights[self.rows]
+        return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Study:
+    """The user's data: the rows that count, their clusters, and any test set given."""
+
+    data: Part
+    clusters: Indices | None
+    test: Part | None
+
+    @property
+    def n_clusters(self) -> int | None:
+        return None if self.clusters is None else len(np.unique(self.clusters[self.data.rows]))
+
+    def select(self, columns: Sequence[int]) -> "Study":
+        test = self.test and self.test.select(columns)
+        return replace(self, data=self.data.select(columns), test=test)
+
+
+def weighted_rows(n_rows: int, weights: Floats | None) -> Indices:
+    """List the rows that count. One with no weight is as good as absent."""
+    return index_range(n_rows) if weights is None else np.flatnonzero(weights).astype(np.int32)
+
+
+def load_study(X: Any, y: Any, options: Mapping[str, Any]) -> Study:
+    """Check and encode X, y, and the options that carry data."""
+    table = encode_table(X, options.get("categorical"))
+    weights = encode_weights(options.get("sample_weight"), table.n_rows)
+    rows = weighted_rows(table.n_rows, weights)
+    if len(rows) < MIN_ROWS:
+        counted = "" if weights is None else " with a positive weight"
+        raise ValueError(
+            f"too few rows: a test needs at least {MIN_ROWS} samples{counted}, "
+            f"and X has {len(rows)} sample{'s' * (len(rows) != 1)}"
+        )
+    response = encode_response(y, table.n_rows, options.get("task", "auto"))
+    data = Part(table, response, weights, rows)
+    clusters = encode_clusters(options.get("clusters"), table.n_rows)
+    study = Study(data, clusters, _test_set(data, options))
+    if (count := study.n_clusters) is not None and count < MIN_CLUSTERS:
+        raise ValueError(
+            f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
+            "With so few, make the cluster a categorical feature instead"
+        )
+    return study
+
+
+def _test_set(data: Part, options: Mapping[str, Any]) -> Part | None:
+    X, y, weights = (options.get(name) for name in ("X_test", "y_test", "test_weight"))
+    if X is None and y is None and weights is None:
+        return None
+    if X is None or y is None:
+        raise ValueError("a test set needs both X_test and y_test")
+    table = encode_table_like(X, data.table.names, data.table.fields, "X_test")
+    response = encode_response_like(y, table.n_rows, data.response.field, "y_test", "X_test")
+    weights = encode_weights(weights, table.n_rows, "test_weight")
+    return Part(table, response, weights, weighted_rows(table.n_rows, weights))

@@ -1,0 +1,8 @@
+from collections.abc import Iterable
+
+from rfptest.arrays import Floats
+
+class Columns:
+    n_rows: int
+    n_columns: int
+    def __init__(self, arrays: Iterable[Floats], n_levels: Iterable[int]) -> None: ...

@@ -1,0 +1,156 @@
+"""Searches many small nodes at once, with one column of one node in each vector lane.
+
+Nearly all nodes are small, and alone none of them fills a vector. The orderings and
+gains are those of `_split.pyx`, which also scores the columns that do not fit a lane.
+"""
+
+cimport cython
+from libc.stdint cimport int64_t, uint16_t, uint32_t
+
+from rfptest.engine._kernels cimport (
+    BY_LEVEL_MEAN, LANE_KEYS, LANES, MISSING_HIGH, MISSING_LOW, SMALL,
+)
+from rfptest.engine._runtime cimport spend
+from rfptest.engine._search cimport BY_KEY, BY_LEVELS, Cut, draw_column
+
+cdef enum:
+    UNFIT = 3
+    NARROW_KEYS = 65535
+
+
+@cython.final
+cdef class LaneSplitter:
+    """One thread's buffers for searching `window` nodes side by side."""
+
+    def __cinit__(self, Splitter splitter not None, Py_ssize_t window):
+        cdef int order
+        self.splitter, self.space = splitter, Workspace()
+        for order in range(UNFIT):
+            self.pending[order].lanes = <Lanes*>self.space.take(sizeof(Lanes), 1)
+        self.orders = <uint8_t*>self.space.take(splitter.ranks.columns.n_columns, 1)
+        self.responses = <int32_t*>self.space.take(window * (SMALL + 1), 4)
+        self.scratch = <double*>self.space.take(SMALL + 1, 8)
+        self.active = <Search**>self.space.take(window, sizeof(Search*))
+
+    cdef void read_ranks(self) noexcept nogil:
+        cdef Py_ssize_t column
+        cdef int32_t n_keys
+        for column in range(self.splitter.ranks.columns.n_columns):
+            n_keys = self.splitter.ranks.n_keys[column]
+            if self.splitter.ranks.columns.items[column].n_levels:
+                self.orders[column] = BY_LEVEL_MEAN if n_keys <= LANE_KEYS else <int>UNFIT
+            elif n_keys > NARROW_KEYS:
+                self.orders[column] = UNFIT
+            elif self.splitter.ranks.has_missing[column]:
+                self.orders[column] = MISSING_HIGH
+            else:
+                self.orders[column] = MISSING_LOW
+
+    cdef int search(self, Search* searches, Py_ssize_t count, int room) except -1 nogil:
+        cdef Search** active = self.active
+        cdef Search* search
+        cdef Py_ssize_t i, n_active = 0, drawn = 0
+        cdef int order
+        self.room = room
+        for i in range(count):
+            search = active[n_active] = searches + i
+            search.node.response = self.responses + i * room
+            if search.wanted:
+                n_active += self.splitter.kernels.quantize(
+                    &search.node, self.splitter.y, room, self.scratch
+                )
+        # Draw as many columns as are still wanted; those that allow no cut call for more.
+        while n_active:
+            for i in range(n_active):
+                drawn += active[i].wanted
+                if room == 4:
+                    submit_wanted(self, active[i], 4)
+                elif room == 8:
+                    submit_wanted(self, active[i], 8)
+                else:
+                    submit_wanted(self, active[i], room)
+            for order in range(UNFIT):
+                if self.pending[order].lanes.used:
+                    flush(self, order)
+            count, n_active = n_active, 0
+            for i in range(count):
+                search = active[n_active] = active[i]
+                n_active += (search.wanted > 0) & (search.turns < search.n_view)
+        return spend(self.space, drawn * room)
+
+
+cdef inline void submit_wanted(LaneSplitter self, Search* search, Py_ssize_t room) noexcept nogil:
+    cdef const uint16_t* row_keys[SMALL + 1]
+    cdef const uint16_t* narrow = self.splitter.ranks.narrow
+    cdef const int32_t* rows = search.node.rows
+    cdef const int32_t* response = search.node.response
+    cdef const int32_t* rivals = search.rivals
+    cdef Py_ssize_t i, lane, stride = self.splitter.ranks.columns.n_columns, column = 0
+    cdef Py_ssize_t ticket = 2 * search.turns
+    cdef Py_ssize_t end = 2 * min(search.turns + search.wanted, search.n_view)
+    cdef Pending* pending
+    cdef Lanes* lanes
+    cdef int order
+    for i in range(room):
+        row_keys[i] = narrow + rows[i] * stride
+    while ticket < end:
+        column = rivals[column] if ticket & 1 else draw_column(search)
+        order = self.orders[column]
+        if order == UNFIT:
+            score_alone(self, search, column, ticket)
+        else:
+            pending = &self.pending[order]
+            lanes = pending.lanes
+            lane = lanes.used
+            for i in range(0, room, 4):
+                lanes.items[i][lane] = <uint32_t>row_keys[i][column] << 16 | response[i]
+                lanes.items[i + 1][lane] = <uint32_t>row_keys[i + 1][column] << 16 | response[i + 1]
+                lanes.items[i + 2][lane] = <uint32_t>row_keys[i + 2][column] << 16 | response[i + 2]
+                lanes.items[i + 3][lane] = <uint32_t>row_keys[i + 3][column] << 16 | response[i + 3]
+            lanes.sizes[lane], lanes.totals[lane] = search.node.size, search.node.total
+            lanes.min_leaves[lane] = search.node.min_leaf
+            pending.searches[lane], pending.tickets[lane] = search, ticket
+            lanes.used = lane + 1
+            if lane + 1 == LANES:
+                flush(self, order)
+        ticket += 2 if rivals == NULL else 1 if ticket & 1 or rivals[column] >= 0 else 2
+
+
+cdef void score_alone(LaneSplitter self, Search* search, int32_t column, int32_t ticket) noexcept nogil:
+    cdef Cut cut = self.splitter.score_plain(&search.node, column)
+    if record(search, ticket, cut.gain):
+        search.best = cut
+        search.best.turn = ticket >> 1
+
+
+cdef inline bint record(Search* search, int32_t ticket, int64_t gain) noexcept nogil:
+    # Count a scored column. True if it is the best so far, whatever order results come in.
+    if search.rivals != NULL:
+        search.gains[ticket] = gain
+        if ticket & 1:
+            return False
+    search.wanted -= gain >= 0
+    return gain + (ticket >> 1 < search.best.turn) > search.best.gain
+
+
+cdef void flush(LaneSplitter self, int order) noexcept nogil:
+    cdef Pending* pending = &self.pending[order]
+    cdef Lanes* lanes = pending.lanes
+    cdef Py_ssize_t lane
+    cdef uint32_t edges, low_bits = 0xFFFFFFFFU if order == BY_LEVEL_MEAN else 0xFFFFU
+    cdef int32_t form = BY_LEVELS if order == BY_LEVEL_MEAN else BY_KEY
+    cdef Cut loser
+    cdef Cut* places[2]
+    cdef Cut* cut
+    cdef Search* search
+    self.splitter.kernels.score_lanes(lanes, self.room, order)
+    for lane in range(lanes.used):
+        search, edges = pending.searches[lane], lanes.edges[lane]
+        places[0], places[1] = &loser, &search.best  # Indexing spares a branch that no one can predict.
+        cut = places[record(search, pending.tickets[lane], lanes.gains[lane])]
+        cut[0] = Cut(
+            lanes.gains[lane], pending.tickets[lane] >> 1, lanes.counts[lane] & 255,
+            form + (lanes.counts[lane] >> 8), edges & low_bits, edges >> 16,
+        )
+        lanes.sizes[lane] = 0
+    lanes.used = 0

@@ -1,0 +1,9 @@
+from rfptest.engine._columns import Columns
+
+class Ranks:
+    columns: Columns
+    def __init__(self, columns: Columns, capacity: int) -> None: ...
+    def rank(self, first: int, last: int) -> None: ...
+
+class Ranker:
+    def __init__(self, ranks: Ranks, capacity: int) -> None: ...

@@ -1,0 +1,32 @@
+"""Memory and interrupts for the loops that run without the GIL."""
+
+from libc.stdint cimport uintptr_t
+from libc.stdlib cimport calloc, free
+
+from rfptest.threads import check_cancelled
+
+
+cdef class Workspace:
+    def __cinit__(self):
+        self.buffers = []
+
+    def __dealloc__(self):
+        for address in self.buffers or ():
+            free(<void*><uintptr_t>address)
+
+    cdef void* take(self, size_t count, size_t size) except NULL:
+        # Buffers start on a cache line.
+        cdef void* buffer = calloc(count + 64 // size + 1, size)
+        if buffer == NULL:
+            raise MemoryError(
+                f"could not allocate {float(count) * size / 1e6:,.0f} MB; "
+                "lower subsample_size, n_trees or n_jobs"
+            )
+        self.buffers.append(<uintptr_t>buffer)
+        return <void*>((<uintptr_t>buffer + 63) & ~<uintptr_t>63)
+
+    cdef int poll(self) except -1 nogil:
+        self.work = 0
+        with gil:
+            check_cancelled()
+        return 0

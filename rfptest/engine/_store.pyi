@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from rfptest.arrays import Floats, Indices
+
+class Trees:
+    n_trees: int
+    n_outputs: int
+    n_columns: int
+    def __init__(self, n_trees: int, n_outputs: int, n_columns: int) -> None: ...
+    def export(self, index: int) -> tuple[NDArray[np.void], Floats, Indices]: ...
+    def restore(
+        self, index: int, nodes: NDArray[np.void], values: Floats, levels: Indices
+    ) -> None: ...

@@ -1,0 +1,118 @@
+"""Describes a set of trees to the engine, and grows them on threads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rfptest._tree import Grower
+from rfptest.arrays import Flags, Floats, Indices, Keys
+from rfptest.engine._columns import Columns
+from rfptest.engine._ranks import Ranks
+from rfptest.engine._store import Trees
+from rfptest.threads import spans, thread_map
+
+# A table's keys stay in cache up to about this many cells.
+_CACHED_CELLS = 1 << 20
+# Past that, ranking the table pays only if a tree draws at least one row in this many.
+_SPARSEST_SAMPLE = 16
+
+
+@dataclass(frozen=True)
+class Rules:
+    """When and how a node is split."""
+
+    mtry: int
+    min_leaf_fraction: float = 0.0
+    random_split_prob: float = 0.0
+    min_leaf_size: int = 1
+    min_split_size: int = 2
+    max_depth: int = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a set of trees.
+
+    Tree i is grown on `rows[starts[i]:ends[i]]` with random key `keys[i]`, and may split
+    on the columns of `column_sets[view_of[i]]`. A split on column c is recorded as one on
+    `labels[c]`, so a tree grown on a muted copy reads the real column when it predicts.
+    """
+
+    columns: Columns
+    y: Floats
+    weights: Floats | None
+    rules: Rules
+    rows: Indices
+    starts: Indices
+    ends: Indices
+    keys: Keys
+    column_sets: Sequence[Indices]
+    view_of: Indices
+    labels: Indices
+    donors: Indices | None = None
+    """Parallel to `rows`: where the columns flagged in `borrowed` are read instead."""
+    borrowed: Flags | None = None
+    rivals: Indices | None = None
+    """For `screen`: the column that might replace each column, or -1."""
+
+    @cached_property
+    def views(self) -> Indices:
+        return np.concatenate(self.column_sets, dtype=np.int32)
+
+    @cached_property
+    def view_starts(self) -> Indices:
+        return np.cumsum([0, *map(len, self.column_sets)], dtype=np.int64)
+
+    @cached_property
+    def largest_sample(self) -> int:
+        return int((self.ends - self.starts).max())
+
+    @cached_property
+    def drawn_rows(self) -> int:
+        return int((self.ends - self.starts).sum())
+
+
+def even_bounds(n_trees: int, size: int) -> tuple[Indices, Indices]:
+    """Return `starts` and `ends` for consecutive subsamples of one size."""
+    starts = np.arange(n_trees, dtype=np.int64) * size
+    return starts, starts + size
+
+
+def rank_table(columns: Columns, n_jobs: int) -> Ranks:
+    """Rank every cell once, for all trees to share."""
+    ranks = Ranks(columns, columns.n_rows)
+    parts = spans(columns.n_columns, n_jobs, columns.n_rows * columns.n_columns)
+    thread_map(lambda span: ranks.rank(*span), parts, n_jobs)
+    return ranks
+
+
+def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int) -> bool:
+    """Tell whether ranking a whole table beats ranking each subsample."""
+    return drawn_rows >= n_rows and (
+        n_rows * n_columns <= _CACHED_CELLS or n_rows <= _SPARSEST_SAMPLE * sample_size
+    )
+
+
+def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | None = None) -> Trees:
+    """Grow the plan's trees. `ranks`, if given, are those of `plan.columns`."""
+    columns = plan.columns
+    trees = Trees(len(plan.keys), plan.y.shape[1], int(plan.labels.max()) + 1)
+    if not trees.n_trees:
+        return trees
+    if plan.donors is not None:
+        ranks = None
+    elif ranks is None and worth_ranking(
+        columns.n_rows, columns.n_columns, plan.largest_sample, plan.drawn_rows
+    ):
+        ranks = rank_table(columns, n_jobs)
+    parts = spans(trees.n_trees, n_jobs, 4 * plan.drawn_rows * (plan.rules.mtry + 2))
+    thread_map(lambda span: Grower(plan, ranks).grow(trees, *span, swayed), parts, n_jobs)
+    return trees
+
+
+def screen(plan: Plan, n_jobs: int, ranks: Ranks) -> tuple[Trees, Flags]:
+    """Grow the trees, and flag for each the columns whose rival might have changed it."""
+    swayed = np.zeros((len(plan.keys), plan.columns.n_columns), np.bool_)
+    return grow(plan, n_jobs, ranks, swayed), swayed

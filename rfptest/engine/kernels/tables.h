@@ -1,0 +1,25 @@
+/* Look-up tables of the vector kernels, filled once at import. */
+
+#define RFP_MAX_RUNS 16
+
+/* Entry b lists the set bits of b. */
+static int32_t rfp_set_bits[256][8];
+
+/* Entry n is a sorting network for n items, as pairs, ended by (0, 0). */
+static uint8_t rfp_networks[RFP_MAX_RUNS + 1][128];
+
+static void rfp_fill_tables(void) {
+    for (int bits = 0; bits < 256; bits++)
+        for (int lane = 0, count = 0; lane < 8; lane++)
+            if (bits >> lane & 1) rfp_set_bits[bits][count++] = lane;
+
+    /* Batcher's odd-even merge sort, without the pairs that reach past the end. */
+    for (int n = 2; n <= RFP_MAX_RUNS; n++) {
+        uint8_t *pair = rfp_networks[n];
+        for (int run = 1; run < n; run *= 2)
+            for (int step = run; step; step /= 2)
+                for (int low = step % run; low + step < n; low++)
+                    if ((low - step % run) / step % 2 == 0 && low / (2 * run) == (low + step) / (2 * run))
+                        *pair++ = low, *pair++ = low + step;
+    }
+}

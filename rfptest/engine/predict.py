@@ -1,0 +1,81 @@
+"""Predicts with grown trees, a cache-sized chunk of rows at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfptest.arrays import Flags, Floats, Indices, index_range
+from rfptest.engine._columns import Columns
+from rfptest.engine._route import Router
+from rfptest.engine._store import Trees
+from rfptest.threads import spans, thread_map
+
+_CHUNK_ROWS = 16_384
+_CHUNK_CELLS = 1 << 19
+
+
+def chunks(n_rows: int, width: int) -> Iterator[slice]:
+    """Cut rows into even chunks, given the cells that each row needs.
+
+    The cuts never depend on the thread count, so sums over chunks do not either.
+    """
+    count = -(-n_rows // min(_CHUNK_ROWS, max(64, _CHUNK_CELLS // width)))
+    for chunk in range(count):
+        yield slice(n_rows * chunk // count, n_rows * (chunk + 1) // count)
+
+
+def predict_each(
+    trees: Trees,
+    router: Router,
+    out: Floats,
+    n_jobs: int,
+    chosen: Indices | None = None,
+    slots: Indices | None = None,
+) -> Floats:
+    """Write the predictions of every tree, or of those `chosen`, to their `slots` in `out`."""
+    which = index_range(trees.n_trees) if chosen is None else chosen
+    where = which if slots is None else slots
+
+    def run(span: tuple[int, int]) -> None:
+        router.predict(trees, which[span[0] : span[1]], where[span[0] : span[1]], out, False)
+
+    thread_map(run, spans(len(which), n_jobs, 8 * len(which) * (router.size + 100)), n_jobs)
+    return out
+
+
+def predict_all(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
+    """Return every tree's predictions for every row."""
+    out = np.empty((trees.n_trees, columns.n_rows, trees.n_outputs))
+    rows = index_range(columns.n_rows)
+    parts = list(chunks(len(rows), columns.n_columns))
+    inner = n_jobs if len(parts) < 4 * n_jobs else 1
+
+    def run(part: slice) -> None:
+        predict_each(trees, Router(columns, rows[part]), out[:, part], inner)
+
+    thread_map(run, parts, n_jobs // inner)
+    return out
+
+
+def predict_mean(
+    trees: Trees,
+    columns: Columns,
+    rows: Indices,
+    n_jobs: int,
+    unseen: tuple[Flags, Indices] | None = None,
+) -> Floats:
+    """Return the forest's prediction for `rows`, rows by outputs.
+
+    With `unseen = (trained, fold)`, tree t has no say on row i if `trained[t, fold[i]]`.
+    """
+    every, first = index_range(trees.n_trees), np.zeros(trees.n_trees, np.int32)
+    out = np.zeros((1, len(rows), trees.n_outputs))
+
+    def run(part: slice) -> None:
+        skipped = None if unseen is None else unseen[0].take(unseen[1][part], axis=1)
+        Router(columns, rows[part]).predict(trees, every, first, out[:, part], True, skipped)
+
+    thread_map(run, chunks(len(rows), columns.n_columns), n_jobs)
+    if unseen is None:
+        return out[0] / trees.n_trees
+    return out[0] / (~unseen[0]).sum(axis=0)[unseen[1], None]

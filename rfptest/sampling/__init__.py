@@ -1,0 +1,1 @@
+"""Split and mute: which rows go where, and what replaces a tested column."""

@@ -1,0 +1,54 @@
+"""Keyed random draws: subsamples, shuffles, and the keys themselves."""
+
+from libc.stdint cimport int32_t, uint64_t
+
+import numpy as np
+
+from rfptest.engine._random cimport child_key, next_below
+from rfptest.engine._runtime cimport Workspace, spend
+
+
+def derive(uint64_t key, *path):
+    """Return the key of the independent stream that `path`, some integers, names under `key`."""
+    for index in path:
+        key = child_key(key, index)
+    return key
+
+
+def derive_each(uint64_t key, Py_ssize_t count):
+    """Return `derive(key, i)` for each i below `count`."""
+    keys = np.empty(count, np.uint64)
+    cdef uint64_t[::1] out = keys
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = child_key(key, i)
+    return keys
+
+
+def draw(uint64_t key, const int32_t[::1] pool, Py_ssize_t size, Py_ssize_t count):
+    """Return `count` independent samples of `size` from `pool`, without replacement.
+
+    Each is in random order, and costs O(size).
+    """
+    cdef Py_ssize_t n = pool.shape[0], sample, i
+    if not 0 <= size <= n:
+        raise ValueError(f"cannot draw {size} of {n} rows")
+    samples = np.empty((count, size), np.int32)
+    cdef int32_t[:, ::1] out = samples
+    cdef int32_t[::1] deck = np.array(pool)
+    cdef Workspace space = Workspace()
+    cdef int32_t* picks = <int32_t*>space.take(size, 4)
+    cdef uint64_t stream
+    with nogil:
+        for sample in range(count):
+            stream = child_key(key, sample)
+            for i in range(size):
+                picks[i] = i + next_below(&stream, n - i)
+            for i in range(size):
+                out[sample, i] = deck[picks[i]]
+                deck[picks[i]] = deck[i]
+            if sample + 1 < count:
+                for i in range(size):
+                    deck[picks[i]] = pool[picks[i]]
+            spend(space, 4 * size)
+    return samples

@@ -1,0 +1,91 @@
+"""Runs work on threads that last for one call, so a fork inherits none."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Starting a thread costs about as much as this many steps of a few nanoseconds.
+_STEPS_PER_THREAD = 100_000
+
+_local = threading.local()
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def check_cancelled() -> None:
+    """Raise if the call that this thread works for has failed or been interrupted."""
+    if any(getattr(_local, "failures", ())):
+        raise CancelledError
+
+
+def cancellable(errors: list[BaseException], function: Callable[[T], R], item: T) -> R:
+    """Call a function that gives up, at its next check, once `errors` holds anything."""
+    outer = getattr(_local, "failures", ())
+    _local.failures = (*outer, errors)
+    try:
+        return function(item)
+    finally:
+        _local.failures = outer
+
+
+def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
+    """Cut 0..count into as many ranges as `steps` of work make worthwhile."""
+    parts = max(1, min(count, int(steps // _STEPS_PER_THREAD), 1 if n_jobs == 1 else 4 * n_jobs))
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> list[R]:
+    """Map on up to `n_jobs` threads, this one included. The first error stops them all."""
+    todo = list(items)
+    if n_jobs == 1 or len(todo) < 2:
+        return [function(item) for item in todo]
+    queue = iter(range(len(todo)))
+    lock = threading.Lock()
+    done: dict[int, R] = {}
+    errors: list[BaseException] = []
+    outer = getattr(_local, "failures", ())
+
+    def work() -> None:
+        _local.failures = (*outer, errors)
+        try:
+            while True:
+                check_cancelled()
+                with lock:
+                    index = next(queue, None)
+                if index is None:
+                    return
+                done[index] = function(todo[index])
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            _local.failures = outer
+
+    started = []
+    try:
+        for _ in range(min(n_jobs, len(todo)) - 1):
+            thread = threading.Thread(target=work, daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:  # The system has no more threads: go on with those we have.
+                break
+            started.append(thread)
+        work()
+        for thread in started:
+            while thread.is_alive():
+                thread.join(0.2)
+    except BaseException as error:
+        errors.append(error)
+        raise
+    if errors:
+        raise errors[0]
+    return [done[index] for index in range(len(todo))]

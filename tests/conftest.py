@@ -1,0 +1,21 @@
+import os
+
+import pytest
+
+from rfptest.engine import _kernels
+
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture
+def each_path():
+    """Iterate over this to run on every kernel path that the processor has."""
+    before = _kernels.active_path()
+
+    def paths():
+        for name in _kernels.available_paths():
+            _kernels.use_path(name)
+            yield name
+
+    yield paths
+    _kernels.use_path(before)
