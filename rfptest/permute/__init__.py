@@ -1,0 +1,1 @@
+"""Permute: from arrays of predictions to a statistic and its null distribution."""

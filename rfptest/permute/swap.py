@@ -1,0 +1,128 @@
+"""Swaps members between two ensembles, taking their predictions a chunk of rows at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rfptest.arrays import Bytes, Floats
+from rfptest.permute import _swap
+from rfptest.permute.outcome import Outcome, judge
+
+LOSSES = ("squared_error", "absolute_error", "log_loss")
+DIFFERENCES = ("max", "mean")
+
+Loss = str | Callable[[Floats, Floats], Any]
+
+# The general loop reads each member once for every deal, so it works on this many
+# predictions at a time, which stay in cache.
+_CACHED_CELLS = 1 << 16
+
+
+class LinearSwap:
+    """Squared error. The statistic is a signed sum of one score a member."""
+
+    def __init__(self, deals: Bytes, n_members: int) -> None:
+        self._deals = deals
+        self._scores, self._losses = np.zeros(2 * n_members), np.zeros(2)
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        """Take predictions (members, rows, outputs), the response, and each row's weight."""
+        weights = np.repeat(shares, y.shape[1])
+        _swap.add_scores(_flat(full), _flat(muted), y.ravel(), weights, self._scores, self._losses)
+
+    def outcome(self) -> Outcome:
+        scores = (self._scores - self._scores[0]) * (4 / len(self._scores))
+        size = float(np.abs(self._scores).max()) * 4
+        return judge(_swap.signed_sums(scores, self._deals), self._losses[0], self._losses[1], size)
+
+
+class GeneralSwap:
+    """Any built-in loss, by averaging the members afresh for every deal."""
+
+    def __init__(self, deals: Bytes, name: str, bounds: tuple[float, float] = (0, 1)) -> None:
+        self._deals, self._name, self._bounds = deals, name, bounds
+        self._losses = np.zeros((len(deals), 2))
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        name, (low, high) = self._name, self._bounds
+        if name == "log_loss" and y.shape[1] == 1:
+            name = "binary_log_loss"
+        step = max(_CACHED_CELLS // (2 * len(full) * y.shape[1]), 16)
+        for start in range(0, len(y), step):
+            part = slice(start, start + step)
+            members, truth = np.concatenate([full[:, part], muted[:, part]]), y[part]
+            if self._name == "log_loss":
+                members, truth = (members - low) / (high - low), (truth - low) / (high - low)
+            else:  # Working on errors keeps a large offset from costing digits.
+                members, truth = members - truth, np.zeros_like(truth)
+            weights = np.repeat(shares[part], y.shape[1])
+            _swap.add_losses(
+                _flat(members), truth.ravel(), weights, self._deals, name, self._losses
+            )
+
+    def outcome(self) -> Outcome:
+        return _judge_losses(self._losses)
+
+
+class CustomSwap:
+    """A loss function. It need not add up over rows, so it takes them all in one call."""
+
+    def __init__(self, deals: Bytes, loss: Callable[[Floats, Floats], Any]) -> None:
+        self._deals, self._loss = deals, loss
+        self._losses = np.zeros((len(deals), 2))
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        members = _flat(np.concatenate([full, muted]))
+        truth = (y[:, 0] if y.shape[1] == 1 else y).copy()
+        truth.flags.writeable = False
+        for losses, deal in zip(self._losses, self._deals, strict=True):
+            for side, mean in enumerate(_swap.dealt_means(members, deal)):
+                losses[side] = _total(self._loss(truth, mean.reshape(truth.shape)), shares)
+
+    def outcome(self) -> Outcome:
+        return _judge_losses(self._losses)
+
+
+Swap = LinearSwap | GeneralSwap | CustomSwap
+
+
+def start_swap(loss: Loss, deals: Bytes, n_members: int, bounds: tuple[float, float]) -> Swap:
+    """Choose the loop that suits a loss. `bounds` are a two-valued response's values."""
+    if not isinstance(loss, str):
+        return CustomSwap(deals, loss)
+    if loss == "squared_error":
+        return LinearSwap(deals, n_members)
+    return GeneralSwap(deals, loss, bounds)
+
+
+def compare_unlabelled(first: Floats, second: Floats, deals: Bytes, difference: str) -> Outcome:
+    """Test two ensembles by the largest or the mean absolute gap between their predictions."""
+    members = _flat(np.concatenate([first, second]) - first[0])
+    summarize = np.max if difference == "max" else np.mean
+    means = (_swap.dealt_means(members, deal) for deal in deals)
+    gaps = np.array([summarize(np.abs(one - other)) for one, other in means])
+    return judge(gaps, 0.0, 0.0, float(np.abs(members).max()))
+
+
+def _flat(predictions: Floats) -> Floats:
+    return np.ascontiguousarray(predictions).reshape(len(predictions), -1)
+
+
+def _judge_losses(losses: Floats) -> Outcome:
+    with np.errstate(invalid="ignore"):
+        return judge(losses[:, 1] - losses[:, 0], losses[0, 0], losses[0, 1], np.abs(losses).max())
+
+
+def _total(value: Any, shares: Floats) -> float:
+    losses = np.asarray(value, dtype=float)
+    if losses.ndim == 0:
+        if shares.min() < shares.max():
+            raise ValueError("with weights, loss must return one value for each row, not a total")
+        return float(losses)
+    if len(losses) != len(shares):
+        raise ValueError(
+            f"loss must return a number or one for each of the {len(shares)} test rows, "
+            f"not an array of shape {losses.shape}"
+        )
+    return float((losses.reshape(len(shares), -1).sum(axis=1) * shares).sum())
