@@ -1,5 +1,56 @@
-"""Which features matter to a random forest, with p-values."""
+"""Which features matter to a random forest, with p-values.
 
+rfptest implements the tree-permutation test of Coleman, Peng and Mentch (2022), and an
+exact test of its own, `method="blocks"`.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from rfptest import datasets
+from rfptest.api import feature_test, importance, mediation_test, overall_test
+from rfptest.checks import CalibrationWarning, DataWarning, ResolutionWarning
+from rfptest.compare import compare_ensembles
+from rfptest.engine.inspect import Tree
 from rfptest.forest import Forest
+from rfptest.methods.conditions import Conditions, check_conditions
+from rfptest.methods.options import ImportanceOptions, Options
+from rfptest.results.base import load
+from rfptest.results.importance import ImportanceResult
+from rfptest.results.mediation import MediationResult
+from rfptest.results.single import PermutationResult
+from rfptest.version import __version__
 
-__all__ = ["Forest"]
+if TYPE_CHECKING:
+    from rfptest.selector import SignificanceSelector as SignificanceSelector
+
+__all__ = [
+    "CalibrationWarning",
+    "Conditions",
+    "DataWarning",
+    "Forest",
+    "ImportanceOptions",
+    "ImportanceResult",
+    "MediationResult",
+    "Options",
+    "PermutationResult",
+    "ResolutionWarning",
+    "Tree",
+    "__version__",
+    "check_conditions",
+    "compare_ensembles",
+    "datasets",
+    "feature_test",
+    "importance",
+    "load",
+    "mediation_test",
+    "overall_test",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # The selector needs scikit-learn, which is optional and slow to import.
+    if name == "SignificanceSelector":
+        from rfptest.selector import SignificanceSelector
+
+        return SignificanceSelector
+    raise AttributeError(f"module 'rfptest' has no attribute {name!r}")

@@ -1,0 +1,160 @@
+"""Algorithm 1's ensembles on our own trees.
+
+There is one pool of 2B independent subsamples and random keys. Each test takes its own
+random half of them for the full forest, and grows the other half on its muted data. Alone,
+that is Algorithm 1. Together, tests share the pool's real trees without sharing their luck:
+with one fixed full forest, a good draw would make every feature significant at once.
+
+A muted tree equals the pool's real tree unless a tested column, or its replacement, sways
+one of its nodes. In a wide table few do, and only those trees are grown again.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices, index_range
+from rfptest.data.study import Part
+from rfptest.engine._columns import Columns
+from rfptest.engine._route import Router
+from rfptest.engine._store import Trees
+from rfptest.engine.bagging import Bagging, plan_forest, table_columns
+from rfptest.engine.grow import Plan, grow, rank_table, screen, worth_ranking
+from rfptest.engine.predict import predict_each
+from rfptest.sampling.mute import Muted
+
+# Screening costs about four forests, and ranks the whole table.
+_SHARE_FROM = 16
+_MAX_RANKED_CELLS = 1 << 27
+
+
+# The pool's members that make up a test's full ensemble, and its muted one.
+Halves = tuple[Indices, Indices]
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """One test's forests. Trees `chosen` of `grown` take the places `slots` of the muted one."""
+
+    halves: Halves
+    grown: Trees
+    chosen: Indices
+    slots: Indices
+
+
+@dataclass(frozen=True)
+class ForestPairs:
+    """The real trees, and each test's muted ones. A lone test's real trees are its full forest."""
+
+    real: Trees
+    pairs: list[_Pair]
+    n_jobs: int
+
+    def predict(self, test: Part) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each test's full and muted predictions, trees by rows by outputs."""
+        router = Router(table_columns(test.table), test.rows)
+        real = np.empty((self.real.n_trees, router.size, self.real.n_outputs))
+        predict_each(self.real, router, real, self.n_jobs)
+        for pair in self.pairs:
+            if len(real) == len(pair.halves[0]):
+                full, muted = real, np.empty_like(real) if len(pair.slots) else real
+            else:
+                full, muted = real[pair.halves[0]], real[pair.halves[1]]
+            yield (
+                full,
+                predict_each(pair.grown, router, muted, self.n_jobs, pair.chosen, pair.slots),
+            )
+
+
+class ForestBagger:
+    """Grows forests from the pool. For a `lone` test, it leaves half of the real trees out."""
+
+    def __init__(self, train: Part, pool: Bagging, key: int, lone: bool, n_jobs: int) -> None:
+        self._table, self._lone, self._n_jobs = train.table, lone, n_jobs
+        columns = table_columns(train.table)
+        self._plan = plan_forest(
+            columns, train.response.values, train.weights, pool, train.rows, key
+        )
+        self._real: Trees | None = None
+
+    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> ForestPairs:
+        """Return a pair of forests for each muted group. No column may be in two groups."""
+        table, n_jobs = self._table, self._n_jobs
+        replaced = [column for one in muted if one.copies for column in one.group]
+        arrays = [array for one in muted for array in one.arrays]
+        columns = Columns(
+            [*table.arrays, *arrays], table.n_levels + [table.n_levels[c] for c in replaced]
+        )
+        rivals = np.full(columns.n_columns, -1, np.int32)
+        rivals[replaced] = np.arange(table.n_columns, columns.n_columns)
+        labels = np.array([*range(table.n_columns), *replaced], np.int32)
+        plan = replace(self._plan, columns=columns, labels=labels, rivals=rivals)
+
+        cells = columns.n_rows * columns.n_columns
+        sharing = bool(replaced) and len(muted) >= _SHARE_FROM and cells <= _MAX_RANKED_CELLS
+        drawn = (len(muted) + 1) * plan.drawn_rows // 2
+        ranked = sharing or worth_ranking(
+            columns.n_rows, columns.n_columns, plan.largest_sample, drawn
+        )
+        ranks = rank_table(columns, n_jobs) if ranked else None
+
+        # The places in each muted forest whose trees must be grown.
+        slots = [
+            index_range(len(half[1]) if one.group else 0)
+            for one, half in zip(muted, halves, strict=True)
+        ]
+        real = self._real
+        if sharing and ranks:
+            real, swayed = screen(plan, n_jobs, ranks)
+            slots = [
+                every[swayed[half[1][every, None], list(one.group)].any(axis=1)]
+                for every, one, half in zip(slots, muted, halves, strict=True)
+            ]
+        elif self._lone:
+            real = grow(_some(plan, halves[0][0]), n_jobs, ranks)
+        elif real is None:
+            real = self._real = grow(plan, n_jobs, ranks)
+
+        changed = [half[1][own] for half, own in zip(halves, slots, strict=True)]
+        if any(one.donors for one in muted):
+            grown = [
+                grow(_borrowing(plan, *both), n_jobs) for both in zip(muted, changed, strict=True)
+            ]
+            chosen = slots
+        else:
+            grown = [grow(_replacing(plan, muted, changed), n_jobs, ranks)] * len(muted)
+            chosen = np.split(index_range(grown[0].n_trees), np.cumsum(list(map(len, slots)))[:-1])
+        return ForestPairs(real, list(map(_Pair, halves, grown, chosen, slots)), n_jobs)
+
+
+def _some(plan: Plan, trees: Indices) -> Plan:
+    return replace(
+        plan,
+        starts=plan.starts[trees],
+        ends=plan.ends[trees],
+        keys=plan.keys[trees],
+        view_of=plan.view_of[trees],
+    )
+
+
+def _replacing(plan: Plan, muted: Sequence[Muted], changed: Sequence[Indices]) -> Plan:
+    """Plan the `changed` trees of each group, with its columns replaced or dropped."""
+    assert plan.rivals is not None
+    views = []
+    for one in muted:
+        view, group = plan.views.copy(), list(one.group)
+        view[group] = plan.rivals[group]
+        views.append(view[view >= 0])
+    view_of = np.repeat(index_range(len(muted)), list(map(len, changed)))
+    return replace(_some(plan, np.concatenate(changed)), column_sets=views, view_of=view_of)
+
+
+def _borrowing(plan: Plan, muted: Muted, trees: Indices) -> Plan:
+    """Plan trees that each read the group through a shuffle of their own."""
+    borrowed = np.zeros(plan.columns.n_columns, np.bool_)
+    borrowed[list(muted.group)] = True
+    donors = plan.rows.reshape(len(plan.keys), -1).copy()
+    if muted.donors:
+        donors[trees] = muted.donors(donors[trees])
+    return replace(_some(plan, trees), donors=donors.ravel(), borrowed=borrowed)

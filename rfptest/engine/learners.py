@@ -1,0 +1,154 @@
+"""Algorithm 1's ensembles on a scikit-learn-style estimator, bagged like our trees."""
+
+import copy
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices
+from rfptest.data.study import Part
+from rfptest.data.table import Table
+from rfptest.engine.bagging import Bagging, subsamples
+from rfptest.engine.forests import Halves
+from rfptest.sampling._draw import derive
+from rfptest.sampling.mute import Muted
+from rfptest.threads import thread_map
+
+
+def check_learner(learner: Any) -> None:
+    if isinstance(learner, type):
+        raise TypeError(f"learner must be an estimator, such as {learner.__name__}(), not a class")
+    if not all(callable(getattr(learner, name, None)) for name in ("fit", "predict")):
+        raise TypeError(f"learner must have fit and predict methods, and {learner!r} does not")
+
+
+class LearnerBagger:
+    """Fits ensembles from a pool of subsamples, as `ForestBagger` grows forests."""
+
+    def __init__(self, learner: Any, train: Part, pool: Bagging, key: int, n_jobs: int) -> None:
+        self._learner, self._train, self._key, self._n_jobs = learner, train, key, n_jobs
+        self._samples = subsamples(pool, train.rows, key)
+        self._real: dict[int, Any] = {}
+        parameters = learner.get_params() if hasattr(learner, "get_params") else {}
+        self._unseeded = [
+            name for name, value in parameters.items()
+            if name.split("__")[-1] in ("random_state", "rng") and value is None
+        ]  # fmt: skip
+        # A learner that picks or encodes columns itself gets them with names and labels.
+        self._wants_labels = any(
+            type(step).__name__.endswith(("ColumnTransformer", "Encoder"))
+            for step in parameters.values()
+        )
+        self._classifies = hasattr(learner, "predict_proba")
+        y = train.response.values
+        self._labels = y.argmax(axis=1) if y.shape[1] > 1 else (y[:, 0] == y.max()).astype(int)
+        self._outcomes = np.eye(y.shape[1]) if y.shape[1] > 1 else np.array([[y.min()], [y.max()]])
+        if self._classifies and not np.array_equal(self._outcomes[self._labels], y):
+            raise ValueError(
+                "learner is a classifier, but y is numeric; use a regressor, "
+                "or pass task='classification'"
+            )
+
+    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> "LearnerPairs":
+        table, pairs = self._train.table, []
+        for one, (first, second) in zip(muted, halves, strict=True):
+            new = [member for member in first.tolist() if member not in self._real]
+            self._real.update(zip(new, self._bag(Muted(()), new).members, strict=True))
+            full = _Ensemble([self._real[member] for member in first.tolist()], table.others(()))
+            pairs.append((full, self._bag(one, second.tolist()) if one.group else full))
+        return LearnerPairs(self, pairs)
+
+    def predict(self, ensemble: "_Ensemble", test: Part) -> Floats:
+        X = self._inputs(test.table.select(ensemble.columns).take(test.rows))
+        shape = (len(test.rows), self._outcomes.shape[1])
+
+        def one(member: Any) -> Floats:
+            if isinstance(member, np.ndarray):
+                return np.broadcast_to(member, shape)
+            if self._classifies:
+                return np.asarray(member.predict_proba(X)) @ self._outcomes[member.classes_]
+            return np.asarray(member.predict(X), dtype=float).reshape(shape)
+
+        each = np.array(thread_map(one, ensemble.members, self._n_jobs))
+        if not np.isfinite(each).all():
+            raise ValueError(
+                "the learner predicted NaN or infinity; check its settings and the data"
+            )
+        return each
+
+    def _bag(self, muted: Muted, members: list[int]) -> "_Ensemble":
+        table, samples = self._train.table, self._samples[members]
+        donors = muted.donors(samples) if muted.donors else samples
+        arrays = list(table.arrays)
+        for column, array in zip(muted.group, muted.arrays, strict=False):
+            arrays[column] = array
+        columns = table.others(() if muted.arrays or muted.donors else muted.group)
+
+        def one(index: int) -> Any:
+            rows = samples[index]
+            drawn = tuple(
+                a[donors[index] if c in muted.group else rows] for c, a in enumerate(arrays)
+            )
+            return self._fit_member(
+                replace(table, arrays=drawn).select(columns),
+                rows,
+                derive(self._key, 2, members[index]),
+            )
+
+        return _Ensemble(thread_map(one, range(len(samples)), self._n_jobs), columns)
+
+    def _fit_member(self, table: Table, rows: Indices, key: int) -> Any:
+        """Return a fitted estimator, or the constant to predict where there is nothing to fit."""
+        y, weights = self._train.response.values[rows], self._train.weights
+        if not table.n_columns or (y == y[0]).all():
+            return y.mean(axis=0)
+        base = sys.modules.get("sklearn.base")
+        member = base.clone(self._learner, safe=False) if base else copy.deepcopy(self._learner)
+        if self._unseeded:
+            member.set_params(**dict.fromkeys(self._unseeded, key >> 33))
+        extra = {}
+        if weights is not None:
+            step = f"{member.steps[-1][0]}__" if hasattr(member, "steps") else ""
+            extra[f"{step}sample_weight"] = weights[rows] / weights[rows].mean()
+        target = self._labels[rows] if self._classifies else y[:, 0] if y.shape[1] == 1 else y
+        member.fit(self._inputs(table), target, **extra)
+        return member
+
+    def _inputs(self, table: Table) -> Any:
+        if not table.n_columns:
+            return None
+        pairs = list(zip(table.fields, table.arrays, strict=True))
+        if not self._wants_labels:
+            return np.column_stack(
+                [a[:, None] == np.arange(f.n_levels) if f.n_levels else a for f, a in pairs]
+            ).astype(np.float64)
+        import pandas as pd
+
+        columns = [
+            pd.Categorical.from_codes(np.where(a < len(f.levels), a, -1).astype(int), f.levels)
+            if f.levels
+            else a
+            for f, a in pairs
+        ]
+        return pd.DataFrame(dict(zip(table.names.labels, columns, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Ensemble:
+    members: list[Any]
+    columns: list[int]
+
+
+@dataclass(frozen=True)
+class LearnerPairs:
+    """Each test's full and muted ensembles."""
+
+    bagger: LearnerBagger
+    pairs: list[tuple[_Ensemble, _Ensemble]]
+
+    def predict(self, test: Part) -> Iterator[tuple[Floats, Floats]]:
+        for full, muted in self.pairs:
+            yield self.bagger.predict(full, test), self.bagger.predict(muted, test)

@@ -1,0 +1,1 @@
+"""The tests themselves, each a short sequence of named steps."""

@@ -1,0 +1,114 @@
+"""The result of testing many features."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rfptest.arrays import Floats, Indices
+from rfptest.permute.outcome import ADJUSTMENTS, ALPHA
+from rfptest.results import wording
+from rfptest.results.base import Result, RSquared
+from rfptest.results.report import Report
+from rfptest.version import __version__
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ImportanceResult(Result):
+    """The result of `importance`. Lists and arrays are in the order of the input.
+
+    Attributes
+    ----------
+    features
+        Column names, column indices if there were none, or the names of groups.
+    columns
+        The columns in each.
+    pvalues, statistics, z_scores, losses_full, losses_muted
+        As in `PermutationResult`, for each.
+    pvalues_adjusted
+        The p-values, adjusted for multiple testing.
+    repeat_pvalues
+        Features by repeats.
+    """
+
+    kind: ClassVar[str] = "importance"
+
+    features: list[Hashable]
+    columns: list[list[Hashable]]
+    pvalues: Floats
+    pvalues_adjusted: Floats
+    statistics: Floats
+    z_scores: Floats
+    losses_full: Floats
+    losses_muted: Floats
+    repeat_pvalues: Floats
+    min_pvalue: float
+    settings: dict[str, Any]
+    cautions: list[str]
+    r_squared: RSquared
+    rfptest_version: str = __version__
+
+    @property
+    def predictability(self) -> list[float | None]:
+        """Each shuffled feature's R squared on the other columns, or None."""
+        return self._resolved("r_squared")
+
+    @property
+    def ranking(self) -> Indices:
+        """Positions from the smallest p-value up, with ties going to the larger z-score."""
+        return np.lexsort((-self.z_scores, self.pvalues))
+
+    def significant(self, alpha: float = ALPHA) -> list[Hashable]:
+        """Return the features whose adjusted p-value is at most `alpha`."""
+        return [self.features[place] for place in np.flatnonzero(self.pvalues_adjusted <= alpha)]
+
+    def table(self) -> dict[str, list[Any]]:
+        columns = {
+            "statistic": self.statistics,
+            "z_score": self.z_scores,
+            "pvalue": self.pvalues,
+            "pvalue_adjusted": self.pvalues_adjusted,
+        }
+        if self.repeat_pvalues.shape[1] > 1:
+            columns["pvalue_lowest"] = self.repeat_pvalues.min(axis=1)
+            columns["pvalue_highest"] = self.repeat_pvalues.max(axis=1)
+        return {"feature": self.features, **{name: v.tolist() for name, v in columns.items()}}
+
+    def report(self) -> Report:
+        repeated = self.repeat_pvalues.shape[1] > 1
+        names = list(map(wording.label, self.features))
+        rows = [
+            ["feature", "statistic", "z-score", "p-value", "adjusted", ""] + ["repeats"] * repeated
+        ]
+        rows += [
+            [
+                names[place],
+                f"{self.statistics[place]:.4g}",
+                f"{self.z_scores[place]:.2f}",
+                wording.pvalue_text(self.pvalues[place]),
+                wording.pvalue_text(self.pvalues_adjusted[place]),
+                "*" if self.pvalues_adjusted[place] <= ALPHA else "",
+            ]
+            + [wording.spread(self.repeat_pvalues[place])] * repeated
+            for place in self.ranking
+        ]
+        key = (
+            f"* {len(self.significant())} of {len(names)} with an adjusted p-value of at most "
+            f"{ALPHA} ({ADJUSTMENTS[self.settings['adjust']]})."
+        )
+        return Report(
+            "Permutation test of each feature",
+            [
+                *wording.facts(self.settings, "the feature"),
+                wording.resolution(self.settings, self.min_pvalue),
+            ],
+            rows,
+            [key, *wording.notes(self.cautions, names, self.predictability)],
+        )
+
+    def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:
+        """Draw the `top` importance scores, ranked; None draws them all."""
+        from rfptest.results.plots import plot_scores
+
+        return plot_scores(self, ax, top)

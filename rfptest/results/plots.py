@@ -1,0 +1,85 @@
+"""The paper's two figures. Matplotlib is loaded with this module, and only on demand."""
+
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.patches import Patch
+
+from rfptest.checks import check_count
+from rfptest.limits import MAX_COLUMNS
+from rfptest.permute.outcome import ALPHA
+from rfptest.results import wording
+from rfptest.results.report import printable, shortened
+
+if TYPE_CHECKING:
+    from rfptest.results.importance import ImportanceResult
+    from rfptest.results.mediation import MediationResult
+    from rfptest.results.single import PermutationResult
+
+_BLUE, _PALE, _GREY, _RED = "#1b5e9b", "#bcd6ec", "#b5b5b5", "#c8401f"
+# Names are drawn as they are spelled, never as mathematics or TeX.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LONGEST_LABEL = 40
+_TALLEST_INCHES = 200
+
+
+def plot_null(result: "PermutationResult", ax: Any, title: str | None = None) -> Any:
+    ax = _axes(ax, 6.4, 4)
+    null, spread = result.null_distribution, float(result.null_distribution.std())
+    if spread > 0:
+        bins = min(40, max(5, int(len(null) ** 0.5)))
+        ax.hist(null, bins, density=True, color=_PALE, edgecolor="white", label="permutations")
+        z = np.linspace(-4, 4, 200)
+        density = np.exp(-(z**2) / 2) / (spread * np.sqrt(2 * np.pi))
+        ax.plot(null.mean() + spread * z, density, color=_BLUE, label="normal curve")
+    label = f"observed, p = {wording.pvalue_text(result.pvalue)}"
+    ax.axvline(result.statistic, color=_RED, linewidth=2, label=label)
+    unlabelled = "difference" in result.settings
+    ax.set_xlabel("difference in predictions" if unlabelled else "muted loss minus full loss")
+    ax.set_ylabel("density")
+    ax.set_title(shortened(printable(title or f"Test of {result.subject}"), 60), **_LITERAL)
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False, fontsize="small"
+    )
+    return ax
+
+
+def plot_steps(result: "MediationResult", axes: Any) -> Any:
+    if axes is None:
+        axes = plt.subplots(1, 2, figsize=(11, 4), sharex=True, layout="constrained")[1]
+    for ax, (step, one) in zip(axes, result.steps.items(), strict=True):
+        plot_null(one, ax, f"{one.subject}, {step}")
+    return axes
+
+
+def plot_scores(result: "ImportanceResult", ax: Any, top: int | None) -> Any:
+    most = None if top is None else check_count("top", top, 1, MAX_COLUMNS)
+    order = np.argsort(-result.z_scores, kind="stable")[:most]
+    ax = _axes(ax, 7.5, min(1.8 + 0.24 * len(order), _TALLEST_INCHES))
+    significant = result.pvalues_adjusted[order] <= ALPHA
+    ax.barh(range(len(order)), result.z_scores[order], color=np.where(significant, _BLUE, _GREY))
+    names = [shortened(printable(wording.label(result.features[i])), _LONGEST_LABEL) for i in order]
+    ax.set_yticks(range(len(order)), names, fontsize="small", **_LITERAL)
+    ax.set_ylim(len(order) - 0.4, -0.6)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_xlabel("importance: standard deviations above the null (z-score)")
+    shown = f", top {len(order)} of {len(result.features):,}" * (len(order) < len(result.features))
+    ax.set_title(f"Feature importance{shown}", pad=22)
+    key = [
+        Patch(color=_BLUE, label=f"adjusted p \u2264 {ALPHA}"),
+        Patch(color=_GREY, label="not significant"),
+    ]
+    ax.legend(
+        handles=key, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False,
+        fontsize="small", borderaxespad=0,
+    )  # fmt: skip
+    return ax
+
+
+def _axes(ax: Any, width: float, height: float) -> Any:
+    if ax is None:
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

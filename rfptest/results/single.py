@@ -1,0 +1,120 @@
+"""The result of one test."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from rfptest.arrays import Floats
+from rfptest.permute.outcome import Outcome
+from rfptest.results import wording
+from rfptest.results.base import Result, RSquared
+from rfptest.results.report import Report
+from rfptest.version import __version__
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PermutationResult(Result):
+    """The result of `feature_test`, `overall_test` or `compare_ensembles`.
+
+    With repeats, `pvalue` merges them all, and the other numbers are the median repeat's.
+
+    Attributes
+    ----------
+    pvalue
+        The share of permutations, the observed one included, that reach `statistic`.
+    statistic
+        `loss_muted - loss_full`: positive where the features help.
+    null_distribution
+        The statistic under each permutation.
+    z_score
+        The statistic in standard deviations of the null: the paper's importance score.
+    min_pvalue
+        The smallest p-value that these settings can give.
+    repeat_pvalues
+        Each repeat's own p-value.
+    settings
+        The options used, the seed among them, and the size of the data.
+    cautions
+        The warnings that the run gave.
+    """
+
+    kind: ClassVar[str] = "test"
+
+    test: str
+    features: list[Hashable]
+    pvalue: float
+    statistic: float
+    z_score: float
+    loss_full: float
+    loss_muted: float
+    min_pvalue: float
+    settings: dict[str, Any]
+    cautions: list[str]
+    r_squared: RSquared
+    repeat_pvalues: Floats
+    null_distribution: Floats
+    rfptest_version: str = __version__
+
+    @classmethod
+    def of(cls, outcome: Outcome, **rest: Any) -> "PermutationResult":
+        numbers = dict(vars(outcome))
+        return cls(null_distribution=numbers.pop("null"), **numbers, **rest)
+
+    @property
+    def predictability(self) -> float | None:
+        """The R squared of a shuffled feature on the other columns, or else None."""
+        return self._resolved("r_squared")[0]
+
+    @property
+    def subject(self) -> str:
+        """What was tested, in words."""
+        names = {"overall": "all features", "ensembles": "two ensembles"}
+        return names.get(self.test) or wording.joined(self.features)
+
+    def table(self) -> dict[str, list[Any]]:
+        numbers = ("statistic", "z_score", "pvalue", "loss_full", "loss_muted")
+        whole = (
+            ", ".join(map(wording.label, self.features)) if self.test == "feature" else self.subject
+        )
+        return {"feature": [whole], **{name: [getattr(self, name)] for name in numbers}}
+
+    def report(self) -> Report:
+        settings = self.settings
+        if self.test == "ensembles":
+            null = "the two ensembles predict alike"
+            measure = f"{settings.get('difference')} absolute difference"
+            if "loss" in settings:
+                null = "the first ensemble predicts no better than the second"
+                measure = settings["loss"].replace("_", " ")
+            facts = [
+                ("Null hypothesis", null),
+                ("Method", f"members swapped, {settings['n_trees']:,} a side; {measure}"),
+                ("Data", f"{settings['n_test_given']:,} test rows"),
+                ("Seed", str(settings["seed"])),
+            ]
+        else:
+            facts = wording.facts(settings, None if self.test == "overall" else self.subject)
+        rows = [
+            ("p-value", wording.pvalue_text(self.pvalue)),
+            ("z-score", f"{self.z_score:.2f}"),
+            ("statistic", f"{self.statistic:.4g}"),
+        ]
+        if "loss" in settings:
+            rows += [
+                ("full loss", f"{self.loss_full:.5g}"),
+                ("muted loss", f"{self.loss_muted:.5g}"),
+            ]
+        if len(self.repeat_pvalues) > 1:
+            rows.append(("p-values of the repeats", wording.spread(self.repeat_pvalues)))
+        return Report(
+            f"Permutation test of {self.subject}",
+            [*facts, wording.resolution(settings, self.min_pvalue)],
+            [("quantity", "value"), *rows],
+            wording.notes(self.cautions, [self.subject], [self.predictability]),
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the null distribution, its normal curve and the observed statistic."""
+        from rfptest.results.plots import plot_null
+
+        return plot_null(self, ax)
