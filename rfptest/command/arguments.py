@@ -1,0 +1,187 @@
+"""The command line's grammar."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from rfptest.data.dates import ORDERS
+from rfptest.data.response import TASKS
+from rfptest.methods.settings import METHODS
+from rfptest.permute.outcome import ADJUSTMENTS
+from rfptest.permute.swap import LOSSES
+from rfptest.sampling.mute import MUTINGS
+from rfptest.version import __version__
+
+FORMATS = ("table", "csv", "json")
+
+_COMMANDS = {
+    "test": "test one feature, or several as a group",
+    "overall": "test all the features at once",
+    "importance": "test each feature in turn",
+    "mediation": "test a feature without a mediator, then with it",
+}
+
+
+def _share_or_count(text: str) -> float:
+    return int(text) if text.isdecimal() else float(text)
+
+
+# Flags that pass straight on to the library option of the same name.
+_TEST_FLAGS: dict[str, dict[str, Any]] = {
+    "method": {
+        "choices": METHODS,
+        "help": "trees (the paper's test, the default) or blocks (exact)",
+    },
+    "muting": {
+        "choices": MUTINGS,
+        "help": "how a feature is muted; conditional asks whether it adds anything",
+    },
+    "loss": {"choices": LOSSES, "help": "by default, squared error"},
+    "task": {"choices": TASKS, "help": "classification reads a numeric target as classes"},
+    "test_size": {
+        "type": _share_or_count,
+        "help": "the share or number of rows to hold out (0.15)",
+    },
+    "n_permutations": {"type": int, "help": "by default 999, or enough for the adjustment"},
+    "n_repeats": {"type": int, "help": "rerun on fresh splits or blocks, and merge the p-values"},
+    "n_blocks": {"type": int, "help": "blocks of rows, for --method blocks"},
+    "n_trees": {"type": int, "help": "trees in each forest"},
+    "subsample_size": {"type": int, "help": "rows that each tree draws"},
+    "mtry": {"type": int, "help": "candidate features at each split"},
+    "min_leaf_size": {"type": int, "help": "fewest rows in a leaf"},
+    "min_split_size": {"type": int, "help": "fewest rows in a node that is split"},
+    "min_leaf_fraction": {"type": float, "help": "least share of a node in each child"},
+    "random_split_prob": {"type": float, "help": "chance that a node has one random candidate"},
+    "n_jobs": {"type": int, "help": "threads; by default all cores"},
+}
+PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint")
+
+_OPTION_NAMES = re.compile(
+    r"""(?<!['"\w-])(?:(method|muting|loss|task|test_size|n_\w+)=['"]?([\w,.]*\w)['"]?"""
+    rf"|({'|'.join(name for name in _TEST_FLAGS if '_' in name)}|mtry|rng|sample_weight)\b)"
+)
+
+
+def in_flags(message: str) -> str:
+    """Reword a message from the library, which names Python options, with the command's flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        name = match[1] or match[3]
+        name = {"rng": "seed", "sample_weight": "weights"}.get(name, name.replace("_", "-"))
+        return f"--{name} {match[2]}" if match[1] else f"--{name}"
+
+    message = _OPTION_NAMES.sub(flag, message)
+    return re.sub(r"^y\b", "the target", message).replace("X_test and y_test", "--test-file")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    """Parse the command line. A mistake raises ValueError."""
+    parser = _Parser(
+        prog="rfptest",
+        description="Which features matter to a random forest, with p-values.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"rfptest {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="tests")
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.usage = f"rfptest {name} FILE --target COLUMN [options]"
+        _add_columns(command, name)
+        _add_test(command, name)
+        _add_reading(command)
+        _add_output(command)
+    return parser.parse_args(argv)
+
+
+def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
+    group = parser.add_argument_group("data", "List columns with spaces or commas between them.")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+    add = group.add_argument
+    add("file", metavar="FILE", help="a CSV, TSV, Parquet or xlsx file, or - for standard input")
+    add("--target", required=True, metavar="COLUMN", help="the response")
+    if command != "overall":
+        add(
+            "--features",
+            "--feature",
+            required=command != "importance",
+            help="the columns to test",
+            **several,
+        )
+    if command == "importance":
+        add(
+            "--group",
+            action="append",
+            default=[],
+            metavar="NAME=A,B",
+            help="columns to test together",
+        )
+    if command == "mediation":
+        add("--mediator", required=True, help="the possible mediator", **several)
+    add("--drop", help="columns to leave out altogether", **several)
+    add("--categorical", help="columns whose numbers are only codes", **several)
+    add("--clusters", metavar="COLUMN", help="the site, patient or other unit that rows share")
+    add("--weights", metavar="COLUMN", help="a weight for each row")
+    add("--log1p", action="store_true", help="use log(1 + target)")
+    add("--test-file", metavar="FILE", help="test rows, in place of a random split")
+
+
+def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
+    add = parser.add_argument_group("test").add_argument
+    add(
+        "--seed",
+        dest="rng",
+        type=int,
+        metavar="N",
+        help="repeat a run; by default one is drawn and shown",
+    )
+    for name, details in _TEST_FLAGS.items():
+        metavar = None if "choices" in details else "N"
+        add(f"--{name.replace('_', '-')}", metavar=metavar, **details)
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+    if command == "importance":
+        add("--adjust", choices=list(ADJUSTMENTS), help="for multiple testing; by default bh")
+        add(
+            "--checkpoint",
+            "--resume",
+            metavar="FILE",
+            help="save finished features here, and resume from it",
+        )
+
+
+def _delimiter(text: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise argparse.ArgumentTypeError("give one character, or tab or space")
+    return delimiter
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading", "Needed only where a file is ambiguous."
+    ).add_argument
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number from 1")
+    add("--test-sheet", metavar="NAME", help="the same, for --test-file")
+    add("--header-line", type=int, metavar="N", help="the line with the column names")
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="what separates the cells")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
+    add("--date-order", choices=ORDERS, help="of dates such as 01/02/2024")
+    add(
+        "--na",
+        action="append",
+        default=[],
+        metavar="WORD",
+        help="another spelling of a missing value",
+    )
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=FORMATS, help="by default table, or as --output's name ends")
+    add("--output", "-o", metavar="FILE", help="write the result here, not to standard output")
+    add("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")

@@ -1,0 +1,78 @@
+"""Where the command's result and plot go."""
+
+import io
+import os
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+
+from rfptest.results.base import Result
+from rfptest.results.files import write_atomically
+from rfptest.results.report import printable
+
+_PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def check_outputs(flags: Namespace) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace another."""
+    taken = {"the input": flags.file, "--test-file": flags.test_file}
+    for flag in ("checkpoint", "output", "plot"):
+        path = getattr(flags, flag, None)
+        if path is None:
+            continue
+        for role, other in taken.items():
+            if other is not None and _same_file(path, other):
+                raise ValueError(f"--{flag} {path} would overwrite {role}; choose another name")
+        if Path(path).is_dir():
+            raise ValueError(f"--{flag} {path} is a folder; name a file in it")
+        if not Path(path).resolve().parent.is_dir():
+            raise ValueError(f"--{flag} {path}: there is no such folder; make it first")
+        taken[f"--{flag}"] = path
+    if flags.plot is not None and _ending(flags.plot) not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {flags.plot} must end in .png, .svg or .pdf")
+
+
+def write_outputs(result: Result, flags: Namespace) -> None:
+    """Write the result first, so that a plot that fails does not lose it."""
+    form = flags.format or _ending(flags.output or "")
+    text = (
+        result.to_json() if form == "json" else result.to_csv() if form == "csv" else f"{result}\n"
+    )
+    if form == "csv":  # It has no room for what was tested, or for the seed.
+        report = result.report()
+        notes = [note for note in report.notes if not note.startswith(("*", "Warning"))]
+        for line in [*map(": ".join, report.facts), *notes]:
+            print(printable(line), file=sys.stderr)
+    if flags.output is None:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    else:
+        write_atomically(flags.output, text.encode())
+    if flags.plot is not None:
+        write_atomically(flags.plot, _picture(result, _ending(flags.plot)))
+
+
+def _picture(result: Result, form: str) -> bytes:
+    import matplotlib
+
+    matplotlib.use("agg")
+    import matplotlib.pyplot as plt
+
+    result.plot()
+    picture = io.BytesIO()
+    plt.savefig(picture, format=form, dpi=150)
+    plt.close()
+    return picture.getvalue()
+
+
+def _ending(path: str) -> str:
+    return Path(path).suffix.lower().lstrip(".")
+
+
+def _same_file(path: str, other: str) -> bool:
+    with suppress(OSError, ValueError, AttributeError):
+        if other == "-":
+            return os.path.samestat(os.stat(path), os.fstat(sys.stdin.fileno()))
+        return os.path.samefile(path, other)
+    return Path(path).resolve() == Path(other).resolve()
