@@ -1,0 +1,98 @@
+"""The simulated problems on which validity.py measures level and power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from rfptest import datasets
+from rfptest.arrays import Floats
+
+NULL = 4  # X5, which no variant of Model 2 uses
+
+
+@dataclass(frozen=True)
+class Problem:
+    X: Floats
+    y: Floats
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def of(data: datasets.Dataset) -> Problem:
+    return Problem(data.X, data.y, {"categorical": data.categorical})
+
+
+def model_2(random: Generator, n: int = 500, sigma: float = 4, beta: float = 10) -> Problem:
+    return of(datasets.model_2(n, beta=beta, sigma=sigma, rng=random))
+
+
+def heavy_tails(random: Generator, beta: float = 10) -> Problem:
+    """Noise from t with 2 degrees of freedom, and a Cauchy null feature."""
+    base = model_2(random, sigma=0, beta=beta)
+    base.X[:, NULL] = random.standard_cauchy(500)
+    return replace(base, y=base.y + 4 * random.standard_t(2, 500))
+
+
+def rare_class(random: Generator, beta: float = 10) -> Problem:
+    base = model_2(random, beta=beta)
+    return replace(base, y=(base.y > np.quantile(base.y, 0.95)) * 1.0)
+
+
+def many_levels(random: Generator, beta: float = 10) -> Problem:
+    base = model_2(random, beta=beta)
+    base.X[:, NULL] = random.integers(0, 100, 500)
+    return replace(base, options={"categorical": range(NULL, 10)})
+
+
+def missing(random: Generator, beta: float = 10) -> Problem:
+    base = model_2(random, beta=beta)
+    base.X[random.random(base.X.shape) < 0.3] = np.nan
+    return base
+
+
+def chain(random: Generator) -> Problem:
+    return of(datasets.chain(rng=random))
+
+
+def curve(random: Generator) -> Problem:
+    return of(datasets.curve(rng=random))
+
+
+def clustered(random: Generator) -> Problem:
+    """60 clusters of 4 to 13 rows, with random intercepts.
+
+    X5 is constant within clusters, and X4 has a cluster part and a row part. Both are null.
+    """
+    clusters = np.repeat(np.arange(60), random.integers(4, 14, 60))
+    X = random.normal(size=(len(clusters), 10))
+    X[:, NULL] = random.normal(size=60)[clusters]
+    X[:, 3] += random.normal(size=60)[clusters]
+    y = X[:, 0] + random.normal(size=60)[clusters] + random.normal(size=len(clusters))
+    return Problem(X, y, {"clusters": clusters})
+
+
+def proxies(random: Generator) -> Problem:
+    """Useless proxies: X3 has a spread that follows X1, and X4 is a noisy class of X2."""
+    X = random.normal(size=(500, 10))
+    X[:, 2] *= np.exp(0.7 * X[:, 0])
+    X[:, 3] = np.digitize(X[:, 1] + 0.5 * X[:, 3], [-0.8, 0, 0.8])
+    return Problem(X, X[:, 0] + X[:, 1] + random.normal(size=500), {"categorical": [3]})
+
+
+PROBLEMS: dict[str, Callable[..., Problem]] = {
+    "Model 2, n 60": partial(model_2, n=60),
+    "Model 2, n 500": model_2,
+    "Model 2, n 5,000": partial(model_2, n=5000),
+    "Model 2, sigma 12": partial(model_2, sigma=12),
+    "heavy tails": heavy_tails,
+    "a 5% class": rare_class,
+    "a 100-level factor": many_levels,
+    "30% missing": missing,
+    "chain": chain,
+    "curve": curve,
+    "60 clusters": clustered,
+    "proxies": proxies,
+}

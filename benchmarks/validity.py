@@ -1,0 +1,140 @@
+"""Measures the level and power of the blocks method, beside Algorithm 1 and hidimstat's CFICV.
+
+All three see the same data sets: ours the first 1,000 of each problem, the peer the first 200.
+"""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import arguments, markdown, publish, rejections, simulate
+from peer import peer_pvalues
+from planted import planted_problems
+from problems import NULL, PROBLEMS
+
+import rfptest
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A test on a problem. With no column, it is the overall test, with the signal switched off."""
+
+    problem: str
+    column: int | None = NULL
+    muting: str | None = None
+    n_trees: int | None = None
+
+    @property
+    def label(self) -> str:
+        parts = [self.problem, "overall" if self.column is None else f"X{self.column + 1}"]
+        parts += [f"{self.n_trees:,} trees"] if self.n_trees else []
+        return ", ".join(parts + [self.muting] * bool(self.muting))
+
+
+KINDS = ["Model 2, n 60", "Model 2, n 500", "Model 2, n 5,000", "heavy tails", "a 5% class"]
+KINDS += ["a 100-level factor", "30% missing"]
+LEVEL = [
+    *(Cell(problem, column) for column in (NULL, None) for problem in KINDS),
+    *(
+        Cell("Model 2, n 60", column, None, trees)
+        for column in (NULL, None)
+        for trees in (20, 2000)
+    ),
+    Cell("60 clusters"),
+    Cell("60 clusters", 3),
+    *(Cell(problem, 2, "conditional") for problem in ("chain", "curve", "proxies")),
+    Cell("proxies", 3, "conditional"),
+]
+POWER = [Cell("Model 2, n 500", 0), Cell("Model 2, sigma 12", 1), Cell("chain", 8, "conditional")]
+# The columns that the peer tests together, to save refitting its forests.
+PEER_COLUMNS = {
+    "Model 2, n 500": [NULL, 0],
+    "Model 2, sigma 12": [1],
+    "chain": [2, 8],
+    "curve": [2],
+    "60 clusters": [NULL, 3],
+    "proxies": [2, 3],
+}
+
+
+def both_methods(make: Any, cell: Cell, random: np.random.Generator) -> list[float]:
+    """Return the p-values of blocks and of Algorithm 1, which shuffles as in the paper."""
+    overall = cell.column is None
+    problem = make(random, beta=0) if overall else make(random)
+    test = rfptest.overall_test if overall else partial(rfptest.feature_test, features=cell.column)
+    options = {"n_trees": cell.n_trees, "rng": random, "n_jobs": 1, **problem.options}
+    blocks = test(problem.X, problem.y, method="blocks", muting=cell.muting, **options)
+    return [blocks.pvalue, test(problem.X, problem.y, **options).pvalue]
+
+
+def peer(cell: Cell, level: float) -> Any:
+    """CFICV has no overall test, and refuses missing values. Its forest always has 50 trees."""
+    if cell.column is None or cell.problem == "30% missing" or cell.n_trees:
+        return "n/a"
+    columns = PEER_COLUMNS.get(cell.problem, [NULL])
+    return rejections(peer_pvalues(cell.problem, columns)[:, columns.index(cell.column)], level)
+
+
+def measure(cells: list[Cell], levels: list[float], runs: int) -> list[list[Any]]:
+    rows = []
+    for cell in cells:
+        pvalues = simulate(partial(both_methods, PROBLEMS[cell.problem], cell), runs, cell.problem)
+        rows.append([cell.label])
+        for level in levels:
+            rows[-1] += [*rejections(pvalues, level), peer(cell, level)]
+    return rows
+
+
+def level(flags: Namespace) -> None:
+    header = ["null case", "blocks", "Algorithm 1", "CFICV"]
+    header += [f"{name} at 0.01" for name in header[1:]]
+    publish(
+        "validity.md",
+        "level",
+        markdown(header, measure(LEVEL, [0.05, 0.01], flags.runs)),
+        flags.update_docs,
+    )
+
+
+def power(flags: Namespace) -> None:
+    rows = measure(POWER, [0.05], flags.runs)
+    publish(
+        "validity.md",
+        "power",
+        markdown(["case", "blocks", "Algorithm 1", "CFICV"], rows),
+        flags.update_docs,
+    )
+
+
+def planted(flags: Namespace) -> None:
+    rows = []
+    for name, (make, column, muting) in planted_problems(flags.data).items():
+        pvalues = simulate(
+            partial(both_methods, make, Cell(name, column, muting)), flags.runs // 5, name
+        )
+        rows.append([", ".join([name] + [muting] * bool(muting)), *rejections(pvalues)])
+    publish(
+        "validity.md",
+        "planted",
+        markdown(["case", "blocks", "Algorithm 1"], rows),
+        flags.update_docs,
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (power, level, planted)}
+    parser = arguments(__doc__, parts)
+    parser.add_argument(
+        "data", type=Path, help="the folder of forested, forestfires and ebird_bunting.csv"
+    )
+    parser.add_argument("--runs", type=int, default=1000)
+    flags = parser.parse_args()
+    for name in flags.only:
+        parts[name](flags)
+
+
+if __name__ == "__main__":
+    main()
