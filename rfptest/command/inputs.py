@@ -1,8 +1,8 @@
 """From the command's files and flags to the arguments of a test."""
 
 from argparse import Namespace
-from collections import Counter
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -155,6 +155,6 @@ def _oddity(name: str, source: Source) -> str | None:
         return "free text, read as categories, so consider --drop"
     if len(labels) > max(10, len(values) / 2):
         return identifier
-    if max(Counter(label.casefold() for label in labels).values()) > 1:
-        return "labels that differ only in case, read as different categories"
+    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) < len(labels):
+        return "labels that differ only in case or a full stop, read as different categories"
     return None

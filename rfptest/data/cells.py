@@ -2,20 +2,23 @@
 
 import datetime as dt
 import numbers
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 
 from rfptest.arrays import Floats, Indices
 from rfptest.data.dates import looks_like_date, plausible_orders, read_date, seconds
-from rfptest.data.numerals import evident_marks, read_number
+from rfptest.data.numerals import evident_marks, read_number, split_unit
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", "nat"})
 # These are ordinary labels ("none", as a treatment), but gaps among numbers or dates.
 GAP_WORDS = MISSING_WORDS | {"none", "-", "--", "\u2013", "\u2014", ".", "?"}
+_FEW_LABELS = 5
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,13 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
                     raise complaint(index, "which can be read in two ways", cure)
         return first
 
+    bare, odd_one = _without_unit(texts)
+    if odd_one is not None:
+        raise complaint(odd_one, "among numbers in another unit", how.stray_cure)
     typed = {i: float(c) for i, c in enumerate(cells) if isinstance(c, numbers.Real | Decimal)}
     options = [
-        typed | {i: x for i, text in texts.items() if (x := read_number(text, mark)) is not None}
-        for mark in _decimal_marks(list(texts.values()), how)
+        typed | {i: x for i, text in bare.items() if (x := read_number(text, mark)) is not None}
+        for mark in _decimal_marks(list(bare.values()), how)
     ]
     if not filled or any(options):
         reading = settle(max(options, key=len), "number")
@@ -104,6 +110,22 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
     if reading is not None:
         sole_reading(options, how.date_cure)
     return reading
+
+
+def _without_unit(texts: dict[int, str]) -> tuple[dict[int, str], int | None]:
+    """Drop a unit that the cells share, as in "39.1 mm". Also return any cell in another unit."""
+    first = [split_unit(text)[1] for text in islice(texts.values(), 50)]
+    if len(texts) <= _FEW_LABELS or 2 * first.count("") >= len(first):
+        return texts, None
+    parts = {i: split_unit(text) for i, text in texts.items()}
+    units = Counter(unit for _, unit in parts.values() if unit)
+    if len(units) == 1:
+        return {i: number for i, (number, _) in parts.items()}, None
+    # Several endings make labels, such as 12A and 12B, unless they follow spaces or decimals.
+    if len(units) > _FEW_LABELS or all(text.isalnum() for text in texts.values()):
+        return texts, None
+    usual = units.most_common(1)[0][0]
+    return texts, next(i for i, (_, unit) in parts.items() if unit not in ("", usual))
 
 
 def _decimal_marks(texts: list[str], how: Spelling) -> str:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable
 
 _SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _UNIT = r"[$\u20ac\u00a3\u00a5%]"
-_WRAPPED = re.compile(rf"(\()?([+-]?) ?{_UNIT}? ?(.*?) ?{_UNIT}?(?(1)\))", re.DOTALL)
+_WRAPPED = re.compile(rf"(\()?([+-]?) ?{_UNIT}? ?(.*?)(-?) ?{_UNIT}?(?(1)\))", re.DOTALL)
+_MEASURE = re.compile(r"([-+\u2212]?\d[\d.,]*)\s?([^\d\s.,:/-][^\d\s]{0,7}[23]?)")
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -22,14 +24,20 @@ def read_number(text: str, decimal: str) -> float | None:
     """Return the number that `text` spells with this decimal mark, if it spells one."""
     grammar = _GRAMMARS[decimal]
     if not grammar.fullmatch(text):
-        # An accountant's brackets mean minus; a currency or percent sign is ignored.
-        wrapped = _WRAPPED.fullmatch(text.translate(_SIGNS))
+        # Brackets or a last dash mean minus; a currency or percent sign is ignored.
+        wrapped = _WRAPPED.fullmatch(text.translate(_SIGNS).translate(_FULL_WIDTH))
         if not wrapped:
             return None
-        text = ("-" if wrapped[1] else "") + wrapped[2] + wrapped[3]
+        text = ("-" if wrapped[1] else "") + wrapped[4] + wrapped[2] + wrapped[3]
         if not grammar.fullmatch(text):
             return None
     return float(text.translate(_TO_PYTHON[decimal]))
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Part "39.1 mm" into its number and its unit. Other text is returned with no unit."""
+    match = _MEASURE.fullmatch(text)
+    return (match[1], match[2]) if match else (text, "")
 
 
 def evident_marks(texts: Iterable[str]) -> set[str]:

@@ -26,10 +26,20 @@ def read(*cells, **how):
         "-1.2345E3",
         "($1,234.50)",
         "-1234,5 €",
+        "1234.5-",
+        "－１２３４．５",
     ],
 )
 def test_number_spellings(cell):
     assert read(cell, "7") == [-1234.5, 7]
+
+
+def test_a_shared_unit_is_dropped_and_mixed_units_are_refused():
+    cells = [f"{size}.5 mm" for size in range(8)]
+    assert read(*cells) == [size + 0.5 for size in range(8)]
+    with pytest.raises(ValueError, match="'2 cm' in row 8, among numbers in another unit"):
+        read(*cells, "2 cm")
+    assert read(*(f"{plot}{side}" for plot in range(8) for side in "AB")) is None
 
 
 def test_one_clear_cell_settles_a_column():
