@@ -7,7 +7,7 @@ from libc.stdlib cimport free, qsort, realloc
 from libc.string cimport memcpy
 
 from rfptest.engine._columns cimport Columns, cell, check_indices, ordinal
-from rfptest.engine._kernels cimport LISTED, MASK_LEVELS, PAD, SMALL, Node, Tree
+from rfptest.engine._kernels cimport LISTED, MASK_LEVELS, PAD, SMALL, Node, Tree, active_kernels
 from rfptest.engine._lanes cimport LaneSplitter
 from rfptest.engine._random cimport child_key, next_word
 from rfptest.engine._ranks cimport Ranker, Ranks
@@ -24,6 +24,7 @@ cdef enum:
     # Queue q, between these, holds the nodes that fit ROOMS[q] rows.
     LARGE = 15
     BATCH_ROWS = 2048  # trees are grown together until they have this many rows
+    HEAVY_MTRY = 8
     MAX_WINDOW = 32    # nodes searched side by side
 
 cdef int[16] ROOMS = [0, 2, 4, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 0]
@@ -133,6 +134,7 @@ cdef class Grower:
             self.own_rows = <int32_t*>space.take(n_rows, 4)
             self.own_donors = <int32_t*>space.take(n_rows, 4)
         self.splitter = Splitter(self.ranks, capacity, n_outputs, self.has_weights)
+        self.splitter.kernels = active_kernels(self.rules.mtry >= HEAVY_MTRY)
         self.splitter.y = self.own_y if shared is None else <double*>&self.y[0, 0]
         if self.has_weights:
             self.splitter.weights = self.own_weights if shared is None else <double*>&self.weights[0]

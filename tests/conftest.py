@@ -10,7 +10,6 @@ os.environ.setdefault("MPLBACKEND", "agg")
 @pytest.fixture
 def each_path():
     """Iterate over this to run on every kernel path that the processor has."""
-    before = _kernels.active_path()
 
     def paths():
         for name in _kernels.available_paths():
@@ -18,4 +17,4 @@ def each_path():
             yield name
 
     yield paths
-    _kernels.use_path(before)
+    _kernels.use_path(os.environ.get("RFPTEST_KERNELS"))

@@ -47,6 +47,8 @@ NUMBER = Field()
 def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Floats]:
     """Choose a column's encoding, and apply it."""
     if not isinstance(source, Coded):
+        if not categorical and source.dtype in _NATIVE_FLOATS:
+            return NUMBER, source
         if not categorical:
             field = _array_field(source)
             return field, _floats(source, field.origin)
@@ -64,6 +66,8 @@ def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Fl
 
 def encode_like(name: Hashable, source: Source, field: Field) -> Floats:
     """Encode new rows of a column as its training rows were."""
+    if field is NUMBER and not isinstance(source, Coded) and source.dtype in _NATIVE_FLOATS:
+        return source
     if field.kind in ("ordered", "categorical"):
         coded = source if isinstance(source, Coded) else code_array(source)
         places = {level: place for place, level in enumerate(field.levels)}

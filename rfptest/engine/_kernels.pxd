@@ -1,5 +1,5 @@
 # The kernels' types; their contracts are in kernels/*.h.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "kernels/path.h" nogil:
@@ -10,6 +10,7 @@ cdef extern from "kernels/path.h" nogil:
         MISSING_HIGH "RFP_MISSING_HIGH"
         BY_LEVEL_MEAN "RFP_BY_LEVEL_MEAN"
         BINS_PER_ROW "RFP_BINS_PER_ROW"
+        SCALE "RFP_SCALE"
         LANES "RFP_LANES"
         LANE_KEYS "RFP_LANE_KEYS"
         MASK_LEVELS "RFP_MASK_LEVELS"
@@ -66,6 +67,9 @@ cdef extern from "kernels/path.h" nogil:
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
         void (*sort)(uint32_t*, int32_t, int, int, uint32_t*) noexcept nogil
         int (*quantize)(Sample*, const double*, int32_t, double*) noexcept nogil
+        void (*fill_lanes)(
+            Lanes*, int, int, const uint16_t**, const int32_t*, const int32_t*
+        ) noexcept nogil
         void (*score_lanes)(Lanes*, int, int) noexcept nogil
         int32_t (*bin)(
             const Sample*, const int32_t*, int32_t, int, int32_t*, uint64_t*, int32_t*
@@ -75,4 +79,5 @@ cdef extern from "kernels/path.h" nogil:
         void (*route)(const Tree*, const Batch*, const int32_t*, int32_t) noexcept nogil
 
 
-cdef const Kernels* active_kernels() noexcept nogil
+# `heavy` says that vector work will dominate. Elsewhere AVX-512 slows the clock by more than it saves.
+cdef const Kernels* active_kernels(bint heavy) noexcept nogil

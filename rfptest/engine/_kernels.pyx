@@ -9,11 +9,11 @@ cdef extern from "kernels/dispatch.h" nogil:
 
 
 cdef tuple PATHS = ("portable", "avx2", "avx512")[: rfp_best_path() + 1]
-cdef int active = 0
+cdef int heavy_path, light_path
 
 
-cdef const Kernels* active_kernels() noexcept nogil:
-    return &rfp_paths[active]
+cdef const Kernels* active_kernels(bint heavy) noexcept nogil:
+    return &rfp_paths[heavy_path if heavy else light_path]
 
 
 def available_paths():
@@ -21,19 +21,18 @@ def available_paths():
     return PATHS
 
 
-def active_path():
-    """Return the name of the path in use."""
-    return PATHS[active]
-
-
 def use_path(name):
-    """Switch paths. Results are the same on all of them."""
-    global active
-    if name not in PATHS:
+    """Use one path for everything or, given None, each where it pays. Results are the same."""
+    global heavy_path, light_path
+    if name is None:
+        heavy_path = len(PATHS) - 1
+        light_path = min(heavy_path, 1)
+    elif name in PATHS:
+        heavy_path = light_path = PATHS.index(name)
+    else:
         raise ValueError(
             f"this processor has no {name!r} kernels; set RFPTEST_KERNELS to one of {PATHS}"
         )
-    active = PATHS.index(name)
 
 
-use_path(os.environ.get("RFPTEST_KERNELS") or PATHS[len(PATHS) - 1])
+use_path(os.environ.get("RFPTEST_KERNELS") or None)

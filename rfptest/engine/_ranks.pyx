@@ -24,6 +24,7 @@ cdef extern from *:
 cdef enum:
     FEW = 12           # this many values are ranked by counting
     MAX_BITS = 22      # bits of a bucket's number
+    HEAVY_CELLS = 32768
     TILE_CELLS = 131072
 
 
@@ -129,7 +130,7 @@ cdef class Ranks:
         self.keys = <int32_t*>self.space.take(columns.n_columns * capacity, 4)
         self.n_keys = <int32_t*>self.space.take(columns.n_columns, 4)
         self.has_missing = <uint8_t*>self.space.take(columns.n_columns, 1)
-        self.narrow = <uint16_t*>self.space.take(columns.n_columns * capacity, 2)
+        self.narrow = <uint16_t*>self.space.take(columns.n_columns * capacity + 1, 2)
 
     def rank(self, int first, int last):
         """Key every row of the columns from `first` up to `last`."""
@@ -147,7 +148,7 @@ cdef class Ranker:
 
     def __cinit__(self, Ranks ranks not None, Py_ssize_t capacity):
         self.ranks = ranks
-        self.kernels = active_kernels()
+        self.kernels = active_kernels(ranks.columns.n_columns * capacity >= HEAVY_CELLS)
         self.space = Workspace()
         self.tile = max(1, min(TILE_CELLS // capacity, ranks.columns.n_columns, 8))
         self.values = <double*>self.space.take(self.tile * capacity, 8)
@@ -213,7 +214,11 @@ cdef bint key_column(
         n_keys = rank_subset(ranker.kernels, values, scratch, 0xFFFFFFFFU, present, keys, 1, 0)
     cdef Py_ssize_t stride = ranker.ranks.columns.n_columns
     cdef uint16_t* narrow = ranker.ranks.narrow + offset * stride + index
-    for i in range(size):
-        narrow[i * stride] = keys[i]
+    for i in range(0, size - 3, 4):
+        narrow[0], narrow[stride] = keys[i], keys[i + 1]
+        narrow[2 * stride], narrow[3 * stride] = keys[i + 2], keys[i + 3]
+        narrow += 4 * stride
+    for i in range(size & 3):
+        narrow[i * stride] = keys[(size & ~3) + i]
     ranker.ranks.n_keys[index] = max(n_keys, ranker.ranks.n_keys[index])
     return n_keys < 0

@@ -69,7 +69,7 @@ cdef class Router:
                 raise ValueError("a chosen tree has not been grown")
 
         cdef Workspace space = Workspace()
-        cdef const Kernels* kernels = active_kernels()
+        cdef const Kernels* kernels = active_kernels(True)
         cdef Batch batch = Batch(
             self.cells, self.stride, self.size, <int32_t*>space.take(4 * room, 4),
             <Visit*>space.take(3 * room, sizeof(Visit)),

@@ -14,7 +14,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
 from rfptest.engine._kernels cimport (
-    BINS_PER_ROW, BY_LEVEL_MEAN, MIN_RANGE, MISSING_HIGH, MISSING_LOW, PAD, active_kernels,
+    BINS_PER_ROW, BY_LEVEL_MEAN, MIN_RANGE, MISSING_HIGH, MISSING_LOW, PAD,
 )
 from rfptest.engine._runtime cimport spend
 from rfptest.engine._search cimport BY_KEY, BY_LEVELS, BY_RANK, draw_column
@@ -39,7 +39,6 @@ cdef class Splitter:
             n_keys = max(n_keys, ranks.columns.items[i].n_levels)
         cdef Py_ssize_t n_bins = min(BINS_PER_ROW * room, n_keys + PAD)
         self.space, self.ranks, self.n_outputs = space, ranks, n_outputs
-        self.kernels = active_kernels()
         self.plain = n_outputs == 1 and not weighted
         self.response = <int32_t*>space.take(room, 4)
         self.scratch = <double*>space.take(room, 8)

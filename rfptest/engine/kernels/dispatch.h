@@ -2,10 +2,11 @@
 #include "popcount.h"
 #include "path.h"
 
-#define RFP_PATH(path, sort, quantize)                                                       \
-    {rfp_extremes_##path, rfp_bucket_##path, rfp_sort_##sort, rfp_quantize_##quantize, \
-     rfp_score_lanes_##path, rfp_bin_##path, rfp_scan_##path, rfp_route_##path, \
-     rfp_add_shallow_##path}
+/* `narrow` names the kernels that gain nothing from more than 8 lanes. */
+#define RFP_PATH(path, sort, narrow)                                                      \
+    {rfp_extremes_##path, rfp_bucket_##path, rfp_sort_##sort, rfp_quantize_##narrow,      \
+     rfp_fill_lanes_##narrow, rfp_score_lanes_##path, rfp_bin_##path, rfp_scan_##path,    \
+     rfp_route_##narrow, rfp_add_shallow_##path}
 
 #define F(name) rfp_##name##_plain
 #define KERNEL static inline
@@ -42,7 +43,6 @@
 #include "cuts_vector.h"
 #include "lanes_vector.h"
 #include "bins.h"
-#include "route.h"
 #include "shallow.h"
 #undef LANES
 

@@ -3,6 +3,15 @@
 
 #define EACH_LANE for (int lane = 0; lane < RFP_LANES; lane++)
 
+/* Fill eight lanes, from `first`, with eight columns of one node. rows[i] points at the keys
+ * of row i, and the key after each must be readable. */
+static void rfp_fill_lanes_plain(rfp_lanes *job, int first, int room, const uint16_t **rows,
+                                 const int32_t *response, const int32_t *columns) {
+    for (int i = 0; i < room; i++)
+        for (int lane = 0; lane < 8; lane++)
+            job->items[i][first + lane] = (uint32_t)rows[i][columns[lane]] << 16 | response[i];
+}
+
 /* Batcher's odd-even merge sort, down each lane. */
 static void rfp_sort_lanes_plain(uint32_t (*items)[RFP_LANES], int room) {
     for (int run = 1; run < room; run *= 2)

@@ -11,6 +11,26 @@
 #define UNROLLED _Pragma("GCC unroll 8")
 #define AT(i) items[(i) * (RFP_LANES / LANES)]
 
+#if LANES == 8
+KERNEL void F(fill_lanes)(rfp_lanes *job, int first, int room, const uint16_t **rows,
+                          const int32_t *response, const int32_t *columns) {
+    const int64_t a = columns[0], b = columns[1], c = columns[2], d = columns[3];
+    const int64_t e = columns[4], f = columns[5], g = columns[6], h = columns[7];
+    uint32_t *items = job->items[0] + first;
+    /* Two keys are loaded at once, which takes no shuffle, and the second is shifted away. */
+#define KEY(column) v_as_int(V(broadcast_ss)((const float *)(const void *)(row + column)))
+#define PAIR(x, y) V(blend_epi32)(KEY(x), KEY(y), 0xaa)
+    for (int64_t i = 0; i < room; i++, items += RFP_LANES) {
+        const uint16_t *row = rows[i];
+        vint keys = V(blend_epi32)(V(blend_epi32)(PAIR(a, b), PAIR(c, d), 0xcc),
+                                   V(blend_epi32)(PAIR(e, f), PAIR(g, h), 0xcc), 0xf0);
+        v_store((int32_t *)items, V(slli_epi32)(keys, 16) | V(set1_epi32)(response[i]));
+    }
+#undef KEY
+#undef PAIR
+}
+#endif
+
 /* Merge two sorted runs of eight by Batcher's odd-even network. */
 INLINED void F(merge_runs)(vint *items, int low, int high) {
     vint v[16];

@@ -1,5 +1,5 @@
-/* Sending a batch of test rows down a tree, a level at a time. Included once for
- * each path; only the two innermost loops differ. */
+/* Sending a batch of test rows down a tree, a level at a time. Included for the
+ * portable path and for AVX2; only the two innermost loops differ. */
 
 #ifndef LANES
 static inline int rfp_is_listed(const int32_t *levels, int64_t count, int64_t level) {
@@ -37,27 +37,14 @@ KERNEL int32_t F(share)(const rfp_tree *tree, const rfp_node *node, const int64_
                         const int32_t *rows, int32_t size, int32_t *left, int32_t *right) {
     if (node->skip == RFP_LISTED) return rfp_share_plain(tree, node, cells, rows, size, left, right);
     int32_t n_left = 0;
-#if LANES == 8
     const vint skip = V(set1_epi64x)(node->skip), mask = V(set1_epi64x)(node->mask);
     const vint bound = V(set1_epi64x)(node->bound);
 #define GO_RIGHT(at) \
     (unsigned)V(movemask_pd)((__m256d)V(cmpgt_epi64)(V(sub_epi64)(F(gather64)(cells, at), skip) & mask, bound))
-#else
-    const vint skip = V(set1_epi64)(node->skip), mask = V(set1_epi64)(node->mask);
-    const vint bound = V(set1_epi64)(node->bound);
-#define GO_RIGHT(at) (unsigned)V(cmpgt_epi64_mask)(V(sub_epi64)(F(gather64)(cells, at), skip) & mask, bound)
-    if (size <= 8) {
-        __m256i row = rfp_load_avx2(rows);
-        unsigned beyond = GO_RIGHT(rows), to_left = _bzhi_u32(~beyond, size);
-        rfp_store_avx2(left, _mm256_mask_compress_epi32(row, to_left, row));
-        rfp_store_avx2(right, _mm256_mask_compress_epi32(row, beyond, row));
-        return __builtin_popcount(to_left);
-    }
-#endif
     for (int32_t i = 0; i < size; i += LANES) {
         vint row = v_load(rows + i);
-        unsigned beyond = GO_RIGHT(rows + i) | GO_RIGHT(rows + i + LANES / 2) << LANES / 2;
-        unsigned to_left = ~beyond & F(first_bits)(size - i);
+        unsigned beyond = GO_RIGHT(rows + i) | GO_RIGHT(rows + i + 4) << 4;
+        unsigned to_left = _bzhi_u32(beyond ^ 255, size - i < 8 ? size - i : 8);
         v_store(left + n_left, F(compress)(to_left, row));
         v_store(right + i - n_left, F(compress)(beyond, row));
         n_left += __builtin_popcount(to_left);

@@ -78,15 +78,6 @@ KERNEL void F(store)(int32_t *p, vint v) { _mm512_storeu_si512(p, v); }
 KERNEL vint F(gather)(const int32_t *base, const int32_t *at) {
     return V(inserti64x4)(V(castsi256_si512)(rfp_gather_avx2(base, at)), rfp_gather_avx2(base, at + 8), 1);
 }
-KERNEL vint F(gather64)(const void *base, const int32_t *at) {
-    vint all = V(set1_epi64)(((const int64_t *)base)[at[0]]);
-    /* Compilers send a masked broadcast through a general register; this loads it directly. */
-#define ONE(i) \
-    __asm__("vpbroadcastq %1, %0%{%2%}" : "+v"(all) : "m"(((const int64_t *)base)[at[i]]), "Yk"((__mmask8)(1 << i)));
-    ONE(1) ONE(2) ONE(3) ONE(4) ONE(5) ONE(6) ONE(7)
-#undef ONE
-    return all;
-}
 KERNEL vint F(iota)(void) {
     return _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
 }
@@ -95,9 +86,6 @@ KERNEL vint F(add_if_equal)(vint sum, vint a, vint b, vint v) {
 }
 KERNEL vint F(if_greater)(vint a, vint b, vint yes, vint no) {
     return V(mask_blend_epi32)(V(cmpgt_epi32_mask)(a, b), no, yes);
-}
-KERNEL vint F(compress)(unsigned bits, vint v) {
-    return V(mask_compress_epi32)(v, (__mmask16)bits, v);
 }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutexvar_epi32)(lanes, v); }
 KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) {
@@ -117,8 +105,3 @@ KERNEL vint F(running)(vint v) {
 KERNEL int32_t F(largest)(vint v) { return V(reduce_max_epi32)(v); }
 
 #endif
-
-/* A bit for each of the first `count` lanes. */
-KERNEL unsigned F(first_bits)(int32_t count) {
-    return (1u << (count < LANES ? count : LANES)) - 1;
-}
