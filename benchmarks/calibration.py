@@ -45,7 +45,7 @@ def one_run(n_muted: int, n_columns: int, muting: str, random: np.random.Generat
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=500)
     options = parser.parse_args()
     rows = []
     for n_muted, n_columns, muting in CASES:

@@ -82,6 +82,25 @@ def proxies(random: Generator) -> Problem:
     return Problem(X, X[:, 0] + X[:, 1] + random.normal(size=500), {"categorical": [3]})
 
 
+def shared_pattern(pattern: Callable[[Floats], Floats], random: Generator) -> Problem:
+    """X3 is a useless noisy copy of a pattern in other features, which y follows too."""
+    X = random.normal(size=(500, 10))
+    X[:, 2] = pattern(X) + 0.3 * X[:, 2]
+    return Problem(X, 2 * pattern(X) + X[:, 5] + random.normal(size=500))
+
+
+def wave(X: Floats) -> Floats:
+    return np.sin(2 * X[:, 1])
+
+
+def ridge(X: Floats) -> Floats:
+    return np.maximum(X[:, 1], X[:, 3])
+
+
+def gate(X: Floats) -> Floats:
+    return X[:, 1] * (X[:, 3] > 0)
+
+
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "Model 2, n 60": partial(model_2, n=60),
     "Model 2, n 500": model_2,
@@ -95,4 +114,5 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "curve": curve,
     "60 clusters": clustered,
     "proxies": proxies,
+    **{pattern.__name__: partial(shared_pattern, pattern) for pattern in (wave, ridge, gate)},
 }

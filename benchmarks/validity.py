@@ -109,6 +109,15 @@ def power(flags: Namespace) -> None:
     )
 
 
+def limits(flags: Namespace) -> None:
+    rows = []
+    for name in ("wave", "ridge", "gate"):
+        run = partial(both_methods, PROBLEMS[name], Cell(name, 2, "conditional"))
+        rows.append([name, *rejections(simulate(run, flags.runs // 4, name))])
+    table = markdown(["shared pattern", "conditional blocks", "Algorithm 1"], rows)
+    publish("validity.md", "limits", table, flags.update_docs)
+
+
 def planted(flags: Namespace) -> None:
     rows = []
     for name, (make, column, muting) in planted_problems(flags.data).items():
@@ -125,7 +134,7 @@ def planted(flags: Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (power, level, planted)}
+    parts = {part.__name__: part for part in (power, level, limits, planted)}
     parser = arguments(__doc__, parts)
     parser.add_argument(
         "data", type=Path, help="the folder of forested, forestfires and ebird_bunting.csv"

@@ -104,14 +104,14 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     add = group.add_argument
     add("file", metavar="FILE", help="a CSV, TSV, Parquet or xlsx file, or - for standard input")
     add("--target", required=True, metavar="COLUMN", help="the response")
-    if command != "overall":
-        add(
-            "--features",
-            "--feature",
-            required=command != "importance",
-            help="the columns to test",
-            **several,
-        )
+    meaning = "the only columns to use" if command == "overall" else "the columns to test"
+    add(
+        "--features",
+        "--feature",
+        required=command in ("test", "mediation"),
+        help=meaning,
+        **several,
+    )
     if command == "importance":
         add(
             "--group",

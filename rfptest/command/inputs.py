@@ -30,6 +30,9 @@ class Inputs:
         if self.target in self._dropped:
             raise ValueError(f"--drop names the target, {self.target!r}; take it off the list")
         features = [name for name in raw.names if name not in {*self._dropped, *self._roles}]
+        if flags.command == "overall" and flags.features:
+            wanted = match_names(flags.features, features, "--features")
+            features = [name for name in features if name in wanted]
         if not features:
             raise ValueError("no feature is left beside the target; check --drop and --delimiter")
 

@@ -7,16 +7,20 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from rfptest.arrays import Floats, Indices
-from rfptest.data.design import commonest, filled, level_codes, location_scale
+from rfptest.data.design import commonest, filled, level_codes, location_scale, standardized
 from rfptest.data.table import Table
+from rfptest.engine.spline import Spline
 
 _MAX_CELLS = 1 << 23
-_MAX_FIT_ROWS = 4000
+_MIN_FIT_ROWS = 1000
+_MAX_CURVES = 8
+_MAX_CROSSED = 5
+_MAX_SURFACES = 3
+_GRID = 5
 _MAX_TERMS = 60
 _MAX_INDICATORS = 40
 _MAX_PAIRED_COLUMNS = 20
@@ -29,6 +33,7 @@ class Term:
 
     columns: tuple[int, ...]
     function: Callable[..., Floats]
+    bends: bool = False
 
 
 class Additive:
@@ -39,11 +44,15 @@ class Additive:
 
     def __init__(self, table: Table, rows: Indices) -> None:
         self._table, self._rows = table, rows
-        count = min(len(rows), _MAX_FIT_ROWS, max(_MAX_CELLS // table.n_columns, 100))
+        # Fit on as many rows as leave room for every term; in a very wide table, on lines alone.
+        width = (len(_KNOTS) + 2) * table.n_columns + min(
+            table.n_columns, _MAX_PAIRED_COLUMNS
+        ) ** 2 // 2
+        curved = width * min(len(rows), _MIN_FIT_ROWS) <= _MAX_CELLS
+        count = min(len(rows), max(_MAX_CELLS // (width if curved else table.n_columns), 100))
         self._places = np.arange(count, dtype=np.int64) * len(rows) // count
         self._units: dict[int, tuple[float, float, float, float]] = {}
         sample = [self._prepared(c, rows[self._places]) for c in range(table.n_columns)]
-        curved = (len(_KNOTS) + 2) * table.n_columns * count <= _MAX_CELLS
         self.terms = [t for c, values in enumerate(sample) for t in self._terms(c, values, curved)]
         numeric = [column for column, levels in enumerate(table.n_levels) if not levels]
         if len(numeric) <= _MAX_PAIRED_COLUMNS:
@@ -75,7 +84,7 @@ class Additive:
         chosen: list[int] = []
         factor = np.empty((min(_MAX_TERMS, count // 8), len(self.terms)))
         # About the largest gain that noise gives, in residual variances.
-        bar = 1.5 * np.log(len(self.terms) + 1) / np.sqrt(target.shape[1]) + 1
+        bar = 1.5 * np.log(room.sum() + 1) / np.sqrt(target.shape[1]) + 1
         for step in range(len(factor)):
             gains = np.einsum("tk,tk->t", pulls, pulls) / np.where(room > 1e-6, room, np.inf)
             # Among terms that tie but for rounding, the first and plainest wins.
@@ -92,21 +101,40 @@ class Additive:
         return tuple(chosen)
 
     def fit(self, target: Floats, pulls: Floats, chosen: tuple[int, ...]) -> Floats:
-        """Return the least-squares fit on the chosen terms, for every row."""
+        """Fit the chosen terms, then refine the curves that they only sketch."""
         fitted = np.tile(target[self._places].mean(axis=0), (len(target), 1))
         if not chosen:
             return fitted
         picks = list(chosen)
         slopes = np.linalg.solve([self._overlap(term)[picks] for term in picks], pulls[picks])
+        bent = dict.fromkeys(
+            self.terms[index].columns for index in chosen if self.terms[index].bends
+        )
+        sketches = {columns: np.zeros(target.shape) for columns in list(bent)[:_MAX_CURVES]}
         for index, slope in zip(chosen, slopes, strict=True):
+            term = self.terms[index]
             if len(self._places) == len(self._rows):
                 values = self._design[index]
             else:
-                term = self.terms[index]
                 values = term.function(*(self._prepared(c, self._rows) for c in term.columns))
                 values = (values - self._means[index]) / self._norms[index]
             fitted += values[:, None] * slope
-        return fitted
+            if term.columns in sketches and term.bends and term.function is not _square:
+                sketches[term.columns] += values[:, None] * slope
+        # Backfit a spline in place of each column's hinges.
+        prepared = {columns: self._prepared(columns[0], self._rows) for columns in sketches}
+        splines = {columns: Spline(values) for columns, values in prepared.items()}
+        for _ in range(2 if len(splines) > 1 else 1):
+            for columns, spline in splines.items():
+                curve = spline.fit(target - fitted + sketches[columns])
+                gaps = np.isnan(prepared[columns])
+                curve[gaps] = sketches[columns][gaps]
+                fitted += curve - sketches[columns]
+                sketches[columns] = curve
+        fitted = _relinked(target, fitted)
+        used = dict.fromkeys(c for index in chosen for c in self.terms[index].columns)
+        numeric = [column for column in used if not self._table.n_levels[column]][:_MAX_CROSSED]
+        return _crossed(target, fitted, [self._prepared(column, self._rows) for column in numeric])
 
     def _overlap(self, term: int) -> Floats:
         if term not in self._overlaps:
@@ -131,16 +159,49 @@ class Additive:
         if self._table.n_levels[column]:
             levels = commonest(values.astype(np.intp), _MAX_INDICATORS if curved else 3)
             return [Term((column,), partial(np.equal, level)) for level in levels]
-        functions: list[Callable[..., Any]] = [_line]
+        terms = [Term((column,), _line)]
         known = np.sort(values[~np.isnan(values)])
         if len(known) < len(values):
-            functions.append(np.isnan)
+            terms.append(Term((column,), np.isnan))
         if curved and len(known):
             knots = {known[int(share * len(known))] for share in _KNOTS} - {known[0], known[-1]}
-            functions.append(_square)
             # Each hinge opens toward its own tail.
-            functions += [partial(_hinge, knot, 1 if knot > 0 else -1) for knot in sorted(knots)]
-        return [Term((column,), function) for function in functions]
+            hinges = [partial(_hinge, knot, 1 if knot > 0 else -1) for knot in sorted(knots)]
+            terms += [Term((column,), function, bends=True) for function in (_square, *hinges)]
+        return terms
+
+
+def _crossed(target: Floats, fitted: Floats, regressors: list[Floats]) -> Floats:
+    """Add a surface for each pair of regressors over whose grid the errors clearly vary."""
+    if len(target) < _GRID**2 * 4:
+        return fitted
+    edges = np.arange(1, _GRID) / _GRID
+    bins = [np.searchsorted(np.quantile(_line(x), edges), _line(x)) for x in regressors]
+    pairs = list(combinations(range(len(regressors)), 2))
+    for _ in range(min(len(pairs), _MAX_SURFACES)):
+        errors = target - fitted
+        explained = []
+        for a, b in pairs:
+            cell = bins[a] * _GRID + bins[b]
+            counts = np.maximum(np.bincount(cell), 1)
+            explained.append(sum((np.bincount(cell, e) ** 2 / counts).sum() for e in errors.T))
+        # About three standard deviations above what noise gives.
+        if max(explained) <= 2 * (_GRID - 1) ** 2 * np.square(errors).mean(axis=0).sum():
+            break
+        a, b = pairs.pop(int(np.argmax(explained)))
+        fitted += Spline(regressors[a], regressors[b]).fit(errors)
+    return fitted
+
+
+def _relinked(target: Floats, fitted: Floats) -> Floats:
+    """Bend each output's fit where that clearly helps, as it does for a probability."""
+    for output in range(target.shape[1]):
+        errors = (target - fitted)[:, [output]]
+        spline = Spline(standardized(fitted[:, output]))
+        bend = spline.fit(errors)
+        if np.square(bend).sum() > 2 * spline.size * np.square(errors).mean():
+            fitted[:, [output]] += bend
+    return fitted
 
 
 def _line(values: Floats) -> Floats:

@@ -24,6 +24,9 @@ from rfptest.sampling.split import permutation
 
 _N_TREES = 32
 _N_FOLDS = 16
+_MAX_FORESTS = 4
+_MUCH = 0.02
+_FOCUS = 3
 _LEAF_ROWS = 5
 _FULL_SAMPLE = 500  # Past this many rows a tree, samples grow only as the square root of n.
 # In a wider table, the forest reads only the columns that the additive model chose.
@@ -72,8 +75,8 @@ class Regressor:
             if fitted is None:
                 fitted = additive.fit(target, pulls, chosen)
                 columns = sorted(used) if wide else self._table.others(excluded)
-                if columns:
-                    fitted += self._out_of_bag(target - fitted, columns)
+                crossed = any(len(additive.terms[term].columns) > 1 for term in chosen)
+                self._add_forests(target, fitted, columns, used[:_FOCUS] if crossed else [])
                 if wide and chosen == additive.choose(target, pulls, ()):
                     usual[chosen] = fitted
             return fitted, used
@@ -109,7 +112,22 @@ class Regressor:
             return rank_table(table_columns(table), self._n_jobs)
         return None
 
-    def _out_of_bag(self, target: Floats, columns: list[int]) -> Floats:
+    def _add_forests(
+        self, target: Floats, fitted: Floats, columns: list[int], focus: list[int]
+    ) -> None:
+        """One forest leaves part of a strong pattern, so go on while they find much.
+
+        Where columns are known to interact, forests on those few follow it more closely.
+        """
+        for stage, chosen in enumerate((focus, columns)):
+            for turn in range(_MAX_FORESTS if chosen else 0):
+                errors = target - fitted
+                found = self._out_of_bag(errors, chosen, stage * _MAX_FORESTS + turn)
+                fitted += found
+                if np.square(found).sum() <= _MUCH * np.square(errors).sum():
+                    break
+
+    def _out_of_bag(self, target: Floats, columns: list[int], turn: int) -> Floats:
         """Return the forest's prediction, shrunk by how well it does on unseen rows."""
         with self._lock:
             bags, ranks = self._bags, self._ranks
@@ -126,7 +144,7 @@ class Regressor:
             rows=bags.rows,
             starts=bags.starts,
             ends=bags.ends,
-            keys=derive_each(derive(self._key, _SPLITS), _N_TREES),
+            keys=derive_each(derive(self._key, _SPLITS, turn), _N_TREES),
             column_sets=[np.array(columns) if ranks else index_range(len(columns))],
             view_of=np.zeros(_N_TREES, np.int32),
             labels=index_range(table.n_columns),

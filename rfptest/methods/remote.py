@@ -47,7 +47,7 @@ def _run_on_dask(client: Any, job: Job, tasks: Sequence[Task], report: Report) -
         client.submit(_Loaded.run, loaded, _Opaque(task), pure=False): task for task in tasks
     }
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             report(futures[future], future.result())
     finally:
         client.cancel([loaded, *futures])

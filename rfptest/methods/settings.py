@@ -194,7 +194,7 @@ def resolve(X: Any, study: Study, groups: Sequence[Group], options: Mapping[str,
         adjust=adjust,
         seed=check_seed(given.get("rng")),
         bounds=bounds,
-        n_jobs=check_jobs(given.get("n_jobs")),
+        n_jobs=check_jobs(given.get("n_jobs", 1 if "executor" in given else None)),
     )
 
 

@@ -24,6 +24,7 @@ def _saved(survey, run):
 def test_each_test_matches_the_library(survey, run):
     X, y = survey.drop(columns="y"), survey.y
     for words, expected in [
+        (["overall", "--features", "soil"], rfptest.overall_test(X[["soil"]], y, rng=1)),
         (
             ["test", "--features", "soil,day", "count"],
             rfptest.feature_test(X, y, ["soil", "day", "count"], rng=1),

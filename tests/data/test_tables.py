@@ -114,9 +114,10 @@ def test_times_and_durations_are_seconds():
     )
 
 
-def test_integer_names_come_before_positions():
-    X = PLAIN.set_axis([3, 2, 1, 0], axis=1)
+@pytest.mark.parametrize("name", [3, 400.5])
+def test_numbers_as_names_come_before_positions(name):
+    X = PLAIN.set_axis([name, 2, 1, 0], axis=1)
     assert (
-        rfptest.feature_test(X, Y, 3, rng=0).statistic
+        rfptest.feature_test(X, Y, name, rng=0).statistic
         == rfptest.feature_test(PLAIN, Y, "count", rng=0).statistic
     )

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import simple
+from scipy import stats
+from support import RISK, simple
 
 from rfptest.arrays import index_range
 from rfptest.data.table import encode_table
@@ -28,6 +29,23 @@ def test_fits_that_are_shared_equal_fits_made_alone():
     fit = regressor(X).of(y[:, None])
     for column in (5, 0, 9, 0):
         assert np.array_equal(fit((column,))[0], regressor(X)(y[:, None], (column,)))
+
+
+@pytest.mark.parametrize(
+    "pattern", [lambda a, b: np.sin(2 * a), np.maximum, lambda a, b: np.exp((a + b) / 2)]
+)
+def test_a_pattern_that_two_targets_share_leaves_their_residuals_unrelated(pattern):
+    """What is left of it would make a useless proxy significant under conditional muting."""
+    X, _ = simple(5000, 6)
+    shared, noise = (
+        pattern(X[:, 1], X[:, 2])[:, None],
+        np.random.default_rng(1).normal(size=(2, 5000, 1)),
+    )
+    fit = regressor(X)
+    first, second = (
+        (t - fit(t, (0,)))[:, 0] for t in (shared + 0.3 * noise[0], 2 * shared + noise[1])
+    )
+    assert stats.pearsonr(first, second).pvalue > RISK
 
 
 @pytest.mark.parametrize("n", [500, 6000])
