@@ -18,6 +18,8 @@ cdef extern from "kernels/path.h" nogil:
         LISTED "RFP_LISTED"
     const double MIN_RANGE "RFP_MIN_RANGE"
 
+    void prefetch "rfp_prefetch"(const void*)
+
     ctypedef struct Sample "rfp_sample":
         const int32_t* rows
         int32_t* response

@@ -7,19 +7,8 @@ from libc.stdlib cimport free, malloc
 import numpy as np
 
 from rfptest.engine._columns cimport Column, cell, level_key, ordinal
-from rfptest.engine._kernels cimport PAD, active_kernels
+from rfptest.engine._kernels cimport PAD, active_kernels, prefetch
 from rfptest.engine._runtime cimport spend
-
-
-cdef extern from *:
-    """
-    #ifdef __GNUC__
-    #define rfp_prefetch(address) __builtin_prefetch(address)
-    #else
-    #define rfp_prefetch(address)
-    #endif
-    """
-    void prefetch "rfp_prefetch"(const void*) noexcept nogil
 
 cdef enum:
     FEW = 12           # this many values are ranked by counting

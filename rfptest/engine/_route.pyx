@@ -71,7 +71,7 @@ cdef class Router:
         cdef Workspace space = Workspace()
         cdef const Kernels* kernels = active_kernels(True)
         cdef Batch batch = Batch(
-            self.cells, self.stride, self.size, <int32_t*>space.take(4 * room, 4),
+            self.cells, self.stride, self.size, <int32_t*>space.take(6 * room, 4),
             <Visit*>space.take(3 * room, sizeof(Visit)),
             <int32_t*>space.take(room, 4), <int32_t*>space.take(room, 4),
         )

@@ -6,6 +6,12 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef __GNUC__
+#define rfp_prefetch(address) __builtin_prefetch(address)
+#else
+#define rfp_prefetch(address) (void)(address)
+#endif
+
 /* Kernels read and write whole vectors. Every row list and per-row buffer has
  * this many spare slots, and the spare slots of a row list hold valid rows. */
 #define RFP_PAD 32
@@ -92,7 +98,7 @@ typedef struct {
     const int64_t *cells;
     int64_t stride;
     int32_t size;
-    int32_t *lists;    /* 4 * (size + RFP_PAD) */
+    int32_t *lists;    /* 6 * (size + RFP_PAD) */
     rfp_visit *visits; /* 3 * (size + RFP_PAD) */
     int32_t *rows;     /* out: every row once, in any order */
     int32_t *leaves;   /* out: the value index for each entry of `rows` */
