@@ -56,7 +56,6 @@ PEER_COLUMNS = {
     "chain": [2, 8],
     "curve": [2],
     "60 clusters": [NULL, 3],
-    "proxies": [2, 3],
 }
 
 
@@ -71,8 +70,8 @@ def both_methods(make: Any, cell: Cell, random: np.random.Generator) -> list[flo
 
 
 def peer(cell: Cell, level: float) -> Any:
-    """CFICV has no overall test, and refuses missing values. Its forest always has 50 trees."""
-    if cell.column is None or cell.problem == "30% missing" or cell.n_trees:
+    """CFICV has no overall test, refuses missing values, and here has 50 trees and no levels."""
+    if cell.column is None or cell.problem in ("30% missing", "proxies") or cell.n_trees:
         return "n/a"
     columns = PEER_COLUMNS.get(cell.problem, [NULL])
     return rejections(peer_pvalues(cell.problem, columns)[:, columns.index(cell.column)], level)
@@ -92,7 +91,7 @@ def level(flags: Namespace) -> None:
     header = ["null case", "blocks", "Algorithm 1", "CFICV"]
     header += [f"{name} at 0.01" for name in header[1:]]
     publish(
-        "validity.md",
+        "choosing.md",
         "level",
         markdown(header, measure(LEVEL, [0.05, 0.01], flags.runs)),
         flags.update_docs,
@@ -102,7 +101,7 @@ def level(flags: Namespace) -> None:
 def power(flags: Namespace) -> None:
     rows = measure(POWER, [0.05], flags.runs)
     publish(
-        "validity.md",
+        "choosing.md",
         "power",
         markdown(["case", "blocks", "Algorithm 1", "CFICV"], rows),
         flags.update_docs,
