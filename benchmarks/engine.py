@@ -2,6 +2,7 @@
 
 Every engine grows fully, on one thread, with the same k and mtry. Our time covers the
 public calls, input checks included. The peers get their fastest input, prepared untimed.
+Each time is the best of several rounds.
 """
 
 import shutil
@@ -141,7 +142,7 @@ def compare(case: Case) -> list[str]:
             times += [mean_time(partial(scikit, seed))]
             errors = [case.error(engine(seed)) for engine in (partial(ours, case), scikit)]
             rounds.append([*times, *run_ranger(save_memory), *errors])
-    one, two, scikit_time, ranger_time = np.median(rounds, axis=0)[:4]
+    one, two, scikit_time, ranger_time = np.min(rounds, axis=0)[:4]
     ranger_error, error, scikit_error = np.mean(rounds, axis=0)[4:]
     return [
         case.name,
@@ -156,7 +157,7 @@ def overhead(case: Case) -> str:
     """Time a whole test against the same number of trees grown and predicted alone."""
     options = {"X_test": case.X_test, "y_test": case.y_test, "rng": 0, "n_jobs": 1, **case.options}
     runs = [partial(rfptest.feature_test, case.X, case.y, 2, **options), partial(ours, case)]
-    test, trees = np.median([[mean_time(run) for run in runs] for _ in range(25)], axis=0)
+    test, trees = np.min([[mean_time(run) for run in runs] for _ in range(25)], axis=0)
     return (
         f"On Model 2, a whole `feature_test` with 999 permutations takes {1e3 * test:.1f} ms, "
         f"{test / trees:.2f} times its {N_TREES} trees alone."

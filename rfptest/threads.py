@@ -11,6 +11,7 @@ R = TypeVar("R")
 
 # Starting a thread costs about as much as this many steps of a few nanoseconds.
 _STEPS_PER_THREAD = 100_000
+_PATIENCE_SECONDS = 0.2
 
 _local = threading.local()
 
@@ -81,8 +82,11 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> l
             started.append(thread)
         work()
         for thread in started:
-            while thread.is_alive():
-                thread.join(0.2)
+            while thread.is_alive() and not errors:
+                thread.join(_PATIENCE_SECONDS)
+        # After a failure, a thread that is deep in NumPy is left to stop by itself.
+        for thread in started:
+            thread.join(_PATIENCE_SECONDS / len(started) if errors else 0)
     except BaseException as error:
         errors.append(error)
         raise

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from rfptest.arrays import Floats, Indices
+from rfptest.threads import check_cancelled
 
 _PENALTY = 0.003  # on second differences: just enough to bridge stretches with no data
 _MAX_SURFACE_PIECES = 20
@@ -19,6 +20,7 @@ class Spline:
     """
 
     def __init__(self, *regressors: Floats) -> None:
+        check_cancelled()
         self._known = ~np.isnan(sum(regressors))
         n = int(self._known.sum())
         if len(regressors) == 1:

@@ -46,6 +46,8 @@ def test_ctrl_c_stops_a_run_and_leaves_the_interpreter_usable(call):
             {call}
         except KeyboardInterrupt:
             again = rfptest.feature_test(X[:300], X[:300, 0], 0, rng=0)
+            for thread in set(threading.enumerate()) - {{threading.current_thread()}}:
+                thread.join(20)
             print(threading.active_count(), again.pvalue)
     """
     with python(code) as child:
