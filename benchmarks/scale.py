@@ -26,7 +26,7 @@ warnings.simplefilter("ignore", rfptest.CalibrationWarning)
 
 
 def side_by_side(runs: list[Callable[[], Any]], rounds: int) -> Any:
-    return np.min([[mean_time(run) for run in runs] for _ in range(rounds)], axis=0)
+    return np.median([[mean_time(run) for run in runs] for _ in range(rounds)], axis=0)
 
 
 def scikit_algorithm_1(X: Floats, y: Floats, column: int) -> float:

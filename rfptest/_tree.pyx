@@ -71,6 +71,7 @@ cdef struct Rules:
 
 
 @cython.final
+@cython.no_gc_clear  # __dealloc__ reads the workspace.
 cdef class Grower:
     """One thread's means of growing the trees of a `rfptest.engine.grow.Plan`.
 

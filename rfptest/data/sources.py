@@ -102,7 +102,7 @@ def vector_source(values: Any, role: str) -> Source:
 
 def _as_array(values: Any, role: str) -> NDArray[Any]:
     try:
-        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+        array = values if _is_masked(values) else np.asarray(values)
     except ValueError:
         raise ValueError(f"the rows of {role} differ in length") from None
     if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
@@ -110,10 +110,14 @@ def _as_array(values: Any, role: str) -> NDArray[Any]:
     return array
 
 
+def _is_masked(values: Any) -> bool:
+    return "numpy.ma" in sys.modules and np.ma.isMaskedArray(values)  # It is slow to import.
+
+
 def _from_numpy(array: NDArray[Any]) -> Source:
     if array.dtype.kind == "c":
         raise ValueError("Complex data not supported; pass the real and imaginary parts apart")
-    if np.ma.isMaskedArray(array):
+    if _is_masked(array):
         return code_cells(array.tolist())
     return array if array.dtype.kind in "fiubMm" else code_cells(array.tolist())
 

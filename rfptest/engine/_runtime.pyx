@@ -1,11 +1,14 @@
 """Memory and interrupts for the loops that run without the GIL."""
 
+cimport cython
 from libc.stdint cimport uintptr_t
 from libc.stdlib cimport calloc, free
 
 from rfptest.threads import check_cancelled
 
 
+# The cycle collector would empty `buffers` before they were freed.
+@cython.no_gc
 cdef class Workspace:
     def __cinit__(self):
         self.buffers = []
