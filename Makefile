@@ -33,15 +33,15 @@ packages: $(VENV)/.dev
 	bash .ci/packages $(BIN)/python
 
 bench-tools: $(VENV)/.built
-	$(BIN)/pip install -q -e '.[bench]'
+	$(BIN)/pip install -q --no-compile -e '.[bench]'
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q --no-compile -e .
 	touch $@
 
 $(VENV)/.dev: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install -q -e '.[dev]'
+	$(BIN)/pip install -q --no-compile -e '.[dev]'
 	touch $(VENV)/.built $@

@@ -159,7 +159,9 @@ cdef void submit_many(LaneSplitter self, Search* search) noexcept nogil:
             flush(self, MISSING_LOW)
 
 
-cdef inline void occupy(Pending* pending, Py_ssize_t lane, Search* search, int32_t ticket) noexcept nogil:
+cdef inline void occupy(
+    Pending* pending, Py_ssize_t lane, Search* search, int32_t ticket
+) noexcept nogil:
     cdef Lanes* lanes = pending.lanes
     lanes.sizes[lane], lanes.totals[lane] = search.node.size, search.node.total
     lanes.min_leaves[lane] = search.node.min_leaf
