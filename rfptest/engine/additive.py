@@ -110,7 +110,9 @@ class Additive:
         bent = dict.fromkeys(
             self.terms[index].columns for index in chosen if self.terms[index].bends
         )
-        sketches = {columns: np.zeros(target.shape) for columns in list(bent)[:_MAX_CURVES]}
+        sketches: dict[tuple[int, ...], Floats] = {
+            columns: np.zeros(target.shape) for columns in list(bent)[:_MAX_CURVES]
+        }
         for index, slope in zip(chosen, slopes, strict=True):
             term = self.terms[index]
             if len(self._places) == len(self._rows):
@@ -167,7 +169,8 @@ class Additive:
             knots = {known[int(share * len(known))] for share in _KNOTS} - {known[0], known[-1]}
             # Each hinge opens toward its own tail.
             hinges = [partial(_hinge, knot, 1 if knot > 0 else -1) for knot in sorted(knots)]
-            terms += [Term((column,), function, bends=True) for function in (_square, *hinges)]
+            terms.append(Term((column,), _square, bends=True))
+            terms += [Term((column,), hinge, bends=True) for hinge in hinges]
         return terms
 
 
