@@ -52,6 +52,12 @@ class Bagging:
         return self.n_trees * (4 * self.subsample_size + leaves * (64 + 8 * n_outputs))
 
 
+def paper_size(n_rows: int) -> int:
+    """Return the paper's subsample size, floor(n^0.6)."""
+    # The slack keeps a whole power, such as 32^0.6 = 8, from rounding down.
+    return int(n_rows**0.6 + 1e-9)
+
+
 def check_bagging(
     options: Mapping[str, Any],
     n_rows: int,
@@ -60,8 +66,7 @@ def check_bagging(
     rows_of: str = "training rows",
 ) -> Bagging:
     """Check the tree options, filling in those that are absent or None."""
-    # The slack keeps a whole power, such as 32^0.6 = 8, from rounding down.
-    values = {"subsample_size": int(n_rows**0.6 + 1e-9), "mtry": max(n_columns // 3, 1), **defaults}
+    values = {"subsample_size": paper_size(n_rows), "mtry": max(n_columns // 3, 1), **defaults}
     values |= {name: options[name] for name in values if options.get(name) is not None}
     size = check_count("subsample_size", values["subsample_size"], 1, MAX_ROWS)
     if size > n_rows:

@@ -25,8 +25,8 @@ from rfptest.sampling.split import permutation
 _N_TREES = 32
 _N_FOLDS = 16
 _MAX_FORESTS = 4
-_MUCH = 0.02
-_FOCUS = 3
+_MUCH = 0.02  # A forest that explains this share of the errors is followed by another.
+_FOCUS = 3  # the strongest columns, which get forests of their own where some interact
 _LEAF_ROWS = 5
 _FULL_SAMPLE = 500  # Past this many rows a tree, samples grow only as the square root of n.
 # In a wider table, the forest reads only the columns that the additive model chose.

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rfptest.checks import check_count, check_real
+from rfptest.engine.bagging import paper_size
 
 _HUGE = 10**30
 _EXACT_TERMS = 10_000
@@ -65,7 +66,7 @@ def check_conditions(
     It only reports. The paper's own k = n^0.6 breaks Lemma 1's k = o(sqrt n), and works.
     """
     n = check_count("n", n, 1, _HUGE)
-    k = int(n**0.6 + 1e-9) if subsample_size is None else subsample_size
+    k = paper_size(n) if subsample_size is None else subsample_size
     k, n_trees = check_count("subsample_size", k, 1, n), check_count("n_trees", n_trees, 1, _HUGE)
     split = check_real("min_leaf_fraction", min_leaf_fraction, 0, 0.5)
     chance = check_real("random_split_prob", random_split_prob, 0, 1)
