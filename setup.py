@@ -13,6 +13,7 @@ GNU_FLAGS = [
     "-g0",
     "-ffp-contract=off",
     "-fno-math-errno",
+    "-fno-trapping-math",
     "-fno-strict-aliasing",
     "-fno-wrapv",
 ]

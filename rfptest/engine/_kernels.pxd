@@ -1,85 +1,128 @@
 # The kernels' types; their contracts are in kernels/*.h.
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+from rfptest.engine._columns cimport Column
+from rfptest.engine._store cimport Batch, Node, Tree
 
 
 cdef extern from "kernels/path.h" nogil:
     enum:
         PAD "RFP_PAD"
-        SMALL "RFP_SMALL"
-        MISSING_LOW "RFP_MISSING_LOW"
-        MISSING_HIGH "RFP_MISSING_HIGH"
-        BY_LEVEL_MEAN "RFP_BY_LEVEL_MEAN"
         BINS_PER_ROW "RFP_BINS_PER_ROW"
         SCALE "RFP_SCALE"
         LANES "RFP_LANES"
+        LANE_ROWS "RFP_LANE_ROWS"
         LANE_KEYS "RFP_LANE_KEYS"
-        MASK_LEVELS "RFP_MASK_LEVELS"
-        SHALLOW_NODES "RFP_SHALLOW_NODES"
-        LISTED "RFP_LISTED"
+        LEVEL_ROWS "RFP_LEVEL_ROWS"
+        BY_KEY "RFP_BY_KEY"
+        BY_LEVELS "RFP_BY_LEVELS"
+        BY_RANK "RFP_BY_RANK"
+        LEAVES "RFP_LEAVES"
+        PAIRS "RFP_PAIRS"
+        N_PILES "RFP_N_PILES"
+        NODE "RFP_NODE"
+        EXACT "RFP_EXACT"
+        COLUMN "RFP_COLUMN"
+        BELOW "RFP_BELOW"
+        ABOVE "RFP_ABOVE"
+        N_NOTES "RFP_N_NOTES"
+        SQUAD_COLUMNS "RFP_SQUAD_COLUMNS"
+        SQUAD_MTRY "RFP_SQUAD_MTRY"
     const double MIN_RANGE "RFP_MIN_RANGE"
 
-    void prefetch "rfp_prefetch"(const void*)
+    void prefetch "rfp_prefetch"(const void*) noexcept
 
     ctypedef struct Sample "rfp_sample":
         const int32_t* rows
+        int32_t* copy
         int32_t* response
+        uint32_t* offsets
+        uint64_t varies
         int32_t size
         int32_t min_leaf
         int32_t total
+        int32_t end_lane
+
+    ctypedef struct Cut "rfp_cut":
+        int64_t gain
+        int32_t n_left
+        int32_t form
+        uint32_t low
+        uint32_t high
 
     ctypedef struct Lanes "rfp_lanes":
-        uint32_t items[128][16]
-        int32_t sizes[16]
-        int32_t min_leaves[16]
-        int32_t totals[16]
-        int32_t gains[16]
-        int32_t counts[16]
-        uint32_t edges[16]
-        int32_t used
+        const uint16_t* keys
+        const int32_t* traits
+        const double* y
+        int32_t n_columns
+        bint has_traits
+        bint has_ties
+        int32_t room
+        double* scratch
+        uint32_t* items
+        int32_t n_lanes
+        int32_t* columns
+        int32_t* gains
+        int32_t* counts
+        int32_t* lows
+        int32_t* highs
 
-    ctypedef struct Node "rfp_node":
-        int32_t column
+    ctypedef struct Ranking "rfp_ranking":
+        int32_t size
+        int32_t* items
+        uint16_t* ties
+        int32_t columns[16]
+        int32_t n_keys[16]
+
+    ctypedef struct Rules "rfp_rules":
+        int32_t mtry
+        int32_t min_leaf_size
+        int32_t min_split_size
+        int32_t max_depth
+        double min_leaf_fraction
+        double random_split_prob
+
+    ctypedef struct Waiting "rfp_waiting":
+        uint64_t key
+        int32_t tree
+        int32_t start
+        int32_t size
+        int32_t place
         int32_t child
-        int32_t size
-        int32_t skip
-        int64_t mask
-        int64_t bound
+        int32_t depth
 
-    ctypedef struct Tree "rfp_tree":
-        Node* nodes
-        double* values
-        int32_t* levels
-        int32_t n_nodes
-        int64_t n_levels
-
-    ctypedef struct Visit "rfp_visit":
-        pass
-
-    ctypedef struct Batch "rfp_batch":
-        const int64_t* cells
-        int64_t stride
-        int32_t size
-        int32_t* lists
-        Visit* visits
+    ctypedef struct Growth "rfp_growth":
+        Rules rules
+        int32_t capacity
         int32_t* rows
-        int32_t* leaves
+        Node* nodes
+        int64_t* exact
+        Waiting* tops[44]
+        const uint8_t* pile_of
+        int32_t* notes[5]
+        int64_t n_notes
+        int32_t n_view
+        uint16_t view[64]
+        uint16_t labels[64]
 
     ctypedef struct Kernels "rfp_kernels":
         int64_t (*extremes)(const double*, int64_t, double*) noexcept nogil
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
-        void (*sort)(uint32_t*, int32_t, int, int, uint32_t*) noexcept nogil
         int (*quantize)(Sample*, const double*, int32_t, double*) noexcept nogil
-        void (*fill_lanes)(
-            Lanes*, int, int, const uint16_t**, const int32_t*, const int32_t*
-        ) noexcept nogil
-        void (*score_lanes)(Lanes*, int, int) noexcept nogil
-        int32_t (*bin)(
-            const Sample*, const int32_t*, int32_t, int, int32_t*, uint64_t*, int32_t*
-        ) noexcept nogil
+        int (*open_node)(Sample*, const Lanes*) noexcept nogil
+        void (*score_lanes)(const Lanes*, Sample**) noexcept nogil
+        void (*divide)(const Sample*, const uint16_t*, const Cut*, int32_t*, int32_t*) noexcept nogil
+        int32_t (*compact)(int32_t*, int32_t, int32_t, uint64_t*, int32_t*) noexcept nogil
         int32_t (*scan)(const Sample*, uint64_t*, int32_t, int32_t*) noexcept nogil
-        void (*add_shallow)(const Tree*, const Batch*, double*) noexcept nogil
-        void (*route)(const Tree*, const Batch*, const int32_t*, int32_t) noexcept nogil
+        void (*midpoints)(const double*, const double*, int64_t, int64_t*) noexcept nogil
+        void (*predict)(
+            const Tree*, const Batch*, const uint8_t*, int64_t, int, double*
+        ) noexcept nogil
+        int lanes
+        void (*read_lanes)(Ranking*, int, int, const Column*, const int32_t*) noexcept nogil
+        unsigned (*order_lanes)(Ranking*) noexcept nogil
+        void (*key_lanes)(Ranking*, int, uint16_t*, int64_t) noexcept nogil
+        unsigned (*split_squad)(const Lanes*, Growth*, const Waiting*, int) noexcept nogil
 
 
-# `heavy` says that vector work will dominate. Elsewhere AVX-512 slows the clock by more than it saves.
-cdef const Kernels* active_kernels(bint heavy) noexcept nogil
+cdef const Kernels* active_kernels() noexcept nogil

@@ -9,11 +9,11 @@ cdef extern from "kernels/dispatch.h" nogil:
 
 
 cdef tuple PATHS = ("portable", "avx2", "avx512")[: rfp_best_path() + 1]
-cdef int heavy_path, light_path
+cdef int path
 
 
-cdef const Kernels* active_kernels(bint heavy) noexcept nogil:
-    return &rfp_paths[heavy_path if heavy else light_path]
+cdef const Kernels* active_kernels() noexcept nogil:
+    return &rfp_paths[path]
 
 
 def available_paths():
@@ -22,13 +22,12 @@ def available_paths():
 
 
 def use_path(name):
-    """Use one path for everything or, given None, each where it pays. Results are the same."""
-    global heavy_path, light_path
+    """Use the named path or, given None, the widest. Results are the same."""
+    global path
     if name is None:
-        heavy_path = len(PATHS) - 1
-        light_path = min(heavy_path, 1)
+        path = len(PATHS) - 1
     elif name in PATHS:
-        heavy_path = light_path = PATHS.index(name)
+        path = PATHS.index(name)
     else:
         raise ValueError(
             f"this processor has no {name!r} kernels; set RFPTEST_KERNELS to one of {PATHS}"

@@ -1,31 +1,29 @@
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint32_t
 
-from rfptest.engine._kernels cimport Lanes
+from rfptest.engine._kernels cimport Kernels, Lanes
 from rfptest.engine._runtime cimport Workspace
 from rfptest.engine._search cimport Search
 from rfptest.engine._split cimport Splitter
 
 
-cdef struct Pending:
-    # Columns that are ordered in one way, waiting for their lanes to fill.
-    Lanes* lanes
-    Search* searches[16]
-    int32_t tickets[16]  # twice the turn, plus one for a rival
-
-
 @cython.final
 cdef class LaneSplitter:
     cdef Splitter splitter
+    cdef const Kernels* kernels
     cdef Workspace space
-    cdef Pending pending[3]
-    cdef uint8_t* orders  # for each column, how it is ordered, or UNFIT
+    cdef Lanes job
+    cdef int32_t* traits
+    cdef int32_t* limits  # for each column, the largest node in which a lane can score it
+    cdef int32_t least_limit
+    cdef int32_t largest  # the largest node that is worth bringing here
+    cdef int32_t* copies
     cdef int32_t* responses
-    cdef double* scratch
+    cdef uint32_t* offsets
     cdef Search** active
-    cdef int room
 
     # Call whenever the ranks have been filled in.
     cdef void read_ranks(self) noexcept nogil
-    # Run the searches of `count` plain nodes that each fit `room` rows.
-    cdef int search(self, Search* searches, Py_ssize_t count, int room) except -1 nogil
+    # Run the searches of `count` plain nodes, the largest of `size` rows. Either all of them
+    # have more than LEVEL_ROWS rows, or none has.
+    cdef int search(self, Search* searches, Py_ssize_t count, int32_t size) except -1 nogil

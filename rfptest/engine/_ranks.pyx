@@ -1,129 +1,37 @@
 """Turns columns into integer keys, so that splits depend on order alone."""
 
-from libc.math cimport isfinite
-from libc.stdint cimport uint32_t, uint64_t
-from libc.stdlib cimport free, malloc
-
 import numpy as np
 
-from rfptest.engine._columns cimport Column, cell, level_key, ordinal
-from rfptest.engine._kernels cimport PAD, active_kernels, prefetch
+from rfptest.engine._columns cimport Column, cell, level_key
+from rfptest.engine._kernels cimport LANE_ROWS, LANES, PAD, active_kernels, prefetch
+from rfptest.engine._order cimport rank_subset, rank_values
 from rfptest.engine._runtime cimport spend
 
 cdef enum:
-    FEW = 12           # this many values are ranked by counting
-    MAX_BITS = 22      # bits of a bucket's number
-    HEAVY_CELLS = 32768
     TILE_CELLS = 131072
-
-
-cdef inline int32_t rank_few(
-    const double* values, Py_ssize_t size, int32_t* keys, int32_t base
-) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef int32_t below, top = 0
-    for i in range(size):
-        below = 0
-        for j in range(size):
-            below += values[j] < values[i]
-        keys[i] = base + below
-        top = max(top, below)
-    return base + top + 1
-
-
-cdef int32_t rank_values(
-    const Kernels* kernels, const double* values, Py_ssize_t size, const double* extremes,
-    int32_t* keys, int32_t base, uint32_t* items, int depth,
-) noexcept nogil:
-    # Key NaN-free values from `base` up. Returns the next free key, or -1 if out of memory.
-    #
-    # Values are sorted by bucket, and those that share one are ranked again among themselves.
-    # Even buckets suit most data; buckets of the bit pattern bound the depth on the rest.
-    cdef int shift = 1, drop = 0
-    cdef Py_ssize_t start = 0, end, i
-    cdef uint64_t origin
-    cdef bint tied
-    while (size - 1) >> shift:
-        shift += 1
-    cdef int bits = min(shift + 8, 32 - shift, MAX_BITS)
-    cdef uint32_t last = (1 << bits) - 1, index = (1U << shift) - 1
-    cdef double scale = last / (extremes[1] - extremes[0])
-    if depth < 2 and scale > 0 and isfinite(scale):
-        kernels.bucket(values, size, extremes[0], scale, shift, items)
-    else:
-        origin = ordinal(extremes[0])
-        while (<uint64_t>ordinal(extremes[1]) - origin) >> drop > last:
-            drop += 1
-        for i in range(size):
-            items[i] = (<uint64_t>ordinal(values[i]) - origin) >> drop << shift | i
-    kernels.sort(items, size, shift, bits, items + size + PAD)
-    items[size] = ~items[size - 1]
-    items[size + 1] = items[size]
-    while True:
-        while items[start] ^ items[start + 1] > index:
-            keys[items[start] & index] = base
-            base += 1
-            start += 1
-        if start == size:
-            return base
-        end, tied = start, True
-        while items[start] ^ items[end] <= index:
-            tied &= values[items[end] & index] == values[items[start] & index]
-            keys[items[end] & index] = base
-            end += 1
-        if tied:
-            base += 1
-        else:
-            base = rank_subset(
-                kernels, values, items + start, index, end - start, keys, base, depth + 1
-            )
-            if base < 0:
-                return -1
-        start = end
-
-
-cdef int32_t rank_subset(
-    const Kernels* kernels, const double* values, const uint32_t* items, uint32_t index,
-    Py_ssize_t size, int32_t* keys, int32_t base, int depth,
-) noexcept nogil:
-    # Rank the values at `items & index`.
-    cdef double few[2 * FEW]
-    cdef double extremes[2]
-    cdef double* subset = &few[0] if size <= FEW else <double*>malloc(20 * (size + PAD))
-    cdef Py_ssize_t i
-    if subset == NULL:
-        return -1
-    cdef int32_t* found = <int32_t*>(subset + size)
-    for i in range(size):
-        subset[i] = values[items[i] & index]
-    if size <= FEW:
-        base = rank_few(subset, size, found, base)
-    else:
-        kernels.extremes(subset, size, extremes)
-        base = rank_values(kernels, subset, size, extremes, found, base, <uint32_t*>found + size, depth)
-    if base >= 0:
-        for i in range(size):
-            keys[items[i] & index] = found[i]
-    if size > FEW:
-        free(subset)
-    return base
+    MAX_TILE = 8
 
 
 cdef class Ranks:
-    """Room for the keys of `capacity` rows of a table."""
+    """Room for the keys of `capacity` rows of a table, ranked up to `sample` at a time."""
 
-    def __cinit__(self, Columns columns not None, Py_ssize_t capacity):
-        self.columns = columns
-        self.capacity = capacity
+    def __cinit__(self, Columns columns not None, Py_ssize_t capacity, Py_ssize_t sample):
+        cdef Py_ssize_t index, n_columns = columns.n_columns
+        cdef bint wide = sample > LANE_ROWS or sample * n_columns >> 31
+        for index in range(n_columns):
+            wide |= columns.items[index].n_levels + 2 > NARROW_KEYS
+        self.columns, self.capacity, self.n_columns = columns, capacity, n_columns
         self.space = Workspace()
-        self.keys = <int32_t*>self.space.take(columns.n_columns * capacity, 4)
-        self.n_keys = <int32_t*>self.space.take(columns.n_columns, 4)
-        self.has_missing = <uint8_t*>self.space.take(columns.n_columns, 1)
-        self.narrow = <uint16_t*>self.space.take(columns.n_columns * capacity + 1, 2)
+        self.narrow = <uint16_t*>self.space.take(n_columns * capacity + 2 * PAD, 2)
+        if wide:
+            self.wide = <int32_t*>self.space.take(n_columns * capacity, 4)
+        self.n_keys = <int32_t*>self.space.take(n_columns, 4)
+        self.has_missing = <uint8_t*>self.space.take(n_columns, 1)
+        self.levels_seen = <uint32_t*>self.space.take(n_columns, 4)
 
     def rank(self, int first, int last):
         """Key every row of the columns from `first` up to `last`."""
-        if self.capacity != self.columns.n_rows or not 0 <= first < last <= self.columns.n_columns:
+        if self.capacity != self.columns.n_rows or not 0 <= first < last <= self.n_columns:
             raise IndexError("these ranks do not cover those cells")
         cdef int32_t[::1] chosen = np.arange(first, last, dtype=np.int32)
         cdef int32_t[::1] rows = np.arange(self.capacity, dtype=np.int32)
@@ -136,78 +44,175 @@ cdef class Ranker:
     """One thread's buffers for filling in ranks."""
 
     def __cinit__(self, Ranks ranks not None, Py_ssize_t capacity):
-        self.ranks = ranks
-        self.kernels = active_kernels(ranks.columns.n_columns * capacity >= HEAVY_CELLS)
-        self.space = Workspace()
-        self.tile = max(1, min(TILE_CELLS // capacity, ranks.columns.n_columns, 8))
+        self.ranks, self.kernels, self.space = ranks, active_kernels(), Workspace()
+        self.tile = max(1, min(TILE_CELLS // capacity, ranks.n_columns, MAX_TILE))
         self.values = <double*>self.space.take(self.tile * capacity, 8)
+        self.keys = <int32_t*>self.space.take(capacity, 4)
         self.scratch = <uint32_t*>self.space.take(2 * (capacity + PAD), 4)
+        if self.kernels.lanes and ranks.wide == NULL:
+            self.ranking.items = <int32_t*>self.space.take((capacity + 8) * LANES, 4)
+            self.ranking.ties = <uint16_t*>self.space.take(capacity + 1, 2)
 
     cdef int fill(
         self, const int32_t* chosen, Py_ssize_t n_chosen, const int32_t* rows, Py_ssize_t size,
         Py_ssize_t offset, const uint8_t* borrowed, const int32_t* donors,
     ) except -1 nogil:
-        cdef Py_ssize_t first = 0, width, place, start, count, i
-        cdef const Column* column
-        cdef const int32_t* source
-        while first < n_chosen:
-            # Neighbouring columns often share cache lines, so read a few together.
-            width = min(self.tile, n_chosen - first)
-            for start in range(0, size, 64):
-                count = min(64, size - start)
-                for place in range(width):
-                    column = self.ranks.columns.items + chosen[first + place]
-                    source = donors if donors != NULL and borrowed[chosen[first + place]] else rows
-                    read_cells(column, source + start, count, self.values + place * size + start)
-                    if place == 0 or place == width - 1:
-                        for i in range(start + 64, min(start + 128, size)):
-                            prefetch(column.data + source[i] * column.stride)
+        cdef int32_t others[MAX_TILE]
+        cdef int32_t* numbers = self.ranking.columns
+        cdef int n_numbers = 0, n_others = 0
+        cdef Py_ssize_t place
+        self.rows, self.size, self.offset = rows, size, offset
+        self.borrowed, self.donors, self.ranking.size = borrowed, donors, size
+        for place in range(n_chosen):
+            if self.ranking.items != NULL and not self.ranks.columns.items[chosen[place]].n_levels:
+                numbers[n_numbers] = chosen[place]
+                n_numbers += 1
+                if n_numbers == self.kernels.lanes:
+                    rank_in_lanes(self, n_numbers)
+                    n_numbers = 0
+            else:
+                others[n_others] = chosen[place]
+                n_others += 1
+                if n_others == self.tile:
+                    rank_singly(self, others, n_others)
+                    n_others = 0
+        if n_others:
+            rank_singly(self, others, n_others)
+        if n_numbers > 2:
+            return rank_in_lanes(self, n_numbers)
+        return rank_singly(self, numbers, n_numbers)
+
+
+cdef inline const int32_t* rows_of(Ranker self, int32_t column) noexcept nogil:
+    return self.donors if self.donors != NULL and self.borrowed[column] else self.rows
+
+
+cdef inline int count_keys(Ranker self, int32_t column, int32_t n_keys) except -1 nogil:
+    if n_keys < 0:
+        with gil:
+            raise MemoryError("no memory left to sort a column; lower subsample_size")
+    self.ranks.n_keys[column] = max(n_keys, self.ranks.n_keys[column])
+    if n_keys <= self.size or self.ranks.columns.items[column].n_levels:
+        self.ranks.has_ties = True
+    return spend(self.space, 8 * self.size)
+
+
+cdef int rank_singly(Ranker self, const int32_t* chosen, Py_ssize_t n_chosen) except -1 nogil:
+    cdef Py_ssize_t first = 0, size = self.size, width, place, start, end, i
+    cdef Column column
+    cdef const int32_t* rows
+    cdef double* values
+    while first < n_chosen:
+        # Neighbouring columns often share cache lines, so read a few together.
+        width = min(self.tile, n_chosen - first)
+        for start in range(0, size, 64):
+            end = min(start + 64, size)
             for place in range(width):
-                if key_column(self, chosen[first + place], self.values + place * size, size, offset):
-                    with gil:
-                        raise MemoryError("no memory left to sort a column; lower subsample_size")
-            first += width
-            spend(self.space, 8 * width * size)
-        return 0
+                column = self.ranks.columns.items[chosen[first + place]]
+                rows, values = rows_of(self, chosen[first + place]), self.values + place * size
+                for i in range(start, end):
+                    values[i] = cell(&column, rows[i])
+                if place == 0 or place == width - 1:
+                    for i in range(end, min(end + 64, size)):
+                        prefetch(column.data + rows[i] * column.stride)
+        for place in range(width):
+            key_column(self, chosen[first + place], self.values + place * size)
+        first += width
+    return 0
 
 
-cdef inline void read_cells(
-    const Column* source, const int32_t* rows, Py_ssize_t count, double* values
-) noexcept nogil:
-    cdef Column column = source[0]
-    cdef Py_ssize_t i
-    for i in range(count):
-        values[i] = cell(&column, rows[i])
-
-
-cdef bint key_column(
-    Ranker ranker, int32_t index, const double* values, Py_ssize_t size, Py_ssize_t offset
-) noexcept nogil:
-    # True if memory ran out.
-    cdef int32_t* keys = ranker.ranks.keys + index * ranker.ranks.capacity + offset
-    cdef int32_t n_levels = ranker.ranks.columns.items[index].n_levels, n_keys = n_levels + 2
-    cdef uint32_t* scratch = ranker.scratch
-    cdef Py_ssize_t i, present = 0
+cdef int key_column(Ranker self, int32_t index, const double* values) except -1 nogil:
+    cdef int32_t* keys = self.keys
+    cdef int32_t n_levels = self.ranks.columns.items[index].n_levels, n_keys = n_levels + 2
+    cdef uint32_t* scratch = self.scratch
+    cdef uint32_t seen = self.ranks.levels_seen[index]
+    cdef Py_ssize_t i, size = self.size, present = 0
     cdef double extremes[2]
+    if self.ranks.wide != NULL:
+        keys = self.ranks.wide + index * self.ranks.capacity + self.offset
     if n_levels:
         for i in range(size):
             keys[i] = level_key(values[i], n_levels)
-    elif ranker.kernels.extremes(values, size, extremes) == size:
-        n_keys = rank_values(ranker.kernels, values, size, extremes, keys, 1, scratch, 0)
+            seen |= 1U << (keys[i] & 31)
+        self.ranks.levels_seen[index] = seen
+    elif self.kernels.extremes(values, size, extremes) == size:
+        n_keys = rank_values(self.kernels, values, size, extremes, keys, 1, scratch, 0)
     else:
-        ranker.ranks.has_missing[index] = True
+        self.ranks.has_missing[index] = True
         for i in range(size):
             keys[i] = 0
             scratch[present] = i
             present += values[i] == values[i]
-        n_keys = rank_subset(ranker.kernels, values, scratch, 0xFFFFFFFFU, present, keys, 1, 0)
-    cdef Py_ssize_t stride = ranker.ranks.columns.n_columns
-    cdef uint16_t* narrow = ranker.ranks.narrow + offset * stride + index
-    for i in range(0, size - 3, 4):
-        narrow[0], narrow[stride] = keys[i], keys[i + 1]
-        narrow[2 * stride], narrow[3 * stride] = keys[i + 2], keys[i + 3]
-        narrow += 4 * stride
-    for i in range(size & 3):
-        narrow[i * stride] = keys[(size & ~3) + i]
-    ranker.ranks.n_keys[index] = max(n_keys, ranker.ranks.n_keys[index])
-    return n_keys < 0
+        n_keys = rank_subset(self.kernels, values, scratch, 0xFFFFFFFFU, present, keys, 1, 0)
+    cdef Py_ssize_t stride = self.ranks.n_columns
+    cdef uint16_t* narrow = self.ranks.narrow + self.offset * stride + index
+    for i in range(size):
+        narrow[i * stride] = keys[i]
+    return count_keys(self, index, n_keys)
+
+
+cdef int rank_in_lanes(Ranker self, int count) except -1 nogil:
+    cdef const int32_t* chosen = self.ranking.columns
+    cdef const uint16_t* ties = self.ranking.ties
+    cdef int lane, first = 0
+    cdef Py_ssize_t i, stride = self.ranks.n_columns
+    for lane in range(1, count + 1):
+        if lane == count or not side_by_side(self, chosen[lane - 1], chosen[lane]):
+            self.kernels.read_lanes(
+                &self.ranking, first, lane - first, self.ranks.columns.items + chosen[first],
+                rows_of(self, chosen[first]),
+            )
+            first = lane
+    cdef unsigned begun, missing = self.kernels.order_lanes(&self.ranking)
+    for i in range(1, self.size):
+        begun = ties[i] & ~ties[i - 1] & (1 << count) - 1
+        if begun:
+            for lane in range(count):
+                if begun >> lane & 1 and not untie(self, lane, i - 1):
+                    return count_keys(self, chosen[lane], -1)
+    self.kernels.key_lanes(&self.ranking, count, self.ranks.narrow + self.offset * stride, stride)
+    for lane in range(count):
+        if missing >> lane & 1:
+            self.ranks.has_missing[chosen[lane]] = True
+        count_keys(self, chosen[lane], self.ranking.n_keys[lane])
+    return 0
+
+
+cdef inline bint side_by_side(Ranker self, int32_t first, int32_t second) noexcept nogil:
+    cdef const Column* one = self.ranks.columns.items + first
+    cdef const Column* other = self.ranks.columns.items + second
+    return (
+        other.data == one.data + (4 if one.single else 8)
+        and other.stride == one.stride
+        and other.single == one.single
+        and rows_of(self, first) == rows_of(self, second)
+    )
+
+
+cdef bint untie(Ranker self, int lane, Py_ssize_t start) noexcept nogil:
+    # Correct the steps of the items that share a bucket with item `start`. False if out of memory.
+    cdef Py_ssize_t i, size = 0, width = self.kernels.lanes
+    cdef int32_t* items = self.ranking.items + start * width + lane
+    cdef const uint16_t* ties = self.ranking.ties + start
+    cdef Column column = self.ranks.columns.items[self.ranking.columns[lane]]
+    cdef const int32_t* rows = rows_of(self, self.ranking.columns[lane])
+    cdef double* values = self.values
+    cdef bint tied = True
+    while size == 0 or ties[size] >> lane & 1:
+        values[size] = cell(&column, rows[items[size * width] & 0xFFFF])
+        tied &= values[size] == values[0]
+        size += 1
+    if tied:
+        return True
+    for i in range(size):
+        self.scratch[i] = i
+    cdef int32_t* keys = self.keys
+    cdef int32_t last = 0
+    cdef int32_t n_keys = rank_subset(self.kernels, values, self.scratch, 0xFFFF, size, keys, 0, 1)
+    if n_keys < 0:
+        return False
+    for i in range(size):
+        items[i * width] += (keys[i] - last) * 65536
+        last = keys[i]
+    items[size * width] += (n_keys - 1 - last) * 65536
+    return True

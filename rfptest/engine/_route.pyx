@@ -1,47 +1,45 @@
 """Predicts with grown trees, many rows at a time."""
 
-from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 
-from rfptest.engine._columns cimport Column, Columns, cell, check_indices, level_key, ordinal
-from rfptest.engine._kernels cimport (
-    MASK_LEVELS, PAD, SHALLOW_NODES, Batch, Kernels, Tree, Visit, active_kernels,
-)
+from rfptest.engine._columns cimport Column, Columns, cell, check_indices
+from rfptest.engine._kernels cimport Kernels, active_kernels, prefetch
 from rfptest.engine._runtime cimport Workspace, spend
-from rfptest.engine._store cimport Trees
-
-
-cdef inline int64_t encode(const Column* column, Py_ssize_t row) noexcept nogil:
-    # The form that rfp_node's test reads.
-    cdef double value = cell(column, row)
-    if column.n_levels == 0:
-        return ordinal(value) if value == value else INT64_MIN
-    if column.n_levels <= MASK_LEVELS:
-        return <int64_t>1 << level_key(value, column.n_levels)
-    return level_key(value, column.n_levels)
+from rfptest.engine._store cimport MAX_STEPS, TILE, Batch, Step, Trees, code
 
 
 cdef class Router:
     """Some rows of a table, laid out to be sent down any number of trees."""
 
     cdef Workspace space
-    cdef int64_t* cells
-    cdef Py_ssize_t n_columns, stride
+    cdef Columns columns
+    cdef const int32_t[::1] rows
+    cdef Batch batch
     cdef readonly Py_ssize_t size
 
     def __cinit__(self, Columns columns not None, const int32_t[::1] rows):
-        cdef Py_ssize_t start, index, i
+        cdef Py_ssize_t start = 0, index, i, count, stride = TILE * columns.n_columns
         cdef Column column
+        cdef uint32_t signs = 0
         check_indices(rows, columns.n_rows)
-        self.space = Workspace()
-        self.size, self.n_columns = rows.shape[0], columns.n_columns
-        self.stride = self.size + 7 & ~7 | 8  # never a multiple of the cache's way size
-        self.cells = <int64_t*>self.space.take(self.stride * self.n_columns, 8)
+        self.space, self.columns, self.rows, self.size = Workspace(), columns, rows, rows.shape[0]
+        cdef uint32_t* codes = <uint32_t*>self.space.take((self.size + TILE - 1) // TILE * stride, 4)
+        self.batch = Batch(columns.items, &rows[0], codes, stride, self.size, False, NULL, NULL, 0)
         with nogil:
-            for start in range(0, self.size, 32):
-                for index in range(self.n_columns):
+            while start < self.size:
+                count = min(<Py_ssize_t>TILE, self.size - start)
+                for index in range(columns.n_columns):
                     column = columns.items[index]
-                    for i in range(start, min(start + 32, self.size)):
-                        self.cells[index * self.stride + i] = encode(&column, rows[i])
+                    if index % 8 == 0 and start + 2 * TILE <= self.size:
+                        for i in range(TILE):
+                            prefetch(column.data + rows[start + TILE + i] * column.stride)
+                    for i in range(count):
+                        codes[i] = code(cell(&column, rows[start + i]), column.n_levels)
+                        signs |= codes[i]
+                    signs |= -column.n_levels
+                    codes += TILE
+                start += TILE
+        self.batch.masked = signs >> 31
 
     def predict(
         self, Trees trees not None, const int32_t[::1] chosen, const int32_t[::1] slots,
@@ -51,13 +49,13 @@ cdef class Router:
 
         `out` is slots by rows by outputs. Rows flagged in `skipped[i]` are left alone.
         """
-        cdef Py_ssize_t n_outputs = trees.n_outputs, room = self.size + PAD, i, j
+        cdef Py_ssize_t n_outputs = trees.n_outputs, i, n_leaves = 1
         check_indices(chosen, trees.n_trees)
         check_indices(slots, out.shape[0])
         if (
             slots.shape[0] != chosen.shape[0]
             or (out.shape[1], out.shape[2]) != (self.size, n_outputs)
-            or trees.n_columns > self.n_columns
+            or trees.n_columns > self.columns.n_columns
             or out.strides[1] != 8 * n_outputs and self.size > 1
             or out.strides[2] != 8 and n_outputs > 1
             or skipped is not None
@@ -67,53 +65,20 @@ cdef class Router:
         for i in range(chosen.shape[0]):
             if trees.items[chosen[i]].nodes == NULL:
                 raise ValueError("a chosen tree has not been grown")
+            n_leaves = max(n_leaves, trees.items[chosen[i]].n_leaves)
 
         cdef Workspace space = Workspace()
-        cdef const Kernels* kernels = active_kernels(True)
-        cdef Batch batch = Batch(
-            self.cells, self.stride, self.size, <int32_t*>space.take(6 * room, 4),
-            <Visit*>space.take(3 * room, sizeof(Visit)),
-            <int32_t*>space.take(room, 4), <int32_t*>space.take(room, 4),
-        )
-        cdef int32_t* start = <int32_t*>space.take(room, 4)
-        cdef int32_t size = self.size
-        cdef bint skipping = skipped is not None, sweeping = add and n_outputs == 1 and not skipping
-        cdef const Tree* tree
+        cdef const Kernels* kernels = active_kernels()
+        cdef bint skipping = skipped is not None
+        cdef Batch batch = self.batch
+        if batch.stride <= MAX_STEPS:
+            batch.step_room = min(2 * n_leaves, <Py_ssize_t>MAX_STEPS)
+            batch.steps = <Step*>space.borrow(batch.step_room, sizeof(Step))
+            batch.masks = <uint32_t*>space.borrow(batch.step_room, 4)
         with nogil:
-            for j in range(self.size):
-                start[j] = j
             for i in range(chosen.shape[0]):
-                if skipping:
-                    size = 0
-                    for j in range(self.size):
-                        start[size] = j
-                        size += not skipped[i, j]
-                tree = trees.items + chosen[i]
-                if sweeping and tree.n_nodes <= SHALLOW_NODES and tree.n_levels == 0:
-                    kernels.add_shallow(tree, &batch, &out[slots[i], 0, 0])
-                elif size:
-                    kernels.route(tree, &batch, start, size)
-                    emit(tree, &batch, size, n_outputs, &out[slots[i], 0, 0], add)
-                spend(space, 4 * size * n_outputs)
-
-
-cdef inline void emit(
-    const Tree* tree, const Batch* batch, Py_ssize_t size, Py_ssize_t n_outputs, double* out,
-    bint add,
-) noexcept nogil:
-    cdef const double* values = tree.values
-    cdef const int32_t* rows = batch.rows
-    cdef const int32_t* leaves = batch.leaves
-    cdef Py_ssize_t i, output
-    if n_outputs > 1:
-        for i in range(size):
-            for output in range(n_outputs):
-                out[rows[i] * n_outputs + output] = values[leaves[i] * n_outputs + output] + (
-                    out[rows[i] * n_outputs + output] if add else 0.0
+                kernels.predict(
+                    trees.items + chosen[i], &batch, &skipped[i, 0] if skipping else NULL,
+                    n_outputs, add, &out[slots[i], 0, 0],
                 )
-    elif add:
-        for i in range(size):
-            out[rows[i]] += values[leaves[i]]
-    else:
-        for i in range(size):
-            out[rows[i]] = values[leaves[i]]
+                spend(space, 4 * self.size * n_outputs)

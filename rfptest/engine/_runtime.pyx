@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.stdint cimport uintptr_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, malloc
 
 from rfptest.threads import check_cancelled
 
@@ -18,11 +18,15 @@ cdef class Workspace:
             free(<void*><uintptr_t>address)
 
     cdef void* take(self, size_t count, size_t size) except NULL:
-        # Buffers start on a cache line.
-        cdef void* buffer = calloc(count + 64 // size + 1, size)
+        return self.own(calloc(count + 64 // size + 1, size), <double>count * size)
+
+    cdef void* borrow(self, size_t count, size_t size) except NULL:
+        return self.own(malloc(count * size + 64), <double>count * size)
+
+    cdef void* own(self, void* buffer, double size) except NULL:
         if buffer == NULL:
             raise MemoryError(
-                f"could not allocate {float(count) * size / 1e6:,.0f} MB; "
+                f"could not allocate {size / 1e6:,.0f} MB; "
                 "lower subsample_size, n_trees or n_jobs"
             )
         self.buffers.append(<uintptr_t>buffer)

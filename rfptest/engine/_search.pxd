@@ -2,76 +2,86 @@
 #
 # Columns come in random order. One that allows no cut does not count, and of equal
 # cuts the one drawn first wins. None of this depends on who scores the columns.
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from rfptest.engine._kernels cimport Sample
+from rfptest.engine._kernels cimport Cut, Sample
 from rfptest.engine._random cimport quick_below
 
-
 cdef enum:
-    # How a cut is written.
-    BY_KEY = 0     # keys up to `low` go left, and `high` is the next key
-    # BY_KEY + 1: the same, with 1 taken off every key, so that missing ones wrap to the top
-    BY_LEVELS = 2  # `low` has a bit for each key that goes left
-    BY_RANK = 3    # rows ranked up to `low` by ordering number `high` go left
-
-
-cdef struct Cut:
-    int64_t gain  # comparable within one node; -1 if no cut is allowed
-    int32_t turn
-    int32_t n_left
-    int32_t form
-    uint32_t low
-    uint32_t high
+    SHORT_VIEW = 16  # This many columns can be read from any view, and written to any deck.
 
 
 cdef struct Search:
     Sample node
     Cut best
-    uint64_t stream
-    const int32_t* view  # the columns on offer
-    int32_t n_view
+    int32_t column       # of the best cut
     int32_t wanted       # columns still to count
     int32_t turns        # columns drawn
-    int32_t* order       # a shuffle of the view's places; the identity between searches
-    int32_t* picks
+    int32_t n_view
+    uint64_t stream
+    int32_t* deck        # the columns on offer, those drawn first
+    const int32_t* view  # the order that the deck had at the start
     # For screening: each column's rival or -1, the gains of the column and its rival
-    # at each turn, and a flag for each column whose rival might change the tree.
+    # at each turn, and the turn of the best cut.
     const int32_t* rivals
     int64_t* gains
-    uint8_t* swayed
+    int32_t best_turn
+    int32_t first_turn   # of the columns now in lanes
+
+
+cdef inline void deal(Search* search, const int32_t* view, int32_t n_view, uint64_t key) noexcept nogil:
+    # Start drawing from `view`. A deck that holds it already must have been put back.
+    if n_view <= SHORT_VIEW:
+        memcpy(search.deck, view, 4 * SHORT_VIEW)
+    elif search.view != view:
+        memcpy(search.deck, view, 4 * <size_t>n_view)
+    search.view, search.n_view, search.stream, search.turns = view, n_view, key, 0
+
+
+cdef inline void put_back(Search* search, uint64_t key) noexcept nogil:
+    # Undo a few draws from a long view, by making them again; otherwise have it dealt afresh.
+    cdef int32_t turn, pick
+    if search.turns > search.n_view >> 6:
+        search.view = NULL
+        return
+    for turn in range(search.turns):
+        pick = turn + quick_below(&key, search.n_view - turn)
+        search.deck[turn], search.deck[pick] = search.view[turn], search.view[pick]
+
+
+cdef inline int32_t draw_from(
+    int32_t* deck, size_t n_view, size_t turn, uint64_t* stream
+) noexcept nogil:
+    cdef size_t pick = turn + quick_below(stream, n_view - turn)
+    cdef int32_t column = deck[pick]
+    deck[pick] = deck[turn]
+    deck[turn] = column
+    return column
 
 
 cdef inline int32_t draw_column(Search* search) noexcept nogil:
-    cdef int32_t* order = search.order
-    cdef Py_ssize_t turn = search.turns
-    cdef Py_ssize_t pick = turn + quick_below(&search.stream, search.n_view - turn)
-    cdef int32_t place = order[pick]
-    order[pick] = order[turn]
-    order[turn] = place
-    search.picks[turn] = pick
-    search.turns = turn + 1
-    return search.view[place]
+    search.turns += 1
+    return draw_from(search.deck, search.n_view, search.turns - 1, &search.stream)
 
 
-cdef inline int32_t close_search(Search* search) noexcept nogil:
-    # Return the winning column, or -1, and put the order back.
-    cdef int32_t* order = search.order
-    cdef const int32_t* picks = search.picks
-    cdef int32_t turn, column, winner = -1
-    if search.best.gain >= 0:
-        winner = search.view[order[search.best.turn]]
+cdef inline void consider(Search* search, int32_t turn, const Cut* cut) noexcept nogil:
+    # Count the cut of the column drawn at `turn`. Turns must come in order.
+    search.wanted -= cut.gain >= 0
     if search.rivals != NULL:
-        for turn in range(search.turns):
-            column = search.view[order[turn]]
-            if search.rivals[column] >= 0:
-                search.swayed[column] |= (
-                    column == winner
-                    or (search.gains[2 * turn] < 0) != (search.gains[2 * turn + 1] < 0)
-                    or search.gains[2 * turn + 1] >= 0
-                    and search.gains[2 * turn + 1] + (turn < search.best.turn) > search.best.gain
-                )
+        search.gains[2 * turn] = cut.gain
+    if cut.gain > search.best.gain:
+        search.best, search.column, search.best_turn = cut[0], search.deck[turn], turn
+
+
+cdef inline void flag_swayed(const Search* search, uint8_t* swayed) noexcept nogil:
+    # Flag each column drawn whose rival might have changed the search's outcome.
+    cdef int32_t turn, column
+    cdef int64_t own, rival
     for turn in range(search.turns):
-        order[turn] = turn
-        order[picks[turn]] = picks[turn]
-    return winner
+        column = search.deck[turn]
+        if search.rivals[column] >= 0:
+            own, rival = search.gains[2 * turn], search.gains[2 * turn + 1]
+            swayed[column] |= (own < 0) != (rival < 0) or rival >= 0 and (
+                turn == search.best_turn or rival + (turn < search.best_turn) > search.best.gain
+            )

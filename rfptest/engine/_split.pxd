@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int32_t, uint64_t
 
-from rfptest.engine._kernels cimport Kernels, Sample
+from rfptest.engine._kernels cimport Cut, Kernels, Sample
 from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._runtime cimport Workspace
-from rfptest.engine._search cimport Cut, Search
+from rfptest.engine._search cimport Search
 
 
 cdef struct Level:
@@ -27,6 +27,7 @@ cdef class Splitter:
     cdef double* channels
     cdef double* tallies
     cdef double* totals
+    cdef int32_t* copy
     cdef int32_t* response
     cdef double* scratch
     cdef uint64_t* packed
@@ -40,8 +41,5 @@ cdef class Splitter:
     cdef int search(self, Search* search) except -1 nogil
     # The best cut of one column of a plain node whose responses are in fixed point.
     cdef Cut score_plain(self, const Sample* node, int32_t column) noexcept nogil
-    # Copy the node's rows to `out`, left ones first. For a numeric column,
-    # `edge` gets the nearest row on each side of the cut.
-    cdef void divide(
-        self, const Search* search, int32_t column, int32_t* out, int32_t* edge
-    ) noexcept nogil
+    # As the `divide` kernel, for a best cut that was found here.
+    cdef void divide(self, const Search* search, int32_t* out, int32_t* edge) noexcept nogil

@@ -9,15 +9,13 @@ so sums are exact, equal partitions tie exactly, and units play no part.
 
 cimport cython
 from libc.math cimport INFINITY, floor
-from libc.stdint cimport INT32_MAX, uint32_t
+from libc.stdint cimport INT32_MAX, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
-from rfptest.engine._kernels cimport (
-    BINS_PER_ROW, BY_LEVEL_MEAN, MIN_RANGE, MISSING_HIGH, MISSING_LOW, PAD,
-)
+from rfptest.engine._kernels cimport BINS_PER_ROW, BY_RANK, MIN_RANGE, PAD, active_kernels
 from rfptest.engine._runtime cimport spend
-from rfptest.engine._search cimport BY_KEY, BY_LEVELS, BY_RANK, draw_column
+from rfptest.engine._search cimport consider, draw_column
 
 cdef enum:
     PLAIN_ROWS = 32767  # the most rows whose fixed-point responses sum within an int32
@@ -38,8 +36,9 @@ cdef class Splitter:
         for i in range(ranks.columns.n_columns):
             n_keys = max(n_keys, ranks.columns.items[i].n_levels)
         cdef Py_ssize_t n_bins = min(BINS_PER_ROW * room, n_keys + PAD)
-        self.space, self.ranks, self.n_outputs = space, ranks, n_outputs
+        self.space, self.ranks, self.n_outputs, self.kernels = space, ranks, n_outputs, active_kernels()
         self.plain = n_outputs == 1 and not weighted
+        self.copy = <int32_t*>space.take(room, 4)
         self.response = <int32_t*>space.take(room, 4)
         self.scratch = <double*>space.take(room, 8)
         self.bins = <int32_t*>space.take(room, 4)
@@ -59,6 +58,7 @@ cdef class Splitter:
         cdef Cut cut
         self.wide = not self.plain or node.size > PLAIN_ROWS
         node.response = self.response
+        node.rows = <int32_t*>memcpy(self.copy, node.rows, 4 * <size_t>node.size)
         if self.wide:
             search.wanted *= open_wide_node(self, node)
         else:
@@ -67,12 +67,8 @@ cdef class Splitter:
             turn = search.turns
             column = draw_column(search)
             cut = score(self, node, column)
-            search.wanted -= cut.gain >= 0
-            if cut.gain > search.best.gain:
-                search.best = cut
-                search.best.turn = turn
+            consider(search, turn, &cut)
             if search.rivals != NULL and search.rivals[column] >= 0:
-                search.gains[2 * turn] = cut.gain
                 search.gains[2 * turn + 1] = score(self, node, search.rivals[column]).gain
             spend(self.space, (node.size + 16) * (self.n_outputs + 2))
         return 0
@@ -81,62 +77,24 @@ cdef class Splitter:
         self.wide = False
         return score(self, node, column)
 
-    cdef void divide(
-        self, const Search* search, int32_t column, int32_t* out, int32_t* edge
-    ) noexcept nogil:
-        cdef const int32_t* keys = self.ranks.keys + column * self.ranks.capacity
+    cdef void divide(self, const Search* search, int32_t* out, int32_t* edge) noexcept nogil:
         cdef const int32_t* rows = search.node.rows
-        cdef Py_ssize_t i, size = search.node.size
-        cdef uint32_t low = search.best.low, high = search.best.high, key
-        cdef int32_t* right = out + size - 1
+        cdef const int32_t* bins = self.bins
+        cdef Py_ssize_t i, side, left = 0, right = search.best.n_left, size = search.node.size
+        cdef uint32_t low = search.best.low, gap = INT32_MAX, key
         cdef int32_t row, below = 0, above = 0
-        cdef size_t side
-        # Each row is written at both ends, and one end moves on: there is no branch.
-        if search.best.form == BY_LEVELS:
-            for i in range(size):
-                out[0] = right[0] = row = rows[i]
-                side = low >> keys[row] & 1
-                out += side
-                right += side - 1
-            return
-        if search.best.form == BY_KEY:
-            for i in range(size):
-                out[0] = right[0] = row = rows[i]
-                key = keys[row]
-                below = row if key == low else below
-                above = row if key == high else above
-                side = <uint64_t>key - high >> 63
-                out += side
-                right += side - 1
-        else:
-            high = rank_for_cut(self, search, column)
-            keys = self.bins
-            for i in range(size):
-                out[0] = right[0] = row = rows[i]
-                key = keys[i]
-                below = row if key == low else below
-                above = row if key == high else above
-                side = <uint64_t>key - high >> 63
-                out += side
-                right += side - 1
+        self.wide = not self.plain or size > PLAIN_ROWS
+        rank_rows(self, &search.node, search.column, search.best.high)
+        for i in range(size):
+            gap = min(gap, <uint32_t>bins[i] - low - 1)
+        for i in range(size):
+            row, key = rows[i], bins[i]
+            below = row if key == low else below
+            above = row if key == low + 1 + gap else above
+            side = key > low
+            out[left + (right - left & -side)] = row
+            left, right = left + 1 - side, right + side
         edge[0], edge[1] = below, above
-
-
-cdef uint32_t rank_for_cut(Splitter self, const Search* search, int32_t column) noexcept nogil:
-    # Put in `bins` the ranks that the best cut speaks of; return the first on the right.
-    cdef const int32_t* keys = self.ranks.keys + column * self.ranks.capacity
-    cdef int32_t* bins = self.bins
-    cdef uint32_t past = search.best.low + 1, gap = INT32_MAX
-    cdef Py_ssize_t i
-    if search.best.form == BY_RANK:
-        self.wide = not self.plain or search.node.size > PLAIN_ROWS
-        rank_rows(self, &search.node, column, search.best.high)
-    else:
-        for i in range(search.node.size):
-            bins[i] = keys[search.node.rows[i]] - 1 & 0xFFFF
-    for i in range(search.node.size):
-        gap = min(gap, <uint32_t>bins[i] - past)
-    return past + gap
 
 
 cdef bint open_wide_node(Splitter self, const Sample* node) noexcept nogil:
@@ -180,7 +138,7 @@ cdef Cut score(Splitter self, const Sample* node, int32_t column) noexcept nogil
     cdef int ordering, n_orderings = 1 + self.ranks.has_missing[column]
     cdef int32_t found[2]
     cdef int32_t n_bins
-    cdef Cut best = Cut(-1, 0, 0, BY_RANK, 0, 0), cut = best
+    cdef Cut best = Cut(-1, 0, BY_RANK, 0, 0), cut = best
     if self.wide and self.ranks.columns.items[column].n_levels:
         n_orderings = min(self.width - 2, MAX_ORDERINGS)
     for ordering in range(n_orderings):
@@ -202,11 +160,24 @@ cdef inline int32_t rank_rows(
 ) noexcept nogil:
     # Put each row in a bin, by one ordering of the column; return the number of bins.
     cdef bint categorical = self.ranks.columns.items[column].n_levels > 0
-    cdef int order = BY_LEVEL_MEAN if categorical else MISSING_HIGH if ordering else MISSING_LOW
-    cdef int32_t n_bins = self.kernels.bin(
-        node, self.ranks.keys + column * self.ranks.capacity, self.ranks.n_keys[column], order,
-        self.bins, self.seen, self.before,
-    )
+    cdef Py_ssize_t i, size = node.size, stride = self.ranks.n_columns
+    cdef int32_t n_bins = self.ranks.n_keys[column]
+    cdef const int32_t* rows = node.rows
+    cdef const int32_t* wide = self.ranks.wide
+    cdef const uint16_t* narrow = self.ranks.narrow + column
+    cdef int32_t* bins = self.bins
+    if wide != NULL:
+        wide += column * self.ranks.capacity
+        for i in range(size):
+            bins[i] = wide[rows[i]]
+    else:
+        for i in range(size):
+            bins[i] = narrow[rows[i] * stride]
+    if ordering and not categorical:  # The missing values come last.
+        for i in range(size):
+            bins[i] = bins[i] or n_bins
+        n_bins += 1
+    n_bins = self.kernels.compact(bins, size, n_bins, self.seen, self.before)
     return order_levels(self, node, n_bins, ordering) if categorical else n_bins
 
 

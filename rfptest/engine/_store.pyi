@@ -3,6 +3,8 @@ from numpy.typing import NDArray
 
 from rfptest.arrays import Floats, Indices
 
+LISTED: int
+
 class Trees:
     n_trees: int
     n_outputs: int

@@ -1,18 +1,32 @@
 """Holds grown trees, each in one block of just its size."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport INT64_MAX
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
 import numpy as np
 
-from rfptest.engine._kernels cimport LISTED, Node
-
-# The layout of rfp_node in kernels/types.h. Pickled forests hold these fields.
+# A node as it is saved and inspected. Pickled forests hold these fields.
+#
+# `column` is -1 in a leaf, and `child` then its place among the values. In a split, `child`
+# is the left child, and the right one is next. For numbers, `mask` is -1, ordinals up to
+# `bound + skip` go left, and `skip` is 1 if missing values go right. For levels, `mask`
+# has a clear bit for each key that goes left; or `skip` is LISTED, and those keys are
+# the `bound` entries of the tree's level list from `mask` on.
 NODE = np.dtype(
     [("column", "i4"), ("child", "i4"), ("size", "i4"), ("skip", "i4"),
      ("mask", "i8"), ("bound", "i8")]
 )
+LISTED = 2
+
+
+cdef struct Saved:
+    int32_t column
+    int32_t child
+    int32_t size
+    int32_t skip
+    int64_t mask
+    int64_t bound
 
 
 cdef class Trees:
@@ -30,31 +44,49 @@ cdef class Trees:
             free(self.items[index].nodes)
         free(self.items)
 
-    cdef int keep(self, Py_ssize_t index, const Tree* tree) except -1 nogil:
-        cdef size_t node_bytes = tree.n_nodes * sizeof(Node)
-        cdef size_t value_bytes = (tree.n_nodes + 1) // 2 * self.n_outputs * 8
-        cdef char* block = <char*>malloc(node_bytes + value_bytes + 4 * tree.n_levels)
+    cdef Tree* reserve(self, Py_ssize_t index, int32_t n_leaves, int64_t n_levels) except NULL nogil:
+        cdef size_t leaves = n_leaves
+        cdef void* block = malloc(leaves * (2 * sizeof(Node) + 12 + 8 * self.n_outputs) + 4 * n_levels)
         if block == NULL:
             with gil:
                 raise MemoryError("no memory left for the trees; lower n_trees or subsample_size")
-        cdef Tree* kept = self.items + index
-        free(kept.nodes)
-        kept.nodes = <Node*>memcpy(block, tree.nodes, node_bytes)
-        kept.values = <double*>memcpy(block + node_bytes, tree.values, value_bytes)
-        kept.levels = <int32_t*>(block + node_bytes + value_bytes)
+        cdef Tree* tree = self.items + index
+        free(tree.nodes)
+        tree.nodes = <Node*>block
+        tree.values = <double*>(tree.nodes + 2 * leaves)
+        tree.exact = <int64_t*>(tree.values + leaves * self.n_outputs)
+        tree.sizes = <int32_t*>(tree.exact + leaves)
+        tree.levels = tree.sizes + leaves
+        tree.n_leaves, tree.n_levels = n_leaves, n_levels
+        return tree
+
+    cdef int keep(self, Py_ssize_t index, const Tree* tree, bint dense) except -1 nogil:
+        cdef Tree* kept = self.reserve(index, tree.n_leaves, tree.n_levels)
+        cdef size_t leaves = tree.n_leaves
         if tree.n_levels:
             memcpy(kept.levels, tree.levels, 4 * tree.n_levels)
-        kept.n_nodes, kept.n_levels = tree.n_nodes, tree.n_levels
+        if not dense:
+            close_up(tree, kept, self.n_outputs)
+            return 0
+        memcpy(kept.nodes, tree.nodes, (2 * leaves - 1) * sizeof(Node))
+        memcpy(kept.values, tree.values, 8 * leaves * self.n_outputs)
+        memcpy(kept.exact, tree.exact, 8 * (leaves - 1))
+        memcpy(kept.sizes, tree.sizes, 4 * leaves)
         return 0
 
     def export(self, Py_ssize_t index):
-        """Return copies of a tree's nodes, leaf values and level list."""
+        """Return a tree's nodes, as `NODE`s, and copies of its leaf values and level list."""
         if not 0 <= index < self.n_trees or self.items[index].nodes == NULL:
             raise IndexError(f"there is no tree {index}")
         cdef Tree* tree = self.items + index
-        cdef Py_ssize_t n_values = (tree.n_nodes + 1) // 2 * self.n_outputs
+        cdef Py_ssize_t place, n_nodes = 2 * tree.n_leaves - 1
+        cdef bytearray buffer = bytearray(n_nodes * sizeof(Saved))
+        cdef Saved* saved = <Saved*><char*>buffer
+        for place in reversed(range(n_nodes)):
+            saved[place] = save_node(tree, tree.nodes[place], saved)
+        cdef Py_ssize_t n_values = tree.n_leaves * self.n_outputs
         return (
-            np.frombuffer((<char*>tree.nodes)[: tree.n_nodes * sizeof(Node)], NODE),
+            np.frombuffer(buffer, NODE),
             np.frombuffer((<char*>tree.values)[: 8 * n_values]).reshape(-1, self.n_outputs),
             np.frombuffer((<char*>tree.levels)[: 4 * tree.n_levels], np.int32),
         )
@@ -68,19 +100,73 @@ cdef class Trees:
         if not (
             0 <= index < self.n_trees
             and np.shape(values) == (len(children) + 1, self.n_outputs)
-            and len(nodes) == 2 * len(children) + 1
             and (nodes["column"] < self.n_columns).all()
-            and ((children > np.flatnonzero(splits)) & (children < len(nodes) - 1)).all()
-            and ((leaves >= 0) & (leaves < len(values))).all()
+            and (children > np.flatnonzero(splits)).all()
+            and np.array_equal(np.sort(children), np.arange(1, len(nodes), 2))
+            and np.array_equal(np.sort(leaves), np.arange(len(values)))
             and ((listed["mask"] >= 0) & (listed["bound"] > 0)).all()
-            and (listed["bound"] <= len(levels) - listed["mask"]).all()
+            and (listed["bound"] <= np.minimum(len(levels) - listed["mask"], 2**COUNT_BITS - 1)).all()
+            and (nodes["bound"] <= np.float64(np.inf).view(np.int64)).all()
         ):
             raise ValueError("the saved forest is damaged; fit it again")
         cdef bytes node_bytes = nodes.tobytes()
         cdef bytes value_bytes = np.asarray(values, np.float64).tobytes()
         cdef bytes level_bytes = np.asarray(levels, np.int32).tobytes()
-        cdef Tree tree = Tree(
-            <Node*><char*>node_bytes, <double*><char*>value_bytes, <int32_t*><char*>level_bytes,
-            len(nodes), len(levels),
-        )
-        self.keep(index, &tree)
+        cdef Tree* tree = self.reserve(index, len(values), len(level_bytes) // 4)
+        memcpy(tree.values, <char*>value_bytes, len(value_bytes))
+        memcpy(tree.levels, <char*>level_bytes, len(level_bytes))
+        cdef Py_ssize_t place
+        for place in range(len(nodes)):
+            load_node(tree, place, (<Saved*><char*>node_bytes)[place])
+
+
+cdef void close_up(const Tree* tree, Tree* kept, Py_ssize_t n_outputs) noexcept nogil:
+    # Copy the nodes level by level. The copy is its own queue.
+    cdef int32_t place, n_nodes = 1, n_leaves = 0
+    cdef Py_ssize_t output
+    cdef Node* node
+    kept.nodes[0] = tree.nodes[0]
+    for place in range(2 * tree.n_leaves - 1):
+        node = kept.nodes + place
+        if node.bound == LEAF:
+            for output in range(n_outputs):
+                kept.values[n_leaves * n_outputs + output] = tree.values[node.mask * n_outputs + output]
+            kept.sizes[n_leaves] = tree.sizes[node.mask]
+            node.child, node.mask = place, n_leaves
+            n_leaves += 1
+        else:
+            memcpy(kept.nodes + n_nodes, tree.nodes + node.child, 2 * sizeof(Node))
+            kept.exact[n_nodes >> 1] = tree.exact[node.child >> 1]
+            node.child = n_nodes
+            n_nodes += 2
+
+
+cdef Saved save_node(const Tree* tree, Node node, const Saved* later) noexcept:
+    if node.bound == LEAF:
+        return Saved(-1, node.mask, tree.sizes[node.mask], 0, 0, 0)
+    cdef int64_t exact = tree.exact[node.child >> 1]
+    cdef int32_t size = later[node.child].size + later[node.child + 1].size
+    cdef Saved saved = Saved(node.column // TILE, node.child, size, 0, INT64_MAX ^ exact, 0)
+    if node.mask & 1:
+        saved.skip, saved.mask = node.mask == MISSING_RIGHT, -1
+        saved.bound = exact - saved.skip
+    elif node.mask == LISTED_LEVELS:
+        saved.skip, saved.mask, saved.bound = LISTED, exact >> COUNT_BITS, exact & (1 << COUNT_BITS) - 1
+    return saved
+
+
+cdef void load_node(Tree* tree, int32_t place, Saved saved) noexcept:
+    cdef Node* node = tree.nodes + place
+    if saved.column < 0:
+        node[0] = Node(0, place, saved.child, LEAF)
+        tree.sizes[saved.child] = saved.size
+        return
+    cdef int64_t* exact = tree.exact + (saved.child >> 1)
+    node[0] = Node(saved.column * TILE, saved.child, LISTED_LEVELS, 0)
+    if saved.skip == LISTED:
+        exact[0] = saved.mask << COUNT_BITS | saved.bound
+    elif saved.mask < 0:
+        exact[0] = saved.bound + (saved.skip != 0)
+        node.mask, node.bound = MISSING_RIGHT if saved.skip else MISSING_LEFT, number_code(exact[0])
+    else:
+        split_on_levels(node, exact, INT64_MAX ^ saved.mask)

@@ -143,7 +143,7 @@ def _replacing(plan: Plan, muted: Sequence[Muted], changed: Sequence[Indices]) -
     assert plan.rivals is not None
     views = []
     for one in muted:
-        view, group = plan.views.copy(), list(one.group)
+        view, group = plan.column_sets[0].copy(), list(one.group)
         view[group] = plan.rivals[group]
         views.append(view[view >= 0])
     view_of = np.repeat(index_range(len(muted)), list(map(len, changed)))

@@ -17,6 +17,8 @@ from rfptest.threads import spans, thread_map
 _CACHED_CELLS = 1 << 20
 # Past that, ranking the table pays only if a tree draws at least one row in this many.
 _SPARSEST_SAMPLE = 16
+# The lanes find keys by 32-bit offsets.
+_MAX_CELLS = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,9 @@ class Plan:
     """For `screen`: the column that might replace each column, or -1."""
 
     @cached_property
-    def views(self) -> Indices:
-        return np.concatenate(self.column_sets, dtype=np.int32)
+    def padded_views(self) -> Indices:
+        """The column sets end to end, and room to read past the last."""
+        return np.concatenate([*self.column_sets, np.zeros(16, np.int32)], dtype=np.int32)
 
     @cached_property
     def view_starts(self) -> Indices:
@@ -82,7 +85,7 @@ def even_bounds(n_trees: int, size: int) -> tuple[Indices, Indices]:
 
 def rank_table(columns: Columns, n_jobs: int) -> Ranks:
     """Rank every cell once, for all trees to share."""
-    ranks = Ranks(columns, columns.n_rows)
+    ranks = Ranks(columns, columns.n_rows, columns.n_rows)
     parts = spans(columns.n_columns, n_jobs, columns.n_rows * columns.n_columns)
     thread_map(lambda span: ranks.rank(*span), parts, n_jobs)
     return ranks
@@ -90,9 +93,9 @@ def rank_table(columns: Columns, n_jobs: int) -> Ranks:
 
 def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int) -> bool:
     """Tell whether ranking a whole table beats ranking each subsample."""
-    return drawn_rows >= n_rows and (
-        n_rows * n_columns <= _CACHED_CELLS or n_rows <= _SPARSEST_SAMPLE * sample_size
-    )
+    cells = n_rows * n_columns
+    dense = n_rows <= _SPARSEST_SAMPLE * sample_size and cells <= _MAX_CELLS
+    return drawn_rows >= n_rows and (cells <= _CACHED_CELLS or dense)
 
 
 def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | None = None) -> Trees:

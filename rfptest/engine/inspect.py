@@ -8,9 +8,8 @@ import numpy as np
 
 from rfptest.arrays import Flags, Floats, Indices
 from rfptest.data.encode import Field
-from rfptest.engine._store import Trees
+from rfptest.engine._store import LISTED, Trees
 
-_LISTED = 2  # RFP_LISTED in kernels/types.h, which explains how a node is stored.
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def open_tree(trees: Trees, index: int, rows: Indices, fields: Sequence[Field]) 
         if not field.n_levels:
             threshold[node] = _from_ordinal(bound + skip) + field.origin
             continue
-        if skip == _LISTED:
+        if skip == LISTED:
             keys = listed[mask : mask + bound].tolist()
         else:
             keys = [key for key in range(field.n_levels + 1) if not mask >> key & 1]

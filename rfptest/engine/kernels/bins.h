@@ -4,8 +4,8 @@
 /* Replace keys in 0..n_keys - 1 by their place among the distinct ones, and return
  * how many those are. The lowest `spare` bits take no part and are kept.
  * `seen` is all zero before and after; it and `before` have n_keys / 64 + 1 slots. */
-KERNEL int32_t F(compact)(int32_t *keys, int32_t size, int32_t n_keys, int spare,
-                          uint64_t *seen, int32_t *before) {
+KERNEL int32_t F(close_up)(int32_t *keys, int32_t size, int32_t n_keys, int spare,
+                           uint64_t *seen, int32_t *before) {
     const int32_t n_words = (n_keys >> spare >> 6) + 1, kept = (1 << spare) - 1;
     int32_t count = 0;
     for (int32_t i = 0; i < size; i++) {
@@ -25,23 +25,12 @@ KERNEL int32_t F(compact)(int32_t *keys, int32_t size, int32_t n_keys, int spare
     return count << spare;
 }
 
-/* Bin the node's rows in the order of `column`; return the number of bins. Some may
- * be empty, but there are at most RFP_BINS_PER_ROW * (size + 1). The key `n_keys` stands for missing-high. */
-KERNEL int32_t F(bin)(const rfp_sample *node, const int32_t *column, int32_t n_keys, int order,
-                      int32_t *bins, uint64_t *seen, int32_t *before) {
-    const int32_t size = node->size, *rows = node->rows;
-#ifdef LANES
-    for (int32_t i = 0; i < size; i += LANES) v_store(bins + i, F(gather)(column, rows + i));
-#else
-    for (int32_t i = 0; i < size; i++) bins[i] = column[rows[i]];
-#endif
-    if (order == RFP_MISSING_HIGH) {
-        for (int32_t i = 0; i < size; i++) bins[i] = bins[i] ? bins[i] : n_keys;
-        n_keys++;
-    }
+/* Renumber keys so that there are at most RFP_BINS_PER_ROW * (size + 1), some perhaps
+ * unused, and return that number. */
+KERNEL int32_t F(compact)(int32_t *keys, int32_t size, int32_t n_keys, uint64_t *seen, int32_t *before) {
     if (n_keys / RFP_BINS_PER_ROW < size) return n_keys;
     /* Far more keys than rows: drop the unused stretches first. */
-    if (n_keys >> 20 > size) n_keys = F(compact)(bins, size, n_keys, 12, seen, before);
-    if (n_keys >> 8 > size) n_keys = F(compact)(bins, size, n_keys, 6, seen, before);
-    return F(compact)(bins, size, n_keys, 0, seen, before);
+    if (n_keys >> 20 > size) n_keys = F(close_up)(keys, size, n_keys, 12, seen, before);
+    if (n_keys >> 8 > size) n_keys = F(close_up)(keys, size, n_keys, 6, seen, before);
+    return F(close_up)(keys, size, n_keys, 0, seen, before);
 }

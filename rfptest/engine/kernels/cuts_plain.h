@@ -11,25 +11,6 @@ static inline int32_t rfp_gain(int32_t count, int32_t sum, int32_t other, int32_
     return bits;
 }
 
-/* Put the node's responses in fixed point, and fill the rest of `room` slots, a multiple
- * of four, with -1. Returns 0, storing nothing, if the responses are all equal. */
-static int rfp_quantize_plain(rfp_sample *node, const double *y, int32_t room, double *scratch) {
-    double low = y[node->rows[0]], high = low;
-    for (int32_t i = 0; i < node->size; i++) {
-        double value = scratch[i] = y[node->rows[i]];
-        low = value < low ? value : low;
-        high = value > high ? value : high;
-    }
-    if (low == high) return 0;
-    double scale = RFP_SCALE / (high - low > RFP_MIN_RANGE ? high - low : RFP_MIN_RANGE);
-    int32_t total = 0;
-    for (int32_t i = 0; i < node->size; i++)
-        total += node->response[i] = (int32_t)((scratch[i] - low) * scale + RFP_ROUNDING);
-    for (int32_t i = node->size; i < room; i++) node->response[i] = -1;
-    node->total = total;
-    return 1;
-}
-
 /* Each tally holds a bin's sum above its count. Return the first bin after which a cut
  * gains most, or -1 if no cut is allowed; found gets the gain and the left size.
  * The tallies are left zero. */

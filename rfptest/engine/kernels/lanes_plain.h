@@ -1,25 +1,24 @@
-/* Scoring a column of a small node in each of RFP_LANES lanes: the portable twin of
- * lanes_vector.h. The innermost loops run over lanes, so compilers vectorize them. */
+/* Scores a column of a node in each lane: the portable twin of lanes_vector.h. An item is a
+ * 16-bit key above a 16-bit response, or all ones past the node's size. The innermost loops
+ * run over lanes, so compilers vectorize them. */
 
 #define EACH_LANE for (int lane = 0; lane < RFP_LANES; lane++)
 
-/* Fill eight lanes, from `first`, with eight columns of one node. rows[i] points at the keys
- * of row i, and the key after each must be readable. */
-static void rfp_fill_lanes_plain(rfp_lanes *job, int first, int room, const uint16_t **rows,
-                                 const int32_t *response, const int32_t *columns) {
-    for (int i = 0; i < room; i++)
-        for (int lane = 0; lane < 8; lane++)
-            job->items[i][first + lane] = (uint32_t)rows[i][columns[lane]] << 16 | response[i];
-}
+typedef uint32_t rfp_items[RFP_LANES];
+
+typedef struct {
+    int32_t size[RFP_LANES], min_leaf[RFP_LANES], total[RFP_LANES];
+    int32_t gain[RFP_LANES], count[RFP_LANES], low[RFP_LANES], high[RFP_LANES];
+} rfp_best_cuts;
 
 /* Batcher's odd-even merge sort, down each lane. */
-static void rfp_sort_lanes_plain(uint32_t (*items)[RFP_LANES], int room) {
+static void rfp_sort_lanes_plain(rfp_items *items, int room) {
     for (int run = 1; run < room; run *= 2)
         for (int step = run; step; step /= 2)
             for (int start = step & (run - 1); start + step < room; start += 2 * step)
                 for (int i = start; i < start + step && i + step < room; i++) {
                     if ((i ^ (i + step)) >= 2 * run) continue;
-                    uint32_t low[RFP_LANES], high[RFP_LANES];
+                    rfp_items low, high;
                     EACH_LANE {
                         uint32_t a = items[i][lane], b = items[i + step][lane];
                         low[lane] = a < b ? a : b;
@@ -31,47 +30,74 @@ static void rfp_sort_lanes_plain(uint32_t (*items)[RFP_LANES], int room) {
 }
 
 /* Sort each lane, and keep any cut that beats the one found so far. */
-static void rfp_cut_lanes_plain(rfp_lanes *job, int room, int32_t shift) {
+static void rfp_cut_lanes_plain(rfp_items *items, int room, int32_t form, rfp_best_cuts *best) {
     int32_t sums[RFP_LANES] = {0};
-    rfp_sort_lanes_plain(job->items, room);
+    rfp_sort_lanes_plain(items, room);
     for (int32_t count = 1; count < room; count++) EACH_LANE {
-        int32_t low = job->items[count - 1][lane] >> 16, high = job->items[count][lane] >> 16;
-        int32_t other = job->sizes[lane] - count, min_leaf = job->min_leaves[lane];
-        sums[lane] += job->items[count - 1][lane] & 0xffff;
-        int32_t gain = rfp_gain(count, sums[lane], other, job->totals[lane] - sums[lane]);
-        int32_t take = -((low != high) & (count >= min_leaf) & (other >= min_leaf) & (gain > job->gains[lane]));
-        job->gains[lane] ^= (job->gains[lane] ^ gain) & take;
-        job->counts[lane] ^= (job->counts[lane] ^ (count | shift << 8)) & take;
-        job->edges[lane] ^= (job->edges[lane] ^ ((uint32_t)high << 16 | low)) & take;
+        int32_t low = items[count - 1][lane] >> 16, high = items[count][lane] >> 16;
+        int32_t other = best->size[lane] - count, min_leaf = best->min_leaf[lane];
+        sums[lane] += items[count - 1][lane] & 0xffff;
+        int32_t gain = rfp_gain(count, sums[lane], other, best->total[lane] - sums[lane]);
+        int32_t take = -((low != high) & (count >= min_leaf) & (other >= min_leaf) & (gain > best->gain[lane]));
+        best->gain[lane] ^= (best->gain[lane] ^ gain) & take;
+        best->count[lane] ^= (best->count[lane] ^ (count | form << 16)) & take;
+        best->low[lane] ^= (best->low[lane] ^ low) & take;
+        best->high[lane] ^= (best->high[lane] ^ high) & take;
     }
 }
 
 /* Give each item the key of its level: the top bits of the level's mean, above the level. */
-static void rfp_key_levels_plain(rfp_lanes *job, int lane) {
+static void rfp_key_levels_plain(rfp_items *items, int lane, int32_t size) {
     int32_t sums[RFP_LANE_KEYS] = {0}, counts[RFP_LANE_KEYS] = {0};
-    for (int32_t i = 0; i < job->sizes[lane]; i++) {
-        sums[job->items[i][lane] >> 16] += job->items[i][lane] & 0xffff;
-        counts[job->items[i][lane] >> 16]++;
+    for (int32_t i = 0; i < size; i++) {
+        sums[items[i][lane] >> 16] += items[i][lane] & 0xffff;
+        counts[items[i][lane] >> 16]++;
     }
-    for (int32_t i = 0; i < job->sizes[lane]; i++) {
-        uint32_t level = job->items[i][lane] >> 16;
+    for (int32_t i = 0; i < size; i++) {
+        uint32_t level = items[i][lane] >> 16;
         uint32_t mean = (int32_t)((float)sums[level] / (float)counts[level]);
-        job->items[i][lane] |= (mean & -RFP_LANE_KEYS) << 16;
+        items[i][lane] |= (mean & -RFP_LANE_KEYS) << 16;
     }
 }
 
-/* Find the best cut in every lane. `room`, 4 or a multiple of 8, covers the largest node. */
-static void rfp_score_lanes_plain(rfp_lanes *job, int room, int order) {
-    EACH_LANE job->gains[lane] = -1;
-    if (order == RFP_BY_LEVEL_MEAN) EACH_LANE rfp_key_levels_plain(job, lane);
-    rfp_cut_lanes_plain(job, room, 0);
-    if (order == RFP_MISSING_HIGH) {
-        for (int i = 0; i < room; i++) EACH_LANE job->items[i][lane] -= (uint32_t)(i < job->sizes[lane]) << 16;
-        rfp_cut_lanes_plain(job, room, 1);
-    } else if (order == RFP_BY_LEVEL_MEAN) {
-        EACH_LANE job->edges[lane] = 0;
-        EACH_LANE for (int i = 0; job->gains[lane] >= 0 && i < job->counts[lane]; i++)
-            job->edges[lane] |= 1u << (job->items[i][lane] >> 16) % RFP_LANE_KEYS;
+/* Rewrite a lane's cut as the levels on each side. */
+static void rfp_name_levels_plain(rfp_items *items, int lane, rfp_best_cuts *best) {
+    uint32_t sides[2] = {0, 0};
+    for (int32_t i = 0; i < best->size[lane]; i++)
+        sides[i >= best->count[lane]] |= 1u << (items[i][lane] >> 16) % RFP_LANE_KEYS;
+    best->low[lane] = sides[0], best->high[lane] = sides[1];
+    best->count[lane] |= RFP_BY_LEVELS << 16;
+}
+
+/* Find the best cut in each of the job's lanes. Every node listed has at least one. */
+static void rfp_score_lanes_plain(const rfp_lanes *job, rfp_sample *const *nodes) {
+    rfp_items *items = (rfp_items *)job->items;
+    const int32_t room = job->room;
+    for (int32_t first = 0; first < job->n_lanes; first += RFP_LANES) {
+        rfp_best_cuts best = {{0}};
+        uint32_t has_gaps = 0, has_levels = 0;
+        for (int lane = 0; lane < RFP_LANES && first + lane < job->n_lanes; lane++) {
+            nodes += (*nodes)->end_lane == first + lane;
+            const rfp_sample node = **nodes;
+            const uint16_t *keys = job->keys + job->columns[first + lane];
+            const uint32_t trait = job->traits[job->columns[first + lane]];
+            for (int32_t i = 0; i < room; i++) items[i][lane] = (uint32_t)keys[node.offsets[i]] << 16 | node.response[i];
+            best.size[lane] = node.size, best.min_leaf[lane] = node.min_leaf, best.total[lane] = node.total;
+            has_gaps |= (trait == 1) << lane;
+            has_levels |= (trait > 1 && room <= RFP_LEVEL_ROWS + 1) << lane;
+        }
+        EACH_LANE best.gain[lane] = -1;
+        if (has_levels) EACH_LANE if (has_levels >> lane & 1) rfp_key_levels_plain(items, lane, best.size[lane]);
+        rfp_cut_lanes_plain(items, room, RFP_BY_KEY, &best);
+        if (has_gaps) {
+            for (int32_t i = 0; i < room; i++) EACH_LANE items[i][lane] -= (has_gaps >> lane & (i < best.size[lane])) << 16;
+            rfp_cut_lanes_plain(items, room, RFP_BY_SHIFTED_KEY, &best);
+        }
+        if (has_levels) EACH_LANE if (has_levels >> lane & 1) rfp_name_levels_plain(items, lane, &best);
+        memcpy(job->gains + first, best.gain, sizeof best.gain);
+        memcpy(job->counts + first, best.count, sizeof best.count);
+        memcpy(job->lows + first, best.low, sizeof best.low);
+        memcpy(job->highs + first, best.high, sizeof best.high);
     }
 }
 

@@ -1,6 +1,9 @@
+#include <stdint.h>
+#include <string.h>
+
 /* Sort items whose lowest `shift` bits already ascend, by two passes of a radix sort on
  * the `bits` (at most 22) above them. Both arrays have RFP_PAD spare slots. */
-static void rfp_sort_plain(uint32_t *items, int32_t size, int shift, int bits, uint32_t *spare) {
+static inline void rfp_radix_sort(uint32_t *items, int32_t size, int shift, int bits, uint32_t *spare) {
     const int digit = (bits + 1) / 2;
     const uint32_t mask = (1u << digit) - 1;
     uint32_t low[1 << 11], high[1 << 11], low_sum = 0, high_sum = 0;

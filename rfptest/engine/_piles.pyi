@@ -1,0 +1,3 @@
+CEILINGS: list[int]
+
+class Piles: ...

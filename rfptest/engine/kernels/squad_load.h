@@ -1,0 +1,135 @@
+/* Brings the rows of a squad's nodes into lanes: vector i gets row i of each node. */
+
+#define RFP_SQUAD_ROOM (RFP_LEVEL_ROWS + 1)
+#define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
+
+/* Blocks of 16 rows of each node, and the byte offsets of their keys. A node's first
+ * row stands in for those it lacks. */
+typedef struct {
+    int32_t rows[RFP_SQUAD_ROOM / 16][16][16];
+    uint32_t offsets[RFP_SQUAD_ROOM / 16][16][16];
+} rfp_squad_rows;
+
+#define COLUMN_OF(table, i) (&(table)[(i) >> 4][0][(i) & 15])
+
+/* Left alone, the compiler picks an array's entries out of vectors, which is slower. */
+KERNEL RFP_INLINED void rfp_in_memory(const void *array) { __asm__ volatile("" : : "r"(array) : "memory"); }
+
+/* One instruction, which the compiler would make two. */
+KERNEL RFP_INLINED __m512d rfp_load_lanes(__m512d v, __mmask8 lanes, const double *value) {
+    __asm__("vbroadcastsd %1, %0%{%2%}" : "+v"(v) : "m"(*value), "Yk"(lanes));
+    return v;
+}
+
+KERNEL RFP_INLINED void rfp_zip(vint a, vint b, vint *low, vint *high) {
+    const vint lanes = V(setr_epi32)(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    *low = V(permutex2var_epi32)(a, lanes, b);
+    *high = V(permutex2var_epi32)(a, V(add_epi32)(lanes, v_all(8)), b);
+}
+
+/* Turn a vector for each of 4 or 8 fields into a record for each lane. */
+KERNEL RFP_INLINED void rfp_to_records(vint *v, int n_fields) {
+    EACH(round, n_fields / 4 + 1) {
+        vint zipped[8];
+        EACH(i, n_fields / 2) rfp_zip(v[i], v[i + n_fields / 2], zipped + 2 * i, zipped + 2 * i + 1);
+        EACH(i, n_fields) v[i] = zipped[i];
+    }
+}
+
+/* And back, for 8 fields. */
+KERNEL RFP_INLINED void rfp_to_fields(vint *v) {
+    EACH(round, 3) {
+        vint unzipped[8];
+        EACH(i, 4) F(unzip)(v[2 * i], v[2 * i + 1], unzipped + i, unzipped + i + 4);
+        EACH(i, 8) v[i] = unzipped[i];
+    }
+}
+
+KERNEL RFP_INLINED void rfp_copy_rows(const int32_t *list, vint starts, vint size, int32_t room,
+                                      int32_t n_columns, rfp_squad_rows *own) {
+    const vint one = v_all(1), stride = v_all(2 * n_columns);
+    uint32_t from[16], present[16];
+    v_store(from, starts);
+    for (int64_t start = 0; start < room; start += 16, size = V(sub_epi32)(size, v_all(16))) {
+        v_store(present, V(sub_epi32)(V(sllv_epi32)(one, V(max_epi32)(size, v_all(0))), one));
+        rfp_in_memory(from), rfp_in_memory(present);
+        EACH(node, 16) {
+            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), present[node], list + start + from[node]);
+            v_store(own->rows[start / 16][node], rows);
+            v_store(own->offsets[start / 16][node], V(mullo_epi32)(rows, stride));
+        }
+    }
+    rfp_in_memory(own);
+}
+
+/* As the quantize kernel. Returns the lanes whose responses are not all equal. */
+KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const double *y, vint size, int32_t room,
+                                            vint *response, vint *total) {
+    __m512d values[RFP_SQUAD_ROOM][2], low[2], high[2], scale[2];
+    EACH(half, 2) low[half] = V(set1_pd)(INFINITY), high[half] = -low[half];
+    for (int64_t i = 0; i < room; i++) {
+        const int32_t *rows = COLUMN_OF(own->rows, i);
+        EACH(half, 2) {
+            __m512d value = V(set1_pd)(y[rows[128 * half]]);
+            EACH(node, 7) value = rfp_load_lanes(value, 2 << node, y + rows[128 * half + 16 * (node + 1)]);
+            values[i][half] = value;
+            low[half] = V(min_pd)(low[half], value), high[half] = V(max_pd)(high[half], value);
+        }
+    }
+    EACH(half, 2) scale[half] = (double)RFP_SCALE / V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
+    vint sum = v_all(0);
+    for (int32_t i = 0; i < room; i++) {
+#define FIXED(half) V(cvttpd_epi32)((values[i][half] - low[half]) * scale[half] + RFP_ROUNDING)
+        const vint fixed = F(join)(FIXED(0), FIXED(1));
+#undef FIXED
+        const vmask inside = F(greater)(size, v_all(i));
+        response[i] = F(choose)(inside, fixed, v_all(-1));
+        sum = F(add_where)(inside, sum, fixed);
+    }
+    *total = sum;
+    return V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
+}
+
+/* For each node, a bit for each of the 32 columns from `keys` on that is not constant. */
+KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
+    uint32_t bits[16];
+    for (int eight = 0; eight < 16; eight += 8) {
+        vint first[8], changes[8] = {0};
+        EACH(node, 8) first[node] = v_load((const char *)keys + own->offsets[0][eight + node][0]);
+        for (int64_t i = 1; i < room; i++) {
+            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * eight;
+            EACH(node, 8) changes[node] = V(ternarylogic_epi32)(changes[node], first[node], v_load((const char *)keys + offsets[16 * node]), 0xf6);
+        }
+        EACH(node, 8) bits[eight + node] = V(test_epi16_mask)(changes[node], changes[node]);
+    }
+    rfp_in_memory(bits);
+    return v_load(bits);
+}
+
+/* Fetch the keys of four slots' columns, which share two vectors: pairs[0] and pairs[1]. */
+KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const rfp_lanes *job, int32_t room,
+                                       const vint *slots, vint (*pairs)[RFP_SQUAD_ROOM]) {
+    const vint columns[] = {slots[0] | V(slli_epi32)(slots[1], 16), slots[2] | V(slli_epi32)(slots[3], 16)};
+    vint wanted[2];
+    rfp_zip(columns[0], columns[1], wanted, wanted + 1);
+    for (int first = 0; first < job->n_columns; first += 32) {
+        const char *keys = (const char *)(job->keys + first);
+        for (int64_t i = 0; i < room; i++) {
+            const uint32_t *offsets = COLUMN_OF(own->offsets, i);
+            vint found[2], even, odd;
+            EACH(half, 2) {
+                found[half] = V(permutexvar_epi16)(wanted[half], v_load(keys + offsets[128 * half]));
+                EACH(node, 7) found[half] = V(mask_permutexvar_epi16)(found[half], 0xf0u << 4 * node, wanted[half],
+                                                                      v_load(keys + offsets[128 * half + 16 * (node + 1)]));
+            }
+            F(unzip)(found[0], found[1], &even, &odd);
+            if (first) {
+                even = V(mask_blend_epi16)(V(test_epi16_mask)(columns[0], V(set1_epi16)(32)), pairs[0][i], even);
+                odd = V(mask_blend_epi16)(V(test_epi16_mask)(columns[1], V(set1_epi16)(32)), pairs[1][i], odd);
+            }
+            pairs[0][i] = even, pairs[1][i] = odd;
+        }
+    }
+}
+
+#undef COLUMN_OF

@@ -1,0 +1,114 @@
+/* A grown tree, and the form in which it reads test rows.
+ *
+ * Both hold 32-bit codes, so that they stay in cache. A row goes right if, unsigned,
+ * (code & mask) > bound, and left if it is less. If the two are equal, the codes cannot
+ * tell, and the row's own cell is put to the split's exact test. */
+#ifndef RFP_TREE_H
+#define RFP_TREE_H
+
+#include "cells.h"
+
+/* Codes are stored in tiles of this many rows, column by column. */
+#define RFP_TILE 16
+
+/* A level's code is the bit 2 << key, up to this key. All later keys share the next bit. */
+#define RFP_CODED_KEYS 28
+
+/* A column with more levels than this has them listed in its splits. */
+#define RFP_MASK_LEVELS 61
+#define RFP_COUNT_BITS 24
+
+/* The masks that say a split's kind; any other one has the bits of the levels that go right.
+ * Only a missing number's code has the top bit, and it has no other. */
+#define RFP_MISSING_LEFT INT32_MAX
+#define RFP_MISSING_RIGHT (-1)
+#define RFP_LATE_LEVELS 0
+#define RFP_LISTED_LEVELS INT32_MIN
+
+/* The bound of a leaf. Every row goes "left", to the leaf itself. */
+#define RFP_LEAF INT32_MAX
+
+typedef struct {
+    int32_t column; /* times RFP_TILE; 0 in a leaf */
+    int32_t child;  /* the left one, which is odd and comes after its parent; the right is next */
+    int32_t mask;   /* in a leaf, its place in `values` and `sizes` */
+    int32_t bound;
+} rfp_node;
+
+typedef struct {
+    rfp_node *nodes;
+    /* The exact test of the split whose left child is c, at c / 2. For numbers, the largest
+     * ordinal that goes left. For listed levels, where their sorted keys start in `levels`,
+     * above their count. For other levels, a bit for each key that goes left. */
+    int64_t *exact;
+    double *values; /* leaves by outputs */
+    int32_t *sizes; /* the rows in each leaf */
+    int32_t *levels;
+    int64_t n_levels;
+    int32_t n_leaves;
+} rfp_tree;
+
+/* A node in half the room, for a tree that is about to take many rows. A leaf's bound is
+ * RFP_FIRST_VALUE, which is above every code, plus its place among the values. */
+#define RFP_FIRST_VALUE 0x80000001u
+#define RFP_MAX_STEPS 65536
+typedef struct {
+    uint32_t bound;
+    uint16_t column;
+    uint16_t child;
+} rfp_step;
+
+/* Some rows of a table, and their codes. */
+typedef struct {
+    const rfp_column *columns;
+    const int32_t *rows;
+    const uint32_t *codes;
+    int64_t stride; /* from one tile to the next */
+    int32_t size;
+    int masked; /* whether any code is a level or a missing number; if not, masks do nothing */
+    rfp_step *steps;
+    uint32_t *masks;
+    int32_t step_room; /* of both; 0 if a column would not fit a step */
+} rfp_batch;
+
+/* Never 0, which is what a missing number becomes when it is to go left. */
+static inline int32_t rfp_number_code(int64_t ordinal) { return (int32_t)(ordinal >> 33) + (1 << 30) + 1; }
+
+static inline int32_t rfp_code(double value, int32_t n_levels) {
+    if (!n_levels) return value == value ? rfp_number_code(rfp_ordinal(value)) : INT32_MIN;
+    const int32_t key = rfp_level_key(value, n_levels);
+    return 2 << (key <= RFP_CODED_KEYS ? key : RFP_CODED_KEYS + 1);
+}
+
+static inline void rfp_split_on_levels(rfp_node *node, int64_t *exact, int64_t left_keys) {
+    const int coded = left_keys >> (RFP_CODED_KEYS + 1) == 0;
+    node->mask = coded ? (int32_t)(~left_keys & INT32_MAX >> 1) << 1 : RFP_LATE_LEVELS;
+    node->bound = coded;
+    *exact = left_keys;
+}
+
+static inline int rfp_is_listed(const int32_t *keys, int64_t count, int32_t key) {
+    while (count > 1) {
+        const int64_t half = count / 2;
+        keys += keys[half] <= key ? half : 0;
+        count -= half;
+    }
+    return keys[0] == key;
+}
+
+static inline int rfp_goes_right_exactly(const rfp_tree *tree, const rfp_node *node,
+                                         const rfp_batch *batch, int64_t row) {
+    const rfp_column *column = batch->columns + node->column / RFP_TILE;
+    const double value = rfp_cell(column, batch->rows[row]);
+    const int64_t exact = tree->exact[node->child >> 1];
+    if (node->mask & 1) return rfp_ordinal(value) > exact;
+    const int32_t key = rfp_level_key(value, column->n_levels);
+    if (node->mask != RFP_LISTED_LEVELS) return key > 62 || !(exact >> key & 1);
+    return !rfp_is_listed(tree->levels + (exact >> RFP_COUNT_BITS), exact & ((1 << RFP_COUNT_BITS) - 1), key);
+}
+
+static inline size_t rfp_step_exactly(const rfp_tree *tree, size_t at, const rfp_batch *batch, int64_t row) {
+    return tree->nodes[at].child + rfp_goes_right_exactly(tree, tree->nodes + at, batch, row);
+}
+
+#endif

@@ -1,0 +1,162 @@
+/* Sends a batch of rows down a tree. Included once for each path.
+ *
+ * Rows go in groups whose codes stay in cache. Each row takes about as many steps as most
+ * need, eight abreast and without a branch. Those not yet at a leaf are then listed, and
+ * take a few steps at a time. */
+
+#ifndef LANES
+#define RFP_GROUP 128
+#define RFP_COLUMN_FIRST (*(const uint16_t *)&(const uint32_t){1}) /* little-endian */
+
+/* How a walk reads its tree. These are constants, so each kind compiles to code of its own. */
+enum { RFP_MASKED = 1, RFP_PACKED = 2 };
+
+typedef struct {
+    const rfp_node *nodes;
+    const rfp_step *steps;
+    const uint32_t *masks;
+} rfp_route;
+
+static inline RFP_INLINED uint32_t rfp_bound_at(rfp_route route, size_t at, int kind) {
+    if (kind & RFP_PACKED) return route.steps[at].bound;
+    return route.nodes[at].bound == RFP_LEAF ? RFP_FIRST_VALUE + route.nodes[at].mask : (uint32_t)route.nodes[at].bound;
+}
+
+static inline RFP_INLINED uint32_t rfp_code_at(rfp_route route, size_t at, const uint32_t *codes, int kind) {
+    if (!(kind & RFP_PACKED)) return codes[(uint32_t)route.nodes[at].column] & route.nodes[at].mask;
+    return codes[route.steps[at].column] & (kind & RFP_MASKED ? route.masks[at] : UINT32_MAX);
+}
+
+static inline RFP_INLINED size_t rfp_child_at(rfp_route route, size_t at, int kind) {
+    return kind & RFP_PACKED ? route.steps[at].child : (uint32_t)route.nodes[at].child;
+}
+
+/* Step eight neighbouring rows, or fewer times if one of them needs an exact test. */
+static inline RFP_INLINED void rfp_walk_abreast(rfp_route route, const uint32_t *codes, int n_steps, uint32_t *at, int kind) {
+    size_t own[8];
+    RFP_UNROLLED for (int i = 0; i < 8; i++) own[i] = at[i];
+    for (; n_steps; n_steps--)
+        RFP_UNROLLED for (int i = 0; i < 8; i++) {
+            const uint32_t code = rfp_code_at(route, own[i], codes + i, kind), bound = rfp_bound_at(route, own[i], kind);
+            if (RFP_RARELY(code == bound)) goto stop;
+            own[i] = rfp_child_at(route, own[i], kind) + (bound < code);
+        }
+stop:
+    RFP_UNROLLED for (int i = 0; i < 8; i++) at[i] = (uint32_t)own[i];
+}
+
+/* Take the listed rows of the group that begins at `start` the rest of the way. */
+static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route route, const rfp_batch *batch, int64_t start,
+                                               uint32_t *list, int64_t count, uint32_t *at, int kind) {
+    const int64_t stride = batch->stride;
+    const uint32_t *group = batch->codes + start / RFP_TILE * stride;
+    while (count) {
+        uint32_t *kept = list;
+        for (const uint32_t *listed = list; listed < list + count; listed++) {
+            const size_t row = *listed;
+            const uint32_t *codes = group + row / RFP_TILE * stride + row % RFP_TILE;
+            size_t own = at[row];
+            RFP_UNROLLED for (int step = 0; step < 3; step++) {
+                const uint32_t code = rfp_code_at(route, own, codes, kind), bound = rfp_bound_at(route, own, kind);
+                if (RFP_RARELY(code == bound)) own = rfp_step_exactly(tree, own, batch, start + row);
+                else own = rfp_child_at(route, own, kind) + (bound < code);
+            }
+            at[row] = (uint32_t)own;
+            *kept = (uint32_t)row;
+            kept += rfp_bound_at(route, own, kind) < RFP_FIRST_VALUE;
+        }
+        count = kept - list;
+    }
+}
+
+static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, const uint32_t *at, int64_t count,
+                                        const uint8_t *skipped, int64_t n_outputs, int add, double *out, int kind) {
+#define LEAF_OF(row) ((int64_t)rfp_bound_at(route, at[row], kind) - RFP_FIRST_VALUE)
+    if (n_outputs > 1 || skipped) {
+        int32_t list[RFP_GROUP], n_listed = 0;
+        for (int32_t i = 0; i < count; i++) list[n_listed] = i, n_listed += !skipped || !skipped[i];
+        for (int32_t i = 0; i < n_listed && n_outputs == 1; i++) out[list[i]] = values[LEAF_OF(list[i])] + (add ? out[list[i]] : 0);
+        for (int32_t i = 0; i < n_listed && n_outputs > 1; i++) {
+            const double *value = values + LEAF_OF(list[i]) * n_outputs;
+            double *own = out + list[i] * n_outputs;
+            for (int64_t output = 0; output < n_outputs; output++) own[output] = value[output] + (add ? own[output] : 0);
+        }
+    } else if (add) {
+        for (int64_t i = 0; i < count; i++) out[i] += values[LEAF_OF(i)];
+    } else {
+        for (int64_t i = 0; i < count; i++) out[i] = values[LEAF_OF(i)];
+    }
+#undef LEAF_OF
+}
+
+/* The rest of the way for one group. Kept apart from the vector code, which would crowd its registers. */
+#define WALK_GROUP(name, kind)                                                                                     \
+    static RFP_APART void name(const rfp_tree *tree, const rfp_route *way, const rfp_batch *batch, int64_t start, \
+                                  int64_t count, int n_steps, const uint8_t *skipped, uint32_t *at) {              \
+        const rfp_route route = *way;                                                                              \
+        uint32_t list[RFP_GROUP], *end = list;                                                                     \
+        for (int64_t i = 0; i < count && !skipped; i += 8)                                                         \
+            rfp_walk_abreast(route, batch->codes + (start + i) / RFP_TILE * batch->stride + (i & 8), n_steps, at + i, kind); \
+        if (skipped) {                                                                                             \
+            for (int64_t i = 0; i < count; i++) *end = (uint32_t)i, end += !skipped[i];                            \
+        } else {                                                                                                   \
+            RFP_UNROLLED for (int64_t i = 0; i < count; i++)                                                       \
+                *end = (uint32_t)i, end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;                     \
+        }                                                                                                          \
+        rfp_walk_listed(tree, route, batch, start, list, end - list, at, kind);                                    \
+    }
+WALK_GROUP(rfp_walk_nodes, RFP_MASKED)
+WALK_GROUP(rfp_walk_steps, RFP_PACKED)
+WALK_GROUP(rfp_walk_masked_steps, RFP_PACKED | RFP_MASKED)
+#undef WALK_GROUP
+#endif
+
+KERNEL void F(pack)(const rfp_node *__restrict nodes, int64_t n_nodes, uint32_t *__restrict steps, uint32_t *__restrict masks) {
+    for (int64_t i = 0; i < n_nodes; i++) {
+        const rfp_node node = nodes[i];
+        steps[2 * i] = node.bound == RFP_LEAF ? RFP_FIRST_VALUE + node.mask : (uint32_t)node.bound;
+        steps[2 * i + 1] = RFP_COLUMN_FIRST ? node.column | (uint32_t)node.child << 16 : node.child | (uint32_t)node.column << 16;
+        masks[i] = node.mask;
+    }
+}
+
+/* Write, or add, the tree's predictions to `out`, rows by outputs, for all rows not `skipped`. */
+KERNEL void F(predict)(const rfp_tree *tree, const rfp_batch *batch, const uint8_t *skipped,
+                       int64_t n_outputs, int add, double *out) {
+    const int64_t n_nodes = 2 * (int64_t)tree->n_leaves - 1;
+    const int packed = n_nodes <= batch->step_room && n_nodes < 16 * (int64_t)batch->size;
+    const rfp_route route = {tree->nodes, batch->steps, batch->masks};
+    if (packed) {
+        /* Read in order, a tree comes from memory far faster than node by node. */
+        for (int64_t i = 0; i < tree->n_leaves * n_outputs; i += 8) rfp_prefetch(tree->values + i);
+        F(pack)(tree->nodes, n_nodes, (uint32_t *)batch->steps, batch->masks);
+    }
+    /* A random tree's mean depth is about 4/3 of a balanced one's. */
+    int n_steps = 0, ends = 0;
+    while (tree->n_leaves >> n_steps) n_steps++;
+    n_steps += n_steps / 3;
+#ifdef LANES
+    tree_top top;
+    F(read_top)(tree, &top);
+    ends = top.ends;
+    n_steps = ends || n_steps < top.depth ? 0 : n_steps - top.depth;
+#endif
+    for (int64_t start = 0; start < batch->size; start += RFP_GROUP) {
+        const int64_t count = batch->size - start < RFP_GROUP ? batch->size - start : RFP_GROUP;
+        const uint8_t *left_out = skipped ? skipped + start : NULL;
+        uint32_t at[RFP_GROUP];
+        unsigned unsure = 0;
+#ifdef LANES
+        const uint32_t *group = batch->codes + start / RFP_TILE * batch->stride;
+        for (uint32_t i = 0; i < count; i += LANES)
+            unsure |= F(pass_top)(&top, group + i / RFP_TILE * batch->stride + i % RFP_TILE, at + i);
+#else
+        memset(at, 0, sizeof at);
+#endif
+        if (unsure || !ends)
+            (!packed ? rfp_walk_nodes : batch->masked ? rfp_walk_masked_steps : rfp_walk_steps)(
+                tree, &route, batch, start, count, n_steps, left_out, at);
+        if (packed) rfp_emit(tree->values, route, at, count, left_out, n_outputs, add, out + start * n_outputs, RFP_PACKED);
+        else rfp_emit(tree->values, route, at, count, left_out, n_outputs, add, out + start * n_outputs, 0);
+    }
+}
