@@ -55,7 +55,7 @@ typedef struct {
 typedef struct {
     uint32_t bound;
     uint16_t column;
-    uint16_t child;
+    uint16_t right;
 } rfp_step;
 
 /* Some rows of a table, and their codes. */

@@ -5,43 +5,15 @@
  * take a few steps at a time. */
 
 #ifndef LANES
+#include "steps.h"
+
 #define RFP_GROUP 128
 #define RFP_COLUMN_FIRST (*(const uint16_t *)&(const uint32_t){1}) /* little-endian */
 
-/* How a walk reads its tree. These are constants, so each kind compiles to code of its own. */
-enum { RFP_MASKED = 1, RFP_PACKED = 2 };
-
-typedef struct {
-    const rfp_node *nodes;
-    const rfp_step *steps;
-    const uint32_t *masks;
-} rfp_route;
-
-static inline RFP_INLINED uint32_t rfp_bound_at(rfp_route route, size_t at, int kind) {
-    if (kind & RFP_PACKED) return route.steps[at].bound;
-    return route.nodes[at].bound == RFP_LEAF ? RFP_FIRST_VALUE + route.nodes[at].mask : (uint32_t)route.nodes[at].bound;
-}
-
-static inline RFP_INLINED uint32_t rfp_code_at(rfp_route route, size_t at, const uint32_t *codes, int kind) {
-    if (!(kind & RFP_PACKED)) return codes[(uint32_t)route.nodes[at].column] & route.nodes[at].mask;
-    return codes[route.steps[at].column] & (kind & RFP_MASKED ? route.masks[at] : UINT32_MAX);
-}
-
-static inline RFP_INLINED size_t rfp_child_at(rfp_route route, size_t at, int kind) {
-    return kind & RFP_PACKED ? route.steps[at].child : (uint32_t)route.nodes[at].child;
-}
-
-/* Step eight neighbouring rows, or fewer times if one of them needs an exact test. */
 static inline RFP_INLINED void rfp_walk_abreast(rfp_route route, const uint32_t *codes, int n_steps, uint32_t *at, int kind) {
     size_t own[8];
     RFP_UNROLLED for (int i = 0; i < 8; i++) own[i] = at[i];
-    for (; n_steps; n_steps--)
-        RFP_UNROLLED for (int i = 0; i < 8; i++) {
-            const uint32_t code = rfp_code_at(route, own[i], codes + i, kind), bound = rfp_bound_at(route, own[i], kind);
-            if (RFP_RARELY(code == bound)) goto stop;
-            own[i] = rfp_child_at(route, own[i], kind) + (bound < code);
-        }
-stop:
+    rfp_step_eight(route, own, codes, n_steps, kind);
     RFP_UNROLLED for (int i = 0; i < 8; i++) at[i] = (uint32_t)own[i];
 }
 
@@ -56,11 +28,7 @@ static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route r
             const size_t row = *listed;
             const uint32_t *codes = group + row / RFP_TILE * stride + row % RFP_TILE;
             size_t own = at[row];
-            RFP_UNROLLED for (int step = 0; step < 3; step++) {
-                const uint32_t code = rfp_code_at(route, own, codes, kind), bound = rfp_bound_at(route, own, kind);
-                if (RFP_RARELY(code == bound)) own = rfp_step_exactly(tree, own, batch, start + row);
-                else own = rfp_child_at(route, own, kind) + (bound < code);
-            }
+            if (RFP_RARELY(!rfp_step_thrice(route, &own, codes, kind))) own = rfp_step_exactly(tree, own, batch, start + row);
             at[row] = (uint32_t)own;
             *kept = (uint32_t)row;
             kept += rfp_bound_at(route, own, kind) < RFP_FIRST_VALUE;
@@ -95,7 +63,7 @@ static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, c
                                   int64_t count, int n_steps, const uint8_t *skipped, uint32_t *at) {              \
         const rfp_route route = *way;                                                                              \
         uint32_t list[RFP_GROUP], *end = list;                                                                     \
-        for (int64_t i = 0; i < count && !skipped; i += 8)                                                         \
+        for (int64_t i = 0; i < count && n_steps && !skipped; i += 8)                                              \
             rfp_walk_abreast(route, batch->codes + (start + i) / RFP_TILE * batch->stride + (i & 8), n_steps, at + i, kind); \
         if (skipped) {                                                                                             \
             for (int64_t i = 0; i < count; i++) *end = (uint32_t)i, end += !skipped[i];                            \
@@ -114,8 +82,9 @@ WALK_GROUP(rfp_walk_masked_steps, RFP_PACKED | RFP_MASKED)
 KERNEL void F(pack)(const rfp_node *__restrict nodes, int64_t n_nodes, uint32_t *__restrict steps, uint32_t *__restrict masks) {
     for (int64_t i = 0; i < n_nodes; i++) {
         const rfp_node node = nodes[i];
+        const uint32_t column = node.column, right = node.child + 1;
         steps[2 * i] = node.bound == RFP_LEAF ? RFP_FIRST_VALUE + node.mask : (uint32_t)node.bound;
-        steps[2 * i + 1] = RFP_COLUMN_FIRST ? node.column | (uint32_t)node.child << 16 : node.child | (uint32_t)node.column << 16;
+        steps[2 * i + 1] = RFP_COLUMN_FIRST ? column | right << 16 : right | column << 16;
         masks[i] = node.mask;
     }
 }
