@@ -105,7 +105,7 @@ cdef class Grower:
         self.growth.rules = vars(plan.rules)
         # Lanes find keys by 32-bit offsets.
         self.piles.lay_out(
-            self.growth, n_rows, self.splitter.plain and self.ranks.capacity * self.ranks.n_columns >> 31 == 0
+            self.growth, n_rows, self.splitter.plain and self.ranks.capacity * self.ranks.stride >> 31 == 0
         )
         self.make_searches(capacity)
 

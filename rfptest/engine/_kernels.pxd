@@ -55,6 +55,7 @@ cdef extern from "kernels/path.h" nogil:
         const int32_t* traits
         const double* y
         int32_t n_columns
+        int32_t stride
         bint has_traits
         bint has_ties
         int32_t room

@@ -28,7 +28,8 @@ cdef class LaneSplitter:
         cdef Py_ssize_t room = min(capacity, <Py_ssize_t>LANE_ROWS) + 8
         cdef Py_ssize_t n_lanes = 2 * ROUND * window + PAD, n_columns = splitter.ranks.n_columns
         self.splitter, self.kernels, self.space = splitter, splitter.kernels, space
-        self.job.keys, self.job.n_columns, self.job.y = splitter.ranks.narrow, n_columns, splitter.y
+        self.job.keys, self.job.stride = splitter.ranks.narrow, splitter.ranks.stride
+        self.job.n_columns, self.job.y = n_columns, splitter.y
         self.job.traits = self.traits = <int32_t*>space.take(n_columns + SQUAD_COLUMNS, 4)
         self.job.scratch = <double*>space.take(room, 8)
         self.job.items = <uint32_t*>space.take(room * LANES, 4)

@@ -10,10 +10,10 @@ cdef enum:
 
 cdef class Ranks:
     # A key orders as its cell does, is equal for equal cells, 0 for a missing one, and below
-    # n_keys[column]. Its low half is at narrow[row * n_columns + column], so all that a small
+    # n_keys[column]. Its low half is at narrow[row * stride + column], so all that a small
     # node reads lies together.
     cdef readonly Columns columns
-    cdef Py_ssize_t capacity, n_columns
+    cdef Py_ssize_t capacity, n_columns, stride
     cdef uint16_t* narrow
     # If there can be large nodes or many keys, all of it is at wide[column * capacity + row].
     cdef int32_t* wide
@@ -27,7 +27,7 @@ cdef class Ranks:
 cdef inline int32_t key_at(Ranks ranks, Py_ssize_t column, Py_ssize_t row) noexcept nogil:
     if ranks.wide != NULL:
         return ranks.wide[column * ranks.capacity + row]
-    return ranks.narrow[row * ranks.n_columns + column]
+    return ranks.narrow[row * ranks.stride + column]
 
 
 cdef class Ranker:

@@ -17,12 +17,14 @@ cdef class Ranks:
 
     def __cinit__(self, Columns columns not None, Py_ssize_t capacity, Py_ssize_t sample):
         cdef Py_ssize_t index, n_columns = columns.n_columns
-        cdef bint wide = sample > LANE_ROWS or sample * n_columns >> 31
+        # A short row is padded, so that it straddles no cache line.
+        self.stride = n_columns if n_columns > 64 else 1 << (<object>n_columns - 1).bit_length()
+        cdef bint wide = sample > LANE_ROWS or sample * self.stride >> 31
         for index in range(n_columns):
             wide |= columns.items[index].n_levels + 2 > NARROW_KEYS
         self.columns, self.capacity, self.n_columns = columns, capacity, n_columns
         self.space = Workspace()
-        self.narrow = <uint16_t*>self.space.take(n_columns * capacity + 2 * PAD, 2)
+        self.narrow = <uint16_t*>self.space.take(self.stride * capacity + 2 * PAD, 2)
         if wide:
             self.wide = <int32_t*>self.space.take(n_columns * capacity, 4)
         self.n_keys = <int32_t*>self.space.take(n_columns, 4)
@@ -144,7 +146,7 @@ cdef int key_column(Ranker self, int32_t index, const double* values) except -1 
             scratch[present] = i
             present += values[i] == values[i]
         n_keys = rank_subset(self.kernels, values, scratch, 0xFFFFFFFFU, present, keys, 1, 0)
-    cdef Py_ssize_t stride = self.ranks.n_columns
+    cdef Py_ssize_t stride = self.ranks.stride
     cdef uint16_t* narrow = self.ranks.narrow + self.offset * stride + index
     for i in range(size):
         narrow[i * stride] = keys[i]
@@ -155,7 +157,7 @@ cdef int rank_in_lanes(Ranker self, int count) except -1 nogil:
     cdef const int32_t* chosen = self.ranking.columns
     cdef const uint16_t* ties = self.ranking.ties
     cdef int lane, first = 0
-    cdef Py_ssize_t i, stride = self.ranks.n_columns
+    cdef Py_ssize_t i, stride = self.ranks.stride
     for lane in range(1, count + 1):
         if lane == count or not side_by_side(self, chosen[lane - 1], chosen[lane]):
             self.kernels.read_lanes(

@@ -160,7 +160,7 @@ cdef inline int32_t rank_rows(
 ) noexcept nogil:
     # Put each row in a bin, by one ordering of the column; return the number of bins.
     cdef bint categorical = self.ranks.columns.items[column].n_levels > 0
-    cdef Py_ssize_t i, size = node.size, stride = self.ranks.n_columns
+    cdef Py_ssize_t i, size = node.size, stride = self.ranks.stride
     cdef int32_t n_bins = self.ranks.n_keys[column]
     cdef const int32_t* rows = node.rows
     cdef const int32_t* wide = self.ranks.wide

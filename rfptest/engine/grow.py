@@ -18,7 +18,7 @@ _CACHED_CELLS = 1 << 20
 # Past that, ranking the table pays only if a tree draws at least one row in this many.
 _SPARSEST_SAMPLE = 16
 # The lanes find keys by 32-bit offsets.
-_MAX_CELLS = 2**31 - 1
+_MAX_CELLS = 2**30 - 1
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Rules:
     random_split_prob: float = 0.0
     min_leaf_size: int = 1
     min_split_size: int = 2
-    max_depth: int = 2**31 - 1
+    max_depth: int = 2**30 - 1
 
 
 @dataclass(frozen=True)

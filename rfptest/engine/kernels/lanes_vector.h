@@ -28,20 +28,20 @@ KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, 
     }
 }
 
-/* Take the levels in `all` four at a time. Each gets its key in `keyed`, or -1 in the lanes that lack it. */
-KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_levels, uint32_t all, vint *keyed) {
+/* Take the levels in `all` `width` at a time. Each gets its key in `keyed`, or -1 in the lanes that lack it. */
+KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_levels, uint32_t all, vint *keyed, int width) {
     const vint none = v_all(-1), low_half = v_all(0xffff);
-    for (; all; keyed += 4) {
+    for (; all; keyed += width) {
         vint levels[4], tallies[4];
-        RFP_UNROLLED for (int j = 0; j < 4; j++, all &= all - 1) {
+        RFP_UNROLLED for (int j = 0; j < width; j++, all &= all - 1) {
             levels[j] = F(choose)(has_levels, v_all(all ? __builtin_ctz(all) : -1), none);
             tallies[j] = v_all(0);
         }
         for (int64_t i = 0; i < room; i++) {
             const vint key = V(srli_epi32)(items[i], 16), own = V(slli_epi32)(items[i] & low_half, 7) | v_all(1);
-            RFP_UNROLLED for (int j = 0; j < 4; j++) tallies[j] = F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
+            RFP_UNROLLED for (int j = 0; j < width; j++) tallies[j] = F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
         }
-        RFP_UNROLLED for (int j = 0; j < 4; j++) {
+        RFP_UNROLLED for (int j = 0; j < width; j++) {
             const vint count = tallies[j] & v_all(RFP_LEVEL_ROWS);
             const vfloat mean = V(cvtepi32_ps)(V(srli_epi32)(tallies[j], 7)) / V(cvtepi32_ps)(count);
             const vint top = V(cvttps_epi32)(mean) & v_all(-RFP_LANE_KEYS);
@@ -50,7 +50,7 @@ KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_level
         }
         for (int64_t i = 0; i < room; i++) {
             const vint key = V(srli_epi32)(items[i], 16);
-            RFP_UNROLLED for (int j = 0; j < 4; j++) items[i] = F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
+            RFP_UNROLLED for (int j = 0; j < width; j++) items[i] = F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
         }
     }
 }
@@ -63,7 +63,8 @@ KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted
     const vmask has_gaps = F(equal)(traits, one), has_levels = F(greater)(V(srli_epi32)(traits, 1), zero);
     const uint32_t all = room <= RFP_LEVEL_ROWS + 1 && F(bits)(has_levels) ? F(any_bits)(F(choose)(has_levels, traits, zero)) : 0;
     vint keyed[RFP_LANE_KEYS], form = zero;
-    F(key_levels)(items, room, has_levels, all, keyed);
+    if (__builtin_popcount(all) <= 3) F(key_levels)(items, room, has_levels, all, keyed, 3);
+    else F(key_levels)(items, room, has_levels, all, keyed, 4);
     best.gain = v_all(-1), best.count = best.low = best.high = zero;
     for (vint before = best.gain, shift = zero;; shift = v_all(RFP_BY_SHIFTED_KEY << 16)) {
         F(cut_lanes)(items, room, sorted, &best);

@@ -23,7 +23,7 @@ static int rfp_quantize_plain(rfp_sample *node, const double *y, int32_t room, d
 static int rfp_open_node_plain(rfp_sample *node, const rfp_lanes *job) {
     for (int32_t i = 0; i < job->room; i++) {
         node->copy[i] = node->rows[i < node->size ? i : 0];
-        node->offsets[i] = (uint32_t)node->copy[i] * job->n_columns;
+        node->offsets[i] = (uint32_t)node->copy[i] * job->stride;
     }
     node->rows = node->copy;
     node->varies = UINT64_MAX;

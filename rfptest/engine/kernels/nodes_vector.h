@@ -50,7 +50,7 @@ KERNEL RFP_INLINED int F(open_room)(rfp_sample *node, const rfp_lanes *job, int3
     const int32_t *rows = node->rows, size = node->size, n_columns = job->n_columns;
     uint32_t *offsets = node->offsets;
     int32_t *copy = node->copy;
-    const __m256i first = _mm256_set1_epi32(rows[0]), stride = _mm256_set1_epi32(n_columns);
+    const __m256i first = _mm256_set1_epi32(rows[0]), stride = _mm256_set1_epi32(job->stride);
     for (int32_t i = 0; i < room; i += 8) {
         const __m256i eight = rfp_choose_avx2(rfp_first_avx2(size - i), rfp_load_avx2(rows + i), first);
         rfp_store_avx2(copy + i, eight);

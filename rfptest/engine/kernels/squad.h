@@ -6,11 +6,11 @@ enum { RFP_KEY_LOW, RFP_KEY_HIGH, RFP_TREE, RFP_START, RFP_SIZE, RFP_PLACE, RFP_
 
 typedef struct {
     vint fields[8]; /* of rfp_waiting */
-    int32_t room;
     rfp_squad_rows own;
     /* Each node's best cut, and its column's keys. */
     vint column, count, low, high, keys[RFP_SQUAD_ROOM];
     vmask splits;
+    int32_t room;
 } rfp_squad;
 
 /* Condition (ii), and then (i), as in Grower.open_search. Returns the columns wanted. */
@@ -49,14 +49,16 @@ KERNEL RFP_INLINED vmask rfp_search_squad(const rfp_lanes *job, const rfp_growth
     vint wanted = rfp_apply_rules(&growth->rules, keys, cuts.size, &cuts.min_leaf), gain = v_all(-1);
     active &= rfp_quantize_squad(&squad->own, job->y, cuts.size, room, response, &cuts.total);
     wanted = F(choose)(active, room == 2 ? V(min_epi32)(wanted, v_all(1)) : wanted, zero);
-    for (int word = 0; job->has_ties && 32 * word < job->n_columns; word++)
-        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, room);
+    if (job->has_ties && job->n_columns <= 16) varies[0] = rfp_varying(&squad->own, job->keys, room, 1);
+    for (int word = 0; job->has_ties && job->n_columns > 16 && 32 * word < job->n_columns; word++)
+        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, room, 0);
     const vint taken = rfp_draw_columns(growth, keys, wanted, job->has_ties ? varies : NULL, slots);
     vmask refused = 0;
     squad->splits = F(greater)(taken, zero);
     squad->column = slots[0], squad->count = squad->low = squad->high = zero;
     for (int32_t slot = 0, n_slots = F(largest)(taken); slot < n_slots; slot++) {
-        if (slot % 4 == 0) rfp_fetch_keys(&squad->own, job, room, slots + slot, pairs);
+        if (slot % 4 == 0 && job->n_columns <= 16) rfp_fetch_keys(&squad->own, job, room, slots + slot, pairs, 1);
+        else if (slot % 4 == 0) rfp_fetch_keys(&squad->own, job, room, slots + slot, pairs, 0);
         const vint *pair = pairs[slot >> 1 & 1], shift = v_all(16 * (slot & 1));
         if (room == 2) {
             EACH(i, 2) squad->keys[i] = pair[i] & low_half;
@@ -196,7 +198,7 @@ KERNEL unsigned F(split_squad)(const rfp_lanes *job, rfp_growth *growth, const r
     const vint origin = V(mullo_epi32)(squad.fields[RFP_TREE], v_all(growth->capacity));
     const vint size = squad.fields[RFP_SIZE] = F(choose)(active, squad.fields[RFP_SIZE], v_all(0));
     squad.room = F(largest)(size);
-    rfp_copy_rows(growth->rows, V(maskz_add_epi32)(active, origin, squad.fields[RFP_START]), size, squad.room, job->n_columns, &squad.own);
+    rfp_copy_rows(growth->rows, V(maskz_add_epi32)(active, origin, squad.fields[RFP_START]), size, squad.room, job->stride, &squad.own);
     const vmask undone = rfp_search_squad(job, growth, &squad, active);
     for (unsigned bits = F(bits)(active & ~squad.splits & ~undone); bits; bits &= bits - 1)
         *growth->tops[RFP_LEAVES]++ = nodes[__builtin_ctz(bits)];

@@ -1,12 +1,13 @@
 /* Brings the rows of a squad's nodes into lanes: vector i gets row i of each node. */
 
-#define RFP_SQUAD_ROOM (RFP_LEVEL_ROWS + 1)
+/* The surplus keeps arrays from lying a multiple of 4 kB apart, which stalls loads. */
+#define RFP_SQUAD_ROOM (RFP_LEVEL_ROWS + 1 + 20)
 #define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
 
 /* Blocks of 16 rows of each node, and the byte offsets of their keys. A node's first
  * row stands in for those it lacks. */
 typedef struct {
-    int32_t rows[RFP_SQUAD_ROOM / 16][16][16];
+    _Alignas(64) int32_t rows[RFP_SQUAD_ROOM / 16][16][16];
     uint32_t offsets[RFP_SQUAD_ROOM / 16][16][16];
 } rfp_squad_rows;
 
@@ -90,37 +91,47 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
     return V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
 }
 
+/* The keys of one node's row or, from a `narrow` table of up to 16 columns, of two nodes'. */
+KERNEL RFP_INLINED vint rfp_keys_at(const uint16_t *keys, const uint32_t *offsets, int narrow) {
+    const char *bytes = (const char *)keys;
+    return narrow ? F(join)(rfp_load_avx2(bytes + offsets[0]), rfp_load_avx2(bytes + offsets[16])) : v_load(bytes + offsets[0]);
+}
+
 /* For each node, a bit for each of the 32 columns from `keys` on that is not constant. */
-KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
+KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *keys, int32_t room, int narrow) {
     uint32_t bits[16];
-    for (int eight = 0; eight < 16; eight += 8) {
-        vint first[8], changes[8] = {0};
-        EACH(node, 8) first[node] = v_load((const char *)keys + own->offsets[0][eight + node][0]);
+    for (int base = 0; base < 16; base += 8 << narrow) {
+        vint first[8], changes[8];
+        EACH(j, 8) first[j] = rfp_keys_at(keys, own->offsets[0][base + (j << narrow)], narrow), changes[j] = v_all(0);
         for (int64_t i = 1; i < room; i++) {
-            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * eight;
-            EACH(node, 8) changes[node] = V(ternarylogic_epi32)(changes[node], first[node], v_load((const char *)keys + offsets[16 * node]), 0xf6);
+            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * base;
+            EACH(j, 8) changes[j] = V(ternarylogic_epi32)(changes[j], first[j], rfp_keys_at(keys, offsets + (16 * j << narrow), narrow), 0xf6);
         }
-        EACH(node, 8) bits[eight + node] = V(test_epi16_mask)(changes[node], changes[node]);
+        EACH(j, 8) bits[base + j] = V(test_epi16_mask)(changes[j], changes[j]);
     }
     rfp_in_memory(bits);
-    return v_load(bits);
+    return narrow ? V(cvtepu16_epi32)(rfp_load_avx2(bits)) : v_load(bits);
 }
 
 /* Fetch the keys of four slots' columns, which share two vectors: pairs[0] and pairs[1]. */
 KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const rfp_lanes *job, int32_t room,
-                                       const vint *slots, vint (*pairs)[RFP_SQUAD_ROOM]) {
-    const vint columns[] = {slots[0] | V(slli_epi32)(slots[1], 16), slots[2] | V(slli_epi32)(slots[3], 16)};
+                                       const vint *slots, vint (*pairs)[RFP_SQUAD_ROOM], int narrow) {
+    const vint second = V(maskz_mov_epi32)(narrow ? 0xaaaa : 0, v_all(16 << 16 | 16));
+    const vint columns[] = {slots[0] | V(slli_epi32)(slots[1], 16) | second, slots[2] | V(slli_epi32)(slots[3], 16) | second};
     vint wanted[2];
     rfp_zip(columns[0], columns[1], wanted, wanted + 1);
-    for (int first = 0; first < job->n_columns; first += 32) {
-        const char *keys = (const char *)(job->keys + first);
+    for (int first = 0; first < (narrow ? 1 : job->n_columns); first += 32) {
+        const uint16_t *keys = job->keys + first;
         for (int64_t i = 0; i < room; i++) {
             const uint32_t *offsets = COLUMN_OF(own->offsets, i);
             vint found[2], even, odd;
             EACH(half, 2) {
-                found[half] = V(permutexvar_epi16)(wanted[half], v_load(keys + offsets[128 * half]));
-                EACH(node, 7) found[half] = V(mask_permutexvar_epi16)(found[half], 0xf0u << 4 * node, wanted[half],
-                                                                      v_load(keys + offsets[128 * half + 16 * (node + 1)]));
+                found[half] = V(permutexvar_epi16)(wanted[half], rfp_keys_at(keys, offsets + 128 * half, narrow));
+                EACH(j, (8 >> narrow) - 1) {
+                    const int node = (j + 1) << narrow;
+                    found[half] = V(mask_permutexvar_epi16)(found[half], (narrow ? 0xffu : 0xfu) << 4 * node, wanted[half],
+                                                            rfp_keys_at(keys, offsets + 128 * half + 16 * node, narrow));
+                }
             }
             F(unzip)(found[0], found[1], &even, &odd);
             if (first) {

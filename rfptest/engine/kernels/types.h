@@ -81,6 +81,7 @@ typedef struct {
     const int32_t *traits; /* with RFP_SQUAD_COLUMNS spare */
     const double *y;
     int32_t n_columns;
+    int32_t stride; /* from one row of keys to the next */
     int has_traits;
     int has_ties;
     int32_t room;
