@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
+from itertools import pairwise
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -40,9 +41,18 @@ def cancellable(errors: list[BaseException], function: Callable[[T], R], item: T
 
 
 def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
-    """Cut 0..count into as many ranges as `steps` of work make worthwhile."""
-    parts = max(1, min(count, int(steps // _STEPS_PER_THREAD), 1 if n_jobs == 1 else 4 * n_jobs))
-    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+    """Cut 0..count into as many ranges as `steps` of work make worthwhile.
+
+    They shrink toward the end, so that the threads finish together.
+    """
+    if n_jobs == 1 or steps < 2 * _STEPS_PER_THREAD:
+        return [(0, count)]
+    fewest = max(int(count * _STEPS_PER_THREAD / steps), count // (24 * n_jobs), 1)
+    cuts = [0]
+    while cuts[-1] < count:
+        left = count - cuts[-1]
+        cuts.append(cuts[-1] + (max(left // (2 * n_jobs), fewest) if left >= 2 * fewest else left))
+    return list(pairwise(cuts))
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> list[R]:
@@ -93,3 +103,22 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> l
     if errors:
         raise errors[0]
     return [done[index] for index in range(len(todo))]
+
+
+def thread_fold(
+    function: Callable[[T], R], items: Iterable[T], n_jobs: int, take: Callable[[R], None]
+) -> None:
+    """Map on threads, handing `take` each result in order, as soon as its turn comes."""
+    lock, turn = threading.Lock(), 0
+    early: dict[int, R] = {}
+
+    def run(numbered: tuple[int, T]) -> None:
+        nonlocal turn
+        result = function(numbered[1])
+        with lock:
+            early[numbered[0]] = result
+            while turn in early:
+                take(early.pop(turn))
+                turn += 1
+
+    thread_map(run, enumerate(items), n_jobs)

@@ -10,9 +10,6 @@ from numpy.typing import NDArray
 
 from rfptest.arrays import Indices
 
-# Whole numbers below this serve as their own codes.
-_SMALL_CODES = 127
-
 
 @dataclass(frozen=True)
 class Coded:
@@ -177,11 +174,6 @@ def code_array(array: NDArray[Any]) -> Coded:
     """Treat each distinct value of a numeric array as a level."""
     if array.dtype.kind in "Mm":
         array = array.astype(f"{array.dtype.kind}8[us]")
-    array = np.ascontiguousarray(array)
-    if array.dtype.kind in "fiu" and array.min() >= 0 and array.max() < _SMALL_CODES:
-        codes = array.astype(np.intp)
-        if (codes == array).all():
-            return Coded(np.arange(codes.max() + 1).astype(array.dtype).tolist(), codes)
     present = array == array
     cells = np.unique(array[present])
     return Coded(cells.tolist(), np.where(present, np.searchsorted(cells, array), -1))

@@ -17,6 +17,7 @@ cdef extern from "kernels/path.h" nogil:
         BY_KEY "RFP_BY_KEY"
         BY_LEVELS "RFP_BY_LEVELS"
         BY_RANK "RFP_BY_RANK"
+        MAX_STEPS "RFP_MAX_STEPS"
         LEAVES "RFP_LEAVES"
         PAIRS "RFP_PAIRS"
         N_PILES "RFP_N_PILES"
@@ -106,6 +107,16 @@ cdef extern from "kernels/path.h" nogil:
         uint16_t view[64]
         uint16_t labels[64]
 
+    ctypedef struct Step "rfp_step":
+        pass
+
+    ctypedef struct Route "rfp_route":
+        Step* steps
+        uint32_t* masks
+
+    ctypedef struct Way "rfp_way":
+        Route route
+
     ctypedef struct Kernels "rfp_kernels":
         int64_t (*extremes)(const double*, int64_t, double*) noexcept nogil
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
@@ -116,8 +127,9 @@ cdef extern from "kernels/path.h" nogil:
         int32_t (*compact)(int32_t*, int32_t, int32_t, uint64_t*, int32_t*) noexcept nogil
         int32_t (*scan)(const Sample*, uint64_t*, int32_t, int32_t*) noexcept nogil
         void (*midpoints)(const double*, const double*, int64_t, int64_t*) noexcept nogil
+        void (*find_way)(const Tree*, const Batch*, int64_t, Way*) noexcept nogil
         void (*predict)(
-            const Tree*, const Batch*, const uint8_t*, int64_t, int, double*
+            const Way*, const Batch*, int64_t, int64_t, const uint8_t*, int64_t, int, double*
         ) noexcept nogil
         int lanes
         void (*read_lanes)(Ranking*, int, int, const Column*, const int32_t*) noexcept nogil

@@ -4,14 +4,14 @@ cimport cython
 from libc.stdlib cimport free, qsort, realloc
 
 from rfptest.engine._columns cimport Column, cell
-from rfptest.engine._kernels cimport LANE_ROWS, N_NOTES, PAD, Kernels, active_kernels
+from rfptest.engine._kernels cimport LANE_ROWS, N_NOTES, PAD, Kernels, active_kernels, prefetch
 from rfptest.engine._ranks cimport key_at
 from rfptest.engine._store cimport (
     COUNT_BITS, LISTED_LEVELS, MASK_LEVELS, number_code, split_on_levels,
 )
 
 cdef enum:
-    STEP = 256  # thresholds worked out together
+    STEP = 128  # thresholds worked out together
 
 
 @cython.final
@@ -164,6 +164,10 @@ cdef inline void read_edges(
     for i in range(count if self.rows != NULL else 0):
         rows = self.donors if self.donors != NULL and self.borrowed[indices[i]] else self.rows
         below[i], above[i] = rows[below[i]], rows[above[i]]
+    for i in range(count if self.rows != NULL else 0):
+        column = columns[indices[i]]
+        prefetch(column.data + below[i] * column.stride)
+        prefetch(column.data + above[i] * column.stride)
     for i in range(count):
         column = columns[indices[i]]
         lows[i], highs[i] = cell(&column, below[i]), cell(&column, above[i])

@@ -52,7 +52,7 @@ cdef class Ranker:
         self.keys = <int32_t*>self.space.take(capacity, 4)
         self.scratch = <uint32_t*>self.space.take(2 * (capacity + PAD), 4)
         if self.kernels.lanes and ranks.wide == NULL:
-            self.ranking.items = <int32_t*>self.space.take((capacity + 8) * LANES, 4)
+            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 8) * LANES, 4)
             self.ranking.ties = <uint16_t*>self.space.take(capacity + 1, 2)
 
     cdef int fill(

@@ -3,9 +3,14 @@
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from rfptest.engine._columns cimport Column, Columns, cell, check_indices
-from rfptest.engine._kernels cimport Kernels, active_kernels, prefetch
+from rfptest.engine._kernels cimport MAX_STEPS, Kernels, Step, Way, active_kernels, prefetch
 from rfptest.engine._runtime cimport Workspace, spend
-from rfptest.engine._store cimport MAX_STEPS, TILE, Batch, Step, Trees, code
+from rfptest.engine._store cimport TILE, Batch, Trees, code
+
+cdef enum:
+    CACHED_CODES = 1 << 14
+    CACHED_LEAVES = 1 << 13
+    MAX_TOGETHER = 8
 
 
 cdef class Router:
@@ -24,7 +29,7 @@ cdef class Router:
         check_indices(rows, columns.n_rows)
         self.space, self.columns, self.rows, self.size = Workspace(), columns, rows, rows.shape[0]
         cdef uint32_t* codes = <uint32_t*>self.space.take((self.size + TILE - 1) // TILE * stride, 4)
-        self.batch = Batch(columns.items, &rows[0], codes, stride, self.size, False, NULL, NULL, 0)
+        self.batch = Batch(columns.items, &rows[0], codes, stride, self.size, False)
         with nogil:
             while start < self.size:
                 count = min(<Py_ssize_t>TILE, self.size - start)
@@ -67,18 +72,31 @@ cdef class Router:
                 raise ValueError("a chosen tree has not been grown")
             n_leaves = max(n_leaves, trees.items[chosen[i]].n_leaves)
 
+        # A few trees take turns on each stretch of rows, so that both stay in cache.
+        cdef Py_ssize_t stretch = max(CACHED_CODES // self.batch.stride // 8, 1) * 8 * TILE
+        cdef Py_ssize_t together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves) if self.size > stretch else 1
+        cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if self.batch.stride <= MAX_STEPS else 0
+        cdef Py_ssize_t first = 0, count, start, end
         cdef Workspace space = Workspace()
         cdef const Kernels* kernels = active_kernels()
         cdef bint skipping = skipped is not None
-        cdef Batch batch = self.batch
-        if batch.stride <= MAX_STEPS:
-            batch.step_room = min(2 * n_leaves, <Py_ssize_t>MAX_STEPS)
-            batch.steps = <Step*>space.borrow(batch.step_room, sizeof(Step))
-            batch.masks = <uint32_t*>space.borrow(batch.step_room, 4)
+        cdef Way* ways = <Way*>space.take(together, sizeof(Way))
+        for i in range(together):
+            ways[i].route.steps = <Step*>space.borrow(room, sizeof(Step))
+            ways[i].route.masks = <uint32_t*>space.borrow(room, 4)
         with nogil:
-            for i in range(chosen.shape[0]):
-                kernels.predict(
-                    trees.items + chosen[i], &batch, &skipped[i, 0] if skipping else NULL,
-                    n_outputs, add, &out[slots[i], 0, 0],
-                )
-                spend(space, 4 * self.size * n_outputs)
+            while first < chosen.shape[0]:
+                count, start = min(together, chosen.shape[0] - first), 0
+                for i in range(count):
+                    kernels.find_way(trees.items + chosen[first + i], &self.batch, room, ways + i)
+                while start < self.size:
+                    end = min(start + stretch, self.size)
+                    for i in range(count):
+                        kernels.predict(
+                            ways + i, &self.batch, start, end,
+                            &skipped[first + i, 0] if skipping else NULL, n_outputs, add,
+                            &out[slots[first + i], 0, 0],
+                        )
+                    start = end
+                first += count
+                spend(space, 4 * count * self.size * n_outputs)

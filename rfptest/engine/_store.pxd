@@ -12,7 +12,6 @@ cdef extern from "kernels/tree.h" nogil:
         MISSING_RIGHT "RFP_MISSING_RIGHT"
         LISTED_LEVELS "RFP_LISTED_LEVELS"
         LEAF "RFP_LEAF"
-        MAX_STEPS "RFP_MAX_STEPS"
 
     ctypedef struct Node "rfp_node":
         int32_t column
@@ -29,9 +28,6 @@ cdef extern from "kernels/tree.h" nogil:
         int64_t n_levels
         int32_t n_leaves
 
-    ctypedef struct Step "rfp_step":
-        pass
-
     ctypedef struct Batch "rfp_batch":
         const Column* columns
         const int32_t* rows
@@ -39,9 +35,6 @@ cdef extern from "kernels/tree.h" nogil:
         int64_t stride
         int32_t size
         bint masked
-        Step* steps
-        uint32_t* masks
-        int32_t step_room
 
     int32_t code "rfp_code"(double value, int32_t n_levels) noexcept
     int32_t number_code "rfp_number_code"(int64_t ordinal) noexcept

@@ -49,22 +49,18 @@ class ForestPairs:
 
     real: Trees
     pairs: list[_Pair]
-    n_jobs: int
 
-    def predict(self, test: Part) -> Iterator[tuple[Floats, Floats]]:
+    def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
         """Yield each test's full and muted predictions, trees by rows by outputs."""
         router = Router(table_columns(test.table), test.rows)
         real = np.empty((self.real.n_trees, router.size, self.real.n_outputs))
-        predict_each(self.real, router, real, self.n_jobs)
+        predict_each(self.real, router, real, n_jobs)
         for pair in self.pairs:
             if len(real) == len(pair.halves[0]):
                 full, muted = real, np.empty_like(real) if len(pair.slots) else real
             else:
                 full, muted = real[pair.halves[0]], real[pair.halves[1]]
-            yield (
-                full,
-                predict_each(pair.grown, router, muted, self.n_jobs, pair.chosen, pair.slots),
-            )
+            yield full, predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
 
 
 class ForestBagger:
@@ -125,7 +121,7 @@ class ForestBagger:
         else:
             grown = [grow(_replacing(plan, muted, changed), n_jobs, ranks)] * len(muted)
             chosen = np.split(index_range(grown[0].n_trees), np.cumsum(list(map(len, slots)))[:-1])
-        return ForestPairs(real, list(map(_Pair, halves, grown, chosen, slots)), n_jobs)
+        return ForestPairs(real, list(map(_Pair, halves, grown, chosen, slots)))
 
 
 def _some(plan: Plan, trees: Indices) -> Plan:

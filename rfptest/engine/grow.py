@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from threading import get_ident
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from rfptest.threads import spans, thread_map
 _CACHED_CELLS = 1 << 20
 # Past that, ranking the table pays only if a tree draws at least one row in this many.
 _SPARSEST_SAMPLE = 16
+_LANE_ROWS = 8192  # RFP_LANE_ROWS in kernels/types.h
 # The lanes find keys by 32-bit offsets.
 _MAX_CELLS = 2**30 - 1
 
@@ -86,8 +88,10 @@ def even_bounds(n_trees: int, size: int) -> tuple[Indices, Indices]:
 def rank_table(columns: Columns, n_jobs: int) -> Ranks:
     """Rank every cell once, for all trees to share."""
     ranks = Ranks(columns, columns.n_rows, columns.n_rows)
-    parts = spans(columns.n_columns, n_jobs, columns.n_rows * columns.n_columns)
-    thread_map(lambda span: ranks.rank(*span), parts, n_jobs)
+    # Short columns are ranked many at a time, so a thread takes whole sets of them.
+    count, width = columns.n_columns, 16 if columns.n_rows <= _LANE_ROWS else 1
+    parts = spans(-(-count // width), n_jobs, columns.n_rows * count)
+    thread_map(lambda span: ranks.rank(span[0] * width, min(span[1] * width, count)), parts, n_jobs)
     return ranks
 
 
@@ -111,7 +115,14 @@ def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | No
     ):
         ranks = rank_table(columns, n_jobs)
     parts = spans(trees.n_trees, n_jobs, 4 * plan.drawn_rows * (plan.rules.mtry + 2))
-    thread_map(lambda span: Grower(plan, ranks).grow(trees, *span, swayed), parts, n_jobs)
+    growers: dict[int, Grower] = {}
+
+    def run(span: tuple[int, int]) -> None:
+        if get_ident() not in growers:
+            growers[get_ident()] = Grower(plan, ranks)
+        growers[get_ident()].grow(trees, *span, swayed)
+
+    thread_map(run, parts, n_jobs)
     return trees
 
 

@@ -61,7 +61,7 @@ class LearnerBagger:
             pairs.append((full, self._bag(one, second.tolist()) if one.group else full))
         return LearnerPairs(self, pairs)
 
-    def predict(self, ensemble: "_Ensemble", test: Part) -> Floats:
+    def predict(self, ensemble: "_Ensemble", test: Part, n_jobs: int) -> Floats:
         X = self._inputs(test.table.select(ensemble.columns).take(test.rows))
         shape = (len(test.rows), self._outcomes.shape[1])
 
@@ -72,7 +72,7 @@ class LearnerBagger:
                 return np.asarray(member.predict_proba(X)) @ self._outcomes[member.classes_]
             return np.asarray(member.predict(X), dtype=float).reshape(shape)
 
-        each = np.array(thread_map(one, ensemble.members, self._n_jobs))
+        each = np.array(thread_map(one, ensemble.members, n_jobs))
         if not np.isfinite(each).all():
             raise ValueError(
                 "the learner predicted NaN or infinity; check its settings and the data"
@@ -149,6 +149,7 @@ class LearnerPairs:
     bagger: LearnerBagger
     pairs: list[tuple[_Ensemble, _Ensemble]]
 
-    def predict(self, test: Part) -> Iterator[tuple[Floats, Floats]]:
+    def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
         for full, muted in self.pairs:
-            yield self.bagger.predict(full, test), self.bagger.predict(muted, test)
+            each = self.bagger.predict(full, test, n_jobs)
+            yield each, each if muted is full else self.bagger.predict(muted, test, n_jobs)

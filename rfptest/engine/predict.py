@@ -12,6 +12,7 @@ from rfptest.threads import spans, thread_map
 
 _CHUNK_ROWS = 16_384
 _CHUNK_CELLS = 1 << 19
+_MAX_CHUNKS_AT_ONCE = 16
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -22,6 +23,12 @@ def chunks(n_rows: int, width: int) -> Iterator[slice]:
     count = -(-n_rows // min(_CHUNK_ROWS, max(64, _CHUNK_CELLS // width)))
     for chunk in range(count):
         yield slice(n_rows * chunk // count, n_rows * (chunk + 1) // count)
+
+
+def threads_across(n_chunks: int, n_jobs: int) -> int:
+    """Return how many threads should each take whole chunks. The rest share the trees of one."""
+    most = min(n_chunks // 4, _MAX_CHUNKS_AT_ONCE, n_jobs)
+    return max(count for count in range(1, max(most, 1) + 1) if n_jobs % count == 0)
 
 
 def predict_each(
@@ -48,12 +55,12 @@ def predict_all(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
     out = np.empty((trees.n_trees, columns.n_rows, trees.n_outputs))
     rows = index_range(columns.n_rows)
     parts = list(chunks(len(rows), columns.n_columns))
-    inner = n_jobs if len(parts) < 4 * n_jobs else 1
+    across = threads_across(len(parts), n_jobs)
 
     def run(part: slice) -> None:
-        predict_each(trees, Router(columns, rows[part]), out[:, part], inner)
+        predict_each(trees, Router(columns, rows[part]), out[:, part], n_jobs // across)
 
-    thread_map(run, parts, n_jobs // inner)
+    thread_map(run, parts, across)
     return out
 
 

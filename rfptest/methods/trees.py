@@ -6,17 +6,18 @@ from dataclasses import replace
 from rfptest.data.study import Group, Study
 from rfptest.engine.forests import ForestBagger, ForestPairs, Halves
 from rfptest.engine.learners import LearnerBagger, LearnerPairs
-from rfptest.engine.predict import chunks
+from rfptest.engine.predict import chunks, threads_across
 from rfptest.engine.regress import Regressor
 from rfptest.limits import check_memory
 from rfptest.methods.settings import Settings
 from rfptest.permute._swap import deal
 from rfptest.permute.outcome import Outcome, no_effect
-from rfptest.permute.swap import start_swap
+from rfptest.permute.swap import Swap, start_swap
 from rfptest.sampling._draw import derive
 from rfptest.sampling.mute import Muted, Muter
 from rfptest.sampling.shuffle import Shuffler
 from rfptest.sampling.split import hold_out, permutation, units_of
+from rfptest.threads import thread_fold
 
 _SPLIT, _MUTE, _POOL, _HALVES, _DEALS, _MODEL = range(6)
 
@@ -64,22 +65,32 @@ class TreeTest:
         """
         settings, test = self.settings, self.test
         n_trees, y, shares = settings.bagging.n_trees, test.response.values, test.shares()
-        swaps = [
-            start_swap(
-                settings.loss, self.deals[: None if one.group else 2], n_trees, settings.bounds
-            )
-            for one in muted
-        ]
         parts = list(chunks(len(test.rows), max(test.table.n_columns, n_trees * y.shape[1] // 2)))
         if callable(settings.loss):
             parts = [slice(None)]
             check_memory(
                 48 * n_trees * len(test.rows) * y.shape[1], "a loss function", "lower test_size"
             )
-        for part in parts:
-            rows = test.rows[part]
-            for swap, pair in zip(swaps, forests.predict(test.only(rows)), strict=True):
+        # A learner of the user's may not bear being called from two threads.
+        across = 1 if settings.learner is not None else threads_across(len(parts), settings.n_jobs)
+
+        def start() -> list[Swap]:
+            dealt = (self.deals[: None if one.group else 2] for one in muted)
+            return [start_swap(settings.loss, deals, n_trees, settings.bounds) for deals in dealt]
+
+        def measure(part: slice) -> list[Swap]:
+            rows, own = test.rows[part], start()
+            pairs = forests.predict(test.only(rows), settings.n_jobs // across)
+            for swap, pair in zip(own, pairs, strict=True):
                 swap.add(*pair, y[rows], shares[part])
+            return own
+
+        def merge(own: list[Swap]) -> None:
+            for swap, more in zip(swaps, own, strict=True):
+                swap.merge(more)
+
+        swaps = start()
+        thread_fold(measure, parts, across, merge)
         for swap, one in zip(swaps, muted, strict=True):
             outcome = swap.outcome()
             yield outcome if one.group else no_effect(outcome.loss_full, settings.n_permutations)

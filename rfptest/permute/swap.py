@@ -19,12 +19,24 @@ Loss = str | Callable[[Floats, Floats], Any]
 _CACHED_CELLS = 1 << 16
 
 
-class LinearSwap:
+class _Sums:
+    """What a swap has added up over the rows so far."""
+
+    _sums: tuple[Floats, ...]
+
+    def merge(self, other: "_Sums") -> None:
+        """Take in the rows that another swap of the same kind was given."""
+        for own, more in zip(self._sums, other._sums, strict=True):
+            own += more
+
+
+class LinearSwap(_Sums):
     """Squared error. The statistic is a signed sum of one score a member."""
 
     def __init__(self, deals: Bytes, n_members: int) -> None:
         self._deals = deals
         self._scores, self._losses = np.zeros(2 * n_members), np.zeros(2)
+        self._sums = self._scores, self._losses
 
     def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
         """Take predictions (members, rows, outputs), the response, and each row's weight."""
@@ -37,12 +49,13 @@ class LinearSwap:
         return judge(_swap.signed_sums(scores, self._deals), self._losses[0], self._losses[1], size)
 
 
-class GeneralSwap:
+class GeneralSwap(_Sums):
     """Any built-in loss, by averaging the members afresh for every deal."""
 
     def __init__(self, deals: Bytes, name: str, bounds: tuple[float, float] = (0, 1)) -> None:
         self._deals, self._name, self._bounds = deals, name, bounds
         self._losses = np.zeros((len(deals), 2))
+        self._sums = (self._losses,)
 
     def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
         name, (low, high) = self._name, self._bounds
@@ -65,12 +78,13 @@ class GeneralSwap:
         return _judge_losses(self._losses)
 
 
-class CustomSwap:
+class CustomSwap(_Sums):
     """A loss function. It need not add up over rows, so it takes them all in one call."""
 
     def __init__(self, deals: Bytes, loss: Callable[[Floats, Floats], Any]) -> None:
         self._deals, self._loss = deals, loss
         self._losses = np.zeros((len(deals), 2))
+        self._sums = (self._losses,)
 
     def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
         members = _flat(np.concatenate([full, muted]))

@@ -4,8 +4,12 @@ from libc.stdint cimport int32_t, uint64_t
 
 import numpy as np
 
+from rfptest.engine._kernels cimport prefetch
 from rfptest.engine._random cimport child_key, next_below
 from rfptest.engine._runtime cimport Workspace, spend
+
+cdef enum:
+    AHEAD = 32  # cards that are fetched before they are needed
 
 
 def derive(uint64_t key, *path):
@@ -30,25 +34,28 @@ def draw(uint64_t key, const int32_t[::1] pool, Py_ssize_t size, Py_ssize_t coun
 
     Each is in random order, and costs O(size).
     """
-    cdef Py_ssize_t n = pool.shape[0], sample, i
+    cdef Py_ssize_t n = pool.shape[0], sample, pick, i
     if not 0 <= size <= n:
         raise ValueError(f"cannot draw {size} of {n} rows")
     samples = np.empty((count, size), np.int32)
     cdef int32_t[:, ::1] out = samples
     cdef int32_t[::1] deck = np.array(pool)
     cdef Workspace space = Workspace()
-    cdef int32_t* picks = <int32_t*>space.take(size, 4)
+    cdef int32_t* picks = <int32_t*>space.take(size + AHEAD, 4)
     cdef uint64_t stream
+    cdef int32_t* cards = &deck[0] if n else NULL
+    cdef int32_t* drawn
     with nogil:
-        for sample in range(count):
-            stream = child_key(key, sample)
+        for sample in range(count if size else 0):
+            stream, drawn = child_key(key, sample), &out[sample, 0]
             for i in range(size):
                 picks[i] = i + next_below(&stream, n - i)
             for i in range(size):
-                out[sample, i] = deck[picks[i]]
-                deck[picks[i]] = deck[i]
-            if sample + 1 < count:
-                for i in range(size):
-                    deck[picks[i]] = pool[picks[i]]
+                prefetch(cards + picks[i + AHEAD])
+                pick = picks[i]
+                drawn[i], cards[pick] = cards[pick], cards[i]
+            # Put the cards back, last first.
+            for i in reversed(range(size if sample + 1 < count else 0)):
+                cards[picks[i]] = drawn[i]
             spend(space, 4 * size)
     return samples

@@ -5,7 +5,7 @@
 #define RFP_PATH(path)                                                                          \
     rfp_extremes_##path, rfp_bucket_##path, rfp_quantize_##path, rfp_open_node_##path,          \
         rfp_score_lanes_##path, rfp_divide_##path, rfp_compact_##path, rfp_scan_##path,         \
-        rfp_midpoints_##path, rfp_predict_##path
+        rfp_midpoints_##path, rfp_find_way_##path, rfp_predict_##path
 #define RFP_VECTOR_PATH(path, lanes) \
     RFP_PATH(path), lanes, rfp_read_lanes_##path, rfp_order_lanes_##path, rfp_key_lanes_##path
 

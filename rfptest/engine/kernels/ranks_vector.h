@@ -73,7 +73,7 @@ KERNEL unsigned F(order_lanes)(rfp_ranking *job) {
 /* Add up the steps of the first `count` lanes, and store each key in its row and column.
  * The step past the last item leads to the number of keys. */
 KERNEL void F(key_lanes)(rfp_ranking *job, int count, uint16_t *keys, int64_t stride) {
-    enum { STEP = 32 };
+    enum { STEP = 16 };
     const vint *items = (const vint *)job->items, strides = v_all(stride), columns = v_load(job->columns);
     uint32_t places[STEP][LANES], found[STEP][LANES];
     vint key = v_all(0);
@@ -86,8 +86,13 @@ KERNEL void F(key_lanes)(rfp_ranking *job, int count, uint16_t *keys, int64_t st
             v_store(places[i], V(add_epi32)(V(mullo_epi32)(item & v_all(0xffff), strides), columns));
             v_store(found[i], key);
         }
+        /* Stores that miss the cache wait their turn, and prefetches do not. */
         for (int lane = 0; lane < count; lane++)
-            _Pragma("GCC unroll 32") for (int i = 0; i < STEP; i++) keys[places[i][lane]] = found[i][lane];
+            _Pragma("GCC unroll 16") for (int i = 0; i < STEP; i++) {
+                uint16_t *place = keys + places[i][lane];
+                rfp_prefetch(place);
+                *place = found[i][lane];
+            }
     }
     v_store(job->n_keys, V(add_epi32)(key, V(srai_epi32)(items[job->size], 16)));
 }

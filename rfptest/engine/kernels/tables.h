@@ -5,7 +5,8 @@
 /* Entry b lists the set bits of b. */
 static int32_t rfp_set_bits[256][8];
 
-/* Entry n is a sorting network for n items, as pairs, ended by (0, 0). */
+/* Entry n is a network that sorts n items, given sorted pairs of them. It is listed as pairs,
+ * ended by (0, 0). */
 static uint8_t rfp_networks[RFP_MAX_RUNS + 1][128];
 
 static void rfp_fill_tables(void) {
@@ -16,7 +17,7 @@ static void rfp_fill_tables(void) {
     /* Batcher's odd-even merge sort, without the pairs that reach past the end. */
     for (int n = 2; n <= RFP_MAX_RUNS; n++) {
         uint8_t *pair = rfp_networks[n];
-        for (int run = 1; run < n; run *= 2)
+        for (int run = 2; run < n; run *= 2)
             for (int step = run; step; step /= 2)
                 for (int low = step % run; low + step < n; low++)
                     if ((low - step % run) / step % 2 == 0 && low / (2 * run) == (low + step) / (2 * run))

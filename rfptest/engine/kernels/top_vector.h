@@ -2,18 +2,9 @@
  * in one vector, and a row's code is picked from those of all of them. The portable path
  * leaves these levels to walk.h. */
 #undef TOP_DEPTH
-#undef tree_top
 #define TOP_DEPTH (LANES == 8 ? 4 : 5)
-#define tree_top F(tree_top)
 
-/* A complete tree, in which place i has children 2i and 2i + 1. A leaf is its own child. */
-typedef struct {
-    int depth;
-    int ends; /* whether every row has then reached a leaf */
-    int32_t nodes[4 * LANES], columns[2 * LANES], masks[2 * LANES], bounds[2 * LANES];
-} tree_top;
-
-KERNEL void F(read_top)(const rfp_tree *tree, tree_top *top) {
+KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *top) {
     top->nodes[0] = top->nodes[1] = 0;
     for (top->depth = 0;; top->depth++) {
         top->ends = 1;
@@ -45,7 +36,7 @@ KERNEL void F(read_top)(const rfp_tree *tree, tree_top *top) {
     }
 
 /* Store the node that each row reaches, or the root if its codes cannot tell. Returns those lanes. */
-KERNEL RFP_INLINED unsigned F(pass_top)(const tree_top *top, const uint32_t *codes, uint32_t *at) {
+KERNEL RFP_INLINED unsigned F(pass_top)(const rfp_top *top, const uint32_t *codes, uint32_t *at) {
     const int32_t *exits = top->nodes + (1 << top->depth);
     vint place = v_all(0);
     vmask turns[5] = {0}, unsure = {0};

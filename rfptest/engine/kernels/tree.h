@@ -48,16 +48,6 @@ typedef struct {
     int32_t n_leaves;
 } rfp_tree;
 
-/* A node in half the room, for a tree that is about to take many rows. A leaf's bound is
- * RFP_FIRST_VALUE, which is above every code, plus its place among the values. */
-#define RFP_FIRST_VALUE 0x80000001u
-#define RFP_MAX_STEPS 65536
-typedef struct {
-    uint32_t bound;
-    uint16_t column;
-    uint16_t right;
-} rfp_step;
-
 /* Some rows of a table, and their codes. */
 typedef struct {
     const rfp_column *columns;
@@ -66,9 +56,6 @@ typedef struct {
     int64_t stride; /* from one tile to the next */
     int32_t size;
     int masked; /* whether any code is a level or a missing number; if not, masks do nothing */
-    rfp_step *steps;
-    uint32_t *masks;
-    int32_t step_room; /* of both; 0 if a column would not fit a step */
 } rfp_batch;
 
 /* Never 0, which is what a missing number becomes when it is to go left. */

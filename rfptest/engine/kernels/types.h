@@ -86,7 +86,7 @@ typedef struct {
     int has_ties;
     int32_t room;
     double *scratch; /* room */
-    uint32_t *items; /* room * RFP_LANES, aligned to 64 bytes */
+    uint32_t *items; /* 2 * room * RFP_LANES, aligned to 64 bytes */
 
     int32_t n_lanes;
     int32_t *columns; /* of each lane; the spare slots hold valid columns */
@@ -97,7 +97,7 @@ typedef struct {
 /* Some numeric columns, to be ranked one in each lane. */
 typedef struct {
     int32_t size;
-    int32_t *items; /* size + 8 vectors, aligned to 64 bytes */
+    int32_t *items; /* 2 * (size + 8) vectors, aligned to 64 bytes */
     uint16_t *ties; /* size + 1 */
     int32_t columns[RFP_LANES];
     int32_t n_keys[RFP_LANES];

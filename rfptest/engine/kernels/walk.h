@@ -10,13 +10,6 @@
 #define RFP_GROUP 128
 #define RFP_COLUMN_FIRST (*(const uint16_t *)&(const uint32_t){1}) /* little-endian */
 
-static inline RFP_INLINED void rfp_walk_abreast(rfp_route route, const uint32_t *codes, int n_steps, uint32_t *at, int kind) {
-    size_t own[8];
-    RFP_UNROLLED for (int i = 0; i < 8; i++) own[i] = at[i];
-    rfp_step_eight(route, own, codes, n_steps, kind);
-    RFP_UNROLLED for (int i = 0; i < 8; i++) at[i] = (uint32_t)own[i];
-}
-
 /* Take the listed rows of the group that begins at `start` the rest of the way. */
 static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route route, const rfp_batch *batch, int64_t start,
                                                uint32_t *list, int64_t count, uint32_t *at, int kind) {
@@ -57,26 +50,29 @@ static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, c
 #undef LEAF_OF
 }
 
-/* The rest of the way for one group. Kept apart from the vector code, which would crowd its registers. */
-#define WALK_GROUP(name, kind)                                                                                     \
-    static RFP_APART void name(const rfp_tree *tree, const rfp_route *way, const rfp_batch *batch, int64_t start, \
-                                  int64_t count, int n_steps, const uint8_t *skipped, uint32_t *at) {              \
-        const rfp_route route = *way;                                                                              \
-        uint32_t list[RFP_GROUP], *end = list;                                                                     \
-        for (int64_t i = 0; i < count && n_steps && !skipped; i += 8)                                              \
-            rfp_walk_abreast(route, batch->codes + (start + i) / RFP_TILE * batch->stride + (i & 8), n_steps, at + i, kind); \
-        if (skipped) {                                                                                             \
-            for (int64_t i = 0; i < count; i++) *end = (uint32_t)i, end += !skipped[i];                            \
-        } else {                                                                                                   \
-            RFP_UNROLLED for (int64_t i = 0; i < count; i++)                                                       \
-                *end = (uint32_t)i, end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;                     \
-        }                                                                                                          \
-        rfp_walk_listed(tree, route, batch, start, list, end - list, at, kind);                                    \
+static inline RFP_INLINED void rfp_walk_group(const rfp_way *way, const rfp_batch *batch, int64_t start, size_t count,
+                                              const uint8_t *skipped, uint32_t *at, int kind) {
+    const rfp_route route = way->route;
+    const size_t stride = batch->stride;
+    const uint32_t *codes = batch->codes + start / RFP_TILE * stride;
+    uint32_t list[RFP_GROUP], *end = list;
+    if (skipped) {
+        for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += !skipped[i];
+    } else {
+        for (size_t i = 0; i < count && way->n_steps; i += 8, codes += i & 8 ? 8 : stride - 8)
+            rfp_step_eight(route, at + i, codes, way->n_steps, kind);
+        RFP_UNROLLED for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
     }
-WALK_GROUP(rfp_walk_nodes, RFP_MASKED)
-WALK_GROUP(rfp_walk_steps, RFP_PACKED)
-WALK_GROUP(rfp_walk_masked_steps, RFP_PACKED | RFP_MASKED)
-#undef WALK_GROUP
+    rfp_walk_listed(way->tree, route, batch, start, list, end - list, at, kind);
+}
+
+/* The rest of the way for one group. Kept apart from the vector code, which would crowd its registers. */
+static RFP_APART void rfp_walk(const rfp_way *way, const rfp_batch *batch, int64_t start, size_t count,
+                               const uint8_t *skipped, uint32_t *at) {
+    if (!way->packed) rfp_walk_group(way, batch, start, count, skipped, at, RFP_MASKED);
+    else if (batch->masked) rfp_walk_group(way, batch, start, count, skipped, at, RFP_PACKED | RFP_MASKED);
+    else rfp_walk_group(way, batch, start, count, skipped, at, RFP_PACKED);
+}
 #endif
 
 KERNEL void F(pack)(const rfp_node *__restrict nodes, int64_t n_nodes, uint32_t *__restrict steps, uint32_t *__restrict masks) {
@@ -89,43 +85,46 @@ KERNEL void F(pack)(const rfp_node *__restrict nodes, int64_t n_nodes, uint32_t 
     }
 }
 
-/* Write, or add, the tree's predictions to `out`, rows by outputs, for all rows not `skipped`. */
-KERNEL void F(predict)(const rfp_tree *tree, const rfp_batch *batch, const uint8_t *skipped,
-                       int64_t n_outputs, int add, double *out) {
+/* Ready a tree for a batch. The way's buffers take `room` nodes. */
+KERNEL void F(find_way)(const rfp_tree *tree, const rfp_batch *batch, int64_t room, rfp_way *way) {
     const int64_t n_nodes = 2 * (int64_t)tree->n_leaves - 1;
-    const int packed = n_nodes <= batch->step_room && n_nodes < 16 * (int64_t)batch->size;
-    const rfp_route route = {tree->nodes, batch->steps, batch->masks};
-    if (packed) {
+    way->tree = tree, way->route.nodes = tree->nodes;
+    way->packed = n_nodes <= room && n_nodes < 16 * (int64_t)batch->size;
+    if (way->packed) {
         /* Read in order, a tree comes from memory far faster than node by node. */
-        for (int64_t i = 0; i < tree->n_leaves * n_outputs; i += 8) rfp_prefetch(tree->values + i);
-        F(pack)(tree->nodes, n_nodes, (uint32_t *)batch->steps, batch->masks);
+        for (int64_t i = 0; i < tree->n_leaves; i += 8) rfp_prefetch(tree->values + i);
+        F(pack)(tree->nodes, n_nodes, (uint32_t *)way->route.steps, way->route.masks);
     }
     /* A random tree's mean depth is about 4/3 of a balanced one's. */
-    int n_steps = 0, ends = 0;
-    while (tree->n_leaves >> n_steps) n_steps++;
-    n_steps += n_steps / 3;
+    int depth = 0;
+    while (tree->n_leaves >> depth) depth++;
+    depth += depth / 3;
+    way->top.depth = way->top.ends = 0;
 #ifdef LANES
-    tree_top top;
-    F(read_top)(tree, &top);
-    ends = top.ends;
-    n_steps = ends || n_steps < top.depth ? 0 : n_steps - top.depth;
+    F(read_top)(tree, &way->top);
 #endif
-    for (int64_t start = 0; start < batch->size; start += RFP_GROUP) {
-        const int64_t count = batch->size - start < RFP_GROUP ? batch->size - start : RFP_GROUP;
+    way->n_steps = way->top.ends || depth < way->top.depth ? 0 : depth - way->top.depth;
+}
+
+/* Write, or add, a tree's predictions to `out`, rows by outputs. Only rows from `first`, a
+ * multiple of RFP_TILE, up to `last` are taken, and none that is `skipped`. */
+KERNEL void F(predict)(const rfp_way *way, const rfp_batch *batch, int64_t first, int64_t last,
+                       const uint8_t *skipped, int64_t n_outputs, int add, double *out) {
+    for (int64_t start = first; start < last; start += RFP_GROUP) {
+        const int64_t count = last - start < RFP_GROUP ? last - start : RFP_GROUP;
         const uint8_t *left_out = skipped ? skipped + start : NULL;
+        const double *values = way->tree->values;
         uint32_t at[RFP_GROUP];
         unsigned unsure = 0;
 #ifdef LANES
         const uint32_t *group = batch->codes + start / RFP_TILE * batch->stride;
         for (uint32_t i = 0; i < count; i += LANES)
-            unsure |= F(pass_top)(&top, group + i / RFP_TILE * batch->stride + i % RFP_TILE, at + i);
+            unsure |= F(pass_top)(&way->top, group + i / RFP_TILE * batch->stride + i % RFP_TILE, at + i);
 #else
         memset(at, 0, sizeof at);
 #endif
-        if (unsure || !ends)
-            (!packed ? rfp_walk_nodes : batch->masked ? rfp_walk_masked_steps : rfp_walk_steps)(
-                tree, &route, batch, start, count, n_steps, left_out, at);
-        if (packed) rfp_emit(tree->values, route, at, count, left_out, n_outputs, add, out + start * n_outputs, RFP_PACKED);
-        else rfp_emit(tree->values, route, at, count, left_out, n_outputs, add, out + start * n_outputs, 0);
+        if (unsure || !way->top.ends) rfp_walk(way, batch, start, count, left_out, at);
+        if (way->packed) rfp_emit(values, way->route, at, count, left_out, n_outputs, add, out + start * n_outputs, RFP_PACKED);
+        else rfp_emit(values, way->route, at, count, left_out, n_outputs, add, out + start * n_outputs, 0);
     }
 }
