@@ -117,6 +117,16 @@ cdef extern from "kernels/path.h" nogil:
     ctypedef struct Way "rfp_way":
         Route route
 
+    ctypedef struct Errand "rfp_errand":
+        int64_t first
+        int64_t last
+        const uint8_t* skipped
+        double* out
+        int64_t n_outputs
+        bint add
+        const uint32_t* soon
+        int64_t n_lines
+
     ctypedef struct Kernels "rfp_kernels":
         int64_t (*extremes)(const double*, int64_t, double*) noexcept nogil
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
@@ -128,9 +138,7 @@ cdef extern from "kernels/path.h" nogil:
         int32_t (*scan)(const Sample*, uint64_t*, int32_t, int32_t*) noexcept nogil
         void (*midpoints)(const double*, const double*, int64_t, int64_t*) noexcept nogil
         void (*find_way)(const Tree*, const Batch*, int64_t, Way*) noexcept nogil
-        void (*predict)(
-            const Way*, const Batch*, int64_t, int64_t, const uint8_t*, int64_t, int, double*
-        ) noexcept nogil
+        void (*predict)(const Way*, const Batch*, Errand*) noexcept nogil
         int lanes
         void (*read_lanes)(Ranking*, int, int, const Column*, const int32_t*) noexcept nogil
         unsigned (*order_lanes)(Ranking*) noexcept nogil

@@ -32,7 +32,7 @@ cdef class LaneSplitter:
         self.job.n_columns, self.job.y = n_columns, splitter.y
         self.job.traits = self.traits = <int32_t*>space.take(n_columns + SQUAD_COLUMNS, 4)
         self.job.scratch = <double*>space.take(room, 8)
-        self.job.items = <uint32_t*>space.take(2 * room * LANES, 4)
+        self.job.items = <uint32_t*>space.take(max(2 * room, 8 * min(room, LEVEL_ROWS + 1)) * LANES, 4)
         self.job.columns = <int32_t*>space.take(n_lanes, 4)
         self.job.gains = <int32_t*>space.take(n_lanes, 4)
         self.job.counts = <int32_t*>space.take(n_lanes, 4)

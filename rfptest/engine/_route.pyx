@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from rfptest.engine._columns cimport Column, Columns, cell, check_indices
-from rfptest.engine._kernels cimport MAX_STEPS, Kernels, Step, Way, active_kernels, prefetch
+from rfptest.engine._kernels cimport MAX_STEPS, Errand, Kernels, Step, Way, active_kernels, prefetch
 from rfptest.engine._runtime cimport Workspace, spend
 from rfptest.engine._store cimport TILE, Batch, Trees, code
 
@@ -76,7 +76,8 @@ cdef class Router:
         cdef Py_ssize_t stretch = max(CACHED_CODES // self.batch.stride // 8, 1) * 8 * TILE
         cdef Py_ssize_t together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves) if self.size > stretch else 1
         cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if self.batch.stride <= MAX_STEPS else 0
-        cdef Py_ssize_t first = 0, count, start, end
+        cdef Py_ssize_t first = 0, count
+        cdef Errand errand = Errand(0, 0, NULL, NULL, n_outputs, add, NULL, 0)
         cdef Workspace space = Workspace()
         cdef const Kernels* kernels = active_kernels()
         cdef bint skipping = skipped is not None
@@ -86,17 +87,26 @@ cdef class Router:
             ways[i].route.masks = <uint32_t*>space.borrow(room, 4)
         with nogil:
             while first < chosen.shape[0]:
-                count, start = min(together, chosen.shape[0] - first), 0
+                count = min(together, chosen.shape[0] - first)
                 for i in range(count):
                     kernels.find_way(trees.items + chosen[first + i], &self.batch, room, ways + i)
-                while start < self.size:
-                    end = min(start + stretch, self.size)
+                errand.last = 0
+                while errand.last < self.size:
+                    next_stretch(&errand, &self.batch, stretch, count)
                     for i in range(count):
-                        kernels.predict(
-                            ways + i, &self.batch, start, end,
-                            &skipped[first + i, 0] if skipping else NULL, n_outputs, add,
-                            &out[slots[first + i], 0, 0],
-                        )
-                    start = end
+                        errand.out = &out[slots[first + i], 0, 0]
+                        errand.skipped = &skipped[first + i, 0] if skipping else NULL
+                        kernels.predict(ways + i, &self.batch, &errand)
                 first += count
                 spend(space, 4 * count * self.size * n_outputs)
+
+
+cdef void next_stretch(
+    Errand* errand, const Batch* batch, Py_ssize_t stretch, Py_ssize_t n_trees
+) noexcept nogil:
+    # Move on, and have the trees between them fetch the stretch after this one.
+    errand.first, errand.last = errand.last, min(errand.last + stretch, batch.size)
+    errand.soon = batch.codes + errand.last // TILE * batch.stride
+    errand.n_lines = 0
+    if errand.last + stretch <= batch.size and batch.stride * stretch <= 2 * TILE * CACHED_CODES:
+        errand.n_lines = batch.stride // (2 * TILE * n_trees)

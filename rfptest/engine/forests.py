@@ -53,11 +53,13 @@ class ForestPairs:
     def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
         """Yield each test's full and muted predictions, trees by rows by outputs."""
         router = Router(table_columns(test.table), test.rows)
-        real = np.empty((self.real.n_trees, router.size, self.real.n_outputs))
-        predict_each(self.real, router, real, n_jobs)
+        n_real, n_trees = self.real.n_trees, len(self.pairs[0].halves[0])
+        # As one block, which the allocator hands out again for the next chunk.
+        both = np.empty((2 * n_trees, router.size, self.real.n_outputs))
+        real = predict_each(self.real, router, both[:n_real], n_jobs)
         for pair in self.pairs:
-            if len(real) == len(pair.halves[0]):
-                full, muted = real, np.empty_like(real) if len(pair.slots) else real
+            if n_real == n_trees:
+                full, muted = real, both[n_real:] if len(pair.slots) else real
             else:
                 full, muted = real[pair.halves[0]], real[pair.halves[1]]
             yield full, predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)

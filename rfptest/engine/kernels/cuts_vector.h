@@ -1,7 +1,6 @@
 /* Vector twins of cuts_plain.h, which states each contract. */
 
-KERNEL vint F(gain)(vint count, vint sum, vint other, vint other_sum) {
-    vfloat n = V(cvtepi32_ps)(count), other_n = V(cvtepi32_ps)(other);
+KERNEL vint F(gain)(vfloat n, vint sum, vfloat other_n, vint other_sum) {
     vfloat gap = V(cvtepi32_ps)(sum) * other_n - V(cvtepi32_ps)(other_sum) * n;
     return (vint)(gap * gap / (n * other_n));
 }
@@ -22,7 +21,8 @@ KERNEL int32_t F(scan)(const rfp_sample *node, uint64_t *tallies, int32_t n_bins
         sum = V(add_epi32)(sums, F(running)(sum));
         counts = F(permute)(count, end);
         sums = F(permute)(sum, end);
-        const vint other = V(sub_epi32)(size, count), here = F(gain)(count, sum, other, V(sub_epi32)(total, sum));
+        const vint other = V(sub_epi32)(size, count);
+        const vint here = F(gain)(V(cvtepi32_ps)(count), sum, V(cvtepi32_ps)(other), V(sub_epi32)(total, sum));
         const vmask better = F(and_greater)(F(greater)(V(min_epi32)(count, other), spare), here, best);
         where = F(choose)(better, bin, where);
         left = F(choose)(better, count, left);

@@ -8,24 +8,26 @@ typedef struct {
 } best_cuts;
 
 KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, best_cuts *best) {
-    const vint one = v_all(1), low_half = v_all(0xffff), spare = V(sub_epi32)(best->min_leaf, one);
-    vint count = v_all(0), sum = count, other = best->size;
+    const vint low_half = v_all(0xffff);
+    const vfloat min_leaf = V(cvtepi32_ps)(best->min_leaf);
+    vfloat count = V(set1_ps)(0), other = V(cvtepi32_ps)(best->size), n_left = V(cvtepi32_ps)(best->count);
+    vint sum = v_all(0);
     F(sort_lanes)(items, sorted);
     vint key = V(srli_epi32)(items[0], 16);
     for (int64_t i = 1; i < room; i++) {
         const vint next_key = V(srli_epi32)(items[i], 16);
-        count = V(add_epi32)(count, one);
-        other = V(sub_epi32)(other, one);
+        count += 1, other -= 1;
         sum = V(add_epi32)(sum, items[i - 1] & low_half);
         const vint gain = F(gain)(count, sum, other, V(sub_epi32)(best->total, sum));
-        vmask better = F(and_greater)(F(greater)(next_key, key), V(min_epi32)(count, other), spare);
+        vmask better = F(and_at_least)(F(greater)(next_key, key), V(min_ps)(count, other), min_leaf);
         better = F(and_greater)(better, gain, best->gain);
         best->gain = F(choose)(better, gain, best->gain);
-        best->count = F(choose)(better, count, best->count);
+        n_left = (vfloat)F(choose)(better, (vint)count, (vint)n_left);
         best->low = F(choose)(better, key, best->low);
         best->high = F(choose)(better, next_key, best->high);
         key = next_key;
     }
+    best->count = V(cvttps_epi32)(n_left);
 }
 
 /* Take the levels in `all` `width` at a time. Each gets its key in `keyed`, or -1 in the lanes that lack it. */

@@ -17,7 +17,7 @@ typedef struct {
     int32_t (*scan)(const rfp_sample *, uint64_t *, int32_t, int32_t *);
     void (*midpoints)(const double *, const double *, int64_t, int64_t *);
     void (*find_way)(const rfp_tree *, const rfp_batch *, int64_t, rfp_way *);
-    void (*predict)(const rfp_way *, const rfp_batch *, int64_t, int64_t, const uint8_t *, int64_t, int, double *);
+    void (*predict)(const rfp_way *, const rfp_batch *, rfp_errand *);
     /* The portable path ranks one column at a time, and has none of the rest. */
     int lanes;
     void (*read_lanes)(rfp_ranking *, int, int, const rfp_column *, const int32_t *);

@@ -30,9 +30,23 @@ KERNEL RFP_INLINED vint rfp_traits_of(const rfp_lanes *job, vint columns) {
                      V(permutex2var_epi32)(v_load(job->traits), columns, v_load(job->traits + 16)));
 }
 
+/* Draw columns for the `active` lanes, as rfp_draw_columns does. */
+KERNEL RFP_INLINED vint rfp_draw_for(const rfp_lanes *job, const rfp_growth *growth, const rfp_squad *squad,
+                                     vmask active, vint *min_leaf, vint *slots) {
+    const rfp_streams keys = rfp_join_halves(squad->fields[RFP_KEY_LOW], squad->fields[RFP_KEY_HIGH]);
+    vint wanted = rfp_apply_rules(&growth->rules, keys, squad->fields[RFP_SIZE], min_leaf), varies[2] = {0};
+    wanted = F(choose)(active, squad->room == 2 ? V(min_epi32)(wanted, v_all(1)) : wanted, v_all(0));
+    if (job->has_ties && job->n_columns <= 16) varies[0] = rfp_varying(&squad->own, job->keys, squad->room, 1);
+    for (int word = 0; job->has_ties && job->n_columns > 16 && 32 * word < job->n_columns; word++)
+        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, squad->room, 0);
+    return rfp_draw_columns(growth, keys, wanted, job->has_ties ? varies : NULL, slots);
+}
+
 /* Two rows have one cut, and their levels keep the order of their keys. */
-KERNEL RFP_INLINED void rfp_cut_pairs(const rfp_lanes *job, rfp_squad *squad) {
-    const vint one = v_all(1), low = V(min_epi32)(squad->keys[0], squad->keys[1]), high = V(max_epi32)(squad->keys[0], squad->keys[1]);
+KERNEL RFP_INLINED void rfp_cut_pairs(const rfp_lanes *job, rfp_squad *squad, const vint *pairs) {
+    const vint one = v_all(1);
+    EACH(i, 2) squad->keys[i] = pairs[2 * i] & v_all(0xffff);
+    const vint low = V(min_epi32)(squad->keys[0], squad->keys[1]), high = V(max_epi32)(squad->keys[0], squad->keys[1]);
     const vmask has_levels = F(above)(rfp_traits_of(job, squad->column), one);
     squad->count = F(choose)(has_levels, v_all(RFP_BY_LEVELS << 16 | 1), one);
     squad->low = V(mask_sllv_epi32)(low, has_levels, one, low);
@@ -43,39 +57,40 @@ KERNEL RFP_INLINED void rfp_cut_pairs(const rfp_lanes *job, rfp_squad *squad) {
 KERNEL RFP_INLINED vmask rfp_search_squad(const rfp_lanes *job, const rfp_growth *growth, rfp_squad *squad, vmask active) {
     const int32_t room = squad->room, sorted = room <= 4 ? 4 : (room + 7) & ~7;
     const vint zero = v_all(0), low_half = v_all(0xffff);
-    const rfp_streams keys = rfp_join_halves(squad->fields[RFP_KEY_LOW], squad->fields[RFP_KEY_HIGH]);
-    vint response[RFP_SQUAD_ROOM], items[RFP_SQUAD_ROOM], pairs[2][RFP_SQUAD_ROOM], slots[RFP_SQUAD_MTRY + 4], varies[2] = {0};
+    vint response[RFP_SQUAD_ROOM], items[RFP_SQUAD_ROOM], slots[RFP_SQUAD_MTRY], *pairs = (vint *)job->items;
     best_cuts cuts = {squad->fields[RFP_SIZE]};
-    vint wanted = rfp_apply_rules(&growth->rules, keys, cuts.size, &cuts.min_leaf), gain = v_all(-1);
     active &= rfp_quantize_squad(&squad->own, job->y, cuts.size, room, response, &cuts.total);
-    wanted = F(choose)(active, room == 2 ? V(min_epi32)(wanted, v_all(1)) : wanted, zero);
-    if (job->has_ties && job->n_columns <= 16) varies[0] = rfp_varying(&squad->own, job->keys, room, 1);
-    for (int word = 0; job->has_ties && job->n_columns > 16 && 32 * word < job->n_columns; word++)
-        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, room, 0);
-    const vint taken = rfp_draw_columns(growth, keys, wanted, job->has_ties ? varies : NULL, slots);
+    const vint taken = rfp_draw_for(job, growth, squad, active, &cuts.min_leaf, slots);
+    vint gain = v_all(-1);
     vmask refused = 0;
     squad->splits = F(greater)(taken, zero);
-    squad->column = slots[0], squad->count = squad->low = squad->high = zero;
-    for (int32_t slot = 0, n_slots = F(largest)(taken); slot < n_slots; slot++) {
-        if (slot % 4 == 0 && job->n_columns <= 16) rfp_fetch_keys(&squad->own, job, room, slots + slot, pairs, 1);
-        else if (slot % 4 == 0) rfp_fetch_keys(&squad->own, job, room, slots + slot, pairs, 0);
-        const vint *pair = pairs[slot >> 1 & 1], shift = v_all(16 * (slot & 1));
-        if (room == 2) {
-            EACH(i, 2) squad->keys[i] = pair[i] & low_half;
-            rfp_cut_pairs(job, squad);
-            break;
+    squad->column = squad->count = squad->low = squad->high = zero;
+    for (int32_t i = room; i < sorted; i++) items[i] = gain, rfp_in_memory(items);
+    for (int32_t first = 0, n_slots = F(largest)(taken), n_pairs; first < n_slots; first += 2 * n_pairs) {
+        n_pairs = rfp_fetch_slots(&squad->own, job, room, slots + first, n_slots - first, pairs);
+        if (room == 2) return squad->column = slots[0], rfp_cut_pairs(job, squad, pairs), 0;
+        vint winner = v_all(-1);
+        for (int32_t slot = 0; slot < 2 * n_pairs && first + slot < n_slots; slot++) {
+            const vint *pair = pairs + slot / 2, shift = v_all(slot & 1 ? 0 : 16), column = slots[first + slot];
+            for (int64_t i = 0; i < room; i++) items[i] = (V(sllv_epi32)(pair[i * n_pairs], shift) & ~low_half) | response[i];
+            F(score_items)(items, room, sorted, rfp_traits_of(job, column), &cuts);
+            const vmask drawn = F(greater)(taken, v_all(first + slot)), better = F(and_greater)(drawn, cuts.gain, gain);
+            refused |= F(and_greater)(drawn, zero, cuts.gain);
+            gain = F(choose)(better, cuts.gain, gain);
+            winner = F(choose)(better, v_all(slot), winner);
+            squad->column = F(choose)(better, column, squad->column);
+            squad->count = F(choose)(better, cuts.count, squad->count);
+            squad->low = F(choose)(better, cuts.low, squad->low);
+            squad->high = F(choose)(better, cuts.high, squad->high);
         }
-        for (int64_t i = 0; i < room; i++) items[i] = V(slli_epi32)(V(srlv_epi32)(pair[i], shift), 16) | response[i];
-        for (int64_t i = room; i < sorted; i++) items[i] = v_all(-1), rfp_in_memory(items);
-        F(score_items)(items, room, sorted, rfp_traits_of(job, slots[slot]), &cuts);
-        const vmask drawn = F(greater)(taken, v_all(slot)), better = F(and_greater)(drawn, cuts.gain, gain);
-        refused |= F(and_greater)(drawn, zero, cuts.gain);
-        gain = F(choose)(better, cuts.gain, gain);
-        squad->column = F(choose)(better, slots[slot], squad->column);
-        squad->count = F(choose)(better, cuts.count, squad->count);
-        squad->low = F(choose)(better, cuts.low, squad->low);
-        squad->high = F(choose)(better, cuts.high, squad->high);
-        for (int64_t i = 0; i < room; i++) squad->keys[i] = F(choose)(better, V(srlv_epi32)(pair[i], shift) & low_half, squad->keys[i]);
+        const vint shift = V(slli_epi32)(winner & v_all(1), 4);
+        for (int32_t j = 0; j < n_pairs; j += 2) {
+            const vmask won = F(equal)(V(srai_epi32)(winner, 2), v_all(j / 2)), upper = V(test_epi32_mask)(winner, v_all(2));
+            for (int64_t i = 0; i < room; i++) {
+                const vint pair = F(choose)(upper, pairs[i * n_pairs + j + 1], pairs[i * n_pairs + j]);
+                squad->keys[i] = F(choose)(won, V(srlv_epi32)(pair, shift) & low_half, squad->keys[i]);
+            }
+        }
     }
     squad->splits &= ~refused;
     return refused;
@@ -86,23 +101,23 @@ KERNEL RFP_INLINED vmask rfp_search_squad(const rfp_lanes *job, const rfp_growth
 KERNEL RFP_INLINED vmask rfp_divide_squad(const rfp_squad *squad, int32_t *list, vint starts, vint *edges) {
     const vint one = v_all(1), zero = v_all(0), form = V(srli_epi32)(squad->count, 16), shift = form & one;
     const vmask by_levels = F(equal)(form, v_all(RFP_BY_LEVELS));
-    const vint low = F(choose)(by_levels, v_all(INT32_MAX), squad->low), right_levels = F(choose)(by_levels, squad->high, zero);
+    const vint low = squad->low, last_left = F(choose)(by_levels, v_all(0xffff), low), right_levels = F(choose)(by_levels, squad->high, zero);
+    const vint size = F(choose)(squad->splits, squad->fields[RFP_SIZE], zero);
     vint below = zero, above = zero, least = one, to_left = starts, to_right = V(add_epi32)(starts, squad->count & v_all(0xffff));
     for (int32_t start = 0; start < squad->room; start += 16) {
         const int32_t end = start + 16 < squad->room ? start + 16 : squad->room;
-        vint sides[2] = {0}, counts[2] = {0}, bit = one, place = V(add_epi32)(V(slli_epi32)(F(iota)(), 4), v_all(16 * start));
-        for (int32_t i = start; i < end; i++, bit = V(add_epi32)(bit, bit), place = V(add_epi32)(place, one)) {
+        vint right = zero, place = V(add_epi32)(V(slli_epi32)(F(iota)(), 4), v_all(16 * start + end - 1 - start));
+        for (int32_t i = end - 1; i >= start; i--, place = V(sub_epi32)(place, one)) {
             const vint key = V(sub_epi16)(squad->keys[i], shift);
-            const vmask inside = F(and_greater)(squad->splits, squad->fields[RFP_SIZE], v_all(i));
-            const vmask right = F(and_greater)(inside, key | V(srli_epi32)(V(slli_epi32)(V(srlv_epi32)(right_levels, key), 31), 1),
-                                               V(min_epi32)(low, v_all(0xffff)));
-            sides[0] = F(add_where)(inside, sides[0], bit), sides[1] = F(add_where)(right, sides[1], bit);
-            counts[0] = F(add_where)(inside, counts[0], one), counts[1] = F(add_where)(right, counts[1], one);
+            right = V(add_epi32)(right, right) | (V(srlv_epi32)(right_levels, key) & one);
+            right = F(add_where)(F(greater)(key, last_left), right, one);
             below = F(choose)(F(equal)(key, low), place, below);
             above = F(choose)(F(equal)(key, squad->high), place, above);
             least = V(min_epi32)(least, squad->keys[i]);
         }
-        sides[0] ^= sides[1], counts[0] = V(sub_epi32)(counts[0], counts[1]);
+        const vint here = V(min_epi32)(V(max_epi32)(V(sub_epi32)(size, v_all(start)), zero), v_all(16));
+        const vint inside = V(sub_epi32)(V(sllv_epi32)(one, here), one), n_right = rfp_count_bits(right & inside);
+        const vint sides[] = {inside & ~right, inside & right}, counts[] = {V(sub_epi32)(here, n_right), n_right};
         uint32_t picked[2][16], stored[2][16], to[2][16];
         EACH(side, 2) {
             v_store(picked[side], sides[side]);
@@ -112,12 +127,27 @@ KERNEL RFP_INLINED vmask rfp_divide_squad(const rfp_squad *squad, int32_t *list,
         rfp_in_memory(picked), rfp_in_memory(stored), rfp_in_memory(to);
         EACH(node, 16) {
             const vint rows = v_load(squad->own.rows[start / 16][node]);
-            EACH(side, 2) V(mask_storeu_epi32)(list + to[side][node], stored[side][node], F(compress)(picked[side][node], rows));
+            EACH(side, 2) V(mask_storeu_epi32)(list + to[side][node], rfp_load_mask(stored[side] + node),
+                                               V(maskz_compress_epi32)(rfp_load_mask(picked[side] + node), rows));
         }
         to_left = V(add_epi32)(to_left, counts[0]), to_right = V(add_epi32)(to_right, counts[1]);
     }
     edges[0] = below, edges[1] = above;
     return F(equal)(least, zero);
+}
+
+/* The same for nodes of two rows, which at most change places. */
+KERNEL RFP_INLINED vmask rfp_divide_pairs(const rfp_squad *squad, int32_t *list, vint starts, vint *edges) {
+    const vmask turned = F(and_greater)(squad->splits, squad->keys[0], squad->keys[1]);
+    uint32_t to[16];
+    v_store(to, starts);
+    rfp_in_memory(to);
+    for (unsigned bits = F(bits)(turned); bits; bits &= bits - 1) {
+        const uint64_t node = _tzcnt_u64(bits);
+        list[to[node]] = squad->own.rows[0][node][1], list[to[node] + 1] = squad->own.rows[0][node][0];
+    }
+    edges[0] = F(add_where)(turned, V(slli_epi32)(F(iota)(), 4), v_all(1)), edges[1] = edges[0] ^ v_all(1);
+    return F(equal)(V(min_epi32)(squad->keys[0], squad->keys[1]), v_all(0));
 }
 
 /* Put the given children, which are fields of rfp_waiting, on their piles. */
@@ -144,7 +174,9 @@ KERNEL RFP_INLINED void rfp_settle_squad(rfp_growth *growth, const rfp_squad *sq
     const vint form = V(srli_epi32)(squad->count, 16), middle = V(add_epi32)(start, n_left), next = V(add_epi32)(child, one);
     const vmask by_levels = F(equal)(form, v_all(RFP_BY_LEVELS)), swapped = F(and_greater)(by_levels, n_left, n_right);
     vint edges[2];
-    const vmask gaps = rfp_divide_squad(squad, growth->rows, V(add_epi32)(origin, start), edges);
+    const vint starts = V(add_epi32)(origin, start);
+    const vmask gaps = squad->room == 2 ? rfp_divide_pairs(squad, growth->rows, starts, edges)
+                                        : rfp_divide_squad(squad, growth->rows, starts, edges);
 
     const vmask missing_right = (gaps & F(equal)(form, one)) | F(and_greater)(~gaps, n_right, n_left);
     const vint left_keys = F(choose)(swapped, squad->high, squad->low);
@@ -194,7 +226,7 @@ KERNEL unsigned F(split_squad)(const rfp_lanes *job, rfp_growth *growth, const r
     rfp_squad squad;
     const vmask active = F(first)(count);
     EACH(i, 8) squad.fields[i] = v_load(nodes + 2 * i);
-    rfp_to_fields(squad.fields);
+    rfp_to_fields(squad.fields, 8);
     const vint origin = V(mullo_epi32)(squad.fields[RFP_TREE], v_all(growth->capacity));
     const vint size = squad.fields[RFP_SIZE] = F(choose)(active, squad.fields[RFP_SIZE], v_all(0));
     squad.room = F(largest)(size);

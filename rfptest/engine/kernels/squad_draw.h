@@ -1,5 +1,7 @@
 /* The random streams of _random.pxd and the draw of _search.pxd, for a node in each lane. */
 
+#define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
+
 typedef uint64_t rfp_words __attribute__((vector_size(64)));
 
 /* 64 bits for each lane. */
@@ -44,7 +46,7 @@ KERNEL RFP_INLINED vint rfp_draw_columns(const rfp_growth *growth, rfp_streams s
                                          const vint *varies, vint *slots) {
     const int32_t n_view = growth->n_view, most = F(largest)(wanted);
     vint picks[RFP_SQUAD_COLUMNS], taken = v_all(0);
-    for (int32_t j = 0; j < most + 4; j++) slots[j] = taken;
+    for (int32_t j = 0; j < most; j += 16) EACH(i, 16) slots[j + i] = taken;
     for (int32_t turn = 0; turn < n_view; turn++) {
         vmask takes = F(greater)(wanted, taken);
         if (!takes) break;

@@ -2,7 +2,6 @@
 
 /* The surplus keeps arrays from lying a multiple of 4 kB apart, which stalls loads. */
 #define RFP_SQUAD_ROOM (RFP_LEVEL_ROWS + 1 + 20)
-#define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
 
 /* Blocks of 16 rows of each node, and the byte offsets of their keys. A node's first
  * row stands in for those it lacks. */
@@ -22,27 +21,34 @@ KERNEL RFP_INLINED __m512d rfp_load_lanes(__m512d v, __mmask8 lanes, const doubl
     return v;
 }
 
-KERNEL RFP_INLINED void rfp_zip(vint a, vint b, vint *low, vint *high) {
-    const vint lanes = V(setr_epi32)(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-    *low = V(permutex2var_epi32)(a, lanes, b);
-    *high = V(permutex2var_epi32)(a, V(add_epi32)(lanes, v_all(8)), b);
+/* So is this. */
+KERNEL RFP_INLINED vmask rfp_load_mask(const uint32_t *bits) {
+    vmask mask;
+    __asm__("kmovw %1, %0" : "=k"(mask) : "m"(*bits));
+    return mask;
 }
 
-/* Turn a vector for each of 4 or 8 fields into a record for each lane. */
+/* The set bits in the low half of each lane. */
+KERNEL RFP_INLINED vint rfp_count_bits(vint v) {
+    const vint table = V(broadcast_i32x4)(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4)), nibbles = v_all(0x0f0f);
+    const vint bytes = V(add_epi8)(V(shuffle_epi8)(table, v & nibbles), V(shuffle_epi8)(table, V(srli_epi32)(v, 4) & nibbles));
+    return V(maddubs_epi16)(bytes, v_all(0x0101));
+}
+
+/* Turn a vector for each of 2, 4 or 8 fields into a record for each lane. */
 KERNEL RFP_INLINED void rfp_to_records(vint *v, int n_fields) {
     EACH(round, n_fields / 4 + 1) {
         vint zipped[8];
-        EACH(i, n_fields / 2) rfp_zip(v[i], v[i + n_fields / 2], zipped + 2 * i, zipped + 2 * i + 1);
+        EACH(i, n_fields / 2) F(zip)(v[i], v[i + n_fields / 2], zipped + 2 * i, zipped + 2 * i + 1);
         EACH(i, n_fields) v[i] = zipped[i];
     }
 }
 
-/* And back, for 8 fields. */
-KERNEL RFP_INLINED void rfp_to_fields(vint *v) {
-    EACH(round, 3) {
+KERNEL RFP_INLINED void rfp_to_fields(vint *v, int n_fields) {
+    EACH(round, n_fields / 4 + 1) {
         vint unzipped[8];
-        EACH(i, 4) F(unzip)(v[2 * i], v[2 * i + 1], unzipped + i, unzipped + i + 4);
-        EACH(i, 8) v[i] = unzipped[i];
+        EACH(i, n_fields / 2) F(unzip)(v[2 * i], v[2 * i + 1], unzipped + i, unzipped + i + n_fields / 2);
+        EACH(i, n_fields) v[i] = unzipped[i];
     }
 }
 
@@ -55,7 +61,7 @@ KERNEL RFP_INLINED void rfp_copy_rows(const int32_t *list, vint starts, vint siz
         v_store(present, V(sub_epi32)(V(sllv_epi32)(one, V(max_epi32)(size, v_all(0))), one));
         rfp_in_memory(from), rfp_in_memory(present);
         EACH(node, 16) {
-            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), present[node], list + start + from[node]);
+            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), rfp_load_mask(present + node), list + start + from[node]);
             v_store(own->rows[start / 16][node], rows);
             v_store(own->offsets[start / 16][node], V(mullo_epi32)(rows, stride));
         }
@@ -77,6 +83,8 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
             low[half] = V(min_pd)(low[half], value), high[half] = V(max_pd)(high[half], value);
         }
     }
+    const vmask differ = V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
+    if (room == 2) return differ; /* There is one cut, so no gain to work out. */
     EACH(half, 2) scale[half] = (double)RFP_SCALE / V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
     vint sum = v_all(0);
     for (int32_t i = 0; i < room; i++) {
@@ -88,7 +96,7 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
         sum = F(add_where)(inside, sum, fixed);
     }
     *total = sum;
-    return V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
+    return differ;
 }
 
 /* The keys of one node's row or, from a `narrow` table of up to 16 columns, of two nodes'. */
@@ -113,34 +121,45 @@ KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *k
     return narrow ? V(cvtepu16_epi32)(rfp_load_avx2(bits)) : v_load(bits);
 }
 
-/* Fetch the keys of four slots' columns, which share two vectors: pairs[0] and pairs[1]. */
-KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const rfp_lanes *job, int32_t room,
-                                       const vint *slots, vint (*pairs)[RFP_SQUAD_ROOM], int narrow) {
+/* Fetch the keys of 2 * `n_pairs` slots' columns. pairs[i][j] gets those of row i in slots 2j and 2j + 1.
+ * A shuffle picks a node's keys into a record, and records are then turned into fields. */
+KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const uint16_t *keys, int32_t room,
+                                       const vint *slots, vint *pairs, int n_pairs, int n_columns) {
+    const int narrow = n_columns == 16, sharing = 16 / n_pairs;
     const vint second = V(maskz_mov_epi32)(narrow ? 0xaaaa : 0, v_all(16 << 16 | 16));
-    const vint columns[] = {slots[0] | V(slli_epi32)(slots[1], 16) | second, slots[2] | V(slli_epi32)(slots[3], 16) | second};
-    vint wanted[2];
-    rfp_zip(columns[0], columns[1], wanted, wanted + 1);
-    for (int first = 0; first < (narrow ? 1 : job->n_columns); first += 32) {
-        const uint16_t *keys = job->keys + first;
-        for (int64_t i = 0; i < room; i++) {
-            const uint32_t *offsets = COLUMN_OF(own->offsets, i);
-            vint found[2], even, odd;
-            EACH(half, 2) {
-                found[half] = V(permutexvar_epi16)(wanted[half], rfp_keys_at(keys, offsets + 128 * half, narrow));
-                EACH(j, (8 >> narrow) - 1) {
-                    const int node = (j + 1) << narrow;
-                    found[half] = V(mask_permutexvar_epi16)(found[half], (narrow ? 0xffu : 0xfu) << 4 * node, wanted[half],
-                                                            rfp_keys_at(keys, offsets + 128 * half + 16 * node, narrow));
-                }
-            }
-            F(unzip)(found[0], found[1], &even, &odd);
-            if (first) {
-                even = V(mask_blend_epi16)(V(test_epi16_mask)(columns[0], V(set1_epi16)(32)), pairs[0][i], even);
-                odd = V(mask_blend_epi16)(V(test_epi16_mask)(columns[1], V(set1_epi16)(32)), pairs[1][i], odd);
-            }
-            pairs[0][i] = even, pairs[1][i] = odd;
+    vint wanted[8];
+    EACH(j, n_pairs) wanted[j] = slots[2 * j] | V(slli_epi32)(slots[2 * j + 1], 16) | second;
+    rfp_to_records(wanted, n_pairs);
+    for (int64_t i = 0; i < room; i++, pairs += n_pairs) {
+        vint found[8];
+        EACH(j, n_pairs) EACH(turn, sharing >> narrow) {
+            const int node = turn << narrow;
+            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * (sharing * j + node);
+            const __mmask32 words = ((1u << (2 * n_pairs << narrow) % 32) - 1) << 2 * n_pairs * node;
+            const vint row = rfp_keys_at(keys, offsets, narrow);
+            const vint picked = n_columns > 32 ? V(permutex2var_epi16)(row, wanted[j], rfp_keys_at(keys + 32, offsets, 0))
+                                               : V(permutexvar_epi16)(wanted[j], row);
+            found[j] = turn ? V(mask_mov_epi16)(found[j], words, picked) : picked;
         }
+        rfp_to_fields(found, n_pairs);
+        EACH(j, n_pairs) pairs[j] = found[j];
     }
+}
+
+/* Fetch up to `n_slots` slots, and return how many pairs a row then has. */
+KERNEL int rfp_fetch_slots(const rfp_squad_rows *own, const rfp_lanes *job, int32_t room,
+                                     const vint *slots, int n_slots, vint *pairs) {
+#define FETCH(n_pairs, n_columns) return rfp_fetch_keys(own, job->keys, room, slots, pairs, n_pairs, n_columns), n_pairs
+    if (job->n_columns <= 16) {
+        if (n_slots <= 4) FETCH(2, 16);
+        FETCH(4, 16);
+    } else if (job->n_columns <= 32) {
+        if (n_slots <= 4) FETCH(2, 32);
+        FETCH(4, 32);
+    }
+    if (n_slots <= 4) FETCH(2, 64);
+    FETCH(8, 64);
+#undef FETCH
 }
 
 #undef COLUMN_OF

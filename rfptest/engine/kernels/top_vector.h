@@ -4,19 +4,18 @@
 #undef TOP_DEPTH
 #define TOP_DEPTH (LANES == 8 ? 4 : 5)
 
-KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *top) {
+KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
+    const rfp_node *nodes = tree->nodes;
+    int n_splits = 0, depth = 0;
     top->nodes[0] = top->nodes[1] = 0;
-    for (top->depth = 0;; top->depth++) {
-        top->ends = 1;
-        for (int place = 1 << top->depth; place < 2 << top->depth; place++)
-            top->ends &= tree->nodes[top->nodes[place]].bound == RFP_LEAF;
-        if (top->ends || top->depth == TOP_DEPTH) return;
-        for (int place = 1 << top->depth; place < 2 << top->depth; place++) {
-            const rfp_node node = tree->nodes[top->nodes[place]];
+    for (; depth < TOP_DEPTH && n_splits < tree->n_leaves - 1; depth++)
+        for (int64_t place = 1 << depth; place < 2 << depth; place++) {
+            const rfp_node node = nodes[top->nodes[place]];
             top->columns[place] = node.column, top->masks[place] = node.mask, top->bounds[place] = node.bound;
             top->nodes[2 * place] = node.child, top->nodes[2 * place + 1] = node.child + (node.bound != RFP_LEAF);
+            n_splits += node.bound != RFP_LEAF;
         }
-    }
+    top->depth = depth, top->ends = n_splits == tree->n_leaves - 1;
 }
 
 /* The codes that the rows meet some levels below `place`; turns[0] is the turn taken there. */

@@ -8,12 +8,14 @@
 
 #ifdef __GNUC__
 #define rfp_prefetch(address) __builtin_prefetch(address)
+#define rfp_prefetch_far(address) __builtin_prefetch(address, 0, 2)
 #define RFP_RARELY(condition) __builtin_expect(condition, 0)
 #define RFP_INLINED __attribute__((always_inline))
 #define RFP_APART __attribute__((noinline))
 #define RFP_UNROLLED _Pragma("GCC unroll 8")
 #else
 #define rfp_prefetch(address) (void)(address)
+#define rfp_prefetch_far(address) (void)(address)
 #define RFP_RARELY(condition) (condition)
 #define RFP_INLINED
 #define RFP_APART
@@ -86,7 +88,7 @@ typedef struct {
     int has_ties;
     int32_t room;
     double *scratch; /* room */
-    uint32_t *items; /* 2 * room * RFP_LANES, aligned to 64 bytes */
+    uint32_t *items; /* aligned; 2 vectors for each row of room, and 8 for each row of a squad */
 
     int32_t n_lanes;
     int32_t *columns; /* of each lane; the spare slots hold valid columns */

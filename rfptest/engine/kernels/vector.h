@@ -28,6 +28,7 @@ KERNEL vmask F(equal)(vint a, vint b) { return V(cmpeq_epi32)(a, b); }
 KERNEL vmask F(greater)(vint a, vint b) { return V(cmpgt_epi32)(a, b); }
 KERNEL vmask F(and_greater)(vmask m, vint a, vint b) { return m & V(cmpgt_epi32)(a, b); }
 KERNEL vmask F(above)(vint a, vint b) { return V(cmpgt_epi32)(a ^ v_all(INT32_MIN), b ^ v_all(INT32_MIN)); }
+KERNEL vmask F(and_at_least)(vmask m, vfloat a, vfloat b) { return m & (vint)(a >= b); }
 KERNEL vmask F(is_nan)(vfloat v) { return (vint)(v != v); }
 /* The first `count` lanes, which may be none, or more than there are. */
 KERNEL vmask F(first)(int32_t count) { return V(cmpgt_epi32)(v_all(count), F(iota)()); }
@@ -65,6 +66,10 @@ KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) {
     *even = V(permute4x64_epi64)((vint)V(shuffle_ps)((vfloat)a, (vfloat)b, 0x88), 0xd8);
     *odd = V(permute4x64_epi64)((vint)V(shuffle_ps)((vfloat)a, (vfloat)b, 0xdd), 0xd8);
 }
+KERNEL void F(zip)(vint a, vint b, vint *low, vint *high) {
+    *low = V(permute2x128_si256)(V(unpacklo_epi32)(a, b), V(unpackhi_epi32)(a, b), 0x20);
+    *high = V(permute2x128_si256)(V(unpacklo_epi32)(a, b), V(unpackhi_epi32)(a, b), 0x31);
+}
 KERNEL vint F(running)(vint v) {
     v = V(add_epi32)(v, V(slli_si256)(v, 4));
     v = V(add_epi32)(v, V(slli_si256)(v, 8));
@@ -98,6 +103,7 @@ KERNEL vmask F(equal)(vint a, vint b) { return V(cmpeq_epi32_mask)(a, b); }
 KERNEL vmask F(greater)(vint a, vint b) { return V(cmpgt_epi32_mask)(a, b); }
 KERNEL vmask F(and_greater)(vmask m, vint a, vint b) { return V(mask_cmpgt_epi32_mask)(m, a, b); }
 KERNEL vmask F(above)(vint a, vint b) { return V(cmpgt_epu32_mask)(a, b); }
+KERNEL vmask F(and_at_least)(vmask m, vfloat a, vfloat b) { return V(mask_cmp_ps_mask)(m, a, b, _CMP_GE_OQ); }
 KERNEL vmask F(is_nan)(vfloat v) { return V(cmp_ps_mask)(v, v, _CMP_UNORD_Q); }
 KERNEL vmask F(first)(int32_t count) { return V(cmpgt_epi32_mask)(v_all(count), F(iota)()); }
 /* Every mask that becomes an integer must do so here. GCC 12 can store one as 16 bits, and
@@ -126,6 +132,11 @@ KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) {
     const vint lanes = V(slli_epi32)(F(iota)(), 1);
     *even = V(permutex2var_epi32)(a, lanes, b);
     *odd = V(permutex2var_epi32)(a, lanes | v_all(1), b);
+}
+KERNEL void F(zip)(vint a, vint b, vint *low, vint *high) {
+    const vint lanes = V(setr_epi32)(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    *low = V(permutex2var_epi32)(a, lanes, b);
+    *high = V(permutex2var_epi32)(a, V(add_epi32)(lanes, v_all(8)), b);
 }
 KERNEL vint F(running)(vint v) {
     const vint zero = v_all(0);

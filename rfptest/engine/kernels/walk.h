@@ -8,7 +8,6 @@
 #include "steps.h"
 
 #define RFP_GROUP 128
-#define RFP_COLUMN_FIRST (*(const uint16_t *)&(const uint32_t){1}) /* little-endian */
 
 /* Take the listed rows of the group that begins at `start` the rest of the way. */
 static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route route, const rfp_batch *batch, int64_t start,
@@ -50,38 +49,58 @@ static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, c
 #undef LEAF_OF
 }
 
-static inline RFP_INLINED void rfp_walk_group(const rfp_way *way, const rfp_batch *batch, int64_t start, size_t count,
-                                              const uint8_t *skipped, uint32_t *at, int kind) {
+/* Steps leave the memory idle, so they are the time to fetch. */
+static inline RFP_INLINED void rfp_fetch_ahead(rfp_errand *errand, int64_t row) {
+    const uint32_t *soon = errand->soon, *end = soon + errand->n_lines * RFP_TILE;
+    for (; soon < end; soon += 2 * RFP_TILE) rfp_prefetch_far(soon), rfp_prefetch_far(soon + RFP_TILE);
+    errand->soon = end;
+    rfp_prefetch(errand->out + row * errand->n_outputs);
+}
+
+static inline RFP_INLINED void rfp_walk_group(const rfp_way *way, const rfp_batch *batch, rfp_errand *errand,
+                                              int64_t start, size_t count, uint32_t *at, int kind) {
     const rfp_route route = way->route;
     const size_t stride = batch->stride;
     const uint32_t *codes = batch->codes + start / RFP_TILE * stride;
     uint32_t list[RFP_GROUP], *end = list;
-    if (skipped) {
-        for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += !skipped[i];
+    if (errand->skipped) {
+        for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += !errand->skipped[start + i];
     } else {
-        for (size_t i = 0; i < count && way->n_steps; i += 8, codes += i & 8 ? 8 : stride - 8)
+        for (size_t i = 0; i < count && way->n_steps; i += 8, codes += i & 8 ? 8 : stride - 8) {
+            rfp_fetch_ahead(errand, start + i);
             rfp_step_eight(route, at + i, codes, way->n_steps, kind);
+        }
         RFP_UNROLLED for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
     }
     rfp_walk_listed(way->tree, route, batch, start, list, end - list, at, kind);
 }
 
 /* The rest of the way for one group. Kept apart from the vector code, which would crowd its registers. */
-static RFP_APART void rfp_walk(const rfp_way *way, const rfp_batch *batch, int64_t start, size_t count,
-                               const uint8_t *skipped, uint32_t *at) {
-    if (!way->packed) rfp_walk_group(way, batch, start, count, skipped, at, RFP_MASKED);
-    else if (batch->masked) rfp_walk_group(way, batch, start, count, skipped, at, RFP_PACKED | RFP_MASKED);
-    else rfp_walk_group(way, batch, start, count, skipped, at, RFP_PACKED);
+static RFP_APART void rfp_walk(const rfp_way *way, const rfp_batch *batch, rfp_errand *errand, int64_t start,
+                               size_t count, uint32_t *at) {
+    if (!way->packed) rfp_walk_group(way, batch, errand, start, count, at, RFP_MASKED);
+    else if (batch->masked) rfp_walk_group(way, batch, errand, start, count, at, RFP_PACKED | RFP_MASKED);
+    else rfp_walk_group(way, batch, errand, start, count, at, RFP_PACKED);
 }
 #endif
 
-KERNEL void F(pack)(const rfp_node *__restrict nodes, int64_t n_nodes, uint32_t *__restrict steps, uint32_t *__restrict masks) {
-    for (int64_t i = 0; i < n_nodes; i++) {
-        const rfp_node node = nodes[i];
-        const uint32_t column = node.column, right = node.child + 1;
-        steps[2 * i] = node.bound == RFP_LEAF ? RFP_FIRST_VALUE + node.mask : (uint32_t)node.bound;
-        steps[2 * i + 1] = RFP_COLUMN_FIRST ? column | right << 16 : right | column << 16;
-        masks[i] = node.mask;
+KERNEL void F(pack)(const rfp_node *nodes, int64_t n_nodes, rfp_route route) {
+    int64_t i = 0;
+#ifdef LANES
+    for (; i + LANES <= n_nodes; i += LANES) {
+        vint evens[2], odds[2], column, child, mask, bound, low, high;
+        for (int half = 0; half < 2; half++)
+            F(unzip)(v_load(nodes + i + half * LANES / 2), v_load(nodes + i + half * LANES / 2 + LANES / 4), evens + half, odds + half);
+        F(unzip)(evens[0], evens[1], &column, &mask);
+        F(unzip)(odds[0], odds[1], &child, &bound);
+        bound = F(choose)(F(equal)(bound, v_all(RFP_LEAF)), V(add_epi32)(mask, v_all(RFP_FIRST_VALUE)), bound);
+        F(zip)(bound, column | V(slli_epi32)(V(add_epi32)(child, v_all(1)), 16), &low, &high);
+        v_store(route.steps + i, low), v_store(route.steps + i + LANES / 2, high), v_store(route.masks + i, mask);
+    }
+#endif
+    for (; i < n_nodes; i++) {
+        route.steps[i] = (rfp_step){rfp_bound_at(route, i, 0), (uint16_t)nodes[i].column, (uint16_t)(nodes[i].child + 1)};
+        route.masks[i] = nodes[i].mask;
     }
 }
 
@@ -93,7 +112,7 @@ KERNEL void F(find_way)(const rfp_tree *tree, const rfp_batch *batch, int64_t ro
     if (way->packed) {
         /* Read in order, a tree comes from memory far faster than node by node. */
         for (int64_t i = 0; i < tree->n_leaves; i += 8) rfp_prefetch(tree->values + i);
-        F(pack)(tree->nodes, n_nodes, (uint32_t *)way->route.steps, way->route.masks);
+        F(pack)(tree->nodes, n_nodes, way->route);
     }
     /* A random tree's mean depth is about 4/3 of a balanced one's. */
     int depth = 0;
@@ -106,14 +125,12 @@ KERNEL void F(find_way)(const rfp_tree *tree, const rfp_batch *batch, int64_t ro
     way->n_steps = way->top.ends || depth < way->top.depth ? 0 : depth - way->top.depth;
 }
 
-/* Write, or add, a tree's predictions to `out`, rows by outputs. Only rows from `first`, a
- * multiple of RFP_TILE, up to `last` are taken, and none that is `skipped`. */
-KERNEL void F(predict)(const rfp_way *way, const rfp_batch *batch, int64_t first, int64_t last,
-                       const uint8_t *skipped, int64_t n_outputs, int add, double *out) {
-    for (int64_t start = first; start < last; start += RFP_GROUP) {
-        const int64_t count = last - start < RFP_GROUP ? last - start : RFP_GROUP;
-        const uint8_t *left_out = skipped ? skipped + start : NULL;
-        const double *values = way->tree->values;
+KERNEL void F(predict)(const rfp_way *way, const rfp_batch *batch, rfp_errand *errand) {
+    const int64_t n_outputs = errand->n_outputs;
+    for (int64_t start = errand->first; start < errand->last; start += RFP_GROUP) {
+        const int64_t count = errand->last - start < RFP_GROUP ? errand->last - start : RFP_GROUP;
+        const uint8_t *skipped = errand->skipped ? errand->skipped + start : NULL;
+        double *out = errand->out + start * n_outputs;
         uint32_t at[RFP_GROUP];
         unsigned unsure = 0;
 #ifdef LANES
@@ -123,8 +140,8 @@ KERNEL void F(predict)(const rfp_way *way, const rfp_batch *batch, int64_t first
 #else
         memset(at, 0, sizeof at);
 #endif
-        if (unsure || !way->top.ends) rfp_walk(way, batch, start, count, left_out, at);
-        if (way->packed) rfp_emit(values, way->route, at, count, left_out, n_outputs, add, out + start * n_outputs, RFP_PACKED);
-        else rfp_emit(values, way->route, at, count, left_out, n_outputs, add, out + start * n_outputs, 0);
+        if (unsure || !way->top.ends) rfp_walk(way, batch, errand, start, count, at);
+        if (way->packed) rfp_emit(way->tree->values, way->route, at, count, skipped, n_outputs, errand->add, out, RFP_PACKED);
+        else rfp_emit(way->tree->values, way->route, at, count, skipped, n_outputs, errand->add, out, 0);
     }
 }

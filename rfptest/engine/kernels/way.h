@@ -35,4 +35,17 @@ typedef struct {
     int n_steps; /* that most rows need below the top */
 } rfp_way;
 
+/* Some rows to predict, from `first`, a multiple of RFP_TILE, up to `last`. The output is rows by
+ * outputs, and is written or added to, for all rows not `skipped`. */
+typedef struct {
+    int64_t first, last;
+    const uint8_t *skipped;
+    double *out;
+    int64_t n_outputs;
+    int add;
+    /* Codes that will soon be wanted. This many lines of them are fetched for every eight rows. */
+    const uint32_t *soon;
+    int64_t n_lines;
+} rfp_errand;
+
 #endif
