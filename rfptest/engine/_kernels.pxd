@@ -18,6 +18,8 @@ cdef extern from "kernels/path.h" nogil:
         BY_LEVELS "RFP_BY_LEVELS"
         BY_RANK "RFP_BY_RANK"
         MAX_STEPS "RFP_MAX_STEPS"
+        SWEEP_DEPTH "RFP_SWEEP_DEPTH"
+        SWEEP_COLUMNS "RFP_SWEEP_COLUMNS"
         LEAVES "RFP_LEAVES"
         PAIRS "RFP_PAIRS"
         N_PILES "RFP_N_PILES"
@@ -114,7 +116,12 @@ cdef extern from "kernels/path.h" nogil:
         Step* steps
         uint32_t* masks
 
+    ctypedef struct Sweep "rfp_sweep":
+        uint16_t* tests
+        uint16_t* links
+
     ctypedef struct Way "rfp_way":
+        Sweep sweep
         Route route
 
     ctypedef struct Errand "rfp_errand":
@@ -144,6 +151,7 @@ cdef extern from "kernels/path.h" nogil:
         unsigned (*order_lanes)(Ranking*) noexcept nogil
         void (*key_lanes)(Ranking*, int, uint16_t*, int64_t) noexcept nogil
         unsigned (*split_squad)(const Lanes*, Growth*, const Waiting*, int) noexcept nogil
+        void (*grade_batch)(Batch*) noexcept nogil
 
 
 cdef const Kernels* active_kernels() noexcept nogil

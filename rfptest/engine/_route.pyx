@@ -1,9 +1,11 @@
 """Predicts with grown trees, many rows at a time."""
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 from rfptest.engine._columns cimport Column, Columns, cell, check_indices
-from rfptest.engine._kernels cimport MAX_STEPS, Errand, Kernels, Step, Way, active_kernels, prefetch
+from rfptest.engine._kernels cimport (
+    MAX_STEPS, PAD, SWEEP_COLUMNS, SWEEP_DEPTH, Errand, Kernels, Step, Way, active_kernels, prefetch,
+)
 from rfptest.engine._runtime cimport Workspace, spend
 from rfptest.engine._store cimport TILE, Batch, Trees, code
 
@@ -11,6 +13,7 @@ cdef enum:
     CACHED_CODES = 1 << 14
     CACHED_LEAVES = 1 << 13
     MAX_TOGETHER = 8
+    GRADED_ROWS = 512  # With fewer, a sweep does not repay its tables.
 
 
 cdef class Router:
@@ -29,7 +32,8 @@ cdef class Router:
         check_indices(rows, columns.n_rows)
         self.space, self.columns, self.rows, self.size = Workspace(), columns, rows, rows.shape[0]
         cdef uint32_t* codes = <uint32_t*>self.space.take((self.size + TILE - 1) // TILE * stride, 4)
-        self.batch = Batch(columns.items, &rows[0], codes, stride, self.size, False)
+        self.batch.columns, self.batch.rows, self.batch.size = columns.items, &rows[0], self.size
+        self.batch.codes, self.batch.stride = codes, stride
         with nogil:
             while start < self.size:
                 count = min(<Py_ssize_t>TILE, self.size - start)
@@ -45,6 +49,16 @@ cdef class Router:
                     codes += TILE
                 start += TILE
         self.batch.masked = signs >> 31
+        cdef const Kernels* kernels = active_kernels()
+        if (
+            kernels.grade_batch != NULL
+            and not self.batch.masked
+            and self.size >= GRADED_ROWS
+            and columns.n_columns <= SWEEP_COLUMNS
+        ):
+            self.batch.grades = <uint16_t*>self.space.take((self.size + 256) * columns.n_columns + 256, 2)
+            with nogil:
+                kernels.grade_batch(&self.batch)
 
     def predict(
         self, Trees trees not None, const int32_t[::1] chosen, const int32_t[::1] slots,
@@ -81,16 +95,12 @@ cdef class Router:
         cdef Workspace space = Workspace()
         cdef const Kernels* kernels = active_kernels()
         cdef bint skipping = skipped is not None
-        cdef Way* ways = <Way*>space.take(together, sizeof(Way))
-        for i in range(together):
-            ways[i].route.steps = <Step*>space.borrow(room, sizeof(Step))
-            ways[i].route.masks = <uint32_t*>space.borrow(room, 4)
+        cdef Way* ways = make_ways(space, together, room, self.batch.grades != NULL)
         with nogil:
             while first < chosen.shape[0]:
-                count = min(together, chosen.shape[0] - first)
+                count, errand.last = min(together, chosen.shape[0] - first), 0
                 for i in range(count):
                     kernels.find_way(trees.items + chosen[first + i], &self.batch, room, ways + i)
-                errand.last = 0
                 while errand.last < self.size:
                     next_stretch(&errand, &self.batch, stretch, count)
                     for i in range(count):
@@ -99,6 +109,18 @@ cdef class Router:
                         kernels.predict(ways + i, &self.batch, &errand)
                 first += count
                 spend(space, 4 * count * self.size * n_outputs)
+
+
+cdef Way* make_ways(Workspace space, Py_ssize_t count, Py_ssize_t room, bint sweeps) except NULL:
+    cdef Way* ways = <Way*>space.take(count, sizeof(Way))
+    cdef Py_ssize_t i, n_entries = room // 2 + 32 * (SWEEP_DEPTH + 2)
+    for i in range(count):
+        ways[i].route.steps = <Step*>space.borrow(room + PAD, sizeof(Step))
+        ways[i].route.masks = <uint32_t*>space.borrow(room, 4)
+        if sweeps:
+            ways[i].sweep.tests = <uint16_t*>space.borrow(n_entries, 2)
+            ways[i].sweep.links = <uint16_t*>space.borrow(n_entries, 2)
+    return ways
 
 
 cdef void next_stretch(

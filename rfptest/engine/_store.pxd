@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
 
 from rfptest.engine._columns cimport Column
 
@@ -35,6 +35,7 @@ cdef extern from "kernels/tree.h" nogil:
         int64_t stride
         int32_t size
         bint masked
+        uint16_t* grades
 
     int32_t code "rfp_code"(double value, int32_t n_levels) noexcept
     int32_t number_code "rfp_number_code"(int64_t ordinal) noexcept
@@ -47,5 +48,5 @@ cdef class Trees:
 
     # Make room for a tree, and return it to be filled in. Threads may use different places at once.
     cdef Tree* reserve(self, Py_ssize_t index, int32_t n_leaves, int64_t n_levels) except NULL nogil
-    # Keep a copy of `tree`. Unless it is `dense`, its arrays have unused stretches, which are dropped.
+    # Keep a copy of `tree`. Unless it is `dense`, its arrays have unused stretches.
     cdef int keep(self, Py_ssize_t index, const Tree* tree, bint dense) except -1 nogil

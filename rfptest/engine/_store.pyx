@@ -19,6 +19,9 @@ NODE = np.dtype(
 )
 LISTED = 2
 
+cdef enum:
+    SORTED_FROM = 128  # A tree with this many leaves is kept level by level, as sweeps need.
+
 
 cdef struct Saved:
     int32_t column
@@ -65,7 +68,7 @@ cdef class Trees:
         cdef size_t leaves = tree.n_leaves
         if tree.n_levels:
             memcpy(kept.levels, tree.levels, 4 * tree.n_levels)
-        if not dense:
+        if not dense or leaves >= SORTED_FROM:
             close_up(tree, kept, self.n_outputs)
             return 0
         memcpy(kept.nodes, tree.nodes, (2 * leaves - 1) * sizeof(Node))

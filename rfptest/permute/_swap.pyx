@@ -79,31 +79,52 @@ def add_scores(
     cdef Workspace space = Workspace()
     cdef double* mean = <double*>space.take(size, 8)
     cdef double* pull = <double*>space.take(size, 8)
-    cdef const double* member
-    cdef double a, b, c, d
+    cdef double a, b
+    if size == 0:
+        return
     with nogil:
-        for i in range(n_first):
-            for j in range(size):
-                mean[j] += first[i, j] - y[j]
-        for i in range(n_second):
-            for j in range(size):
-                pull[j] += second[i, j] - y[j]
+        add_errors(&first[0, 0], n_first, &y[0], size, mean)
+        add_errors(&second[0, 0], n_second, &y[0], size, pull)
         for j in range(size):
             a, b = mean[j] / n_first, pull[j] / n_second
             losses[0] += weights[j] * a * a
             losses[1] += weights[j] * b * b
             pull[j] = -weights[j] * (a + b) / 2
-        for i in range(n_first + n_second):
-            member = &first[i, 0] if i < n_first else &second[i - n_first, 0]
-            a = b = c = d = 0
-            for j in range(0, size - 3, 4):
-                a += (member[j] - y[j]) * pull[j]
-                b += (member[j + 1] - y[j + 1]) * pull[j + 1]
-                c += (member[j + 2] - y[j + 2]) * pull[j + 2]
-                d += (member[j + 3] - y[j + 3]) * pull[j + 3]
-            for j in range(size - size % 4, size):
-                a += (member[j] - y[j]) * pull[j]
-            scores[i] += (a + b) + (c + d)
+        # The members read last are the likeliest to be in cache.
+        for i in reversed(range(n_first + n_second)):
+            scores[i] += score(&first[i, 0] if i < n_first else &second[i - n_first, 0], &y[0], pull, size)
+
+
+cdef void add_errors(
+    const double* members, Py_ssize_t count, const double* y, Py_ssize_t size, double* totals
+) noexcept nogil:
+    # Four members at a time keep more of the memory busy.
+    cdef Py_ssize_t i, j
+    for i in range(0, count - 3, 4):
+        for j in range(size):
+            totals[j] = (
+                totals[j] + (members[j] - y[j]) + (members[size + j] - y[j])
+                + (members[2 * size + j] - y[j]) + (members[3 * size + j] - y[j])
+            )
+        members += 4 * size
+    for i in range(count % 4):
+        for j in range(size):
+            totals[j] += members[i * size + j] - y[j]
+
+
+cdef inline double score(
+    const double* member, const double* y, const double* pull, Py_ssize_t size
+) noexcept nogil:
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t j
+    for j in range(0, size - 3, 4):
+        a += (member[j] - y[j]) * pull[j]
+        b += (member[j + 1] - y[j + 1]) * pull[j + 1]
+        c += (member[j + 2] - y[j + 2]) * pull[j + 2]
+        d += (member[j + 3] - y[j + 3]) * pull[j + 3]
+    for j in range(size - size % 4, size):
+        a += (member[j] - y[j]) * pull[j]
+    return (a + b) + (c + d)
 
 
 def signed_sums(const double[::1] scores, const uint8_t[:, ::1] deals):

@@ -79,7 +79,7 @@ class Muter:
         else:
             flags = list(map(shuffler.is_cluster_level, real))
             donors = {flag: shuffler.donors(key, flag) for flag in set(flags)}
-            muted = [values[donors[flag]] for values, flag in zip(real, flags, strict=True)]
+            muted = [values.take(donors[flag]) for values, flag in zip(real, flags, strict=True)]
         if all(map(_same, real, muted)):
             return Muted(())
         spread = self._part.spread

@@ -26,8 +26,8 @@ def hold_out(study: Study, n_held: int, key: int) -> tuple[Part, Part]:
     units = units_of(study.clusters, rows)
     held = np.zeros(int(units.max()) + 1, np.bool_)
     held[draw(key, index_range(len(held)), n_held, 1)[0]] = True
-    held = held[units]
-    return study.data.only(rows[~held]), study.data.only(rows[held])
+    held = held if study.clusters is None else held[units]
+    return study.data.only(rows.compress(~held)), study.data.only(rows.compress(held))
 
 
 def deal_blocks(units: Indices, n_blocks: int, key: int) -> Indices:

@@ -18,7 +18,7 @@
 #include "lanes_plain.h"
 #include "midpoints.h"
 #include "nodes_plain.h"
-#include "walk.h"
+#include "predict.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
@@ -38,7 +38,7 @@
 static const rfp_kernels rfp_paths[] = {
     {RFP_PATH(plain)},
     {RFP_VECTOR_PATH(avx2, 8)},
-    {RFP_VECTOR_PATH(avx512, 16), rfp_split_squad_avx512},
+    {RFP_VECTOR_PATH(avx512, 16), rfp_split_squad_avx512, rfp_grade_batch_avx512},
 };
 
 static int rfp_best_path(void) {

@@ -23,8 +23,9 @@ typedef struct {
     void (*read_lanes)(rfp_ranking *, int, int, const rfp_column *, const int32_t *);
     unsigned (*order_lanes)(rfp_ranking *);
     void (*key_lanes)(rfp_ranking *, int, uint16_t *, int64_t);
-    /* AVX-512 alone has this. */
+    /* AVX-512 alone has these. */
     unsigned (*split_squad)(const rfp_lanes *, rfp_growth *, const rfp_waiting *, int);
+    void (*grade_batch)(rfp_batch *);
 } rfp_kernels;
 
 #endif

@@ -25,9 +25,7 @@ KERNEL RFP_INLINED vint rfp_apply_rules(const rfp_rules *rules, rfp_streams keys
 
 KERNEL RFP_INLINED vint rfp_traits_of(const rfp_lanes *job, vint columns) {
     if (!job->has_traits) return v_all(0);
-    return F(choose)(F(greater)(columns, v_all(31)),
-                     V(permutex2var_epi32)(v_load(job->traits + 32), columns, v_load(job->traits + 48)),
-                     V(permutex2var_epi32)(v_load(job->traits), columns, v_load(job->traits + 16)));
+    return F(among_64)(job->traits, columns);
 }
 
 /* Draw columns for the `active` lanes, as rfp_draw_columns does. */
@@ -237,5 +235,3 @@ KERNEL unsigned F(split_squad)(const rfp_lanes *job, rfp_growth *growth, const r
     if (squad.splits) rfp_settle_squad(growth, &squad, origin);
     return F(bits)(undone);
 }
-
-#undef EACH

@@ -1,7 +1,5 @@
 /* The random streams of _random.pxd and the draw of _search.pxd, for a node in each lane. */
 
-#define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
-
 typedef uint64_t rfp_words __attribute__((vector_size(64)));
 
 /* 64 bits for each lane. */

@@ -11,6 +11,7 @@
 #define v_load(p) F(load)(p)
 #define v_store(p, v) F(store)(p, v)
 #define v_all(x) V(set1_epi32)(x)
+#define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
 
 #if LANES == 8
 
@@ -121,6 +122,11 @@ KERNEL vint F(compress)(unsigned bits, vint v) { return V(mask_compress_epi32)(v
 KERNEL void F(store_first)(int32_t *p, int count, vint v) { V(mask_storeu_epi32)(p, _bzhi_u32(-1, count), v); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutexvar_epi32)(lanes, v); }
 
+KERNEL vint F(among_64)(const void *table, vint index) {
+    const int32_t *entries = table;
+    return F(choose)(F(greater)(index, v_all(31)), V(permutex2var_epi32)(v_load(entries + 32), index, v_load(entries + 48)),
+                     V(permutex2var_epi32)(v_load(entries), index, v_load(entries + 16)));
+}
 KERNEL vint F(join)(__m256i low, __m256i high) { return V(inserti64x4)(V(castsi256_si512)(low), high, 1); }
 KERNEL vint F(gather_keys)(const uint16_t *keys, const uint32_t *at) {
     return F(join)(rfp_gather_keys_avx2(keys, at), rfp_gather_keys_avx2(keys, at + 8));

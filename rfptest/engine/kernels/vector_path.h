@@ -12,11 +12,13 @@
 #include "nodes_vector.h"
 #include "ranks_vector.h"
 #include "top_vector.h"
-#include "walk.h"
 
 #if LANES == 16
 #include "squad_draw.h"
 #include "squad_load.h"
+#include "sweep.h"
 
 #include "squad.h"
 #endif
+
+#include "predict.h"

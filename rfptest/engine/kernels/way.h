@@ -27,12 +27,25 @@ typedef struct {
     int ends; /* whether every row has then reached a leaf */
 } rfp_top;
 
+/* The splits of a tree's upper levels, in order, each level starting at a multiple of 32. A test is
+ * a bound's grade, plus 1 if the left child is a split. A link is the column, plus 64 if the right
+ * child is a split, plus 128 for each split of the next level that comes before the children. */
+#define RFP_SWEEP_DEPTH 32
+#define RFP_SWEEP_WIDTH 511
+#define RFP_SWEEP_COLUMNS 64
+typedef struct {
+    uint16_t *tests, *links;
+    int32_t widths[RFP_SWEEP_DEPTH];
+    int depth; /* 0 if there is to be no sweep */
+} rfp_sweep;
+
 typedef struct {
     rfp_top top;
+    rfp_sweep sweep;
     const rfp_tree *tree;
     rfp_route route;
     int packed;  /* whether the route's steps and masks are filled in */
-    int n_steps; /* that most rows need below the top */
+    int n_steps; /* that most rows need below the top or the sweep */
 } rfp_way;
 
 /* Some rows to predict, from `first`, a multiple of RFP_TILE, up to `last`. The output is rows by
