@@ -19,7 +19,6 @@ cdef extern from "kernels/path.h" nogil:
         BY_RANK "RFP_BY_RANK"
         MAX_STEPS "RFP_MAX_STEPS"
         SWEEP_DEPTH "RFP_SWEEP_DEPTH"
-        SWEEP_COLUMNS "RFP_SWEEP_COLUMNS"
         LEAVES "RFP_LEAVES"
         PAIRS "RFP_PAIRS"
         N_PILES "RFP_N_PILES"
@@ -155,3 +154,5 @@ cdef extern from "kernels/path.h" nogil:
 
 
 cdef const Kernels* active_kernels() noexcept nogil
+# For work that is mostly scalar, where AVX-512 slows the clock by more than it saves.
+cdef const Kernels* light_kernels() noexcept nogil

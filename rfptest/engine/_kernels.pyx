@@ -16,6 +16,10 @@ cdef const Kernels* active_kernels() noexcept nogil:
     return &rfp_paths[path]
 
 
+cdef const Kernels* light_kernels() noexcept nogil:
+    return &rfp_paths[min(path, 1)]
+
+
 def available_paths():
     """Return the kernel paths that run here, slowest first."""
     return PATHS

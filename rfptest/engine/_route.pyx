@@ -4,7 +4,8 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 from rfptest.engine._columns cimport Column, Columns, cell, check_indices
 from rfptest.engine._kernels cimport (
-    MAX_STEPS, PAD, SWEEP_COLUMNS, SWEEP_DEPTH, Errand, Kernels, Step, Way, active_kernels, prefetch,
+    MAX_STEPS, PAD, SWEEP_DEPTH, Errand, Kernels, Step, Way, active_kernels, light_kernels,
+    prefetch,
 )
 from rfptest.engine._runtime cimport Workspace, spend
 from rfptest.engine._store cimport TILE, Batch, Trees, code
@@ -13,7 +14,9 @@ cdef enum:
     CACHED_CODES = 1 << 14
     CACHED_LEAVES = 1 << 13
     MAX_TOGETHER = 8
-    GRADED_ROWS = 512  # With fewer, a sweep does not repay its tables.
+    MANY_ROWS = 512
+    FEW_LEAVES = 32
+    MAX_SWEEP_COST = 48
 
 
 cdef class Router:
@@ -49,16 +52,28 @@ cdef class Router:
                     codes += TILE
                 start += TILE
         self.batch.masked = signs >> 31
+
+    cdef const Kernels* prepare(self, Py_ssize_t n_leaves, Batch* batch) except NULL:
+        # Choose the kernels for trees of up to `n_leaves`, and fill in the batch that they are to read.
         cdef const Kernels* kernels = active_kernels()
+        cdef Py_ssize_t n_columns = self.columns.n_columns
+        batch[0] = self.batch
+        batch.grades = NULL
+        if self.size < MANY_ROWS or n_leaves <= FEW_LEAVES:
+            return kernels
+        # A sweep's level costs a step for each column and for each few splits.
         if (
-            kernels.grade_batch != NULL
-            and not self.batch.masked
-            and self.size >= GRADED_ROWS
-            and columns.n_columns <= SWEEP_COLUMNS
+            kernels.grade_batch == NULL
+            or batch.masked
+            or self.size < 2 * n_leaves
+            or n_columns + n_leaves // 64 > MAX_SWEEP_COST
         ):
-            self.batch.grades = <uint16_t*>self.space.take((self.size + 256) * columns.n_columns + 256, 2)
-            with nogil:
-                kernels.grade_batch(&self.batch)
+            return light_kernels()
+        if self.batch.grades == NULL:  # Other threads are kept out by the GIL.
+            self.batch.grades = <uint16_t*>self.space.take((self.size + 256) * n_columns + 256, 2)
+            kernels.grade_batch(&self.batch)
+        batch[0] = self.batch
+        return kernels
 
     def predict(
         self, Trees trees not None, const int32_t[::1] chosen, const int32_t[::1] slots,
@@ -86,27 +101,28 @@ cdef class Router:
                 raise ValueError("a chosen tree has not been grown")
             n_leaves = max(n_leaves, trees.items[chosen[i]].n_leaves)
 
+        cdef Batch batch
+        cdef const Kernels* kernels = self.prepare(n_leaves, &batch)
         # A few trees take turns on each stretch of rows, so that both stay in cache.
-        cdef Py_ssize_t stretch = max(CACHED_CODES // self.batch.stride // 8, 1) * 8 * TILE
+        cdef Py_ssize_t stretch = max(CACHED_CODES // batch.stride // 8, 1) * 8 * TILE
         cdef Py_ssize_t together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves) if self.size > stretch else 1
-        cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if self.batch.stride <= MAX_STEPS else 0
+        cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if batch.stride <= MAX_STEPS else 0
         cdef Py_ssize_t first = 0, count
         cdef Errand errand = Errand(0, 0, NULL, NULL, n_outputs, add, NULL, 0)
         cdef Workspace space = Workspace()
-        cdef const Kernels* kernels = active_kernels()
         cdef bint skipping = skipped is not None
-        cdef Way* ways = make_ways(space, together, room, self.batch.grades != NULL)
+        cdef Way* ways = make_ways(space, together, room, batch.grades != NULL)
         with nogil:
             while first < chosen.shape[0]:
                 count, errand.last = min(together, chosen.shape[0] - first), 0
                 for i in range(count):
-                    kernels.find_way(trees.items + chosen[first + i], &self.batch, room, ways + i)
+                    kernels.find_way(trees.items + chosen[first + i], &batch, room, ways + i)
                 while errand.last < self.size:
-                    next_stretch(&errand, &self.batch, stretch, count)
+                    next_stretch(&errand, &batch, stretch, count)
                     for i in range(count):
                         errand.out = &out[slots[first + i], 0, 0]
                         errand.skipped = &skipped[first + i, 0] if skipping else NULL
-                        kernels.predict(ways + i, &self.batch, &errand)
+                        kernels.predict(ways + i, &batch, &errand)
                 first += count
                 spend(space, 4 * count * self.size * n_outputs)
 

@@ -9,14 +9,17 @@ A muted tree equals the pool's real tree unless a tested column, or its replacem
 one of its nodes. In a wide table few do, and only those trees are grown again.
 """
 
+import math
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rfptest.arrays import Floats, Indices, index_range
 from rfptest.data.study import Part
 from rfptest.engine._columns import Columns
+from rfptest.engine._ranks import Ranks
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
 from rfptest.engine.bagging import Bagging, plan_forest, table_columns
@@ -49,13 +52,16 @@ class ForestPairs:
 
     real: Trees
     pairs: list[_Pair]
+    _local: threading.local = field(default_factory=threading.local)
 
     def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
-        """Yield each test's full and muted predictions, trees by rows by outputs."""
+        """Yield each test's full and muted predictions, trees by rows by outputs.
+
+        The thread's next call overwrites them.
+        """
         router = Router(table_columns(test.table), test.rows)
         n_real, n_trees = self.real.n_trees, len(self.pairs[0].halves[0])
-        # As one block, which the allocator hands out again for the next chunk.
-        both = np.empty((2 * n_trees, router.size, self.real.n_outputs))
+        both = self._buffer(2 * n_trees, router.size, self.real.n_outputs)
         real = predict_each(self.real, router, both[:n_real], n_jobs)
         for pair in self.pairs:
             if n_real == n_trees:
@@ -63,6 +69,14 @@ class ForestPairs:
             else:
                 full, muted = real[pair.halves[0]], real[pair.halves[1]]
             yield full, predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
+
+    def _buffer(self, *shape: int) -> Floats:
+        """Fresh memory is slow to touch, so each thread keeps its own from chunk to chunk."""
+        size = math.prod(shape)
+        if len(getattr(self._local, "cells", ())) < size:
+            self._local.cells = np.empty(size + size // shape[1])  # Chunks differ by a row.
+        cells: Floats = self._local.cells
+        return cells[:size].reshape(shape)
 
 
 class ForestBagger:
@@ -78,7 +92,32 @@ class ForestBagger:
 
     def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> ForestPairs:
         """Return a pair of forests for each muted group. No column may be in two groups."""
-        table, n_jobs = self._table, self._n_jobs
+        plan = self._with_rivals(muted)
+        n_rows, n_columns = plan.columns.n_rows, plan.columns.n_columns
+        # The places in each muted forest whose trees must be grown.
+        slots = [
+            index_range(len(half[1]) if one.group else 0)
+            for one, half in zip(muted, halves, strict=True)
+        ]
+        has_rivals = n_columns > self._table.n_columns
+        ranks = None
+        if has_rivals and len(muted) >= _SHARE_FROM and n_rows * n_columns <= _MAX_RANKED_CELLS:
+            ranks = rank_table(plan.columns, self._n_jobs)
+            real, swayed = screen(plan, self._n_jobs, ranks)
+            slots = [
+                every[swayed[half[1][every, None], list(one.group)].any(axis=1)]
+                for every, one, half in zip(slots, muted, halves, strict=True)
+            ]
+        else:
+            drawn = (len(muted) + 1) * plan.drawn_rows // 2
+            if worth_ranking(n_rows, n_columns, plan.largest_sample, drawn):
+                ranks = rank_table(plan.columns, self._n_jobs)
+            real = self._grow_real(plan, halves[0][0], ranks)
+        return ForestPairs(real, self._grow_muted(plan, muted, halves, slots, ranks))
+
+    def _with_rivals(self, muted: Sequence[Muted]) -> Plan:
+        """Plan the pool on the table, followed by the muted copy of each column that has one."""
+        table = self._table
         replaced = [column for one in muted if one.copies for column in one.group]
         arrays = [array for one in muted for array in one.arrays]
         columns = Columns(
@@ -87,43 +126,31 @@ class ForestBagger:
         rivals = np.full(columns.n_columns, -1, np.int32)
         rivals[replaced] = np.arange(table.n_columns, columns.n_columns)
         labels = np.array([*range(table.n_columns), *replaced], np.int32)
-        plan = replace(self._plan, columns=columns, labels=labels, rivals=rivals)
+        return replace(self._plan, columns=columns, labels=labels, rivals=rivals)
 
-        cells = columns.n_rows * columns.n_columns
-        sharing = bool(replaced) and len(muted) >= _SHARE_FROM and cells <= _MAX_RANKED_CELLS
-        drawn = (len(muted) + 1) * plan.drawn_rows // 2
-        ranked = sharing or worth_ranking(
-            columns.n_rows, columns.n_columns, plan.largest_sample, drawn
-        )
-        ranks = rank_table(columns, n_jobs) if ranked else None
+    def _grow_real(self, plan: Plan, first_half: Indices, ranks: Ranks | None) -> Trees:
+        if self._lone:
+            return grow(_some(plan, first_half), self._n_jobs, ranks)
+        if self._real is None:
+            self._real = grow(plan, self._n_jobs, ranks)
+        return self._real
 
-        # The places in each muted forest whose trees must be grown.
-        slots = [
-            index_range(len(half[1]) if one.group else 0)
-            for one, half in zip(muted, halves, strict=True)
-        ]
-        real = self._real
-        if sharing and ranks:
-            real, swayed = screen(plan, n_jobs, ranks)
-            slots = [
-                every[swayed[half[1][every, None], list(one.group)].any(axis=1)]
-                for every, one, half in zip(slots, muted, halves, strict=True)
-            ]
-        elif self._lone:
-            real = grow(_some(plan, halves[0][0]), n_jobs, ranks)
-        elif real is None:
-            real = self._real = grow(plan, n_jobs, ranks)
-
+    def _grow_muted(
+        self,
+        plan: Plan,
+        muted: Sequence[Muted],
+        halves: Sequence[Halves],
+        slots: list[Indices],
+        ranks: Ranks | None,
+    ) -> list[_Pair]:
         changed = [half[1][own] for half, own in zip(halves, slots, strict=True)]
         if any(one.donors for one in muted):
-            grown = [
-                grow(_borrowing(plan, *both), n_jobs) for both in zip(muted, changed, strict=True)
-            ]
-            chosen = slots
+            plans = (_borrowing(plan, *both) for both in zip(muted, changed, strict=True))
+            grown, chosen = [grow(one, self._n_jobs) for one in plans], slots
         else:
-            grown = [grow(_replacing(plan, muted, changed), n_jobs, ranks)] * len(muted)
+            grown = [grow(_replacing(plan, muted, changed), self._n_jobs, ranks)] * len(muted)
             chosen = np.split(index_range(grown[0].n_trees), np.cumsum(list(map(len, slots)))[:-1])
-        return ForestPairs(real, list(map(_Pair, halves, grown, chosen, slots)))
+        return list(map(_Pair, halves, grown, chosen, slots))
 
 
 def _some(plan: Plan, trees: Indices) -> Plan:

@@ -65,8 +65,7 @@ KERNEL void F(find_way)(const rfp_tree *tree, const rfp_batch *batch, int64_t ro
 #ifdef LANES
     F(read_top)(tree, &way->top);
 #if LANES == 16
-    if (way->packed && batch->grades && tree->n_leaves >= 32 && tree->n_leaves < 2 * batch->size)
-        F(plan_sweep)(way->route.steps, batch, &way->sweep);
+    if (way->packed && batch->grades) F(plan_sweep)(way->route.steps, batch, &way->sweep);
     if (way->sweep.depth > way->top.depth) {
         way->n_steps = depth > way->sweep.depth + 2 ? depth - way->sweep.depth : 2;
         return;

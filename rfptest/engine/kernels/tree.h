@@ -56,8 +56,8 @@ typedef struct {
     int64_t stride; /* from one tile to the next */
     int32_t size;
     int masked; /* whether any code is a level or a missing number; if not, masks do nothing */
-    /* For sweeps, or NULL: the grades of 32 rows at a time, column by column, with room for
-     * 128 more rows; and how each column is graded. */
+    /* For sweeps, which take up to 64 columns, or NULL: the grades of 32 rows at a time,
+     * column by column, with room for 128 more rows; and how each column is graded. */
     uint16_t *grades;
     float origins[64], scales[64];
 } rfp_batch;

@@ -32,7 +32,6 @@ typedef struct {
  * child is a split, plus 128 for each split of the next level that comes before the children. */
 #define RFP_SWEEP_DEPTH 32
 #define RFP_SWEEP_WIDTH 511
-#define RFP_SWEEP_COLUMNS 64
 typedef struct {
     uint16_t *tests, *links;
     int32_t widths[RFP_SWEEP_DEPTH];
