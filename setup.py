@@ -1,6 +1,8 @@
 """Compiles the Cython modules. All other metadata is in pyproject.toml."""
 
 import os
+import subprocess
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -9,7 +11,6 @@ from setuptools.command.build_ext import build_ext
 
 # Fused multiply-adds round differently, and every kernel path must give the same bits.
 GNU_FLAGS = [
-    "-O3",
     "-g0",
     "-ffp-contract=off",
     "-fno-math-errno",
@@ -17,21 +18,37 @@ GNU_FLAGS = [
     "-fno-strict-aliasing",
     "-fno-wrapv",
 ]
+# Used where the compiler takes them. The first stops GCC from copying vectors in every loop.
+# The second keeps jumps out of the way of an erratum in many Intel processors.
+OPTIONAL_FLAGS = ["-fno-tree-pre", "-Wa,-mbranches-within-32B-boundaries"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
+# Cython's support code for memoryviews, which is then compiled only once.
+SHARED = "rfptest._cyutility"
 
 
 class Build(build_ext):
     """Adds the flags that suit the compiler, and builds on every core."""
 
     def build_extensions(self) -> None:
-        flags = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GNU_FLAGS
+        flags = MSVC_FLAGS
+        if self.compiler.compiler_type != "msvc":
+            level = os.environ.get("RFPTEST_OPTIMIZE", "-O3")
+            flags = [level, *GNU_FLAGS, *filter(self.accepts, OPTIONAL_FLAGS)]
         for extension in self.extensions:
             extension.extra_compile_args = flags
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
+    def accepts(self, flag: str) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "empty.c").write_text("int empty;\n")
+            command = [*self.compiler.compiler_so, "-Werror", flag, "-c", "empty.c"]
+            return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+
 
 headers = sorted(path.as_posix() for path in Path("rfptest").rglob("*.h"))
+# The kernels take longest, so they start first.
+sources = sorted(Path("rfptest").rglob("*.pyx"), key=lambda path: (path.stem != "_kernels", path))
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -39,13 +56,14 @@ extensions = [
         include_dirs=["rfptest/engine"],
         depends=headers,
     )
-    for source in sorted(Path("rfptest").rglob("*.pyx"))
+    for source in sources
 ]
 setup(
     cmdclass={"build_ext": Build},
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, ["rfptest/_cyutility.c"])],
         build_dir="build/cython",
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

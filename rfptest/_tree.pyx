@@ -225,13 +225,13 @@ cdef class Grower:
         return 0
 
     cdef int split_one(self, int pile) except -1 nogil:
-        self.piles.take(pile, 1, self.parents)
+        self.piles.take(pile, 1, self.parents, 0)
         self.open_search(self.parents, self.searches)
         self.splitter.search(self.searches)
         return self.settle(self.parents, self.searches)
 
     cdef int split_squad(self, int pile) except -1 nogil:
-        cdef Py_ssize_t index, n_undone = 0, count = self.piles.take_from(pile, LANES, self.parents)
+        cdef Py_ssize_t index, n_undone = 0, count = self.piles.take(pile, LANES, self.parents, 0)
         cdef unsigned undone = self.splitter.kernels.split_squad(
             &self.lanes.job, self.growth, self.parents, count
         )
@@ -245,10 +245,12 @@ cdef class Grower:
         return 0
 
     cdef int split_window(self, int pile) except -1 nogil:
-        # Smaller nodes may have the lanes that are left over.
-        cdef Py_ssize_t mtry = self.growth.rules.mtry, count = self.piles.take(pile, self.window, self.parents)
+        # Nodes that need the same room go together, and smaller ones may have the lanes left over.
+        cdef int32_t ceiling = self.piles.ceilings[pile], mtry = self.growth.rules.mtry
+        cdef int32_t floor = 4 if 4 < ceiling <= 8 else (ceiling - 1) & ~7
+        cdef Py_ssize_t count = self.piles.take(pile, self.window, self.parents, floor)
         cdef Py_ssize_t most = min(self.window, (count * mtry + LANES - 1) // LANES * LANES // mtry)
-        count += self.piles.take_from(pile, most - count, self.parents + count)
+        count += self.piles.take(pile, most - count, self.parents + count, 0)
         return self.split_many(self.parents, count)
 
     cdef int split_many(self, const Waiting* parents, Py_ssize_t count) except -1 nogil:

@@ -100,7 +100,7 @@ cdef extern from "kernels/path.h" nogil:
         int32_t* rows
         Node* nodes
         int64_t* exact
-        Waiting* tops[44]
+        Waiting* tops[65]
         const uint8_t* pile_of
         int32_t* notes[5]
         int64_t n_notes

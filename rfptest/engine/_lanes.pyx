@@ -31,7 +31,7 @@ cdef class LaneSplitter:
         self.job.keys, self.job.stride = splitter.ranks.narrow, splitter.ranks.stride
         self.job.n_columns, self.job.y = n_columns, splitter.y
         self.job.traits = self.traits = <int32_t*>space.take(n_columns + SQUAD_COLUMNS, 4)
-        self.job.scratch = <double*>space.take(room, 8)
+        self.job.scratch = <double*>space.borrow(room, 8)
         self.job.items = <uint32_t*>space.take(max(2 * room, 8 * min(room, LEVEL_ROWS + 1)) * LANES, 4)
         self.job.columns = <int32_t*>space.take(n_lanes, 4)
         self.job.gains = <int32_t*>space.take(n_lanes, 4)
@@ -39,8 +39,8 @@ cdef class LaneSplitter:
         self.job.lows = <int32_t*>space.take(n_lanes, 4)
         self.job.highs = <int32_t*>space.take(n_lanes, 4)
         self.limits = <int32_t*>space.take(n_columns, 4)
-        self.copies = <int32_t*>space.take(window * room + PAD, 4)
-        self.responses = <int32_t*>space.take(window * room + PAD, 4)
+        self.copies = <int32_t*>space.borrow(window * room + PAD, 4)
+        self.responses = <int32_t*>space.borrow(window * room + PAD, 4)
         self.offsets = <uint32_t*>space.take(window * room + PAD, 4)
         self.active = <Search**>space.take(window, sizeof(Search*))
 

@@ -9,16 +9,15 @@ from rfptest.engine._runtime cimport Workspace
 cdef class Piles:
     cdef Workspace space
     cdef Waiting** tops
-    cdef Waiting* bottoms[44]
-    cdef int32_t ceilings[44]  # the most rows of a node in each pile
+    cdef Waiting* bottoms[65]
+    cdef int32_t ceilings[65]  # the most rows of a node in each pile
     cdef int last              # the highest pile in use
 
     # Lay out the piles of `growth`, for `n_rows` rows in all. Unless `graded`, one takes every size.
     cdef lay_out(self, Growth* growth, Py_ssize_t n_rows, bint graded)
-    # Move up to `count` nodes from a pile to `out`; return how many.
-    cdef Py_ssize_t take(self, int pile, Py_ssize_t count, Waiting* out) noexcept nogil
-    # The same, going on to lower piles whose nodes are searched alike.
-    cdef Py_ssize_t take_from(self, int pile, Py_ssize_t count, Waiting* out) noexcept nogil
+    # Move up to `count` nodes to `out`, and return how many. They come from `pile`, and then
+    # from lower piles that have ceilings above `floor`, and whose nodes are searched alike.
+    cdef Py_ssize_t take(self, int pile, Py_ssize_t count, Waiting* out, int32_t floor) noexcept nogil
 
 
 cdef inline void push(Growth* growth, Py_ssize_t pile, Waiting node) noexcept nogil:

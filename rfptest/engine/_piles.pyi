@@ -1,3 +1,1 @@
-CEILINGS: list[int]
-
 class Piles: ...

@@ -5,41 +5,46 @@ searched side by side.
 """
 
 cimport cython
+from libc.stdint cimport INT32_MAX
 from libc.string cimport memcpy, memset
 
 from rfptest.engine._kernels cimport LEVEL_ROWS, N_PILES, PAIRS
 
-CEILINGS = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, LEVEL_ROWS]
-CEILINGS += [eighths * 2**power for power in range(5, 11) for eighths in range(5, 9)] + [2**31 - 1]
-assert CEILINGS[len(CEILINGS) - 2] == LANE_ROWS and len(CEILINGS) <= N_PILES
+
+cdef inline Py_ssize_t ceiling_from(Py_ssize_t smallest) noexcept:
+    # Each size up to 16 has a pile. Then each doubling has eight, and past 128, four.
+    cdef Py_ssize_t step = 1, ceiling
+    while smallest + (smallest > LEVEL_ROWS) > (8 if smallest > LEVEL_ROWS else 16) * step:
+        step *= 2
+    ceiling = (smallest + (smallest > LEVEL_ROWS) + step - 1) // step * step
+    return INT32_MAX if smallest > LANE_ROWS else ceiling - (ceiling == LEVEL_ROWS + 1)
 
 
 @cython.final
 cdef class Piles:
     cdef lay_out(self, Growth* growth, Py_ssize_t n_rows, bint graded):
-        cdef Py_ssize_t pile, ceiling, smallest = 1, largest = min(growth.capacity, LANE_ROWS + 1)
-        self.space, self.tops = Workspace(), growth.tops
+        cdef Py_ssize_t pile = 0, smallest = 1, largest = min(growth.capacity, LANE_ROWS + 1)
+        cdef Py_ssize_t starts[N_PILES + 1]
+        self.space, self.tops, starts[0] = Workspace(), growth.tops, 0
         cdef uint8_t* pile_of = <uint8_t*>self.space.take(largest + 1, 1)
         growth.pile_of = pile_of
-        for pile, ceiling in enumerate(CEILINGS if graded else [1, max(CEILINGS)]):
-            if smallest > largest:
-                break
-            memset(pile_of + smallest, pile, min(ceiling, largest) + 1 - smallest)
+        while smallest <= largest:
+            self.ceilings[pile] = ceiling_from(smallest) if graded or smallest == 1 else INT32_MAX
+            memset(pile_of + smallest, pile, min(self.ceilings[pile], largest) + 1 - smallest)
             # Waiting nodes share no rows, which bounds their number.
-            self.bottoms[pile] = self.tops[pile] = <Waiting*>self.space.borrow(
-                n_rows // max(smallest, 2) + 1, sizeof(Waiting)
-            )
-            self.ceilings[pile], self.last, smallest = ceiling, pile, ceiling + 1
+            starts[pile + 1] = starts[pile] + n_rows // max(smallest, 2) + 1
+            self.last, smallest, pile = pile, <Py_ssize_t>self.ceilings[pile] + 1, pile + 1
+        cdef Waiting* room = <Waiting*>self.space.borrow(starts[pile], sizeof(Waiting))
+        for pile in range(self.last + 1):
+            self.bottoms[pile] = self.tops[pile] = room + starts[pile]
 
-    cdef Py_ssize_t take(self, int pile, Py_ssize_t count, Waiting* out) noexcept nogil:
-        count = min(count, self.tops[pile] - self.bottoms[pile])
-        self.tops[pile] -= count
-        memcpy(out, self.tops[pile], count * sizeof(Waiting))
-        return count
-
-    cdef Py_ssize_t take_from(self, int pile, Py_ssize_t count, Waiting* out) noexcept nogil:
-        cdef Py_ssize_t taken = self.take(pile, count, out)
-        while taken < count and pile > PAIRS + 1 and self.ceilings[pile - 1] != LEVEL_ROWS:
-            pile -= 1
-            taken += self.take(pile, count - taken, out + taken)
-        return taken
+    cdef Py_ssize_t take(self, int pile, Py_ssize_t count, Waiting* out, int32_t floor) noexcept nogil:
+        cdef Py_ssize_t some, taken = 0
+        while True:
+            some = min(count - taken, self.tops[pile] - self.bottoms[pile])
+            if some:
+                self.tops[pile] -= some
+                memcpy(out + taken, self.tops[pile], some * sizeof(Waiting))
+            taken, pile = taken + some, pile - 1
+            if taken == count or pile <= PAIRS or self.ceilings[pile] <= floor or self.ceilings[pile] == LEVEL_ROWS:
+                return taken

@@ -8,7 +8,7 @@ from rfptest.engine._kernels cimport (
     prefetch,
 )
 from rfptest.engine._runtime cimport Workspace, spend
-from rfptest.engine._store cimport TILE, Batch, Trees, code
+from rfptest.engine._store cimport TILE, Batch, Tree, Trees, code
 
 cdef enum:
     CACHED_CODES = 1 << 14
@@ -117,6 +117,8 @@ cdef class Router:
                 count, errand.last = min(together, chosen.shape[0] - first), 0
                 for i in range(count):
                     kernels.find_way(trees.items + chosen[first + i], &batch, room, ways + i)
+                if together == 1 and first + 1 < chosen.shape[0]:
+                    fetch(trees.items + chosen[first + 1], self.size)
                 while errand.last < self.size:
                     next_stretch(&errand, &batch, stretch, count)
                     for i in range(count):
@@ -125,6 +127,15 @@ cdef class Router:
                         kernels.predict(ways + i, &batch, &errand)
                 first += count
                 spend(space, 4 * count * self.size * n_outputs)
+
+
+cdef inline void fetch(const Tree* tree, Py_ssize_t n_rows) noexcept nogil:
+    # Start a small tree on its way to the cache, if the rows will read most of it.
+    cdef const char* start = <const char*>tree.nodes
+    cdef Py_ssize_t line
+    if tree.n_leaves <= min(4 * n_rows, 256):
+        for line in range((<const char*>tree.exact - start) // 64 + 1):
+            prefetch(start + 64 * line)
 
 
 cdef Way* make_ways(Workspace space, Py_ssize_t count, Py_ssize_t room, bint sweeps) except NULL:

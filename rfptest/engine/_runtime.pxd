@@ -3,13 +3,13 @@ from libc.stdint cimport int64_t
 
 cdef class Workspace:
     # Owns buffers until it is collected, and paces interrupt checks.
-    cdef list buffers
+    cdef void** latest  # Each block begins with the address of the one before.
     cdef int64_t work
 
     # Both give a buffer that starts on a cache line. `take` zeroes it.
     cdef void* take(self, size_t count, size_t size) except NULL
     cdef void* borrow(self, size_t count, size_t size) except NULL
-    cdef void* own(self, void* buffer, double size) except NULL
+    cdef void* own(self, void* block, double size) except NULL
     cdef int poll(self) except -1 nogil
 
 

@@ -114,7 +114,7 @@ def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | No
         columns.n_rows, columns.n_columns, plan.largest_sample, plan.drawn_rows
     ):
         ranks = rank_table(columns, n_jobs)
-    parts = spans(trees.n_trees, n_jobs, 4 * plan.drawn_rows * (plan.rules.mtry + 2))
+    parts = spans(trees.n_trees, n_jobs, 2 * plan.drawn_rows * (plan.rules.mtry + 8))
     growers: dict[int, Grower] = {}
 
     def run(span: tuple[int, int]) -> None:

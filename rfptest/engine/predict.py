@@ -46,7 +46,7 @@ def predict_each(
     def run(span: tuple[int, int]) -> None:
         router.predict(trees, which[span[0] : span[1]], where[span[0] : span[1]], out, False)
 
-    thread_map(run, spans(len(which), n_jobs, 8 * len(which) * (router.size + 100)), n_jobs)
+    thread_map(run, spans(len(which), n_jobs, 4 * len(which) * (router.size + 50)), n_jobs)
     return out
 
 

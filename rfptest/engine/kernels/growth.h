@@ -30,7 +30,7 @@ typedef struct {
 } rfp_waiting;
 
 /* Nodes wait in a pile for their size. The first is for those that stay leaves. */
-enum { RFP_LEAVES, RFP_PAIRS, RFP_N_PILES = 44 };
+enum { RFP_LEAVES, RFP_PAIRS, RFP_N_PILES = 65 };
 
 /* What is noted of a split on numbers, until its threshold is worked out: its places in
  * `nodes` and `exact`, its column, and the nearest row on each side. */
