@@ -31,7 +31,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 def is_integer(value: Any) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool)
 
 
 def check_count(name: str, value: Any, low: int, high: int) -> int:
@@ -45,7 +45,7 @@ def check_count(name: str, value: Any, low: int, high: int) -> int:
 
 def check_real(name: str, value: Any, low: float, high: float) -> float:
     """Return `value` if it is a number in low..high."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value}")

@@ -1,46 +1,101 @@
 """A quick way with levels that are small whole numbers, as most numeric codes are."""
 
+from cpython.buffer cimport PyBUF_STRIDED_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN
+from libc.stdint cimport uint16_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 cdef enum:
     N_CODES = 256
+    OTHER = N_CODES
+    MISSING = N_CODES + 1
+
+cdef object DOUBLE = np.dtype(np.float64), SINGLE = np.dtype(np.float32)
 
 
-cdef inline Py_ssize_t code_of(double value) noexcept nogil:
-    # N_CODES for any other number, and one more for NaN.
-    if 0 <= value < N_CODES and <int>value == value:
-        return <int>value
-    return N_CODES + (value != value)
+cdef bytearray read_codes(array, char* seen):
+    # Each value's code, as a uint16. A cast keeps small whole numbers apart from all other values.
+    cdef Py_buffer view
+    cdef Py_ssize_t i, size = len(array)
+    cdef bytearray buffer = bytearray(2 * size)
+    cdef uint16_t* codes = <uint16_t*><char*>buffer
+    cdef double value
+    cdef int code
+    memset(seen, 0, MISSING + 1)
+    PyObject_GetBuffer(array if array.dtype is DOUBLE else array.astype(DOUBLE), &view, PyBUF_STRIDED_RO)
+    cdef const char* cells = <const char*>view.buf
+    cdef Py_ssize_t stride = view.strides[0]
+    for i in range(size):
+        memcpy(&value, cells + i * stride, 8)
+        code = <int>value if 0 <= value < N_CODES else <int>OTHER
+        if code != value:
+            code = OTHER if value == value else MISSING
+        codes[i], seen[code] = code, True
+    PyBuffer_Release(&view)
+    return buffer
 
 
-def small_codes(array):
-    """Return the distinct values, sorted and without NaN, or None if some are not small codes."""
-    cdef const double[::1] values = np.array(array, np.float64)
-    cdef char seen[N_CODES + 2]
-    cdef Py_ssize_t i
-    for i in range(N_CODES + 2):
-        seen[i] = False
-    for i in range(values.shape[0]):
-        seen[code_of(values[i])] = True
-    return None if seen[N_CODES] else [i for i in range(N_CODES) if seen[i]]
-
-
-def place_codes(array, tuple levels, float unseen):
-    """Return each value's place among `levels`, or None if some of those are not small codes."""
-    cdef float places[N_CODES + 2]
-    cdef Py_ssize_t i
-    for i in range(N_CODES + 1):
-        places[i] = unseen
-    places[N_CODES + 1] = NAN
-    for i, level in enumerate(levels):
-        if type(level) not in (int, float, bool) or not 0 <= level < N_CODES or level % 1:
-            return None
-        places[code_of(level)] = i
-    cdef const double[::1] values = np.array(array, np.float64)
-    placed = np.empty(values.shape[0], np.float32)
-    cdef float[::1] out = placed
-    for i in range(values.shape[0]):
-        out[i] = places[code_of(values[i])]
+cdef look_up(bytearray buffer, const float* places):
+    cdef const uint16_t* codes = <const uint16_t*><char*>buffer
+    cdef Py_ssize_t i, size = len(buffer) // 2
+    cdef Py_buffer view
+    placed = np.empty(size, SINGLE)
+    PyObject_GetBuffer(placed, &view, PyBUF_WRITABLE)
+    cdef float* out = <float*>view.buf
+    for i in range(size):
+        out[i] = places[codes[i]]
+    PyBuffer_Release(&view)
     return placed
+
+
+cdef level_type(array):
+    # What the array's values are in Python, or None if this module cannot take them.
+    if array.ndim != 1 or array.itemsize > 8:
+        return None
+    return LEVEL_TYPES.get(array.dtype.kind)
+
+
+cdef dict LEVEL_TYPES = {"f": float, "i": int, "u": int, "b": bool}
+
+
+def find_levels(array):
+    """Return the sorted levels and each value's place among them, or None if not all are small."""
+    cdef char seen[MISSING + 1]
+    cdef float places[MISSING + 1]
+    cdef list levels = []
+    cdef int code
+    kind = level_type(array)
+    if kind is None:
+        return None
+    codes = read_codes(array, seen)
+    if seen[OTHER]:
+        return None
+    for code in range(N_CODES):
+        if seen[code]:
+            places[code] = len(levels)
+            levels.append(kind(code))
+    places[MISSING] = NAN
+    return tuple(levels), look_up(codes, places)
+
+
+def place_among(array, tuple levels, float unseen):
+    """Return each value's place among `levels`, or None if not all of those are small."""
+    cdef char seen[MISSING + 1]
+    cdef float places[MISSING + 1]
+    cdef Py_ssize_t place
+    cdef double value
+    if level_type(array) is None:
+        return None
+    for place in range(MISSING):
+        places[place] = unseen
+    places[MISSING] = NAN
+    for place, level in enumerate(levels):
+        if type(level) not in (int, float, bool) or not 0 <= level < N_CODES:
+            return None
+        value = level
+        if <int>value != value:
+            return None
+        places[<int>value] = place
+    return look_up(read_codes(array, seen), places)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rfptest.arrays import Floats
 from rfptest.checks import DataWarning, warn
-from rfptest.data._codes import place_codes, small_codes
+from rfptest.data._codes import find_levels, place_among
 from rfptest.data.cells import Spelling, interpret
 from rfptest.data.sources import Coded, Source, code_array
 from rfptest.limits import MAX_LEVELS
@@ -53,9 +53,8 @@ def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Fl
         if not categorical:
             field = _array_field(source)
             return field, _floats(source, field.origin)
-        if _fits_a_double(source) and (codes := small_codes(source)) is not None:
-            field = Field("categorical", tuple(np.array(codes, source.dtype).tolist()))
-            return field, encode_like(name, source, field)
+        if found := find_levels(source):
+            return Field("categorical", found[0]), found[1]
         source = code_array(source)
     if source.ordered and not categorical:
         field = Field("ordered", tuple(source.cells))
@@ -74,8 +73,8 @@ def encode_like(name: Hashable, source: Source, field: Field) -> Floats:
         return source
     if field.kind in ("ordered", "categorical"):
         unseen = field.n_levels if field.kind == "categorical" else np.nan
-        if not isinstance(source, Coded) and _fits_a_double(source):
-            placed = place_codes(source, field.levels, unseen)
+        if not isinstance(source, Coded):
+            placed = place_among(source, field.levels, unseen)
             if placed is not None:
                 return placed
         coded = source if isinstance(source, Coded) else code_array(source)
@@ -113,11 +112,6 @@ def used_levels(name: Hashable, coded: Coded) -> tuple[Any, ...]:
         return tuple(sorted(levels))
     except TypeError:
         return tuple(sorted(levels, key=repr))
-
-
-def _fits_a_double(array: NDArray[Any]) -> bool:
-    """Tell whether a cast keeps small whole numbers apart from all other values."""
-    return array.dtype.kind in "fiub" and array.dtype.itemsize <= 8
 
 
 def _kinds(cells: Any) -> set[str]:

@@ -42,8 +42,7 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
         raise ValueError("y holds labels, so task='regression' does not apply; leave task out")
     if field.kind == "ordered":
         field = Field()
-    _check_complete(column, "y")
-    spread = float(column.max()) - float(column.min())
+    spread = _check_complete(column, "y")
     if spread == 0:
         raise ValueError("y is constant, so there is nothing to predict; check the response column")
     if spread < _NARROWEST:
@@ -109,24 +108,27 @@ def _holds_classes(source: Source, task: str) -> bool:
     return source.dtype.kind == "b"
 
 
-def _check_complete(column: Floats, role: str) -> None:
-    if -_LARGEST < float(column.min()) <= float(column.max()) < _LARGEST:
-        return
-    for flags, fault, cure in (
+def _check_complete(column: Floats, role: str) -> float:
+    """Return the column's range."""
+    low, high = float(column.min()), float(column.max())
+    if -_LARGEST < low <= high < _LARGEST:
+        return high - low
+    faults = (
         (np.isnan(column), "missing (NaN)", "drop those rows"),
         (np.isinf(column), "infinite", "drop those rows, or transform it"),
         (np.abs(column, dtype=np.float64) >= _LARGEST, "too large to square", "rescale it"),
-    ):
-        if flags.any():
-            raise ValueError(
-                f"{role} is {fault} in {flags.sum():,} of its rows, "
-                f"first in row {int(flags.argmax())}; {cure}"
-            )
+    )
+    flags, fault, cure = next(found for found in faults if found[0].any())
+    raise ValueError(
+        f"{role} is {fault} in {flags.sum():,} of its rows, "
+        f"first in row {int(flags.argmax())}; {cure}"
+    )
 
 
 def _outputs(column: Floats, field: Field) -> Floats:
     n_classes = len(field.levels)
     if n_classes <= 2:
-        return np.require(column, np.float64, ["C", "A"])[:, None]
+        column = np.ascontiguousarray(column, np.float64)
+        return (column if column.flags.aligned else column.copy())[:, None]
     check_memory(8 * len(column) * n_classes, f"{n_classes} classes", "merge rare classes")
     return np.eye(n_classes)[column.astype(np.intp)]

@@ -134,6 +134,7 @@ cdef extern from "kernels/path.h" nogil:
         int64_t n_lines
 
     ctypedef struct Kernels "rfp_kernels":
+        void (*pick_places)(uint64_t, uint32_t, uint32_t, int32_t*) noexcept nogil
         int64_t (*extremes)(const double*, int64_t, double*) noexcept nogil
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
         int (*quantize)(Sample*, const double*, int32_t, double*) noexcept nogil

@@ -3,19 +3,6 @@
 from libc.stdint cimport uint32_t, uint64_t
 
 
-cdef extern from * nogil:
-    """
-    #ifdef __SIZEOF_INT128__
-    #define rfp_scaled(word, bound) (uint32_t)((unsigned __int128)(word) * (bound) >> 64)
-    #else
-    static inline uint32_t rfp_scaled(uint64_t word, uint64_t bound) {
-        return (uint32_t)(((word >> 32) * bound + ((word & 0xFFFFFFFF) * bound >> 32)) >> 32);
-    }
-    #endif
-    """
-    uint32_t scaled "rfp_scaled"(uint64_t word, uint32_t bound) noexcept
-
-
 cdef inline uint64_t scramble(uint64_t word) noexcept nogil:
     # The SplitMix64 finalizer (Steele, Lea and Flood, 2014).
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ULL
@@ -40,4 +27,5 @@ cdef inline uint32_t quick_below(uint64_t* state, uint32_t bound) noexcept nogil
 
 cdef inline uint32_t next_below(uint64_t* state, uint32_t bound) noexcept nogil:
     # The high word of a 64 x 32 bit product: off uniform by less than bound / 2^64.
-    return scaled(next_word(state), bound)
+    cdef uint64_t word = next_word(state)
+    return <uint32_t>(((word >> 32) * bound + (((word & 0xFFFFFFFFULL) * bound) >> 32)) >> 32)

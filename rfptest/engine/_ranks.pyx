@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfptest.engine._columns cimport Column, cell, level_key
-from rfptest.engine._kernels cimport LANE_ROWS, LANES, PAD, active_kernels, prefetch
+from rfptest.engine._kernels cimport LANE_ROWS, PAD, active_kernels, light_kernels, prefetch
 from rfptest.engine._order cimport rank_subset, rank_values
 from rfptest.engine._runtime cimport spend
 
@@ -46,13 +46,17 @@ cdef class Ranker:
     """One thread's buffers for filling in ranks."""
 
     def __cinit__(self, Ranks ranks not None, Py_ssize_t capacity):
-        self.ranks, self.kernels, self.space = ranks, active_kernels(), Workspace()
+        cdef Py_ssize_t index, n_numbers = 0
+        for index in range(ranks.n_columns):
+            n_numbers += ranks.columns.items[index].n_levels == 0
+        self.ranks, self.space = ranks, Workspace()
+        self.kernels = active_kernels() if n_numbers > light_kernels().lanes else light_kernels()
         self.tile = max(1, min(TILE_CELLS // capacity, ranks.n_columns, MAX_TILE))
-        self.values = <double*>self.space.take(self.tile * capacity, 8)
-        self.keys = <int32_t*>self.space.take(capacity, 4)
-        self.scratch = <uint32_t*>self.space.take(2 * (capacity + PAD), 4)
+        self.values = <double*>self.space.borrow(self.tile * capacity, 8)
+        self.keys = <int32_t*>self.space.borrow(capacity, 4)
+        self.scratch = <uint32_t*>self.space.borrow(2 * (capacity + PAD), 4)
         if self.kernels.lanes and ranks.wide == NULL:
-            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 8) * LANES, 4)
+            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 8) * self.kernels.lanes, 4)
             self.ranking.ties = <uint16_t*>self.space.take(capacity + 1, 2)
 
     cdef int fill(

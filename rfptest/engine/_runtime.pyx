@@ -36,3 +36,10 @@ cdef class Workspace:
         with gil:
             check_cancelled()
         return 0
+
+
+# A small forest frees a few megabytes, and glibc would return them to the system, for the next
+# one to fault in again: a fifth of its time. Having freed one block, it keeps twice that size.
+cdef Workspace passing = Workspace()
+passing.borrow(4 << 20, 1)
+passing = None

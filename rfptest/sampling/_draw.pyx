@@ -4,11 +4,12 @@ from libc.stdint cimport int32_t, uint64_t
 
 import numpy as np
 
-from rfptest.engine._kernels cimport prefetch
-from rfptest.engine._random cimport child_key, next_below
+from rfptest.engine._kernels cimport Kernels, active_kernels, prefetch
+from rfptest.engine._random cimport child_key
 from rfptest.engine._runtime cimport Workspace, spend
 
 cdef enum:
+    CACHED_ROWS = 1 << 14
     AHEAD = 32  # cards that are fetched before they are needed
 
 
@@ -42,16 +43,16 @@ def draw(uint64_t key, const int32_t[::1] pool, Py_ssize_t size, Py_ssize_t coun
     cdef int32_t[::1] deck = np.array(pool)
     cdef Workspace space = Workspace()
     cdef int32_t* picks = <int32_t*>space.take(size + AHEAD, 4)
-    cdef uint64_t stream
+    cdef const Kernels* kernels = active_kernels()
     cdef int32_t* cards = &deck[0] if n else NULL
     cdef int32_t* drawn
     with nogil:
         for sample in range(count if size else 0):
-            stream, drawn = child_key(key, sample), &out[sample, 0]
+            kernels.pick_places(child_key(key, sample), n, size, picks)
+            drawn = &out[sample, 0]
             for i in range(size):
-                picks[i] = i + next_below(&stream, n - i)
-            for i in range(size):
-                prefetch(cards + picks[i + AHEAD])
+                if n > CACHED_ROWS:
+                    prefetch(cards + picks[i + AHEAD])
                 pick = picks[i]
                 drawn[i], cards[pick] = cards[pick], cards[i]
             # Put the cards back, last first.

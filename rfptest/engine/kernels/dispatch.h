@@ -3,7 +3,7 @@
 #include "popcount.h"
 
 #define RFP_PATH(path)                                                                          \
-    rfp_extremes_##path, rfp_bucket_##path, rfp_quantize_##path, rfp_open_node_##path,          \
+    rfp_pick_places_##path, rfp_extremes_##path, rfp_bucket_##path, rfp_quantize_##path, rfp_open_node_##path,          \
         rfp_score_lanes_##path, rfp_divide_##path, rfp_compact_##path, rfp_scan_##path,         \
         rfp_midpoints_##path, rfp_find_way_##path, rfp_predict_##path
 #define RFP_VECTOR_PATH(path, lanes) \
@@ -18,6 +18,7 @@
 #include "lanes_plain.h"
 #include "midpoints.h"
 #include "nodes_plain.h"
+#include "picks.h"
 #include "predict.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)

@@ -7,6 +7,7 @@
 #include "way.h"
 
 typedef struct {
+    void (*pick_places)(uint64_t, uint32_t, uint32_t, int32_t *);
     int64_t (*extremes)(const double *, int64_t, double *);
     void (*bucket)(const double *, int32_t, double, double, int, uint32_t *);
     int (*quantize)(rfp_sample *, const double *, int32_t, double *);

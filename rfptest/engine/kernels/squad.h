@@ -34,9 +34,9 @@ KERNEL RFP_INLINED vint rfp_draw_for(const rfp_lanes *job, const rfp_growth *gro
     const rfp_streams keys = rfp_join_halves(squad->fields[RFP_KEY_LOW], squad->fields[RFP_KEY_HIGH]);
     vint wanted = rfp_apply_rules(&growth->rules, keys, squad->fields[RFP_SIZE], min_leaf), varies[2] = {0};
     wanted = F(choose)(active, squad->room == 2 ? V(min_epi32)(wanted, v_all(1)) : wanted, v_all(0));
-    if (job->has_ties && job->n_columns <= 16) varies[0] = rfp_varying(&squad->own, job->keys, squad->room, 1);
+    if (job->n_columns <= 16) varies[0] = rfp_join_keys(&squad->own, job->keys, squad->room);
     for (int word = 0; job->has_ties && job->n_columns > 16 && 32 * word < job->n_columns; word++)
-        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, squad->room, 0);
+        varies[word] = rfp_varying(&squad->own, job->keys + 32 * word, squad->room);
     return rfp_draw_columns(growth, keys, wanted, job->has_ties ? varies : NULL, slots);
 }
 
@@ -228,6 +228,7 @@ KERNEL unsigned F(split_squad)(const rfp_lanes *job, rfp_growth *growth, const r
     const vint origin = V(mullo_epi32)(squad.fields[RFP_TREE], v_all(growth->capacity));
     const vint size = squad.fields[RFP_SIZE] = F(choose)(active, squad.fields[RFP_SIZE], v_all(0));
     squad.room = F(largest)(size);
+    squad.own.joined = (vint *)job->items + 4 * squad.room; /* past the pairs of a narrow table */
     rfp_copy_rows(growth->rows, V(maskz_add_epi32)(active, origin, squad.fields[RFP_START]), size, squad.room, job->stride, &squad.own);
     const vmask undone = rfp_search_squad(job, growth, &squad, active);
     for (unsigned bits = F(bits)(active & ~squad.splits & ~undone); bits; bits &= bits - 1)

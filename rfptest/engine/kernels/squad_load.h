@@ -8,6 +8,7 @@
 typedef struct {
     _Alignas(64) int32_t rows[RFP_SQUAD_ROOM / 16][16][16];
     uint32_t offsets[RFP_SQUAD_ROOM / 16][16][16];
+    vint *joined; /* In a narrow table, of up to 16 columns: each row's keys, two nodes to a vector. */
 } rfp_squad_rows;
 
 #define COLUMN_OF(table, i) (&(table)[(i) >> 4][0][(i) & 15])
@@ -99,26 +100,38 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
     return differ;
 }
 
-/* The keys of one node's row or, from a `narrow` table of up to 16 columns, of two nodes'. */
-KERNEL RFP_INLINED vint rfp_keys_at(const uint16_t *keys, const uint32_t *offsets, int narrow) {
-    const char *bytes = (const char *)keys;
-    return narrow ? F(join)(rfp_load_avx2(bytes + offsets[0]), rfp_load_avx2(bytes + offsets[16])) : v_load(bytes + offsets[0]);
+#define KEYS_AT(keys, offset) ((const char *)(keys) + (offset))
+
+/* Fill in `joined`. Returns, for each node, a bit for each column that is not constant. */
+KERNEL RFP_INLINED vint rfp_join_keys(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
+    vint first[8], changes[8], *joined = own->joined;
+    uint32_t bits[8];
+#define TWO(offsets) F(join)(rfp_load_avx2(KEYS_AT(keys, (offsets)[0])), rfp_load_avx2(KEYS_AT(keys, (offsets)[16])))
+    EACH(j, 8) joined[j] = first[j] = TWO(own->offsets[0][0] + 32 * j), changes[j] = v_all(0);
+    for (int64_t i = 1; i < room; i++) EACH(j, 8) {
+        const vint two = joined[8 * i + j] = TWO(COLUMN_OF(own->offsets, i) + 32 * j);
+        changes[j] = V(ternarylogic_epi32)(changes[j], first[j], two, 0xf6);
+    }
+#undef TWO
+    EACH(j, 8) bits[j] = V(test_epi16_mask)(changes[j], changes[j]);
+    rfp_in_memory(bits);
+    return V(cvtepu16_epi32)(rfp_load_avx2(bits));
 }
 
-/* For each node, a bit for each of the 32 columns from `keys` on that is not constant. */
-KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *keys, int32_t room, int narrow) {
+/* The same bits in a wider table, for the 32 columns from `keys` on. */
+KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
     uint32_t bits[16];
-    for (int base = 0; base < 16; base += 8 << narrow) {
+    for (int base = 0; base < 16; base += 8) {
         vint first[8], changes[8];
-        EACH(j, 8) first[j] = rfp_keys_at(keys, own->offsets[0][base + (j << narrow)], narrow), changes[j] = v_all(0);
+        EACH(j, 8) first[j] = v_load(KEYS_AT(keys, own->offsets[0][base + j][0])), changes[j] = v_all(0);
         for (int64_t i = 1; i < room; i++) {
             const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * base;
-            EACH(j, 8) changes[j] = V(ternarylogic_epi32)(changes[j], first[j], rfp_keys_at(keys, offsets + (16 * j << narrow), narrow), 0xf6);
+            EACH(j, 8) changes[j] = V(ternarylogic_epi32)(changes[j], first[j], v_load(KEYS_AT(keys, offsets[16 * j])), 0xf6);
         }
         EACH(j, 8) bits[base + j] = V(test_epi16_mask)(changes[j], changes[j]);
     }
     rfp_in_memory(bits);
-    return narrow ? V(cvtepu16_epi32)(rfp_load_avx2(bits)) : v_load(bits);
+    return v_load(bits);
 }
 
 /* Fetch the keys of 2 * `n_pairs` slots' columns. pairs[i][j] gets those of row i in slots 2j and 2j + 1.
@@ -127,6 +140,7 @@ KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const uint16_t
                                        const vint *slots, vint *pairs, int n_pairs, int n_columns) {
     const int narrow = n_columns == 16, sharing = 16 / n_pairs;
     const vint second = V(maskz_mov_epi32)(narrow ? 0xaaaa : 0, v_all(16 << 16 | 16));
+    const vint *joined = own->joined;
     vint wanted[8];
     EACH(j, n_pairs) wanted[j] = slots[2 * j] | V(slli_epi32)(slots[2 * j + 1], 16) | second;
     rfp_to_records(wanted, n_pairs);
@@ -134,10 +148,10 @@ KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const uint16_t
         vint found[8];
         EACH(j, n_pairs) EACH(turn, sharing >> narrow) {
             const int node = turn << narrow;
-            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * (sharing * j + node);
+            const char *own_keys = KEYS_AT(keys, COLUMN_OF(own->offsets, i)[16 * (sharing * j + node)]);
             const __mmask32 words = ((1u << (2 * n_pairs << narrow) % 32) - 1) << 2 * n_pairs * node;
-            const vint row = rfp_keys_at(keys, offsets, narrow);
-            const vint picked = n_columns > 32 ? V(permutex2var_epi16)(row, wanted[j], rfp_keys_at(keys + 32, offsets, 0))
+            const vint row = narrow ? joined[8 * i + (sharing * j + node) / 2] : v_load(own_keys);
+            const vint picked = n_columns > 32 ? V(permutex2var_epi16)(row, wanted[j], v_load(own_keys + 64))
                                                : V(permutexvar_epi16)(wanted[j], row);
             found[j] = turn ? V(mask_mov_epi16)(found[j], words, picked) : picked;
         }
@@ -163,3 +177,4 @@ KERNEL int rfp_fetch_slots(const rfp_squad_rows *own, const rfp_lanes *job, int3
 }
 
 #undef COLUMN_OF
+#undef KEYS_AT

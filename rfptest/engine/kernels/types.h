@@ -88,7 +88,7 @@ typedef struct {
     int has_ties;
     int32_t room;
     double *scratch; /* room */
-    uint32_t *items; /* aligned; 2 vectors for each row of room, and 8 for each row of a squad */
+    uint32_t *items; /* aligned; 2 vectors for each row of room, and 12 for each row of a squad */
 
     int32_t n_lanes;
     int32_t *columns; /* of each lane; the spare slots hold valid columns */

@@ -10,6 +10,7 @@
 #include "lanes_vector.h"
 #include "midpoints.h"
 #include "nodes_vector.h"
+#include "picks.h"
 #include "ranks_vector.h"
 #include "top_vector.h"
 
