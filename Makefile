@@ -22,7 +22,7 @@ lint: $(VENV)/.dev
 sanitize: $(VENV)/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	git ls-files -z | xargs -0 cp --parents -t build/sanitize
-	cd build/sanitize && CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
+	cd build/sanitize && RFPTEST_OPTIMIZE=-O1 CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
 		$(BIN)/python setup.py -q build_ext --inplace
 	cd build/sanitize && PYTHONPATH=. ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \

@@ -242,7 +242,7 @@ cdef class Grower:
             count = min(n_undone, self.window)
             n_undone -= count
             self.split_many(self.parents + n_undone, count)
-        return 0
+        return spend(self.space, 4 * LANES * self.piles.ceilings[pile] * (self.growth.rules.mtry + 8))
 
     cdef int split_window(self, int pile) except -1 nogil:
         # Nodes that need the same room go together, and smaller ones may have the lanes left over.
@@ -363,6 +363,7 @@ cdef class Grower:
             one, other = key_at(self.ranks, column, rows[0]), key_at(self.ranks, column, rows[1])
             rows[0], rows[1] = rows[one > other], rows[one < other]
             self.write_split(parent, column, &cut, rows)
+            spend(self.space, 32)
         return 0
 
     cdef inline bint parts(self, int32_t column, const int32_t* rows) noexcept nogil:

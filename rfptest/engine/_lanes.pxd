@@ -16,6 +16,7 @@ cdef class LaneSplitter:
     cdef int32_t* traits
     cdef int32_t* limits  # for each column, the largest node in which a lane can score it
     cdef int32_t least_limit
+    cdef bint any_fits
     cdef int32_t largest  # the largest node that is worth bringing here
     cdef int32_t* copies
     cdef int32_t* responses

@@ -47,7 +47,7 @@ cdef class LaneSplitter:
     cdef void read_ranks(self) noexcept nogil:
         cdef Py_ssize_t column, n_limited = 0
         cdef int32_t n_keys, limit, trait
-        self.least_limit, self.job.has_traits = LANE_ROWS, False
+        self.least_limit, self.job.has_traits, self.any_fits = LANE_ROWS, False, False
         self.job.has_ties = self.splitter.ranks.has_ties
         for column in range(self.job.n_columns):
             n_keys = self.splitter.ranks.n_keys[column]
@@ -62,7 +62,11 @@ cdef class LaneSplitter:
             self.job.has_traits |= self.traits[column] != 0
             self.job.has_ties &= n_keys <= NARROW_KEYS  # Low halves can agree where keys do not.
             n_limited += limit < LANE_ROWS
-        self.largest = LANE_ROWS if 2 * n_limited <= self.job.n_columns else <int>LEVEL_ROWS
+            self.any_fits |= limit > 0
+        # Without vectors, or with most lanes idle, tallying a large node beats sorting it.
+        self.largest = LEVEL_ROWS
+        if self.kernels.lanes and 2 * n_limited <= self.job.n_columns:
+            self.largest = LANE_ROWS
 
     cdef int search(self, Search* searches, Py_ssize_t count, int32_t size) except -1 nogil:
         cdef Search** active = self.active
@@ -90,7 +94,8 @@ cdef class LaneSplitter:
                 n_active += search.node.end_lane > lane
                 lane = search.node.end_lane
             self.job.n_lanes = lane
-            self.kernels.score_lanes(&self.job, <Sample**>active)
+            if self.any_fits:
+                self.kernels.score_lanes(&self.job, <Sample**>active)  # A search starts with its node.
             spend(self.space, lane * room)
             count, n_active, lane = n_active, 0, 0
             for i in range(count):

@@ -6,6 +6,7 @@ from libc.stdlib cimport free, qsort, realloc
 from rfptest.engine._columns cimport Column, cell
 from rfptest.engine._kernels cimport LANE_ROWS, N_NOTES, PAD, Kernels, active_kernels, prefetch
 from rfptest.engine._ranks cimport key_at
+from rfptest.engine._runtime cimport spend
 from rfptest.engine._store cimport (
     COUNT_BITS, LISTED_LEVELS, MASK_LEVELS, number_code, split_on_levels,
 )
@@ -132,7 +133,7 @@ cdef void value_leaf(NodeWriter self, const Waiting* leaf) noexcept nogil:
     tree.n_leaves -= size - 1
 
 
-cdef void set_thresholds(NodeWriter self) noexcept nogil:
+cdef int set_thresholds(NodeWriter self) except -1 nogil:
     # Left to the end, so that the table's cells, seldom in cache, are fetched together.
     cdef const Kernels* kernels = active_kernels()
     cdef Growth growth = self.growth
@@ -148,7 +149,9 @@ cdef void set_thresholds(NodeWriter self) noexcept nogil:
             growth.exact[growth.notes[<int>EXACT][start + i]] = ordinals[i]
             growth.nodes[growth.notes[<int>NODE][start + i]].bound = number_code(ordinals[i])
         start += count
+        spend(self.space, 32 * count)
     self.growth.n_notes = 0
+    return 0
 
 
 cdef inline void read_edges(

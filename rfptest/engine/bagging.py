@@ -49,7 +49,7 @@ class Bagging:
         """Bound the memory of one grown forest."""
         leaves = self.subsample_size // max(self.rules.min_leaf_size, 1) + 1
         leaves = min(leaves, 2 ** min(self.rules.max_depth, 31))
-        return self.n_trees * (4 * self.subsample_size + leaves * (64 + 8 * n_outputs))
+        return self.n_trees * (4 * self.subsample_size + leaves * (44 + 8 * n_outputs))
 
 
 def paper_size(n_rows: int) -> int:

@@ -11,7 +11,6 @@ from rfptest.data.encode import Field
 from rfptest.engine._store import LISTED, Trees
 
 
-
 @dataclass(frozen=True)
 class Tree:
     """One tree, as arrays with an entry for each node. Node 0 is the root.
