@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
-BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(wildcard rfptest/engine/kernels/*.h)
+BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
 
 .PHONY: demo test lint sanitize packages bench-tools
 

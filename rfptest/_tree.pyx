@@ -7,13 +7,11 @@ from libc.string cimport memcpy
 
 from rfptest.engine._columns cimport Columns, check_indices
 from rfptest.engine._kernels cimport (
-    BY_LEVELS, BY_RANK, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, PAIRS, SQUAD_COLUMNS, SQUAD_MTRY, Cut,
-    Growth, Waiting,
+    BY_RANK, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, PAIRS, SQUAD_COLUMNS, SQUAD_MTRY, Cut, Growth,
+    Waiting,
 )
 from rfptest.engine._lanes cimport LaneSplitter
-from rfptest.engine._nodes cimport (
-    Growing, NodeWriter, exact_of, nodes_of, note_threshold, rows_of, write_leaf,
-)
+from rfptest.engine._nodes cimport Growing, NodeWriter, rows_of, write_leaf, write_split
 from rfptest.engine._piles cimport Piles, pile_up, push
 from rfptest.engine._random cimport child_key, next_word, quick_below
 from rfptest.engine._ranks cimport Ranker, Ranks, key_at
@@ -22,7 +20,7 @@ from rfptest.engine._search cimport (
     SHORT_VIEW, Search, consider, deal, draw_column, flag_swayed, put_back,
 )
 from rfptest.engine._split cimport Splitter
-from rfptest.engine._store cimport MISSING_LEFT, MISSING_RIGHT, TILE, Node, Trees, split_on_levels
+from rfptest.engine._store cimport Trees
 
 cdef enum:
     BATCH_ROWS = 4096       # Trees are grown together until they have this many rows.
@@ -100,13 +98,12 @@ cdef class Grower:
             if self.has_donors:
                 self.writer.donors = self.own_donors = <int32_t*>space.take(n_rows, 4)
                 self.writer.borrowed = <uint8_t*>&self.borrowed[0]
+        self.writer.labels = <int32_t*>&self.labels[0]
         self.writer.y, self.writer.weights = self.splitter.y, self.splitter.weights
         self.growth, self.piles = &self.writer.growth, Piles()
         self.growth.rules = vars(plan.rules)
-        # Lanes find keys by 32-bit offsets.
-        self.piles.lay_out(
-            self.growth, n_rows, self.splitter.plain and self.ranks.capacity * self.ranks.stride >> 31 == 0
-        )
+        cdef bint fits_lanes = self.ranks.capacity * self.ranks.stride < 1LL << 31  # as offsets
+        self.piles.lay_out(self.growth, n_rows, self.splitter.plain and fits_lanes)
         self.make_searches(capacity)
 
     cdef make_searches(self, Py_ssize_t capacity):
@@ -150,8 +147,8 @@ cdef class Grower:
 
     cdef Py_ssize_t batch_size(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         # Even batches, and of one view wherever many trees in a row have it.
-        cdef Py_ssize_t run = 1
-        while run < 8 * self.batch and first + run < last and self.view_of[first + run] == self.view_of[first]:
+        cdef Py_ssize_t run = 1, most = min(8 * self.batch, last - first)
+        while run < most and self.view_of[first + run] == self.view_of[first]:
             run += 1
         if 4 * run < self.batch:
             return min(self.batch, last - first)
@@ -273,8 +270,8 @@ cdef class Grower:
             min_leaf = <int32_t>ceil(share)
         # Condition (i).
         cdef double chance = <int64_t>(node.key >> 11) * 2.0 ** -53
-        cdef int32_t wanted = 1 if chance < self.growth.rules.random_split_prob else self.growth.rules.mtry
-        search.wanted = wanted * (min_leaf <= node.size >> 1)
+        search.wanted = 1 if chance < self.growth.rules.random_split_prob else self.growth.rules.mtry
+        search.wanted *= min_leaf <= node.size >> 1
         search.node.rows, search.node.size = rows_of(self.growth, node), node.size
         search.node.min_leaf, search.best.gain = min_leaf, -1
         deal(search, owner.view, owner.n_view, node.key)
@@ -301,42 +298,16 @@ cdef class Grower:
                 &search.node, self.ranks.narrow + search.column, &search.best, rows, edge
             )
         cdef int32_t n_left = search.best.n_left, child = parent.child, depth = parent.depth + 1
-        cdef bint swapped = self.write_split(waiting, search.column, &search.best, edge)
+        cdef bint swapped = write_split(self.writer, waiting, search.column, &search.best, edge)
         cdef uint64_t key = child_key(parent.key, 0)
-        pile_up(growth, Waiting(key, parent.tree, parent.start, n_left, child + swapped, child + 2, depth))
+        pile_up(growth, Waiting(
+            key, parent.tree, parent.start, n_left, child + swapped, child + 2, depth
+        ))
         pile_up(growth, Waiting(
             next_word(&key), parent.tree, parent.start + n_left, parent.size - n_left,
             child + 1 - swapped, child + 2 * n_left, depth,
         ))
         return 0
-
-    cdef inline int write_split(
-        self, const Waiting* parent, int32_t column, const Cut* cut, const int32_t* edge
-    ) except -1 nogil:
-        # Write a node whose rows are divided, and its children. Returns 1 if the sides change places:
-        # the smaller one's levels go left, so that any the node never saw join the larger.
-        cdef Node* nodes = nodes_of(self.growth, parent)
-        cdef Node* node = nodes + parent.place
-        cdef const int32_t* rows = rows_of(self.growth, parent)
-        cdef int32_t i, n_left = cut.n_left, size = parent.size, child = parent.child
-        cdef bint categorical = self.columns.items[column].n_levels > 0
-        cdef bint swapped = categorical & (2 * n_left > size)
-        write_leaf(nodes, child + swapped, parent.start)
-        write_leaf(nodes, child + 1 - swapped, parent.start + n_left)
-        node.column, node.child = self.labels[column] * TILE, child
-        if cut.form == BY_LEVELS:
-            split_on_levels(node, exact_of(self.growth, parent), cut.high if swapped else cut.low)
-        elif categorical:
-            self.writer.list_levels(parent, column, rows + swapped * n_left, min(n_left, size - n_left))
-        else:
-            # Missing values follow the node's own, or the larger child if it has none.
-            node.mask = MISSING_RIGHT if 2 * n_left < size else MISSING_LEFT
-            for i in range(size if self.ranks.has_missing[column] else 0):
-                if key_at(self.ranks, column, rows[i]) == 0:
-                    node.mask = MISSING_RIGHT if i >= n_left else MISSING_LEFT
-                    break
-            note_threshold(self.growth, parent, column, edge)
-        return swapped
 
     cdef int split_pairs(self) except -1 nogil:
         # A third of all splits. Two rows have one cut, so the first column that parts them
@@ -362,7 +333,7 @@ cdef class Grower:
                 continue
             one, other = key_at(self.ranks, column, rows[0]), key_at(self.ranks, column, rows[1])
             rows[0], rows[1] = rows[one > other], rows[one < other]
-            self.write_split(parent, column, &cut, rows)
+            write_split(self.writer, parent, column, &cut, rows)
             spend(self.space, 32)
         return 0
 

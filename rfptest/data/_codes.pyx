@@ -13,6 +13,7 @@ cdef enum:
     MISSING = N_CODES + 1
 
 cdef object DOUBLE = np.dtype(np.float64), SINGLE = np.dtype(np.float32)
+cdef dict LEVEL_TYPES = {"f": float, "i": int, "u": int, "b": bool}
 
 
 cdef bytearray read_codes(array, char* seen):
@@ -24,7 +25,8 @@ cdef bytearray read_codes(array, char* seen):
     cdef double value
     cdef int code
     memset(seen, 0, MISSING + 1)
-    PyObject_GetBuffer(array if array.dtype is DOUBLE else array.astype(DOUBLE), &view, PyBUF_STRIDED_RO)
+    doubles = array if array.dtype is DOUBLE else array.astype(DOUBLE)
+    PyObject_GetBuffer(doubles, &view, PyBUF_STRIDED_RO)
     cdef const char* cells = <const char*>view.buf
     cdef Py_ssize_t stride = view.strides[0]
     for i in range(size):
@@ -55,9 +57,6 @@ cdef level_type(array):
     if array.ndim != 1 or array.itemsize > 8:
         return None
     return LEVEL_TYPES.get(array.dtype.kind)
-
-
-cdef dict LEVEL_TYPES = {"f": float, "i": int, "u": int, "b": bool}
 
 
 def find_levels(array):

@@ -1,4 +1,4 @@
-# The kernels' types; their contracts are in kernels/*.h.
+# The kernels' types; their contracts are in kernels/.
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from rfptest.engine._columns cimport Column

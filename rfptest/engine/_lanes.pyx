@@ -32,7 +32,8 @@ cdef class LaneSplitter:
         self.job.n_columns, self.job.y = n_columns, splitter.y
         self.job.traits = self.traits = <int32_t*>space.take(n_columns + SQUAD_COLUMNS, 4)
         self.job.scratch = <double*>space.borrow(room, 8)
-        self.job.items = <uint32_t*>space.borrow(max(2 * room, 12 * min(room, LEVEL_ROWS + 1)) * LANES, 4)
+        cdef Py_ssize_t n_vectors = max(2 * room, 12 * min(room, LEVEL_ROWS + 1))
+        self.job.items = <uint32_t*>space.borrow(n_vectors * LANES, 4)
         self.job.columns = <int32_t*>space.take(n_lanes, 4)
         self.job.gains = <int32_t*>space.borrow(n_lanes, 4)
         self.job.counts = <int32_t*>space.borrow(n_lanes, 4)
@@ -174,8 +175,10 @@ cdef inline Cut scored(LaneSplitter self, const Search* search, int32_t lane) no
 
 cdef inline bint is_perfect(const Search* search) noexcept nogil:
     # Whether the best cut parts a node's only two responses, so that no column can beat it.
+    if search.node.size > LEVEL_ROWS:  # Rounding could let a near miss score as high.
+        return False
     cdef int32_t n_high = search.node.total // SCALE, bits
     cdef float n_low = search.node.size - n_high, gain = <float>search.node.total * n_low
     gain = gain * gain / (n_low * <float>n_high)
     memcpy(&bits, &gain, 4)
-    return search.node.size <= LEVEL_ROWS and n_high * SCALE == search.node.total and search.best.gain == bits
+    return n_high * SCALE == search.node.total and search.best.gain == bits

@@ -5,11 +5,8 @@ from libc.stdlib cimport free, qsort, realloc
 
 from rfptest.engine._columns cimport Column, cell
 from rfptest.engine._kernels cimport LANE_ROWS, N_NOTES, PAD, Kernels, active_kernels, prefetch
-from rfptest.engine._ranks cimport key_at
 from rfptest.engine._runtime cimport spend
-from rfptest.engine._store cimport (
-    COUNT_BITS, LISTED_LEVELS, MASK_LEVELS, number_code, split_on_levels,
-)
+from rfptest.engine._store cimport COUNT_BITS, LISTED_LEVELS, MASK_LEVELS, number_code
 
 cdef enum:
     STEP = 128  # thresholds worked out together

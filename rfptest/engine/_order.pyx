@@ -8,7 +8,7 @@ from rfptest.engine._columns cimport ordinal
 from rfptest.engine._kernels cimport PAD
 
 
-cdef extern from "kernels/radix.h" nogil:
+cdef extern from "kernels/rank/radix.h" nogil:
     void radix_sort "rfp_radix_sort"(uint32_t*, int32_t, int, int, uint32_t*) noexcept
 
 cdef enum:

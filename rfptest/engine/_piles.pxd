@@ -27,5 +27,6 @@ cdef inline void push(Growth* growth, Py_ssize_t pile, Waiting node) noexcept no
 
 
 cdef inline void pile_up(Growth* growth, Waiting node) noexcept nogil:
-    cdef bint splits = (node.depth < growth.rules.max_depth) & (node.size >= growth.rules.min_split_size)
+    cdef bint splits = node.size >= growth.rules.min_split_size
+    splits &= node.depth < growth.rules.max_depth
     push(growth, growth.pile_of[min(node.size, LANE_ROWS + 1) * splits], node)

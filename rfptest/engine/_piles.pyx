@@ -46,5 +46,7 @@ cdef class Piles:
                 self.tops[pile] -= some
                 memcpy(out + taken, self.tops[pile], some * sizeof(Waiting))
             taken, pile = taken + some, pile - 1
-            if taken == count or pile <= PAIRS or self.ceilings[pile] <= floor or self.ceilings[pile] == LEVEL_ROWS:
+            if taken == count or pile <= PAIRS:
+                return taken
+            if self.ceilings[pile] <= floor or self.ceilings[pile] == LEVEL_ROWS:
                 return taken

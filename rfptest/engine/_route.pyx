@@ -105,7 +105,9 @@ cdef class Router:
         cdef const Kernels* kernels = self.prepare(n_leaves, &batch)
         # A few trees take turns on each stretch of rows, so that both stay in cache.
         cdef Py_ssize_t stretch = max(CACHED_CODES // batch.stride // 8, 1) * 8 * TILE
-        cdef Py_ssize_t together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves) if self.size > stretch else 1
+        cdef Py_ssize_t together = 1
+        if self.size > stretch:
+            together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves)
         cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if batch.stride <= MAX_STEPS else 0
         cdef Py_ssize_t first = 0, count
         cdef Errand errand = Errand(0, 0, NULL, NULL, n_outputs, add, NULL, 0)

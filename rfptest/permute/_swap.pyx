@@ -79,6 +79,7 @@ def add_scores(
     cdef Workspace space = Workspace()
     cdef double* mean = <double*>space.take(size, 8)
     cdef double* pull = <double*>space.take(size, 8)
+    cdef const double* member
     cdef double a, b
     if size == 0:
         return
@@ -92,15 +93,16 @@ def add_scores(
             pull[j] = -weights[j] * (a + b) / 2
         # The members read last are the likeliest to be in cache.
         for i in reversed(range(n_first + n_second)):
-            scores[i] += score(&first[i, 0] if i < n_first else &second[i - n_first, 0], &y[0], pull, size)
+            member = &first[i, 0] if i < n_first else &second[i - n_first, 0]
+            scores[i] += score(member, &y[0], pull, size)
 
 
 cdef void add_errors(
     const double* members, Py_ssize_t count, const double* y, Py_ssize_t size, double* totals
 ) noexcept nogil:
     # Four members at a time keep more of the memory busy.
-    cdef Py_ssize_t i, j
-    for i in range(0, count - 3, 4):
+    cdef Py_ssize_t i, j, _
+    for _ in range(count // 4):
         for j in range(size):
             totals[j] = (
                 totals[j] + (members[j] - y[j]) + (members[size + j] - y[j])

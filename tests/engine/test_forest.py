@@ -73,7 +73,26 @@ def test_a_pickle_of_format_1_still_opens():
     assert forest.predict_proba(saved_example()[0]).tolist() == expected
 
 
-@pytest.mark.parametrize(("field", "value"), [("child", 10**6), ("child", 0), ("column", 99)])
+def every_kind_of_split():
+    rows = np.arange(900.0)
+    X = np.column_stack([rows**3 % 1009, rows % 5, rows % 47, rows % 83, rows**2 % 31])
+    X[::7, 0] = X[::11, 1] = X[::13, 2] = np.nan
+    return X, rows**3 % 101
+
+
+def test_a_pickle_with_every_kind_of_split_opens_whole(each_path):
+    path = ROOT / "tests" / "saved" / "forest-1-splits.pickle"
+    forest, expected, nodes = pickle.loads(path.read_bytes())
+    for _ in each_path():
+        assert np.array_equal(forest.predict_trees(every_kind_of_split()[0]), expected)
+    for tree, saved in zip(forest.__getstate__()["_trees"], nodes, strict=True):
+        assert np.array_equal(tree[0], saved)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("child", 10**6), ("child", 0), ("child", 2), ("column", 99), ("bound", 2**63 - 1)],
+)
 def test_a_damaged_pickle_is_refused(field, value):
     state = Forest(n_trees=1).fit(*simple()).__getstate__()
     nodes, values, levels = state["_trees"][0]

@@ -8,7 +8,7 @@ from support import messy, same_numbers, simple
 
 import rfptest
 from rfptest import Forest
-from rfptest.engine import grow
+from rfptest.engine import grow, predict
 
 
 def all_trees(X, y, weights=None, **options):
@@ -92,3 +92,15 @@ def test_neighbouring_seeds_share_no_tree():
     X, y = simple(2000)
     first, second = (Forest(rng=seed).fit(X, y).subsamples_ for seed in (0, 1))
     assert len(np.unique(np.vstack([first, second]), axis=0)) == 250
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "absolute_error"])
+def test_threads_that_take_whole_chunks_agree(loss, monkeypatch):
+    X, y = simple(4000)
+    options = {"loss": loss, "n_trees": 20, "n_permutations": 99, "rng": 0}
+    whole = rfptest.importance(X, y, n_jobs=1, **options)
+    monkeypatch.setattr(predict, "_CHUNK_ROWS", 50)
+    one, three = (rfptest.importance(X, y, n_jobs=n_jobs, **options) for n_jobs in (1, 3))
+    assert same_numbers(one, three)
+    assert np.array_equal(one.pvalues, whole.pvalues)
+    assert one.statistics == pytest.approx(whole.statistics)

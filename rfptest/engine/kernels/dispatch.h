@@ -3,23 +3,23 @@
 #include "popcount.h"
 
 #define RFP_PATH(path)                                                                          \
-    rfp_pick_places_##path, rfp_extremes_##path, rfp_bucket_##path, rfp_quantize_##path, rfp_open_node_##path,          \
-        rfp_score_lanes_##path, rfp_divide_##path, rfp_compact_##path, rfp_scan_##path,         \
-        rfp_midpoints_##path, rfp_find_way_##path, rfp_predict_##path
+    rfp_pick_places_##path, rfp_extremes_##path, rfp_bucket_##path, rfp_quantize_##path,        \
+        rfp_open_node_##path, rfp_score_lanes_##path, rfp_divide_##path, rfp_compact_##path,    \
+        rfp_scan_##path, rfp_midpoints_##path, rfp_find_way_##path, rfp_predict_##path
 #define RFP_VECTOR_PATH(path, lanes) \
     RFP_PATH(path), lanes, rfp_read_lanes_##path, rfp_order_lanes_##path, rfp_key_lanes_##path
 
 #define F(name) rfp_##name##_plain
 #define KERNEL static inline
 #define POPCOUNT rfp_popcount
-#include "bins.h"
-#include "buckets.h"
-#include "cuts_plain.h"
-#include "lanes_plain.h"
-#include "midpoints.h"
-#include "nodes_plain.h"
 #include "picks.h"
-#include "predict.h"
+#include "rank/buckets.h"
+#include "route/predict.h"
+#include "split/bins.h"
+#include "split/cuts_plain.h"
+#include "split/lanes_plain.h"
+#include "split/midpoints.h"
+#include "split/nodes_plain.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>

@@ -37,7 +37,9 @@ KERNEL unsigned F(bits)(vmask m) { return V(movemask_ps)((vfloat)m); }
 KERNEL vint F(choose)(vmask m, vint yes, vint no) { return V(blendv_epi8)(no, yes, m); }
 KERNEL vint F(add_where)(vmask m, vint sum, vint v) { return V(add_epi32)(sum, m & v); }
 KERNEL vint F(other)(vint one, vint a, vint b) { return (void)one, V(max_epu32)(a, b); }
-KERNEL vint F(compress)(unsigned bits, vint v) { return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits])); }
+KERNEL vint F(compress)(unsigned bits, vint v) {
+    return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits]));
+}
 KERNEL void F(store_first)(int32_t *p, int count, vint v) { V(maskstore_epi32)(p, F(first)(count), v); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutevar8x32_epi32)(v, lanes); }
 
@@ -124,7 +126,8 @@ KERNEL vint F(permute)(vint v, vint lanes) { return V(permutexvar_epi32)(lanes, 
 
 KERNEL vint F(among_64)(const void *table, vint index) {
     const int32_t *entries = table;
-    return F(choose)(F(greater)(index, v_all(31)), V(permutex2var_epi32)(v_load(entries + 32), index, v_load(entries + 48)),
+    return F(choose)(F(greater)(index, v_all(31)),
+                     V(permutex2var_epi32)(v_load(entries + 32), index, v_load(entries + 48)),
                      V(permutex2var_epi32)(v_load(entries), index, v_load(entries + 16)));
 }
 KERNEL vint F(join)(__m256i low, __m256i high) { return V(inserti64x4)(V(castsi256_si512)(low), high, 1); }

@@ -1,25 +1,22 @@
 /* Every kernel of the vector path that LANES names. Each file leans on those above it. */
 #include "vector.h"
-
 #include "network.h"
-
-#include "bins.h"
-#include "buckets.h"
-#include "cuts_vector.h"
-#include "fill_vector.h"
-#include "lanes_vector.h"
-#include "midpoints.h"
-#include "nodes_vector.h"
 #include "picks.h"
-#include "ranks_vector.h"
-#include "top_vector.h"
-
+#include "rank/buckets.h"
+#include "rank/lanes.h"
+#include "split/bins.h"
+#include "split/cuts_vector.h"
+#include "split/fill_vector.h"
+#include "split/lanes_vector.h"
+#include "split/midpoints.h"
+#include "split/nodes_vector.h"
 #if LANES == 16
-#include "squad_draw.h"
-#include "squad_load.h"
-#include "sweep.h"
-
-#include "squad.h"
+#include "squad/draw.h"
+#include "squad/load.h"
+#include "squad/search.h"
+#include "squad/settle.h"
+#include "squad/squad.h"
+#include "route/sweep.h"
 #endif
-
-#include "predict.h"
+#include "route/top.h"
+#include "route/predict.h"

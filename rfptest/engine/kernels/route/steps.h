@@ -5,7 +5,8 @@ enum { RFP_MASKED = 1, RFP_PACKED = 2 };
 
 static inline RFP_INLINED uint32_t rfp_bound_at(rfp_route route, size_t at, int kind) {
     if (kind & RFP_PACKED) return route.steps[at].bound;
-    return route.nodes[at].bound == RFP_LEAF ? RFP_FIRST_VALUE + route.nodes[at].mask : (uint32_t)route.nodes[at].bound;
+    return route.nodes[at].bound == RFP_LEAF ? RFP_FIRST_VALUE + route.nodes[at].mask
+                                             : (uint32_t)route.nodes[at].bound;
 }
 
 /* Move a row to a child, and return 1; or return 0 if its codes cannot tell which. */
@@ -59,7 +60,8 @@ static inline RFP_INLINED int rfp_step_down(rfp_route route, size_t *at, const u
 #endif
 
 /* Step eight neighbouring rows `n_steps` times, at least once. If a code cannot tell, none need move. */
-static inline RFP_INLINED void rfp_step_eight(rfp_route route, uint32_t *at, const uint32_t *codes, int n_steps, int kind) {
+static inline RFP_INLINED void rfp_step_eight(rfp_route route, uint32_t *at, const uint32_t *codes,
+                                              int n_steps, int kind) {
     size_t own[8];
     RFP_UNROLLED for (int i = 0; i < 8; i++) own[i] = at[i];
 #ifdef RFP_STEP
@@ -81,5 +83,6 @@ static inline RFP_INLINED int rfp_step_thrice(rfp_route route, size_t *at, const
     else if (kind & RFP_PACKED) RFP_THREE_STEPS(RFP_MASK);
     if (kind & RFP_PACKED) return code != 0;
 #endif
-    return rfp_step_down(route, at, codes, kind) && rfp_step_down(route, at, codes, kind) && rfp_step_down(route, at, codes, kind);
+    return rfp_step_down(route, at, codes, kind) && rfp_step_down(route, at, codes, kind) &&
+           rfp_step_down(route, at, codes, kind);
 }

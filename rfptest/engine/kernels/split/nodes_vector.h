@@ -43,7 +43,9 @@ KERNEL RFP_INLINED uint64_t F(varying)(const uint16_t *keys, const uint32_t *off
     for (int64_t run = 0; run < room; run += 4)
         RFP_UNROLLED for (int i = 0; i < 4; i++) changes |= first ^ rfp_load_avx2(keys + offsets[run + i]);
     changes = _mm256_cmpeq_epi16(changes, _mm256_setzero_si256());
-    return _mm_movemask_epi8(_mm_packs_epi16(_mm256_castsi256_si128(changes), _mm256_extracti128_si256(changes, 1))) ^ 0xffff;
+    return _mm_movemask_epi8(
+               _mm_packs_epi16(_mm256_castsi256_si128(changes), _mm256_extracti128_si256(changes, 1))) ^
+           0xffff;
 }
 
 KERNEL RFP_INLINED int F(open_room)(rfp_sample *node, const rfp_lanes *job, int32_t room, double *scratch) {
@@ -75,7 +77,8 @@ KERNEL int F(open_node)(rfp_sample *node, const rfp_lanes *job) {
     return F(open_room)(node, job, job->room, job->scratch);
 }
 
-KERNEL void F(divide)(const rfp_sample *node, const uint16_t *keys, const rfp_cut *cut, int32_t *out, int32_t *edge) {
+KERNEL void F(divide)(const rfp_sample *node, const uint16_t *keys, const rfp_cut *cut, int32_t *out,
+                      int32_t *edge) {
     const int32_t *rows = node->rows, *below = rows, *above = rows, *end = rows + node->size;
     const uint32_t *offsets = node->offsets;
     const int32_t by_levels = -(cut->form >> 1);
@@ -88,7 +91,9 @@ KERNEL void F(divide)(const rfp_sample *node, const uint16_t *keys, const rfp_cu
     do {
         const vint key = V(sub_epi32)(F(gather_keys)(keys, offsets), shift) & v_all(0xffff), row = v_load(rows);
         const unsigned own = F(bits)(F(first)(end - rows));
-        const unsigned goes_right = own & F(bits)(F(greater)(key, low) | F(greater)(V(srlv_epi32)(right_levels, key) & v_all(1), v_all(0)));
+        const unsigned goes_right =
+            own &
+            F(bits)(F(greater)(key, low) | F(greater)(V(srlv_epi32)(right_levels, key) & v_all(1), v_all(0)));
         const unsigned lows = own & F(bits)(F(equal)(key, low)), highs = own & F(bits)(F(equal)(key, high));
         const int n_left = __builtin_popcount(own ^ goes_right), n_right = __builtin_popcount(goes_right);
         F(store_first)(left, n_left, F(compress)(own ^ goes_right, row));

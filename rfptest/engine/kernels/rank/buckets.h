@@ -32,6 +32,7 @@ KERNEL int64_t F(extremes)(const double *values, int64_t size, double *range) {
 }
 
 /* Make each item its value's bucket, above `shift` bits of its index. */
-KERNEL void F(bucket)(const double *values, int32_t size, double low, double scale, int shift, uint32_t *items) {
+KERNEL void F(bucket)(const double *values, int32_t size, double low, double scale, int shift,
+                      uint32_t *items) {
     for (int32_t i = 0; i < size; i++) items[i] = (uint32_t)(int32_t)((values[i] - low) * scale) << shift | i;
 }

@@ -31,8 +31,10 @@ KERNEL RFP_INLINED vmask rfp_load_mask(const uint32_t *bits) {
 
 /* The set bits in the low half of each lane. */
 KERNEL RFP_INLINED vint rfp_count_bits(vint v) {
-    const vint table = V(broadcast_i32x4)(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4)), nibbles = v_all(0x0f0f);
-    const vint bytes = V(add_epi8)(V(shuffle_epi8)(table, v & nibbles), V(shuffle_epi8)(table, V(srli_epi32)(v, 4) & nibbles));
+    const vint table = V(broadcast_i32x4)(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4)),
+               nibbles = v_all(0x0f0f);
+    const vint bytes = V(add_epi8)(V(shuffle_epi8)(table, v & nibbles),
+                                   V(shuffle_epi8)(table, V(srli_epi32)(v, 4) & nibbles));
     return V(maddubs_epi16)(bytes, v_all(0x0101));
 }
 
@@ -62,7 +64,8 @@ KERNEL RFP_INLINED void rfp_copy_rows(const int32_t *list, vint starts, vint siz
         v_store(present, V(sub_epi32)(V(sllv_epi32)(one, V(max_epi32)(size, v_all(0))), one));
         rfp_in_memory(from), rfp_in_memory(present);
         EACH(node, 16) {
-            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), rfp_load_mask(present + node), list + start + from[node]);
+            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), rfp_load_mask(present + node),
+                                                  list + start + from[node]);
             v_store(own->rows[start / 16][node], rows);
             v_store(own->offsets[start / 16][node], V(mullo_epi32)(rows, stride));
         }
@@ -86,7 +89,8 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
     }
     const vmask differ = V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
     if (room == 2) return differ; /* There is one cut, so no gain to work out. */
-    EACH(half, 2) scale[half] = (double)RFP_SCALE / V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
+    EACH(half, 2)
+        scale[half] = (double)RFP_SCALE / V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
     vint sum = v_all(0);
     for (int32_t i = 0; i < room; i++) {
 #define FIXED(half) V(cvttpd_epi32)((values[i][half] - low[half]) * scale[half] + RFP_ROUNDING)
@@ -106,7 +110,8 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
 KERNEL RFP_INLINED vint rfp_join_keys(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
     vint first[8], changes[8], *joined = own->joined;
     uint32_t bits[8];
-#define TWO(offsets) F(join)(rfp_load_avx2(KEYS_AT(keys, (offsets)[0])), rfp_load_avx2(KEYS_AT(keys, (offsets)[16])))
+#define TWO(offsets) \
+    F(join)(rfp_load_avx2(KEYS_AT(keys, (offsets)[0])), rfp_load_avx2(KEYS_AT(keys, (offsets)[16])))
     EACH(j, 8) joined[j] = first[j] = TWO(own->offsets[0][0] + 32 * j), changes[j] = v_all(0);
     for (int64_t i = 1; i < room; i++) EACH(j, 8) {
         const vint two = joined[8 * i + j] = TWO(COLUMN_OF(own->offsets, i) + 32 * j);
@@ -126,7 +131,9 @@ KERNEL RFP_INLINED vint rfp_varying(const rfp_squad_rows *own, const uint16_t *k
         EACH(j, 8) first[j] = v_load(KEYS_AT(keys, own->offsets[0][base + j][0])), changes[j] = v_all(0);
         for (int64_t i = 1; i < room; i++) {
             const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * base;
-            EACH(j, 8) changes[j] = V(ternarylogic_epi32)(changes[j], first[j], v_load(KEYS_AT(keys, offsets[16 * j])), 0xf6);
+            EACH(j, 8)
+                changes[j] =
+                    V(ternarylogic_epi32)(changes[j], first[j], v_load(KEYS_AT(keys, offsets[16 * j])), 0xf6);
         }
         EACH(j, 8) bits[base + j] = V(test_epi16_mask)(changes[j], changes[j]);
     }
@@ -162,8 +169,9 @@ KERNEL RFP_INLINED void rfp_fetch_keys(const rfp_squad_rows *own, const uint16_t
 
 /* Fetch up to `n_slots` slots, and return how many pairs a row then has. */
 KERNEL int rfp_fetch_slots(const rfp_squad_rows *own, const rfp_lanes *job, int32_t room,
-                                     const vint *slots, int n_slots, vint *pairs) {
-#define FETCH(n_pairs, n_columns) return rfp_fetch_keys(own, job->keys, room, slots, pairs, n_pairs, n_columns), n_pairs
+                           const vint *slots, int n_slots, vint *pairs) {
+#define FETCH(n_pairs, n_columns) \
+    return rfp_fetch_keys(own, job->keys, room, slots, pairs, n_pairs, n_columns), n_pairs
     if (job->n_columns <= 16) {
         if (n_slots <= 4) FETCH(2, 16);
         FETCH(4, 16);

@@ -12,7 +12,8 @@ KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
         for (int64_t place = 1 << depth; place < 2 << depth; place++) {
             const rfp_node node = nodes[top->nodes[place]];
             top->columns[place] = node.column, top->masks[place] = node.mask, top->bounds[place] = node.bound;
-            top->nodes[2 * place] = node.child, top->nodes[2 * place + 1] = node.child + (node.bound != RFP_LEAF);
+            top->nodes[2 * place] = node.child,
+                           top->nodes[2 * place + 1] = node.child + (node.bound != RFP_LEAF);
             n_splits += node.bound != RFP_LEAF;
         }
     top->depth = depth, top->ends = n_splits == tree->n_leaves - 1;
@@ -20,10 +21,14 @@ KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
 
 /* The codes that the rows meet some levels below `place`; turns[0] is the turn taken there. */
 #define BELOW_0(place, turns) v_load(codes + (uint32_t)top->columns[place])
-#define BELOW_1(place, turns) F(choose)((turns)[0], BELOW_0(2 * (place) + 1, turns + 1), BELOW_0(2 * (place), turns + 1))
-#define BELOW_2(place, turns) F(choose)((turns)[0], BELOW_1(2 * (place) + 1, turns + 1), BELOW_1(2 * (place), turns + 1))
-#define BELOW_3(place, turns) F(choose)((turns)[0], BELOW_2(2 * (place) + 1, turns + 1), BELOW_2(2 * (place), turns + 1))
-#define BELOW_4(place, turns) F(choose)((turns)[0], BELOW_3(2 * (place) + 1, turns + 1), BELOW_3(2 * (place), turns + 1))
+#define BELOW_1(place, turns) \
+    F(choose)((turns)[0], BELOW_0(2 * (place) + 1, turns + 1), BELOW_0(2 * (place), turns + 1))
+#define BELOW_2(place, turns) \
+    F(choose)((turns)[0], BELOW_1(2 * (place) + 1, turns + 1), BELOW_1(2 * (place), turns + 1))
+#define BELOW_3(place, turns) \
+    F(choose)((turns)[0], BELOW_2(2 * (place) + 1, turns + 1), BELOW_2(2 * (place), turns + 1))
+#define BELOW_4(place, turns) \
+    F(choose)((turns)[0], BELOW_3(2 * (place) + 1, turns + 1), BELOW_3(2 * (place), turns + 1))
 #define LEVEL(level)                                                                      \
     if (level < TOP_DEPTH && level < top->depth) {                                        \
         vint code = BELOW_##level(1, turns);                                              \

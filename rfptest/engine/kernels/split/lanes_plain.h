@@ -81,16 +81,19 @@ static void rfp_score_lanes_plain(const rfp_lanes *job, rfp_sample *const *nodes
             const rfp_sample node = **nodes;
             const uint16_t *keys = job->keys + job->columns[first + lane];
             const uint32_t trait = job->traits[job->columns[first + lane]];
-            for (int32_t i = 0; i < room; i++) items[i][lane] = (uint32_t)keys[node.offsets[i]] << 16 | node.response[i];
+            for (int32_t i = 0; i < room; i++)
+                items[i][lane] = (uint32_t)keys[node.offsets[i]] << 16 | node.response[i];
             best.size[lane] = node.size, best.min_leaf[lane] = node.min_leaf, best.total[lane] = node.total;
             has_gaps |= (trait == 1) << lane;
             has_levels |= (trait > 1 && room <= RFP_LEVEL_ROWS + 1) << lane;
         }
         EACH_LANE best.gain[lane] = -1;
-        if (has_levels) EACH_LANE if (has_levels >> lane & 1) rfp_key_levels_plain(items, lane, best.size[lane]);
+        if (has_levels)
+            EACH_LANE if (has_levels >> lane & 1) rfp_key_levels_plain(items, lane, best.size[lane]);
         rfp_cut_lanes_plain(items, room, RFP_BY_KEY, &best);
         if (has_gaps) {
-            for (int32_t i = 0; i < room; i++) EACH_LANE items[i][lane] -= (has_gaps >> lane & (i < best.size[lane])) << 16;
+            for (int32_t i = 0; i < room; i++)
+                EACH_LANE items[i][lane] -= (has_gaps >> lane & (i < best.size[lane])) << 16;
             rfp_cut_lanes_plain(items, room, RFP_BY_SHIFTED_KEY, &best);
         }
         if (has_levels) EACH_LANE if (has_levels >> lane & 1) rfp_name_levels_plain(items, lane, &best);

@@ -3,17 +3,20 @@
 #ifndef LANES
 #include "walk.h"
 
-static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, const uint32_t *at, int64_t count,
-                                        const uint8_t *skipped, int64_t n_outputs, int add, double *out, int kind) {
+static inline RFP_INLINED void rfp_emit(const double *values, rfp_route route, const uint32_t *at,
+                                        int64_t count, const uint8_t *skipped, int64_t n_outputs, int add,
+                                        double *out, int kind) {
 #define LEAF_OF(row) ((int64_t)rfp_bound_at(route, at[row], kind) - RFP_FIRST_VALUE)
     if (n_outputs > 1 || skipped) {
         int32_t list[RFP_GROUP], n_listed = 0;
         for (int32_t i = 0; i < count; i++) list[n_listed] = i, n_listed += !skipped || !skipped[i];
-        for (int32_t i = 0; i < n_listed && n_outputs == 1; i++) out[list[i]] = values[LEAF_OF(list[i])] + (add ? out[list[i]] : 0);
+        for (int32_t i = 0; i < n_listed && n_outputs == 1; i++)
+            out[list[i]] = values[LEAF_OF(list[i])] + (add ? out[list[i]] : 0);
         for (int32_t i = 0; i < n_listed && n_outputs > 1; i++) {
             const double *value = values + LEAF_OF(list[i]) * n_outputs;
             double *own = out + list[i] * n_outputs;
-            for (int64_t output = 0; output < n_outputs; output++) own[output] = value[output] + (add ? own[output] : 0);
+            for (int64_t output = 0; output < n_outputs; output++)
+                own[output] = value[output] + (add ? own[output] : 0);
         }
     } else if (add) {
         for (int64_t i = 0; i < count; i++) out[i] += values[LEAF_OF(i)];
@@ -32,7 +35,8 @@ KERNEL void F(pack)(const rfp_node *nodes, int64_t n_nodes, rfp_route route, int
         EACH(line, LANES / 4) rfp_prefetch(nodes + (i + 256 < n_nodes ? i + 256 : i) + 4 * line);
         vint evens[2], odds[2], column, child, mask, bound, low, high;
         for (int half = 0; half < 2; half++)
-            F(unzip)(v_load(nodes + i + half * LANES / 2), v_load(nodes + i + half * LANES / 2 + LANES / 4), evens + half, odds + half);
+            F(unzip)(v_load(nodes + i + half * LANES / 2), v_load(nodes + i + half * LANES / 2 + LANES / 4),
+                     evens + half, odds + half);
         F(unzip)(evens[0], evens[1], &column, &mask);
         F(unzip)(odds[0], odds[1], &child, &bound);
         bound = F(choose)(F(equal)(bound, v_all(RFP_LEAF)), V(add_epi32)(mask, v_all(RFP_FIRST_VALUE)), bound);
@@ -42,7 +46,8 @@ KERNEL void F(pack)(const rfp_node *nodes, int64_t n_nodes, rfp_route route, int
     }
 #endif
     for (; i < n_nodes; i++) {
-        route.steps[i] = (rfp_step){rfp_bound_at(route, i, 0), (uint16_t)nodes[i].column, (uint16_t)(nodes[i].child + 1)};
+        route.steps[i] =
+            (rfp_step){rfp_bound_at(route, i, 0), (uint16_t)nodes[i].column, (uint16_t)(nodes[i].child + 1)};
         route.masks[i] = nodes[i].mask;
     }
 }
@@ -77,12 +82,14 @@ KERNEL void F(find_way)(const rfp_tree *tree, const rfp_batch *batch, int64_t ro
 }
 
 /* Take a group's rows as far as vectors can. Returns 1 if all are then at their leaves. */
-KERNEL RFP_INLINED int F(set_off)(const rfp_way *way, const rfp_batch *batch, const uint8_t *skipped, rfp_group *group) {
+KERNEL RFP_INLINED int F(set_off)(const rfp_way *way, const rfp_batch *batch, const uint8_t *skipped,
+                                  rfp_group *group) {
     group->n_listed = -1;
 #ifdef LANES
 #if LANES == 16
     if (way->sweep.depth) {
-        const int n_listed = F(sweep)(&way->sweep, batch, group->start, group->count, skipped, group->at, group->list);
+        const int n_listed =
+            F(sweep)(&way->sweep, batch, group->start, group->count, skipped, group->at, group->list);
         if (skipped || 2 * n_listed < group->count) group->n_listed = n_listed;
         return !n_listed;
     }
@@ -108,7 +115,9 @@ KERNEL void F(predict)(const rfp_way *way, const rfp_batch *batch, rfp_errand *e
         group.count = errand->last - group.start < RFP_GROUP ? errand->last - group.start : RFP_GROUP;
         for (int64_t i = 0; i < group.count && way->sweep.depth; i += 8) rfp_prefetch(out + i * n_outputs);
         if (!F(set_off)(way, batch, skipped, &group)) rfp_walk(way, batch, errand, &group);
-        if (way->packed) rfp_emit(values, way->route, group.at, group.count, skipped, n_outputs, errand->add, out, RFP_PACKED);
+        if (way->packed)
+            rfp_emit(values, way->route, group.at, group.count, skipped, n_outputs, errand->add, out,
+                     RFP_PACKED);
         else rfp_emit(values, way->route, group.at, group.count, skipped, n_outputs, errand->add, out, 0);
     }
 }

@@ -1,11 +1,12 @@
-/* Ranks a numeric column in each lane. The portable twin is rank_values in _ranks.pyx.
+/* Ranks a numeric column in each lane. The portable twin is rank_values in _order.pyx.
  *
  * Values are sorted by bucket. The caller then looks at those that share one, and corrects
  * the steps between their keys. */
 
 /* Read `count` columns that lie side by side, the first being `column`, into the lanes from
  * `lane` on. Narrowing keeps their order, and taking off the first row keeps their digits. */
-KERNEL void F(read_lanes)(rfp_ranking *job, int lane, int count, const rfp_column *column, const int32_t *rows) {
+KERNEL void F(read_lanes)(rfp_ranking *job, int lane, int count, const rfp_column *column,
+                          const int32_t *rows) {
     enum { AHEAD = 24 };
     const rfp_column source = *column;
     const int64_t size = job->size, bytes = count * (source.single ? 4 : 8);
@@ -27,12 +28,16 @@ KERNEL void F(read_lanes)(rfp_ranking *job, int lane, int count, const rfp_colum
             continue;
         }
 #if LANES == 8
-#define HALF(h) V(cvtpd_ps)(V(maskload_pd)((const double *)cells + 4 * h, V(cvtepi32_epi64)(V(extracti128_si256)(own, h))) - V(loadu_pd)(origins + 4 * h))
-        V(maskstore_ps)(out, own, source.single ? V(maskload_ps)((const float *)cells, own) : V(set_m128)(HALF(1), HALF(0)));
+#define OWN(h) V(cvtepi32_epi64)(V(extracti128_si256)(own, h))
+#define HALF(h) V(cvtpd_ps)(V(maskload_pd)((const double *)cells + 4 * h, OWN(h)) - V(loadu_pd)(origins + 4 * h))
+        V(maskstore_ps)(out, own, source.single ? V(maskload_ps)((const float *)cells, own)
+                                                : V(set_m128)(HALF(1), HALF(0)));
 #else
-#define HALF(h) (__m256i)V(cvtpd_ps)(V(maskz_loadu_pd)(own >> 8 * h, cells + 64 * h) - V(loadu_pd)(origins + 8 * h))
+#define OWN(h) (F(bits)(own) >> 8 * h)
+#define HALF(h) (__m256i)V(cvtpd_ps)(V(maskz_loadu_pd)(OWN(h), cells + 64 * h) - V(loadu_pd)(origins + 8 * h))
         V(mask_storeu_epi32)(out, own, source.single ? V(maskz_loadu_epi32)(own, cells) : F(join)(HALF(0), HALF(1)));
 #endif
+#undef OWN
 #undef HALF
     }
 }
@@ -46,12 +51,14 @@ KERNEL unsigned F(order_lanes)(rfp_ranking *job) {
     const int32_t last = (1 << (32 - shift)) - 2;
     const vint zero = v_all(0), one = v_all(1), shifts = v_all(shift), index = v_all((1 << shift) - 1);
     vfloat low = V(set1_ps)(INFINITY), high = -low;
-    for (int32_t i = 0; i < size; i++) low = V(min_ps)((vfloat)items[i], low), high = V(max_ps)((vfloat)items[i], high);
+    for (int32_t i = 0; i < size; i++)
+        low = V(min_ps)((vfloat)items[i], low), high = V(max_ps)((vfloat)items[i], high);
     /* A product that is too large, or not a number, lands in the last bucket. */
     const vfloat scale = (float)last / (high - low);
     for (int32_t i = 0; i < size; i++) {
         const vfloat value = (vfloat)items[i];
-        const vint bucket = V(add_epi32)(V(min_epu32)(V(cvttps_epi32)((value - low) * scale), v_all(last)), one);
+        const vint bucket =
+            V(add_epi32)(V(min_epu32)(V(cvttps_epi32)((value - low) * scale), v_all(last)), one);
         items[i] = V(sllv_epi32)(F(choose)(F(is_nan)(value), zero, bucket), shifts) | v_all(i);
     }
     for (int32_t i = size; i < 8 * n_runs; i++) items[i] = v_all(-1);

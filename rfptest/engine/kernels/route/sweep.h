@@ -24,8 +24,10 @@ KERNEL void F(grade_batch)(rfp_batch *batch) {
     const int64_t n_columns = batch->stride / RFP_TILE, n_tiles = (batch->size + RFP_TILE - 1) / RFP_TILE;
     for (int64_t column = 0; column < n_columns; column++) {
         const uint32_t *codes = batch->codes + column * RFP_TILE;
-        const vfloat early = rfp_decode(v_load(codes)), late = rfp_decode(v_load(codes + (n_tiles - 2) * batch->stride));
-        const float low = V(reduce_min_ps)(V(min_ps)(early, late)), range = V(reduce_max_ps)(V(max_ps)(early, late)) - low;
+        const vfloat early = rfp_decode(v_load(codes)),
+                     late = rfp_decode(v_load(codes + (n_tiles - 2) * batch->stride));
+        const float low = V(reduce_min_ps)(V(min_ps)(early, late)),
+                    range = V(reduce_max_ps)(V(max_ps)(early, late)) - low;
         const int usable = range > 1e-30f && range < 1e30f;
         batch->origins[column] = usable ? low - range : low - 1;
         batch->scales[column] = 32768 / 3.0f / (usable ? range : 1);
@@ -34,7 +36,8 @@ KERNEL void F(grade_batch)(rfp_batch *batch) {
         for (int64_t column = 0; column < n_columns; column++) {
             const vint grade = rfp_grade(v_load(batch->codes + tile * batch->stride + column * RFP_TILE),
                                          V(set1_ps)(batch->origins[column]), V(set1_ps)(batch->scales[column]));
-            rfp_store_avx2(batch->grades + 32 * (tile / 2 * n_columns + column) + tile % 2 * 16, V(cvtepi32_epi16)(grade | v_all(1)));
+            rfp_store_avx2(batch->grades + 32 * (tile / 2 * n_columns + column) + tile % 2 * 16,
+                           V(cvtepi32_epi16)(grade | v_all(1)));
         }
 }
 
@@ -51,21 +54,25 @@ KERNEL void F(plan_sweep)(const rfp_step *steps, const rfp_batch *batch, rfp_swe
             const vmask own = F(first)(width - i);
             const vint link = v_load(links + i), column = V(srli_epi32)(link & v_all(0xffff), 4);
             const vint right = V(add_epi32)(V(add_epi32)(F(iota)(), F(iota)()), v_all(first_child + 2 * i + 1));
-            if (own & ~F(equal)(V(srli_epi32)(link, 16), right)) return;
+            if (F(bits)(own & ~F(equal)(V(srli_epi32)(link, 16), right))) return;
             vint child_bounds[2], child_links[2], splits[2];
             for (int half = 0; half < 2; half++) {
                 const rfp_step *children = steps + first_child + 2 * i + 16 * half;
                 F(unzip)(v_load(children), v_load(children + 8), child_bounds + half, child_links + half);
-                const vmask inside = F(first)(2 * (width - i) - 16 * half), split = inside & ~F(above)(child_bounds[half], first_value);
+                const vmask inside = F(first)(2 * (width - i) - 16 * half),
+                            split = inside & ~F(above)(child_bounds[half], first_value);
                 splits[half] = F(choose)(split, one, v_all(0));
             }
             vint left_splits, right_splits;
             F(unzip)(splits[0], splits[1], &left_splits, &right_splits);
             const vint both = V(add_epi32)(left_splits, right_splits);
             const vint before = V(add_epi32)(V(sub_epi32)(F(running)(both), both), v_all(n_next));
-            const vint grade = rfp_grade(v_load(bounds + i), (vfloat)F(among_64)(batch->origins, column), (vfloat)F(among_64)(batch->scales, column));
+            const vint grade = rfp_grade(v_load(bounds + i), (vfloat)F(among_64)(batch->origins, column),
+                                         (vfloat)F(among_64)(batch->scales, column));
             rfp_store_avx2(sweep->tests + start + i, V(cvtepi32_epi16)(grade | left_splits));
-            rfp_store_avx2(sweep->links + start + i, V(cvtepi32_epi16)(column | V(slli_epi32)(right_splits, 6) | V(slli_epi32)(before, 7)));
+            rfp_store_avx2(
+                sweep->links + start + i,
+                V(cvtepi32_epi16)(column | V(slli_epi32)(right_splits, 6) | V(slli_epi32)(before, 7)));
             for (int half = 0; half < 2; half++) {
                 const unsigned kept = F(bits)(F(equal)(splits[half], one));
                 v_store(next_bounds + n_next, F(compress)(kept, child_bounds[half]));
@@ -81,10 +88,12 @@ KERNEL void F(plan_sweep)(const rfp_step *steps, const rfp_batch *batch, rfp_swe
 }
 
 /* The grades that rows meet, given their splits' links and their places among the level's `width`. */
-KERNEL RFP_INLINED vint rfp_meet(const vint *grades, int n_columns, const uint16_t *links, int width, vint link, vint place) {
+KERNEL RFP_INLINED vint rfp_meet(const vint *grades, int n_columns, const uint16_t *links, int width,
+                                 vint link, vint place) {
     vint grade = grades[links[0] & 63];
     if (2 * width <= n_columns) {
-        for (int i = 1; i < width; i++) grade = PICK(V(cmpeq_epi16_mask)(place, WORDS(i)), grade, grades[links[i] & 63]);
+        for (int i = 1; i < width; i++)
+            grade = PICK(V(cmpeq_epi16_mask)(place, WORDS(i)), grade, grades[links[i] & 63]);
         return grade;
     }
     const __mmask32 ones = V(test_epi16_mask)(link, WORDS(1)), twos = V(test_epi16_mask)(link, WORDS(2));
@@ -93,7 +102,8 @@ KERNEL RFP_INLINED vint rfp_meet(const vint *grades, int n_columns, const uint16
     vint first = WORDS(0);
     for (; n_columns > 0; n_columns -= 8, grades += 8, first = V(add_epi16)(first, WORDS(8))) {
 #define FOUR(i) PICK(twos, PICK(ones, grades[i], grades[i + 1]), PICK(ones, grades[i + 2], grades[i + 3]))
-        grade = PICK(V(cmpge_epu16_mask)(column, first), grade, n_columns > 4 ? PICK(fours, FOUR(0), FOUR(4)) : FOUR(0));
+        grade = PICK(V(cmpge_epu16_mask)(column, first), grade,
+                     n_columns > 4 ? PICK(fours, FOUR(0), FOUR(4)) : FOUR(0));
 #undef FOUR
     }
     return grade;
@@ -111,29 +121,38 @@ KERNEL int F(sweep)(const rfp_sweep *sweep, const rfp_batch *batch, int64_t star
     uint32_t going[4], stuck[4] = {0};
     EACH(j, 4) {
         going[j] = count > 32 * j ? _bzhi_u32(-1, count - 32 * j) : 0;
-        if (skipped) going[j] = _mm256_mask_testn_epi8_mask(going[j], _mm256_maskz_loadu_epi8(going[j], skipped + 32 * j), _mm256_set1_epi8(-1));
+        if (skipped)
+            going[j] = _mm256_mask_testn_epi8_mask(
+                going[j], _mm256_maskz_loadu_epi8(going[j], skipped + 32 * j), _mm256_set1_epi8(-1));
     }
     for (int level = 0, first_child = 1; level < sweep->depth; level++) {
         const int width = sweep->widths[level];
         vint test[4], link[4];
         if (width <= 32) {
-            EACH(j, 4) test[j] = V(permutexvar_epi16)(places[j], v_load(tests)), link[j] = V(permutexvar_epi16)(places[j], v_load(links));
+            EACH(j, 4)
+                test[j] = V(permutexvar_epi16)(places[j], v_load(tests)),
+                link[j] = V(permutexvar_epi16)(places[j], v_load(links));
         } else {
             /* Each place is replaced by its entry when its block of 64 comes by. */
             vint blocks[4], block = WORDS(0);
             EACH(j, 4) test[j] = link[j] = places[j], blocks[j] = V(srli_epi16)(places[j], 6);
             for (int from = 0; from < width; from += 64, block = V(add_epi16)(block, one)) EACH(j, 4) {
                 const __mmask32 here = V(cmpeq_epi16_mask)(blocks[j], block);
-                test[j] = V(mask2_permutex2var_epi16)(v_load(tests + from), test[j], here, v_load(tests + from + 32));
-                link[j] = V(mask2_permutex2var_epi16)(v_load(links + from), link[j], here, v_load(links + from + 32));
+                test[j] = V(mask2_permutex2var_epi16)(v_load(tests + from), test[j], here,
+                                                      v_load(tests + from + 32));
+                link[j] = V(mask2_permutex2var_epi16)(v_load(links + from), link[j], here,
+                                                      v_load(links + from + 32));
             }
         }
         int n_going = 0;
         EACH(j, 4) {
             if (!going[j]) continue;
-            const vint grade = rfp_meet(grades + j * n_columns, n_columns, links, width, link[j], places[j]), bound = test[j] | one;
-            const __mmask32 moves = V(mask_cmpneq_epi16_mask)(going[j], grade, bound), right = V(cmpgt_epu16_mask)(grade, bound);
-            const vint left = V(add_epi16)(V(add_epi16)(places[j], places[j]), WORDS(first_child)), before = V(srli_epi16)(link[j], 7);
+            const vint grade = rfp_meet(grades + j * n_columns, n_columns, links, width, link[j], places[j]),
+                       bound = test[j] | one;
+            const __mmask32 moves = V(mask_cmpneq_epi16_mask)(going[j], grade, bound),
+                            right = V(cmpgt_epu16_mask)(grade, bound);
+            const vint left = V(add_epi16)(V(add_epi16)(places[j], places[j]), WORDS(first_child)),
+                       before = V(srli_epi16)(link[j], 7);
             nodes[j] = PICK(moves, nodes[j], V(mask_add_epi16)(left, right, left, one));
             places[j] = V(mask_add_epi16)(before, right, before, test[j] & one);
             stuck[j] |= going[j] ^ moves;

@@ -15,8 +15,9 @@ typedef struct {
 } rfp_group;
 
 /* Take the listed rows of the group that begins at `start` the rest of the way. */
-static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route route, const rfp_batch *batch, int64_t start,
-                                               uint32_t *list, int64_t count, uint32_t *at, int kind) {
+static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route route, const rfp_batch *batch,
+                                               int64_t start, uint32_t *list, int64_t count, uint32_t *at,
+                                               int kind) {
     const int64_t stride = batch->stride;
     const uint32_t *group = batch->codes + start / RFP_TILE * stride;
     while (count) {
@@ -25,7 +26,8 @@ static inline RFP_INLINED void rfp_walk_listed(const rfp_tree *tree, rfp_route r
             const size_t row = *listed;
             const uint32_t *codes = group + row / RFP_TILE * stride + row % RFP_TILE;
             size_t own = at[row];
-            if (RFP_RARELY(!rfp_step_thrice(route, &own, codes, kind))) own = rfp_step_exactly(tree, own, batch, start + row);
+            if (RFP_RARELY(!rfp_step_thrice(route, &own, codes, kind)))
+                own = rfp_step_exactly(tree, own, batch, start + row);
             at[row] = (uint32_t)own;
             *kept = (uint32_t)row;
             kept += rfp_bound_at(route, own, kind) < RFP_FIRST_VALUE;
@@ -57,13 +59,16 @@ static inline RFP_INLINED void rfp_walk_group(const rfp_way *way, const rfp_batc
             rfp_fetch_ahead(errand, group->start + i);
             rfp_step_eight(route, at + i, codes, way->n_steps, kind);
         }
-        RFP_UNROLLED for (size_t i = 0; i < count; i++) *end = (uint32_t)i, end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
+        RFP_UNROLLED for (size_t i = 0; i < count; i++) *end = (uint32_t)i,
+                                                        end +=
+                                                        rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
     }
     rfp_walk_listed(way->tree, route, batch, group->start, group->list, end - group->list, at, kind);
 }
 
 /* Kept apart from the vector code, which would crowd its registers. */
-static RFP_APART void rfp_walk(const rfp_way *way, const rfp_batch *batch, rfp_errand *errand, rfp_group *group) {
+static RFP_APART void rfp_walk(const rfp_way *way, const rfp_batch *batch, rfp_errand *errand,
+                               rfp_group *group) {
     if (!way->packed) rfp_walk_group(way, batch, errand, group, RFP_MASKED);
     else if (batch->masked) rfp_walk_group(way, batch, errand, group, RFP_PACKED | RFP_MASKED);
     else rfp_walk_group(way, batch, errand, group, RFP_PACKED);

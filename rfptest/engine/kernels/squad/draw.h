@@ -7,8 +7,12 @@ typedef struct {
     rfp_words even, odd;
 } rfp_streams;
 
-KERNEL RFP_INLINED vint rfp_low_halves(rfp_streams s) { return F(choose)(0xaaaa, (vint)(s.odd << 32), (vint)s.even); }
-KERNEL RFP_INLINED vint rfp_high_halves(rfp_streams s) { return F(choose)(0xaaaa, (vint)s.odd, (vint)(s.even >> 32)); }
+KERNEL RFP_INLINED vint rfp_low_halves(rfp_streams s) {
+    return F(choose)(0xaaaa, (vint)(s.odd << 32), (vint)s.even);
+}
+KERNEL RFP_INLINED vint rfp_high_halves(rfp_streams s) {
+    return F(choose)(0xaaaa, (vint)s.odd, (vint)(s.even >> 32));
+}
 
 KERNEL RFP_INLINED rfp_streams rfp_join_halves(vint low, vint high) {
     return (rfp_streams){(rfp_words)F(choose)(0xaaaa, (vint)((rfp_words)high << 32), low),
@@ -24,7 +28,8 @@ KERNEL RFP_INLINED rfp_words rfp_scramble(rfp_words word) {
 KERNEL RFP_INLINED void rfp_child_keys(rfp_streams parent, rfp_streams *left, rfp_streams *right) {
     const rfp_words first = rfp_scramble((rfp_words){0} + 0xD1B54A32D192ED03);
     *left = (rfp_streams){rfp_scramble(parent.even ^ first), rfp_scramble(parent.odd ^ first)};
-    *right = (rfp_streams){rfp_scramble(left->even + 0x9E3779B97F4A7C15), rfp_scramble(left->odd + 0x9E3779B97F4A7C15)};
+    *right = (rfp_streams){rfp_scramble(left->even + 0x9E3779B97F4A7C15),
+                           rfp_scramble(left->odd + 0x9E3779B97F4A7C15)};
 }
 
 /* The lanes whose key, read as a fraction, is below `chance`. */

@@ -31,7 +31,8 @@ KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, 
 }
 
 /* Take the levels in `all` `width` at a time. Each gets its key in `keyed`, or -1 in the lanes that lack it. */
-KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_levels, uint32_t all, vint *keyed, int width) {
+KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_levels, uint32_t all, vint *keyed,
+                                      int width) {
     const vint none = v_all(-1), low_half = v_all(0xffff);
     for (; all; keyed += width) {
         vint levels[4], tallies[4];
@@ -40,8 +41,10 @@ KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_level
             tallies[j] = v_all(0);
         }
         for (int64_t i = 0; i < room; i++) {
-            const vint key = V(srli_epi32)(items[i], 16), own = V(slli_epi32)(items[i] & low_half, 7) | v_all(1);
-            RFP_UNROLLED for (int j = 0; j < width; j++) tallies[j] = F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
+            const vint key = V(srli_epi32)(items[i], 16),
+                       own = V(slli_epi32)(items[i] & low_half, 7) | v_all(1);
+            RFP_UNROLLED for (int j = 0; j < width; j++) tallies[j] =
+                F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
         }
         RFP_UNROLLED for (int j = 0; j < width; j++) {
             const vint count = tallies[j] & v_all(RFP_LEVEL_ROWS);
@@ -52,18 +55,22 @@ KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_level
         }
         for (int64_t i = 0; i < room; i++) {
             const vint key = V(srli_epi32)(items[i], 16);
-            RFP_UNROLLED for (int j = 0; j < width; j++) items[i] = F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
+            RFP_UNROLLED for (int j = 0; j < width; j++) items[i] =
+                F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
         }
     }
 }
 
 /* Find the best cuts among `room` items, which are all ones from there to `sorted`, 4 or a
  * multiple of 8. The counts get their forms. */
-KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted, vint traits, best_cuts *found) {
+KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted, vint traits,
+                                       best_cuts *found) {
     best_cuts best = *found;
     const vint zero = v_all(0), one = v_all(1);
     const vmask has_gaps = F(equal)(traits, one), has_levels = F(greater)(V(srli_epi32)(traits, 1), zero);
-    const uint32_t all = room <= RFP_LEVEL_ROWS + 1 && F(bits)(has_levels) ? F(any_bits)(F(choose)(has_levels, traits, zero)) : 0;
+    const uint32_t all = room <= RFP_LEVEL_ROWS + 1 && F(bits)(has_levels)
+                             ? F(any_bits)(F(choose)(has_levels, traits, zero))
+                             : 0;
     vint keyed[RFP_LANE_KEYS], form = zero;
     if (__builtin_popcount(all) <= 3) F(key_levels)(items, room, has_levels, all, keyed, 3);
     else F(key_levels)(items, room, has_levels, all, keyed, 4);
@@ -92,8 +99,10 @@ KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted
 }
 
 /* Score one vector of loaded items, and store the results from lane `first` on. */
-KERNEL RFP_INLINED void F(score_vector)(const rfp_lanes *job, vint *items, int32_t room, int64_t first, best_cuts best) {
-    F(score_items)(items, room, room, job->has_traits ? F(gather)(job->traits, job->columns + first) : v_all(0), &best);
+KERNEL RFP_INLINED void F(score_vector)(const rfp_lanes *job, vint *items, int32_t room, int64_t first,
+                                        best_cuts best) {
+    F(score_items)(items, room, room,
+                   job->has_traits ? F(gather)(job->traits, job->columns + first) : v_all(0), &best);
     v_store(job->gains + first, best.gain);
     v_store(job->counts + first, best.count);
     v_store(job->lows + first, best.low);
@@ -105,7 +114,8 @@ KERNEL void F(score_room)(const rfp_lanes *job, vint *items, int64_t first, cons
 }
 
 /* With a room of 4 or 8, and `n_pieces` fixed, the items never leave the registers. */
-KERNEL RFP_INLINED void F(score_vectors)(const rfp_lanes *job, rfp_sample *const *nodes, int few, int n_pieces) {
+KERNEL RFP_INLINED void F(score_vectors)(const rfp_lanes *job, rfp_sample *const *nodes, int few,
+                                         int n_pieces) {
     const int32_t room = few ? few : job->room & ~7, n_lanes = job->n_lanes;
     const uint16_t *keys = job->keys;
     vint held[8] = {0}, *items = few && n_pieces ? held : (vint *)job->items;
