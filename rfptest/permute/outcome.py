@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfptest.arrays import Floats
+from rfptest.permute._null import compare
 
 ALPHA = 0.05
 ADJUSTMENTS = {
@@ -34,17 +35,12 @@ def judge(statistics: Floats, loss_full: float, loss_muted: float, size: float =
     Values within rounding of the observed one are ties, and ties count against rejection.
     `size` is that of the terms that were summed, beyond the losses themselves.
     """
-    if not np.isfinite(statistics).all():
+    slack = 1e-14 * (size + abs(loss_full) + abs(loss_muted))
+    found = compare(np.ascontiguousarray(statistics, np.float64), slack)
+    if found is None:
         raise ValueError("the loss is NaN or infinite; check the loss function, or rescale y")
-    observed, null = float(statistics[0]), statistics[1:]
-    largest = float(np.abs(statistics).max())
-    rounding = 1e-11 * largest + 1e-14 * (size + abs(loss_full) + abs(loss_muted))
-    null = np.where(np.abs(null - observed) <= rounding, observed, null)
-    pvalue = (1 + int(np.count_nonzero(null >= observed))) / (1 + len(null))
-    z_score = 0.0
-    if null.max() - null.min() > rounding:
-        unit = null / largest
-        z_score = float((observed / largest - unit.mean()) / unit.std(ddof=1))
+    null, n_reaching, z_score = found
+    pvalue, observed = (1 + n_reaching) / (1 + len(null)), float(statistics[0])
     return Outcome(pvalue, observed, z_score, float(loss_full), float(loss_muted), null)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rfptest.permute.outcome import adjust, merge
+from rfptest.permute.outcome import adjust, judge, merge
 
 
 @pytest.mark.parametrize(
@@ -31,3 +31,15 @@ def test_merging_holds_its_level_under_hostile_dependence(n_repeats, overlap):
 def test_merging_scales_the_median():
     assert merge([0.3, 0.01, 0.02]) == (0.03, 2)
     assert merge([0.9, 0.8]) == (1, 1)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_verdict_matches_its_definition(seed, scale):
+    values = np.random.default_rng(seed).integers(-9, 9, 200) * 1.0
+    outcome = judge(values * scale, 0, 0)
+    assert outcome.pvalue == (values >= values[0]).mean()
+    assert outcome.z_score == pytest.approx(
+        (values[0] - values[1:].mean()) / values[1:].std(ddof=1)
+    )
+    assert np.array_equal(outcome.null, values[1:] * scale)
