@@ -9,7 +9,7 @@ KERNEL void F(midpoints)(const double *lows, const double *highs, int64_t count,
         const double size = fabs(high) > fabs(low) ? fabs(high) : fabs(low), hair = 1e-9 * half + 1e-15 * size;
         const double middle = low + half + (half / 4 < hair ? half / 4 : hair);
         const double fallback = high == high ? low : INFINITY;
-        const int64_t ordinal = rfp_ordinal((low <= middle) & (middle < high) ? middle : fallback);
+        const int64_t ordinal = rfp_ordinal(((low <= middle) & (middle < high)) ? middle : fallback);
         ordinals[i] = low == low ? ordinal : INT64_MIN;
     }
 }
