@@ -27,6 +27,7 @@ cdef class NodeWriter:
     cdef Py_ssize_t batch, n_outputs
     cdef Growth growth
     cdef Growing* growing
+    cdef Tree** trees
     cdef const int32_t* labels
     cdef const double* y
     cdef const double* weights

@@ -32,13 +32,15 @@ cdef class NodeWriter:
         cdef double* values = <double*>space.borrow(n_rows * n_outputs, 8)
         cdef int32_t* sizes = <int32_t*>space.borrow(n_rows, 4)
         self.growing = <Growing*>space.take(batch, sizeof(Growing))
+        self.trees = <Tree**>space.borrow(batch, sizeof(Tree*))
         self.batch = batch
         for index in range(batch):
             start = index * capacity
             self.growing[index].tree = Tree(
                 self.growth.nodes + 2 * start, self.growth.exact + start,
-                values + start * n_outputs, sizes + start, NULL, 0, 0,
+                values + start * n_outputs, sizes + start, NULL, 0, 0, NULL,
             )
+            self.trees[index] = &self.growing[index].tree
 
     def __dealloc__(self):
         cdef Py_ssize_t index
@@ -87,6 +89,7 @@ cdef class NodeWriter:
             value_each_row(self, index)
         for index in range(n_leaves):
             value_leaf(self, leaves + index)
+        trees.reserve(first, count, self.trees)
         for index in range(count):
             growing = self.growing + index
             trees.keep(first + index, &growing.tree, growing.tree.n_leaves == growing.size)

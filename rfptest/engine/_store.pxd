@@ -27,6 +27,7 @@ cdef extern from "kernels/tree.h" nogil:
         int32_t* levels
         int64_t n_levels
         int32_t n_leaves
+        void* block
 
     ctypedef struct Batch "rfp_batch":
         const Column* columns
@@ -46,7 +47,8 @@ cdef class Trees:
     cdef Tree* items
     cdef readonly Py_ssize_t n_trees, n_outputs, n_columns
 
-    # Make room for a tree, and return it to be filled in. Threads may use different places at once.
-    cdef Tree* reserve(self, Py_ssize_t index, int32_t n_leaves, int64_t n_levels) except NULL nogil
-    # Keep a copy of `tree`. Unless it is `dense`, its arrays have unused stretches.
-    cdef int keep(self, Py_ssize_t index, const Tree* tree, bint dense) except -1 nogil
+    # Make room for `count` trees, from place `first` on, the size of those given. They share one
+    # block. Threads may use different places at once.
+    cdef int reserve(self, Py_ssize_t first, Py_ssize_t count, Tree** trees) except -1 nogil
+    # Copy `tree` to its place. Unless it is `dense`, its arrays have unused stretches.
+    cdef void keep(self, Py_ssize_t index, const Tree* tree, bint dense) noexcept nogil

@@ -1,4 +1,4 @@
-"""Holds grown trees, each in one block of just its size."""
+"""Holds grown trees, in blocks of just their size."""
 
 from libc.stdint cimport INT64_MAX
 from libc.stdlib cimport calloc, free, malloc
@@ -44,38 +44,46 @@ cdef class Trees:
     def __dealloc__(self):
         cdef Py_ssize_t index
         for index in range(self.n_trees):
-            free(self.items[index].nodes)
+            free(self.items[index].block)
         free(self.items)
 
-    cdef Tree* reserve(self, Py_ssize_t index, int32_t n_leaves, int64_t n_levels) except NULL nogil:
-        cdef size_t leaves = n_leaves
-        cdef void* block = malloc(leaves * (2 * sizeof(Node) + 12 + 8 * self.n_outputs) + 4 * n_levels)
+    cdef int reserve(self, Py_ssize_t first, Py_ssize_t count, Tree** trees) except -1 nogil:
+        cdef size_t size = 0
+        cdef Py_ssize_t index
+        for index in range(count):
+            size += bytes_for(trees[index], self.n_outputs)
+            if self.items[first + index].nodes != NULL:
+                with gil:
+                    raise ValueError("a tree has been kept in that place already")
+        cdef char* block = <char*>malloc(size)
         if block == NULL:
             with gil:
                 raise MemoryError("no memory left for the trees; lower n_trees or subsample_size")
-        cdef Tree* tree = self.items + index
-        free(tree.nodes)
-        tree.nodes = <Node*>block
-        tree.values = <double*>(tree.nodes + 2 * leaves)
-        tree.exact = <int64_t*>(tree.values + leaves * self.n_outputs)
-        tree.sizes = <int32_t*>(tree.exact + leaves)
-        tree.levels = tree.sizes + leaves
-        tree.n_leaves, tree.n_levels = n_leaves, n_levels
-        return tree
+        self.items[first].block = block
+        cdef Tree* tree
+        for index in range(count):
+            tree = self.items + first + index
+            tree.n_leaves, tree.n_levels = trees[index].n_leaves, trees[index].n_levels
+            tree.nodes = <Node*>block
+            tree.values = <double*>(tree.nodes + 2 * tree.n_leaves)
+            tree.exact = <int64_t*>(tree.values + tree.n_leaves * self.n_outputs)
+            tree.sizes = <int32_t*>(tree.exact + tree.n_leaves)
+            tree.levels = tree.sizes + tree.n_leaves
+            block += bytes_for(tree, self.n_outputs)
+        return 0
 
-    cdef int keep(self, Py_ssize_t index, const Tree* tree, bint dense) except -1 nogil:
-        cdef Tree* kept = self.reserve(index, tree.n_leaves, tree.n_levels)
+    cdef void keep(self, Py_ssize_t index, const Tree* tree, bint dense) noexcept nogil:
+        cdef Tree* kept = self.items + index
         cdef size_t leaves = tree.n_leaves
         if tree.n_levels:
             memcpy(kept.levels, tree.levels, 4 * tree.n_levels)
         if not dense or leaves >= SORTED_FROM:
             close_up(tree, kept, self.n_outputs)
-            return 0
+            return
         memcpy(kept.nodes, tree.nodes, (2 * leaves - 1) * sizeof(Node))
         memcpy(kept.values, tree.values, 8 * leaves * self.n_outputs)
         memcpy(kept.exact, tree.exact, 8 * (leaves - 1))
         memcpy(kept.sizes, tree.sizes, 4 * leaves)
-        return 0
 
     def export(self, Py_ssize_t index):
         """Return a tree's nodes, as `NODE`s, and copies of its leaf values and level list."""
@@ -115,12 +123,19 @@ cdef class Trees:
         cdef bytes node_bytes = nodes.tobytes()
         cdef bytes value_bytes = np.asarray(values, np.float64).tobytes()
         cdef bytes level_bytes = np.asarray(levels, np.int32).tobytes()
-        cdef Tree* tree = self.reserve(index, len(values), len(level_bytes) // 4)
+        cdef Tree sized = Tree(NULL, NULL, NULL, NULL, NULL, len(level_bytes) // 4, len(values), NULL)
+        cdef Tree* tree = &sized
+        self.reserve(index, 1, &tree)
+        tree = self.items + index
         memcpy(tree.values, <char*>value_bytes, len(value_bytes))
         memcpy(tree.levels, <char*>level_bytes, len(level_bytes))
         cdef Py_ssize_t place
         for place in range(len(nodes)):
             load_node(tree, place, (<Saved*><char*>node_bytes)[place])
+
+
+cdef inline size_t bytes_for(const Tree* tree, size_t n_outputs) noexcept nogil:
+    return (tree.n_leaves * (2 * sizeof(Node) + 12 + 8 * n_outputs) + 4 * tree.n_levels + 15) & ~15
 
 
 cdef void close_up(const Tree* tree, Tree* kept, Py_ssize_t n_outputs) noexcept nogil:

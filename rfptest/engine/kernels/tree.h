@@ -46,6 +46,7 @@ typedef struct {
     int32_t *levels;
     int64_t n_levels;
     int32_t n_leaves;
+    void *block; /* the memory that this tree owns, which later ones may share; or NULL */
 } rfp_tree;
 
 /* Some rows of a table, and their codes. */

@@ -56,18 +56,28 @@ KERNEL RFP_INLINED void rfp_to_fields(vint *v, int n_fields) {
 }
 
 KERNEL RFP_INLINED void rfp_copy_rows(const int32_t *list, vint starts, vint size, int32_t room,
-                                      int32_t n_columns, rfp_squad_rows *own) {
-    const vint one = v_all(1), stride = v_all(2 * n_columns);
+                                      int32_t stride, rfp_squad_rows *own) {
+    const vint one = v_all(1);
+    const vint shift = v_all(__builtin_ctz(2 * stride)); /* A short row's stride is a power of two. */
     uint32_t from[16], present[16];
     v_store(from, starts);
     for (int64_t start = 0; start < room; start += 16, size = V(sub_epi32)(size, v_all(16))) {
         v_store(present, V(sub_epi32)(V(sllv_epi32)(one, V(max_epi32)(size, v_all(0))), one));
         rfp_in_memory(from), rfp_in_memory(present);
+        if (room <= 8) { /* Half a vector straddles fewer cache lines. */
+            EACH(node, 16) {
+                const int32_t *first = list + from[node];
+                const __m256i rows = _mm256_mask_loadu_epi32(_mm256_set1_epi32(*first), rfp_load_mask(present + node), first);
+                rfp_store_avx2(own->rows[0][node], rows);
+                rfp_store_avx2(own->offsets[0][node], _mm256_sllv_epi32(rows, V(castsi512_si256)(shift)));
+            }
+            break;
+        }
         EACH(node, 16) {
             const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), rfp_load_mask(present + node),
                                                   list + start + from[node]);
             v_store(own->rows[start / 16][node], rows);
-            v_store(own->offsets[start / 16][node], V(mullo_epi32)(rows, stride));
+            v_store(own->offsets[start / 16][node], V(sllv_epi32)(rows, shift));
         }
     }
     rfp_in_memory(own);
@@ -109,7 +119,7 @@ KERNEL RFP_INLINED vmask rfp_quantize_squad(const rfp_squad_rows *own, const dou
 /* Fill in `joined`. Returns, for each node, a bit for each column that is not constant. */
 KERNEL RFP_INLINED vint rfp_join_keys(const rfp_squad_rows *own, const uint16_t *keys, int32_t room) {
     vint first[8], changes[8], *joined = own->joined;
-    uint32_t bits[8];
+    uint64_t bits[4];
 #define TWO(offsets) \
     F(join)(rfp_load_avx2(KEYS_AT(keys, (offsets)[0])), rfp_load_avx2(KEYS_AT(keys, (offsets)[16])))
     EACH(j, 8) joined[j] = first[j] = TWO(own->offsets[0][0] + 32 * j), changes[j] = v_all(0);
@@ -118,9 +128,9 @@ KERNEL RFP_INLINED vint rfp_join_keys(const rfp_squad_rows *own, const uint16_t 
         changes[j] = V(ternarylogic_epi32)(changes[j], first[j], two, 0xf6);
     }
 #undef TWO
-    EACH(j, 8) bits[j] = V(test_epi16_mask)(changes[j], changes[j]);
-    rfp_in_memory(bits);
-    return V(cvtepu16_epi32)(rfp_load_avx2(bits));
+    EACH(j, 4) bits[j] = V(kunpackd)(V(test_epi16_mask)(changes[2 * j + 1], changes[2 * j + 1]),
+                                     V(test_epi16_mask)(changes[2 * j], changes[2 * j]));
+    return V(cvtepu16_epi32)(_mm256_setr_epi64x(bits[0], bits[1], bits[2], bits[3]));
 }
 
 /* The same bits in a wider table, for the 32 columns from `keys` on. */

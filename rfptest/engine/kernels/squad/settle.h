@@ -34,6 +34,14 @@ KERNEL RFP_INLINED vmask rfp_divide_squad(const rfp_squad *squad, int32_t *list,
             v_store(to[side], side ? to_right : to_left);
         }
         rfp_in_memory(picked), rfp_in_memory(stored), rfp_in_memory(to);
+        if (squad->room <= 8) {
+            EACH(node, 16) EACH(side, 2) {
+                const __m256i rows = rfp_load_avx2(squad->own.rows[0][node]);
+                _mm256_mask_storeu_epi32(list + to[side][node], rfp_load_mask(stored[side] + node),
+                                         _mm256_maskz_compress_epi32(rfp_load_mask(picked[side] + node), rows));
+            }
+            break;
+        }
         EACH(node, 16) {
             const vint rows = v_load(squad->own.rows[start / 16][node]);
             EACH(side, 2)
