@@ -72,7 +72,7 @@ def cases() -> list[Case]:
             2000,
             95,
             3,
-            25,
+            40,
         ),
         Case(
             "n 100,000, p 20, k 1,000, mtry 6, 10,000 test rows",
@@ -80,7 +80,7 @@ def cases() -> list[Case]:
             100_000,
             1000,
             6,
-            5,
+            7,
         ),
         Case(
             "Model 3: n 600, p 500, k 46, mtry 166, 100 test rows",

@@ -90,13 +90,13 @@ def targets() -> str:
         partial(rfptest.feature_test, X, y, 0, n_jobs=2),
         partial(scikit_algorithm_1, X.astype(np.float32), y, 0),
     ]
-    ours, theirs = side_by_side(runs, 2)
+    ours, theirs = side_by_side(runs, 5)
     rows.append(
         [
             "`feature_test` on 1,000,000 x 50; Algorithm 1 on scikit-learn",
             ours,
             theirs,
-            f"{theirs / ours:.0f}x faster",
+            f"{theirs / ours:.1f}x faster",
         ]
     )
 

@@ -76,13 +76,7 @@ cdef class Grower:
         cdef Py_ssize_t capacity = plan.largest_sample, n_outputs = self.y.shape[1]
         cdef Workspace space = Workspace()
         self.space = space
-        # Enough trees that even their roots fill the lanes, while their keys stay in cache.
-        self.batch = BATCH_ROWS // capacity
-        if capacity <= LANE_ROWS:
-            self.batch = max(self.batch, 2 * LANES // plan.rules.mtry)
-        if shared is None:
-            self.batch = min(self.batch, CACHED_KEYS // (capacity * self.columns.n_columns))
-        self.batch = max(1, min(self.batch, self.keys.shape[0]))
+        self.batch = self.most_trees(capacity, plan.rules.mtry, shared is None)
         cdef Py_ssize_t n_rows = self.batch * capacity
         self.ranks = Ranks(self.columns, n_rows, capacity) if shared is None else shared
         self.writer = NodeWriter(self.ranks, self.batch, capacity, n_outputs)
@@ -105,6 +99,15 @@ cdef class Grower:
         cdef bint fits_lanes = self.ranks.capacity * self.ranks.stride < 1LL << 31  # as offsets
         self.piles.lay_out(self.growth, n_rows, self.splitter.plain and fits_lanes)
         self.make_searches(capacity)
+
+    cdef Py_ssize_t most_trees(self, Py_ssize_t capacity, Py_ssize_t mtry, bint own_keys) noexcept:
+        # Enough in a batch that even their roots fill the lanes, while their keys stay in cache.
+        cdef Py_ssize_t count = BATCH_ROWS // capacity
+        if capacity <= LANE_ROWS and self.y.shape[1] == 1 and not self.has_weights:
+            count = max(count, min(2 * LANES // mtry, 8 * BATCH_ROWS // capacity))
+        if own_keys:
+            count = min(count, CACHED_KEYS // (capacity * self.columns.n_columns))
+        return max(1, min(count, self.keys.shape[0]))
 
     cdef make_searches(self, Py_ssize_t capacity):
         cdef Py_ssize_t index, n_columns = self.columns.n_columns + SHORT_VIEW

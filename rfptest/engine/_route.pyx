@@ -11,9 +11,10 @@ from rfptest.engine._runtime cimport Workspace, spend
 from rfptest.engine._store cimport TILE, Batch, Tree, Trees, code
 
 cdef enum:
-    CACHED_CODES = 1 << 14
-    CACHED_LEAVES = 1 << 13
+    CACHED_CODES = 1 << 14   # in a stretch of rows
+    CACHED_LEAVES = 1 << 13  # of the trees that take turns on it
     MAX_TOGETHER = 8
+    # With fewer rows or leaves, the top levels of a tree are most of the work.
     MANY_ROWS = 512
     FEW_LEAVES = 32
     MAX_SWEEP_COST = 48
