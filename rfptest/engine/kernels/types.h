@@ -78,9 +78,10 @@ typedef struct {
 
 /* Some nodes' columns, to be scored one in each lane. */
 typedef struct {
-    const uint16_t *keys; /* row by row, with RFP_PAD spare */
-    /* For each column: 1 for numbers with gaps, a bit for each key of levels that fit, else 0. */
-    const int32_t *traits; /* with RFP_SQUAD_COLUMNS spare */
+    const uint16_t *keys; /* row by row, with 2 * RFP_PAD spare */
+    /* For each column: 1 for numbers with gaps, a bit for each key of levels that fit, else 0.
+     * It has RFP_SQUAD_COLUMNS spare slots. */
+    const int32_t *traits;
     const double *y;
     int32_t n_columns;
     int32_t stride; /* from one row of keys to the next */

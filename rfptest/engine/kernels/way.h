@@ -47,7 +47,7 @@ typedef struct {
     int n_steps; /* that most rows need below the top or the sweep */
 } rfp_way;
 
-/* Some rows to predict, from `first`, a multiple of RFP_TILE, up to `last`. The output is rows by
+/* Some rows to predict, from `first`, a multiple of 128, up to `last`. The output is rows by
  * outputs, and is written or added to, for all rows not `skipped`. */
 typedef struct {
     int64_t first, last;

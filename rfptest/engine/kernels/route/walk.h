@@ -59,9 +59,10 @@ static inline RFP_INLINED void rfp_walk_group(const rfp_way *way, const rfp_batc
             rfp_fetch_ahead(errand, group->start + i);
             rfp_step_eight(route, at + i, codes, way->n_steps, kind);
         }
-        RFP_UNROLLED for (size_t i = 0; i < count; i++) *end = (uint32_t)i,
-                                                        end +=
-                                                        rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
+        RFP_UNROLLED for (size_t i = 0; i < count; i++) {
+            *end = (uint32_t)i;
+            end += rfp_bound_at(route, at[i], kind) < RFP_FIRST_VALUE;
+        }
     }
     rfp_walk_listed(way->tree, route, batch, group->start, group->list, end - group->list, at, kind);
 }

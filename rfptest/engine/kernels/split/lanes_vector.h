@@ -43,8 +43,7 @@ KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_level
         for (int64_t i = 0; i < room; i++) {
             const vint key = V(srli_epi32)(items[i], 16),
                        own = V(slli_epi32)(items[i] & low_half, 7) | v_all(1);
-            RFP_UNROLLED for (int j = 0; j < width; j++) tallies[j] =
-                F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
+            EACH(j, width) tallies[j] = F(add_where)(F(equal)(key, levels[j]), tallies[j], own);
         }
         RFP_UNROLLED for (int j = 0; j < width; j++) {
             const vint count = tallies[j] & v_all(RFP_LEVEL_ROWS);
@@ -55,8 +54,7 @@ KERNEL RFP_INLINED void F(key_levels)(vint *items, int32_t room, vmask has_level
         }
         for (int64_t i = 0; i < room; i++) {
             const vint key = V(srli_epi32)(items[i], 16);
-            RFP_UNROLLED for (int j = 0; j < width; j++) items[i] =
-                F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
+            EACH(j, width) items[i] = F(add_where)(F(equal)(key, levels[j]), items[i], tallies[j]);
         }
     }
 }
