@@ -40,10 +40,9 @@ static inline RFP_INLINED int rfp_step_down(rfp_route route, size_t *at, const u
     "movl 4(%[steps],%[" #own "],8), %k[" #own "]\n\t"                                 \
     "movzwl %w[" #own "], %k[code]\n\t"                                                \
     "shrl $16, %k[" #own "]\n\t"                                                       \
-    "movl 4*" #i "(%[codes],%[code],4), %k[code]\n\t"                                  \
-    "subl %k[spare], %k[code]\n\t"                                                     \
+    "subl 4*" #i "(%[codes],%[code],4), %k[spare]\n\t"                                 \
     "je 2f\n\t"                                                                        \
-    "sbbl $0, %k[" #own "]\n\t"
+    "adcl $-1, %k[" #own "]\n\t"
 #define RFP_MASK(own) "andl (%[spare],%[" #own "],4), %k[code]\n\t"
 #define RFP_NO_MASK(own)
 #define RFP_INPUTS [steps] "r"(route.steps), [codes] "r"(codes)
