@@ -6,7 +6,7 @@ searched side by side.
 
 cimport cython
 from libc.stdint cimport INT32_MAX
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from rfptest.engine._kernels cimport LEVEL_ROWS, N_PILES, PAIRS
 
@@ -39,12 +39,14 @@ cdef class Piles:
             self.bottoms[pile] = self.tops[pile] = room + starts[pile]
 
     cdef Py_ssize_t take(self, int pile, Py_ssize_t count, Waiting* out, int32_t floor) noexcept nogil:
-        cdef Py_ssize_t some, taken = 0
+        cdef Py_ssize_t i, some, taken = 0
+        cdef const Waiting* nodes
         while True:
             some = min(count - taken, self.tops[pile] - self.bottoms[pile])
-            if some:
-                self.tops[pile] -= some
-                memcpy(out + taken, self.tops[pile], some * sizeof(Waiting))
+            self.tops[pile] -= some
+            nodes = self.tops[pile]
+            for i in range(some):
+                out[taken + i] = nodes[i]
             taken, pile = taken + some, pile - 1
             if taken == count or pile <= PAIRS:
                 return taken

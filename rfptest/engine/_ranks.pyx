@@ -56,7 +56,7 @@ cdef class Ranker:
         self.keys = <int32_t*>self.space.borrow(capacity, 4)
         self.scratch = <uint32_t*>self.space.borrow(2 * (capacity + PAD), 4)
         if self.kernels.lanes and ranks.wide == NULL:
-            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 8) * self.kernels.lanes, 4)
+            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 16) * self.kernels.lanes, 4)
             self.ranking.ties = <uint16_t*>self.space.take(capacity + 1, 2)
 
     cdef int fill(

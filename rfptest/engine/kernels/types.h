@@ -100,7 +100,7 @@ typedef struct {
 /* Some numeric columns, to be ranked one in each lane. */
 typedef struct {
     int32_t size;
-    int32_t *items; /* 2 * (size + 8) vectors, aligned to 64 bytes */
+    int32_t *items; /* 2 * (size + 16) vectors, aligned to 64 bytes */
     uint16_t *ties; /* size + 1 */
     int32_t columns[RFP_LANES];
     int32_t n_keys[RFP_LANES];

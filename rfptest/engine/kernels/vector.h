@@ -24,6 +24,10 @@
 
 KERNEL vint F(load)(const void *p) { return _mm256_loadu_si256((const vint *)p); }
 KERNEL void F(store)(void *p, vint v) { _mm256_storeu_si256((vint *)p, v); }
+KERNEL vint F(widen)(const uint16_t *p) { return V(cvtepu16_epi32)(_mm_loadu_si128((const __m128i *)p)); }
+KERNEL void F(store_narrow)(uint16_t *p, vint v) {
+    _mm_storeu_si128((__m128i *)p, _mm_packus_epi32(V(castsi256_si128)(v), V(extracti128_si256)(v, 1)));
+}
 KERNEL vint F(iota)(void) { return _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7); }
 KERNEL vmask F(equal)(vint a, vint b) { return V(cmpeq_epi32)(a, b); }
 KERNEL vmask F(greater)(vint a, vint b) { return V(cmpgt_epi32)(a, b); }
@@ -101,6 +105,8 @@ KERNEL uint32_t F(any_bits)(vint v) {
 
 KERNEL vint F(load)(const void *p) { return _mm512_loadu_si512(p); }
 KERNEL void F(store)(void *p, vint v) { _mm512_storeu_si512(p, v); }
+KERNEL vint F(widen)(const uint16_t *p) { return V(cvtepu16_epi32)(rfp_load_avx2(p)); }
+KERNEL void F(store_narrow)(uint16_t *p, vint v) { rfp_store_avx2(p, V(cvtepi32_epi16)(v)); }
 KERNEL vint F(iota)(void) { return _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15); }
 KERNEL vmask F(equal)(vint a, vint b) { return V(cmpeq_epi32_mask)(a, b); }
 KERNEL vmask F(greater)(vint a, vint b) { return V(cmpgt_epi32_mask)(a, b); }

@@ -77,29 +77,56 @@ KERNEL unsigned F(order_lanes)(rfp_ranking *job) {
     return missing;
 }
 
-/* Add up the steps of the first `count` lanes, and store each key in its row and column.
- * The step past the last item leads to the number of keys. */
-KERNEL void F(key_lanes)(rfp_ranking *job, int count, uint16_t *keys, int64_t stride) {
-    enum { STEP = 16 };
-    const vint *items = (const vint *)job->items, strides = v_all(stride), columns = v_load(job->columns);
-    uint32_t places[STEP][LANES], found[STEP][LANES];
-    vint key = v_all(0);
-    for (int32_t start = 0; start < job->size; start += STEP) {
-        for (int32_t i = 0; i < STEP; i++) {
-            /* The last step repeats the last item. */
-            const int inside = start + i < job->size;
-            const vint item = items[inside ? start + i : job->size - 1];
-            if (inside) key = V(add_epi32)(key, V(srai_epi32)(item, 16));
-            v_store(places[i], V(add_epi32)(V(mullo_epi32)(item & v_all(0xffff), strides), columns));
-            v_store(found[i], key);
-        }
-        /* Stores that miss the cache wait their turn, and prefetches do not. */
-        for (int lane = 0; lane < count; lane++)
-            _Pragma("GCC unroll 16") for (int i = 0; i < STEP; i++) {
-                uint16_t *place = keys + places[i][lane];
-                rfp_prefetch(place);
-                *place = found[i][lane];
-            }
+/* Swap the rows and columns of a square of lanes. */
+KERNEL RFP_INLINED void F(transpose)(vint *v) {
+    EACH(round, LANES == 8 ? 3 : 4) {
+        vint zipped[LANES];
+        EACH(i, LANES / 2) F(zip)(v[i], v[i + LANES / 2], zipped + 2 * i, zipped + 2 * i + 1);
+        EACH(i, LANES) v[i] = zipped[i];
     }
-    v_store(job->n_keys, V(add_epi32)(key, V(srai_epi32)(items[job->size], 16)));
+}
+
+/* Add up the steps of the first `count` lanes, and store each key in its row and column.
+ * The step past the last item leads to the number of keys.
+ *
+ * Keys go to their rows one lane at a time, in a list that stays in the nearest cache. */
+KERNEL void F(key_lanes)(rfp_ranking *job, int count, uint16_t *keys, int64_t stride) {
+    const int64_t size = job->size, n_squares = (size + LANES - 1) / LANES;
+    vint *items = (vint *)job->items, key = v_all(0), v[LANES];
+    const vint last_step = V(srai_epi32)(items[size], 16);
+    for (int64_t i = size; i < n_squares * LANES; i++) items[i] = v_all(i);
+    for (vint *square = items; square < items + size; square += LANES) {
+        EACH(i, LANES) {
+            key = V(add_epi32)(key, V(srai_epi32)(square[i], 16));
+            v[i] = V(slli_epi32)(key, 16) | (square[i] & v_all(0xffff));
+        }
+        F(transpose)(v);
+        EACH(lane, LANES) square[lane] = v[lane];
+    }
+    v_store(job->n_keys, V(add_epi32)(key, last_step));
+    uint16_t *by_row = (uint16_t *)(items + n_squares * LANES);
+    for (int lane = 0; lane < count; lane++) {
+        for (vint *own = items + lane; own < items + n_squares * LANES; own += LANES) {
+            const uint16_t *halves = (const uint16_t *)own;
+            rfp_prefetch(own + 4 * LANES);
+            EACH(i, LANES) by_row[halves[2 * i]] = halves[2 * i + 1];
+        }
+        for (int64_t square = 0; square < n_squares; square++)
+            items[square * LANES + lane] = F(widen)(by_row + square * LANES);
+    }
+    int in_order = count == LANES;
+    for (int lane = 0; lane < count; lane++) in_order &= job->columns[lane] == job->columns[0] + lane;
+    for (int64_t start = 0; start < size; start += LANES) {
+        const int64_t n_rows = size - start < LANES ? size - start : LANES;
+        uint16_t *out = keys + start * stride;
+        if (!in_order) {
+            for (int lane = 0; lane < count; lane++)
+                for (int64_t i = 0; i < n_rows; i++)
+                    out[i * stride + job->columns[lane]] = job->items[(start + lane) * LANES + i];
+            continue;
+        }
+        EACH(lane, LANES) v[lane] = items[start + lane];
+        F(transpose)(v);
+        for (int64_t i = 0; i < n_rows; i++) F(store_narrow)(out + i * stride + job->columns[0], v[i]);
+    }
 }
