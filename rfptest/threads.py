@@ -47,7 +47,7 @@ def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
     """
     if n_jobs == 1 or steps < 2 * _STEPS_PER_THREAD:
         return [(0, count)]
-    fewest = max(int(count * _STEPS_PER_THREAD / steps), count // (24 * n_jobs), 1)
+    fewest = max(int(count * _STEPS_PER_THREAD / steps), count // (48 * n_jobs), 1)
     cuts = [0]
     while cuts[-1] < count:
         left = count - cuts[-1]

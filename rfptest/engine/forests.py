@@ -11,7 +11,7 @@ one of its nodes. In a wide table few do, and only those trees are grown again.
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -90,6 +90,18 @@ class ForestBagger:
         )
         self._real: Trees | None = None
 
+    def while_muting(
+        self, mute: Callable[[], list[Muted]], halves: Sequence[Halves]
+    ) -> list[Muted]:
+        """Call `mute`. Meanwhile, grow the real trees if they gain nothing by waiting."""
+        plan, muted = self._plan, list[Muted]()
+        shape = plan.columns.n_rows, plan.columns.n_columns
+        if not self._lone or worth_ranking(*shape, plan.largest_sample, plan.drawn_rows):
+            return mute()
+        chores = [lambda: muted.extend(mute())]
+        self._real = grow(_some(plan, halves[0][0]), self._n_jobs, chores=chores)
+        return muted
+
     def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> ForestPairs:
         """Return a pair of forests for each muted group. No column may be in two groups."""
         plan = self._with_rivals(muted)
@@ -129,10 +141,8 @@ class ForestBagger:
         return replace(self._plan, columns=columns, labels=labels, rivals=rivals)
 
     def _grow_real(self, plan: Plan, first_half: Indices, ranks: Ranks | None) -> Trees:
-        if self._lone:
-            return grow(_some(plan, first_half), self._n_jobs, ranks)
         if self._real is None:
-            self._real = grow(plan, self._n_jobs, ranks)
+            self._real = grow(_some(plan, first_half) if self._lone else plan, self._n_jobs, ranks)
         return self._real
 
     def _grow_muted(

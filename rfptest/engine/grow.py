@@ -1,8 +1,8 @@
 """Describes a set of trees to the engine, and grows them on threads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from threading import get_ident
 
 import numpy as np
@@ -102,8 +102,17 @@ def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int
     return drawn_rows >= n_rows and (cells <= _CACHED_CELLS or dense)
 
 
-def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | None = None) -> Trees:
-    """Grow the plan's trees. `ranks`, if given, are those of `plan.columns`."""
+def grow(
+    plan: Plan,
+    n_jobs: int,
+    ranks: Ranks | None = None,
+    swayed: Flags | None = None,
+    chores: Sequence[Callable[[], None]] = (),
+) -> Trees:
+    """Grow the plan's trees. `ranks`, if given, are those of `plan.columns`.
+
+    The same threads do any `chores`, which would otherwise leave all but one of them idle.
+    """
     columns = plan.columns
     trees = Trees(len(plan.keys), plan.y.shape[1], int(plan.labels.max()) + 1)
     if not trees.n_trees:
@@ -122,7 +131,7 @@ def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None, swayed: Flags | No
             growers[get_ident()] = Grower(plan, ranks)
         growers[get_ident()].grow(trees, *span, swayed)
 
-    thread_map(run, parts, n_jobs)
+    thread_map(lambda job: job(), [*chores, *(partial(run, span) for span in parts)], n_jobs)
     return trees
 
 

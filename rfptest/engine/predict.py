@@ -1,6 +1,7 @@
 """Predicts with grown trees, a cache-sized chunk of rows at a time."""
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -16,13 +17,15 @@ _MAX_CHUNKS_AT_ONCE = 16
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
-    """Cut rows into even chunks, given the cells that each row needs.
+    """Cut rows into chunks, given the cells that each row needs.
 
-    The cuts never depend on the thread count, so sums over chunks do not either.
+    The last of many are smaller, so that threads finish together. The cuts never depend on
+    the thread count, so sums over chunks do not either.
     """
     count = -(-n_rows // min(_CHUNK_ROWS, max(64, _CHUNK_CELLS // width)))
-    for chunk in range(count):
-        yield slice(n_rows * chunk // count, n_rows * (chunk + 1) // count)
+    quarters = [4] * count if count < 8 else [4] * (count - 2) + [2, 2, 1, 1, 1, 1]
+    for start, end in pairwise([0, *accumulate(quarters)]):
+        yield slice(n_rows * start // (4 * count), n_rows * end // (4 * count))
 
 
 def threads_across(n_chunks: int, n_jobs: int) -> int:

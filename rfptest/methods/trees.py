@@ -42,14 +42,23 @@ class TreeTest:
 
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
         """Algorithm 1, for each of some disjoint groups."""
-        # Define the muted data.
-        muted = [self.mute(group, derive(self.key, _MUTE)) for group in groups]
         # Draw 2B subsamples: B for trees on the real data, and B for trees on the muted data.
         halves = [self.halve(group) for group in groups]
+        # Define the muted data, and grow both forests.
+        muted = self.mute_each(groups, halves)
         forests = self.bagger.fit(muted, halves)
         # Predict the test rows. Deal the 2B trees afresh N0 times, and count how often the
         # gap in loss is as large as the real one.
         return self.swap_trees(forests, muted)
+
+    def mute_each(self, groups: Sequence[Group], halves: Sequence[Halves]) -> list[Muted]:
+        def mute() -> list[Muted]:
+            return [self.mute(group, derive(self.key, _MUTE)) for group in groups]
+
+        # A plain shuffle takes one thread, and runs none of the user's code.
+        if self.settings.muting == "permute" and isinstance(self.bagger, ForestBagger):
+            return self.bagger.while_muting(mute, halves)
+        return mute()
 
     def halve(self, group: Group) -> Halves:
         n_trees = self.settings.bagging.n_trees

@@ -8,7 +8,7 @@ from support import messy, same_numbers, simple
 
 import rfptest
 from rfptest import Forest
-from rfptest.engine import grow, predict
+from rfptest.engine import forests, grow, predict
 
 
 def all_trees(X, y, weights=None, **options):
@@ -104,3 +104,13 @@ def test_threads_that_take_whole_chunks_agree(loss, monkeypatch):
     assert same_numbers(one, three)
     assert np.array_equal(one.pvalues, whole.pvalues)
     assert one.statistics == pytest.approx(whole.statistics)
+
+
+def test_growing_while_muting_changes_nothing(monkeypatch):
+    X, y = simple(3000)
+    expected = rfptest.feature_test(X, y, 1, rng=0, n_jobs=1)
+    monkeypatch.setattr(forests, "worth_ranking", lambda *_: False)
+    for n_jobs in (1, 3):
+        result = rfptest.feature_test(X, y, 1, rng=0, n_jobs=n_jobs)
+        assert np.array_equal(result.null_distribution, expected.null_distribution)
+        assert result.statistic == expected.statistic
