@@ -131,7 +131,8 @@ def grow(
             growers[get_ident()] = Grower(plan, ranks)
         growers[get_ident()].grow(trees, *span, swayed)
 
-    thread_map(lambda job: job(), [*chores, *(partial(run, span) for span in parts)], n_jobs)
+    jobs: list[Callable[[], None]] = [*chores, *(partial(run, span) for span in parts)]
+    thread_map(lambda job: job(), jobs, n_jobs)
     return trees
 
 
