@@ -2,9 +2,10 @@
 
 Every engine grows fully, on one thread, with the same k and mtry. Our time covers the
 public calls, input checks included. The peers get their fastest input, prepared untimed.
-Each time is the best of several rounds.
+Each time is the best of several rounds. Linux only.
 """
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -80,7 +81,7 @@ def cases() -> list[Case]:
             100_000,
             1000,
             6,
-            7,
+            8,
         ),
         Case(
             "Model 3: n 600, p 500, k 46, mtry 166, 100 test rows",
@@ -123,11 +124,23 @@ def ranger(case: Case) -> Iterator[Callable[[bool], tuple[float, float]]]:
         with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as r:
 
             def run(save_memory: bool) -> tuple[float, float]:
+                os.sched_setaffinity(r.pid, os.sched_getaffinity(0))
                 print(str(save_memory).upper(), file=r.stdin, flush=True)
                 seconds, error = r.stdout.readline().split()
                 return float(seconds), float(error)
 
             yield run
+
+
+@contextmanager
+def on_one_core(turn: int) -> Iterator[None]:
+    """Cores of a shared machine differ in speed, so each round puts all engines on the next one."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[turn % len(cores)]})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def compare(case: Case) -> list[str]:
@@ -138,11 +151,14 @@ def compare(case: Case) -> list[str]:
         save_memory = min([False, True, False, True], key=lambda flag: run_ranger(flag)[0])
         # Turn about, so that a slow spell of the machine falls on all alike.
         for seed in range(case.rounds):
-            times = [mean_time(partial(ours, case, seed, n_jobs)) for n_jobs in (1, 2)]
-            times += [mean_time(partial(scikit, seed))]
+            two = mean_time(partial(ours, case, seed, 2))
             errors = [case.error(engine(seed)) for engine in (partial(ours, case), scikit)]
-            rounds.append([*times, *run_ranger(save_memory), *errors])
-    one, two, scikit_time, ranger_time = np.min(rounds, axis=0)[:4]
+            with on_one_core(seed):
+                times = [
+                    mean_time(partial(engine, seed)) for engine in (scikit, partial(ours, case))
+                ]
+                rounds.append([two, *times, *run_ranger(save_memory), *errors])
+    two, scikit_time, one, ranger_time = np.min(rounds, axis=0)[:4]
     ranger_error, error, scikit_error = np.mean(rounds, axis=0)[4:]
     return [
         case.name,
