@@ -32,7 +32,7 @@ class Rules:
     random_split_prob: float = 0.0
     min_leaf_size: int = 1
     min_split_size: int = 2
-    max_depth: int = 2**30 - 1
+    max_depth: int = 2**31 - 1
 
 
 @dataclass(frozen=True)
