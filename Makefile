@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
+TEST_TOOLS := pytest pytest-xdist polars
 
-.PHONY: demo test lint sanitize packages bench-tools
+.PHONY: demo test lint sanitize emulate oldest packages bench-tools
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -18,15 +19,35 @@ lint: $(VENV)/.dev
 	PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
-# The tests, on a copy built with AddressSanitizer and UBSan. Needs GCC on Linux.
+# Builds a copy of the tracked files in build/$(1), with $(2) in the environment.
+define build_copy
+	rm -rf build/$(1) && mkdir -p build/$(1)
+	git ls-files -z | xargs -0 cp --parents -t build/$(1)
+	cd build/$(1) && $(2) $(BIN)/python setup.py -q build_ext --inplace
+endef
+
+# The tests under AddressSanitizer and UBSan. Needs GCC on Linux.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: $(VENV)/.dev
-	rm -rf build/sanitize && mkdir -p build/sanitize
-	git ls-files -z | xargs -0 cp --parents -t build/sanitize
-	cd build/sanitize && RFPTEST_OPTIMIZE=-O1 CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
-		$(BIN)/python setup.py -q build_ext --inplace
+	$(call build_copy,sanitize,RFPTEST_OPTIMIZE=-O1 CFLAGS="$(SANITIZERS)")
 	cd build/sanitize && PYTHONPATH=. ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
 		$(BIN)/python -m pytest -q -n auto --capture=sys $(TESTS)
+
+# The AVX-512 kernels' tests, on a processor with only AVX2. Needs SIMDe (Debian's libsimde-dev).
+emulate: $(VENV)/.dev
+	$(call build_copy,emulate,RFPTEST_OPTIMIZE=-O1 CFLAGS="-DRFP_EMULATE -mavx2 -mbmi -mbmi2 -Wno-psabi")
+	cd build/emulate && PYTHONPATH=. $(BIN)/python -m pytest -q -n auto -k "avx512 or released" \
+		tests/engine tests/test_released.py
+
+# The tests, with the oldest release that pyproject.toml allows of each library that users get.
+oldest: $(VENV)/.dev
+	$(call build_copy,oldest,)
+	$(PYTHON) -m venv build/oldest/env
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z-]+>=[0-9.]+' | sed 's/>=/==/' \
+		> build/oldest/pins.txt
+	cd build/oldest && env/bin/pip install -q --no-compile -r pins.txt $(TEST_TOOLS)
+	cd build/oldest && PYTHONPATH=. env/bin/python -m pytest -q -n auto $(TESTS)
 
 # Installs from a wheel, an sdist and a git URL, and runs each outside the checkout.
 packages: $(VENV)/.dev

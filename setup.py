@@ -48,12 +48,12 @@ class Build(build_ext):
 
 headers = sorted(path.as_posix() for path in Path("rfptest").rglob("*.h"))
 # The kernels take longest, so they start first.
-sources = sorted(Path("rfptest").rglob("*.pyx"), key=lambda path: (path.stem != "_kernels", path))
+sources = sorted(Path("rfptest").rglob("*.pyx"), key=lambda path: (path.stem != "_paths", path))
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=["rfptest/engine"],
+        include_dirs=["."],
         depends=headers,
     )
     for source in sources

@@ -9,7 +9,8 @@ import numpy as np
 from common import arguments, markdown, publish, rejections, simulate
 
 import rfptest
-from rfptest.methods.calibration import max_reuse
+from rfptest.methods.trees.calibration import max_reuse
+from rfptest.muting.registry import MUTINGS
 
 N_ROWS, N_TEST, SUBSAMPLE = 400, 100, 36
 REUSES = (2, 5, 11, 23, 45, 90)
@@ -53,7 +54,9 @@ def main() -> None:
         rates = rejections(
             simulate(partial(one_run, n_muted, n_columns, muting), options.runs, label)
         )
-        rows.append([label, *rates, f"{max_reuse(n_muted / n_columns, muting):.0f}"])
+        rows.append(
+            [label, *rates, f"{max_reuse(n_muted / n_columns, MUTINGS[muting].per_tree):.0f}"]
+        )
     header = ["columns muted", *(f"B k / n = {reuse}" for reuse in REUSES), "warns above"]
     publish("validity.md", "calibration", markdown(header, rows), options.update_docs)
 

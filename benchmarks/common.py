@@ -16,8 +16,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from rfptest.engine._kernels import available_paths
-from rfptest.threads import usable_cores
+from rfptest.kernels._paths import active_path
+from rfptest.support.threads import usable_cores
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -37,7 +37,7 @@ def machine() -> str:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line for line in lines if line.startswith("model name")).split(": ")[1]
-    return f"{name}, {usable_cores()} cores, kernels up to {available_paths()[-1]}"
+    return f"{name}, {usable_cores()} cores, {active_path()} kernels"
 
 
 def markdown(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -23,7 +23,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import rfptest
 from rfptest import datasets
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 N_TREES = 250
 

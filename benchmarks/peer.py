@@ -14,7 +14,7 @@ from problems import PROBLEMS
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import KFold, PredefinedSplit
 
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 RUNS = 200
 CACHE = Path(__file__).resolve().parents[1] / "build" / f"hidimstat-{version('hidimstat')}"

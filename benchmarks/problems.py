@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rfptest import datasets
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 NULL = 4  # X5, which no variant of Model 2 uses
 

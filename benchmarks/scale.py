@@ -20,7 +20,7 @@ from peer import cficv
 from sklearn.ensemble import RandomForestRegressor
 
 import rfptest
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 warnings.simplefilter("ignore", rfptest.CalibrationWarning)
 

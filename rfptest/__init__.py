@@ -6,18 +6,18 @@ exact test of its own, `method="blocks"`.
 
 from typing import TYPE_CHECKING, Any
 
-from rfptest import datasets
+from rfptest import datasets, moved  # noqa: F401
 from rfptest.api import feature_test, importance, mediation_test, overall_test
-from rfptest.checks import CalibrationWarning, DataWarning, ResolutionWarning
 from rfptest.compare import compare_ensembles
 from rfptest.engine.inspect import Tree
-from rfptest.forest import Forest
-from rfptest.methods.conditions import Conditions, check_conditions
-from rfptest.methods.options import ImportanceOptions, Options
+from rfptest.forests.forest import Forest
+from rfptest.methods.trees.conditions import Conditions, check_conditions
+from rfptest.options import ImportanceOptions, Options
 from rfptest.results.base import load
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
+from rfptest.support.checks import CalibrationWarning, DataWarning, ResolutionWarning
 from rfptest.version import __version__
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The tests of features. Their options are listed in `rfptest.Options`."""
+"""The tests of features."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -6,22 +6,26 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from rfptest.checks import ResolutionWarning, check_seed, listing, warn
-from rfptest.data.study import Group, Study, load_study
+from rfptest.data.study import Group, load_study
 from rfptest.data.table import Names
-from rfptest.methods.calibration import check_calibration
-from rfptest.methods.checkpoint import Checkpoint
-from rfptest.methods.job import Job
-from rfptest.methods.options import ImportanceOptions, Options
-from rfptest.methods.predictability import deferred_predictability
-from rfptest.methods.run import run_job
-from rfptest.methods.settings import Settings, check_names, resolve
-from rfptest.permute.outcome import ALPHA, adjust, merge, penalty
+from rfptest.methods.base import Call, Method
+from rfptest.methods.outcome import ALPHA, Outcome, adjust, merge, penalty
+from rfptest.methods.registry import method_named, resolve
+from rfptest.options import ImportanceOptions, Options, check_options, lists_options
+from rfptest.regression.predictability import deferred_predictability
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
+from rfptest.running.checkpoint import Checkpoint
+from rfptest.running.job import Job
+from rfptest.running.run import run_job
+from rfptest.support.checks import DataWarning, ResolutionWarning, check_seed, listing, warn
+
+# If all repeats' nulls have more values than this, the median one's is worked out again.
+_MAX_KEPT_NULLS = 500_000
 
 
+@lists_options(Options)
 def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> PermutationResult:
     """Test whether a feature, or a group of them, helps to predict y.
 
@@ -34,139 +38,156 @@ def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> P
         Numbers or class labels, one for each row.
     features
         A column's name or index, or a list of them to be tested as one group.
-    **options
-        See `rfptest.Options`. `method="trees"`, the default, is Algorithm 1 of Coleman,
-        Peng and Mentch (2022); `method="blocks"` is exact.
+
+    Examples
+    --------
+    >>> X, y = rfptest.datasets.chain(rng=0)
+    >>> rfptest.feature_test(X, y, 1, method="blocks", rng=0).pvalue
+    0.001
     """
-    check_names("feature_test", options, Options)
-    study = load_study(X, y, options)
-    group = _group(study.data.table.names, features, "features")
-    return _test_one("feature", study, group, resolve(X, study, [group], options), options)
+    call = _call("feature_test", X, y, options, Options)
+    call = replace(call, groups=[_group(call.study.data.table.names, features, "features")])
+    return _test_one(call, resolve(call))
 
 
+@lists_options(Options)
 def overall_test(X: Any, y: Any, **options: Unpack[Options]) -> PermutationResult:
     """Test whether any feature helps to predict y, as an F-test does in a linear model.
 
-    Arguments are as in `feature_test`. With `method="trees"`, muting defaults to
-    "permute_per_tree", since one shuffle of every column gives too many false positives.
+    With `method="trees"`, muting defaults to "permute_per_tree", since one shuffle of every
+    column gives too many false positives.
+
+    Parameters
+    ----------
+    X, y
+        The table and the response, as in `feature_test`.
     """
-    check_names("overall_test", options, Options)
-    study = load_study(X, y, options)
-    if options.get("muting") is None and options.get("method") != "blocks":
-        options["muting"] = "permute_per_tree"
-    group = tuple(range(study.data.table.n_columns))
-    return _test_one("overall", study, group, resolve(X, study, [group], options), options)
+    call = _call("overall_test", X, y, options, Options)
+    call = replace(call, groups=[tuple(range(call.study.data.table.n_columns))], overall=True)
+    return _test_one(call, resolve(call))
 
 
+@lists_options(ImportanceOptions)
 def importance(
     X: Any, y: Any, features: Any = None, **options: Unpack[ImportanceOptions]
 ) -> ImportanceResult:
     """Test each feature in turn, and adjust the p-values for their number.
 
+    With the same seed and `n_permutations`, each row is just what `feature_test` gives.
+
     Parameters
     ----------
     X, y
-        As in `feature_test`.
+        The table and the response, as in `feature_test`.
     features
         The columns to test, by default all; or named groups, as {"name": [columns]}.
-    **options
-        See `rfptest.ImportanceOptions`. With the same seed and `n_permutations`, each
-        row is just what `feature_test` gives.
     """
-    check_names("importance", options, ImportanceOptions)
-    study = load_study(X, y, options)
-    labels, groups = _named_groups(study.data.table.names, features)
-    path = options.get("checkpoint")
-    checkpoint = None if path is None else Checkpoint(path)
-    if checkpoint and options.get("rng") is None:
-        options["rng"] = checkpoint.seed
-    settings = resolve(X, study, groups, options)
-    cautions = _cautions(
-        check_calibration(study, groups, settings), _check_resolution(groups, settings)
-    )
-    job = Job(study, groups, settings, keep_null=False)
-    repeats = run_job(job, options.get("executor"), checkpoint, options.get("progress", True))
+    call = _call("importance", X, y, options, ImportanceOptions)
+    names, given = call.study.data.table.names, call.options
+    labels, groups = _named_groups(names, features)
+    call = replace(call, groups=groups)
+    checkpoint = Checkpoint(given["checkpoint"]) if "checkpoint" in given else None
+    if checkpoint and checkpoint.seed is not None:
+        given.setdefault("rng", checkpoint.seed)
+    method = resolve(call)
+    cautions = [*method.cautions(call.study, groups), *_check_resolution(len(groups), method)]
+    job = Job(call.study, groups, method, keep_null=False)
+    repeats = run_job(job, given.get("executor"), checkpoint, options.get("progress", True))
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
     pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
     shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
-    names = study.data.table.names.labels
     return ImportanceResult(
         features=labels,
-        columns=[[names[column] for column in group] for group in groups],
+        columns=[[names.labels[column] for column in group] for group in groups],
         pvalues=np.array(pvalues),
-        pvalues_adjusted=adjust(np.array(pvalues), settings.adjust),
+        pvalues_adjusted=adjust(np.array(pvalues), method.common.adjust),
         statistics=np.array([outcome.statistic for outcome in shown]),
         z_scores=np.array([outcome.z_score for outcome in shown]),
         losses_full=np.array([outcome.loss_full for outcome in shown]),
         losses_muted=np.array([outcome.loss_muted for outcome in shown]),
         repeat_pvalues=np.array(repeat_pvalues),
-        min_pvalue=settings.min_pvalue,
-        settings={**settings.describe(study), "adjust": settings.adjust},
-        cautions=cautions,
-        r_squared=_proxy_check(study, groups, pvalues, settings),
+        min_pvalue=method.min_pvalue,
+        settings={**_described(call, method), "adjust": method.common.adjust},
+        cautions=[*call.study.cautions, *cautions, *_raised(shown)],
+        r_squared=_proxy_check(call, pvalues, method),
     )
 
 
+@lists_options(Options)
 def mediation_test(
     X: Any, y: Any, feature: Any, mediator: Any, **options: Unpack[Options]
 ) -> MediationResult:
     """Test a feature without a possible mediator in the table, then with it.
 
-    `feature` and `mediator` are each a column or a list of columns; the other arguments
-    are as in `feature_test`. The two steps share one seed, and so one split of the rows.
+    The two steps share one seed, and so one split of the rows.
+
+    Parameters
+    ----------
+    X, y
+        The table and the response, as in `feature_test`.
+    feature, mediator
+        Each a column's name or index, or a list of them.
     """
-    check_names("mediation_test", options, Options)
-    study = load_study(X, y, options)
-    table = study.data.table
-    group, between = (
-        _group(table.names, feature, "feature"),
-        _group(table.names, mediator, "mediator"),
-    )
+    call = _call("mediation_test", X, y, options, Options)
+    study, table = call.study, call.study.data.table
+    group = _group(table.names, feature, "feature")
+    between = _group(table.names, mediator, "mediator")
     if both := [table.names.labels[column] for column in group if column in between]:
         raise ValueError(f"{listing(both)} is both the feature and the mediator; name two columns")
-    options["rng"] = check_seed(options.get("rng"))
-    settings = resolve(X, study, [group], options)
+    call.options["rng"] = check_seed(options.get("rng"))
+    call = replace(call, groups=[group])
+    method = resolve(call)
 
     kept = table.others(between)
-    reduced, places = study.select(kept), tuple(map(kept.index, group))
-    narrowed = {**options, "muting": settings.muting, "covariance": None}
-    if options.get("mtry") is not None:
-        narrowed["mtry"] = min(settings.bagging.rules.mtry, len(kept))
-    first = resolve(X, reduced, [places], narrowed)
-    if settings.covariance is not None:
-        first = replace(first, covariance=settings.covariance[np.ix_(kept, kept)])
-    # The first step mutes the larger share of the columns, so its caution covers both.
-    without = _test_one("feature", reduced, places, first, options)
+    narrowed = _given(method.narrowed(call.options, study, kept))
+    first = Call(X, study.select(kept), [tuple(map(kept.index, group))], narrowed)
+    # The first step mutes the larger share of the columns, so its cautions cover both.
+    without = _test_one(first, resolve(first))
     return MediationResult(
         mediator=[table.names.labels[column] for column in between],
         without_mediator=without,
-        with_mediator=_test_one("feature", study, group, settings, options, without.cautions),
+        with_mediator=_test_one(call, method, without.cautions),
     )
 
 
-def _test_one(
-    test: str,
-    study: Study,
-    group: Group,
-    settings: Settings,
-    options: Options,
-    cautions: list[str] | None = None,
-) -> PermutationResult:
+def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type) -> Call:
+    """Check what can be checked before the groups are known."""
+    check_options(function, options, known)
+    given = _given(options)
+    if "adjust" in options:
+        given["adjust"] = options["adjust"] or "none"
+    if "progress" in options:
+        given["progress"] = bool(options["progress"])
+    method_named(given)
+    return Call(X, load_study(X, y, given), [], given)
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _test_one(call: Call, method: Method, cautions: list[str] | None = None) -> PermutationResult:
+    study, options, n_repeats = call.study, call.options, method.common.n_repeats
     if cautions is None:
-        cautions = _cautions(check_calibration(study, [group], settings))
-    job = Job(study, [group], settings, keep_null=True)
-    [outcomes] = run_job(job, options.get("executor"), None, options.get("progress", True))
+        cautions = [*study.cautions, *method.cautions(study, call.groups)]
+    keep_all = n_repeats == 1 or n_repeats * method.n_permutations <= _MAX_KEPT_NULLS
+    executor, progress = options.get("executor"), options.get("progress", True)
+    [outcomes] = run_job(Job(study, call.groups, method, keep_all), executor, None, progress)
     pvalues = [outcome.pvalue for outcome in outcomes]
     pvalue, middle = merge(pvalues)
+    shown = outcomes[middle]
+    if not keep_all:
+        [[again]] = run_job(Job(study, call.groups, method, True), executor, repeats=[middle])
+        shown = replace(shown, null=again.null)
     return PermutationResult.of(
-        replace(outcomes[middle], pvalue=pvalue),
-        test=test,
-        features=[study.data.table.names.labels[column] for column in group],
+        replace(shown, pvalue=pvalue),
+        test="overall" if call.overall else "feature",
+        features=[study.data.table.names.labels[column] for column in call.groups[0]],
         repeat_pvalues=np.array(pvalues),
-        min_pvalue=settings.min_pvalue,
-        settings=settings.describe(study),
-        cautions=cautions,
-        r_squared=_proxy_check(study, [group], [pvalue], settings),
+        min_pvalue=method.min_pvalue,
+        settings=_described(call, method),
+        cautions=list(dict.fromkeys([*cautions, *_raised([shown])])),
+        r_squared=_proxy_check(call, [pvalue], method),
     )
 
 
@@ -187,29 +208,32 @@ def _named_groups(names: Names, features: Any) -> tuple[list[Hashable], list[Gro
     return [names.labels[place] for place in places], [(place,) for place in places]
 
 
-def _check_resolution(groups: Sequence[Group], settings: Settings) -> str | None:
-    factor = penalty(len(groups), settings.adjust, settings.n_repeats)
-    if factor / (settings.n_permutations + 1) <= ALPHA * (1 + 1e-12):
-        return None
-    cure = f"raise n_permutations to {int(np.ceil(factor / ALPHA - 1e-9)) - 1:,} or more"
-    if settings.n_permutations + 1 == settings.n_versions**settings.n_blocks:
-        cure = "these are all that the blocks allow, so test fewer features, or use more blocks"
+def _described(call: Call, method: Method) -> dict[str, Any]:
+    n_codes = call.study.data.response.n_codes
+    return method.describe(call.study) | ({"n_codes": n_codes} if n_codes else {})
+
+
+def _check_resolution(n_tests: int, method: Method) -> list[str]:
+    adjustment = penalty(n_tests, method.common.adjust, 1)
+    if adjustment * method.min_pvalue <= ALPHA * (1 + 1e-12):
+        return []
+    factor = penalty(n_tests, method.common.adjust, method.common.n_repeats)
     message = (
-        f"with n_permutations={settings.n_permutations:,} and {len(groups):,} tests, a lone "
-        f"important feature cannot reach an adjusted p-value of {ALPHA}; {cure}"
+        f"with n_permutations={method.n_permutations:,} and {n_tests:,} tests, a lone important "
+        f"feature cannot reach an adjusted p-value of {ALPHA}; "
+        + method.finer(int(np.ceil(factor / ALPHA - 1e-9)) - 1)
     )
-    warn(message, ResolutionWarning)
-    return message
+    return [warn(message, ResolutionWarning)]
 
 
-def _cautions(*messages: str | None) -> list[str]:
-    return [message for message in messages if message]
+def _raised(outcomes: Sequence[Outcome]) -> list[str]:
+    """Warn of what the tests themselves came upon, wherever they ran."""
+    found = dict.fromkeys(outcome.caution for outcome in outcomes)
+    return [warn(caution, DataWarning) for caution in found if caution]
 
 
-def _proxy_check(
-    study: Study, groups: Sequence[Group], pvalues: Sequence[float], settings: Settings
-) -> Any:
-    partial = min(map(len, groups)) < study.data.table.n_columns
-    if partial and settings.muting in ("permute", "permute_per_tree"):
-        return deferred_predictability(study.data, groups, pvalues)
-    return [None] * len(groups)
+def _proxy_check(call: Call, pvalues: Sequence[float], method: Method) -> Any:
+    data = call.study.data
+    if method.flags_proxies and min(map(len, call.groups)) < data.table.n_columns:
+        return deferred_predictability(data, call.groups, pvalues)
+    return [None] * len(call.groups)

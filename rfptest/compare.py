@@ -1,20 +1,23 @@
 """The permutation loop on its own, for ensembles that are already fitted."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
-from rfptest.arrays import Floats
-from rfptest.checks import check_choice, check_seed
+from rfptest.data.alignment import check_aligned
 from rfptest.data.encode import Field, encode
 from rfptest.data.response import encode_response_like, encode_weights
 from rfptest.data.sources import vector_source
-from rfptest.forest import Forest
-from rfptest.methods.calibration import check_reuse
-from rfptest.methods.settings import DEFAULT_PERMUTATIONS, check_loss, check_permutations, name_of
-from rfptest.permute._swap import deal
-from rfptest.permute.swap import DIFFERENCES, Loss, compare_unlabelled, start_swap
+from rfptest.forests.forest import Forest
+from rfptest.methods.base import DEFAULT_PERMUTATIONS, check_permutations, check_permutations_fit
+from rfptest.methods.trees._swap import draw_permutations
+from rfptest.methods.trees.calibration import check_reuse
+from rfptest.methods.trees.losses import check_loss
+from rfptest.methods.trees.swap import DIFFERENCES, compare_unlabelled, is_constant, start_swap
 from rfptest.results.single import PermutationResult
+from rfptest.support.arrays import Floats
+from rfptest.support.checks import DataWarning, check_choice, check_seed, warn
 
 
 def compare_ensembles(
@@ -24,7 +27,7 @@ def compare_ensembles(
     *,
     X_test: Any = None,
     y_test: Any = None,
-    loss: Loss | None = None,
+    loss: str | Callable[[Any, Any], Any] | None = None,
     difference: Literal["max", "mean"] | None = None,
     sample_weight: Any = None,
     n_permutations: int = DEFAULT_PERMUTATIONS,
@@ -68,30 +71,42 @@ def compare_ensembles(
     if classes and other_classes and classes != other_classes:
         raise ValueError(f"the forests have different classes: {classes} and {other_classes}")
     n_members, n_rows, n_outputs = first.shape
-    n_permutations = check_permutations(n_permutations, DEFAULT_PERMUTATIONS, n_members)
+    n_permutations = check_permutations(n_permutations, DEFAULT_PERMUTATIONS)
+    check_permutations_fit(n_permutations, n_members / 4)
     seed = check_seed(rng)
-    deals = deal(seed, n_members, n_permutations)
+    permutations = draw_permutations(seed, n_members, n_permutations)
 
     if y is None:
         if loss is not None or sample_weight is not None:
             raise ValueError("loss and sample_weight need the test rows' response; pass y")
         described = {"difference": check_choice("difference", difference or "max", DIFFERENCES)}
-        outcome = compare_unlabelled(first, second, deals, described["difference"])
+        outcome = compare_unlabelled(first, second, permutations, described["difference"])
     else:
         if difference is not None:
             raise ValueError("difference is for rows with no response; leave out one of the two")
-        truth = _truth(y, n_rows, n_outputs, classes or other_classes)
-        loss, bounds = check_loss("squared_error" if loss is None else loss, truth)
+        ours = [
+            one._response for one in (predictions, muted_predictions) if isinstance(one, Forest)
+        ]
+        ordered = next((field for field in ours if field.kind == "ordered"), None)
+        known = Field("categorical", labels) if (labels := classes or other_classes) else ordered
+        truth = _truth(y, n_rows, n_outputs, known)
+        checked = check_loss(loss, truth)
         weights = encode_weights(sample_weight, n_rows)
-        swap = start_swap(loss, deals, n_members, bounds)
+        swap = start_swap(checked, permutations, n_members)
         swap.add(
             first,
             second,
             truth,
             np.full(n_rows, 1 / n_rows) if weights is None else weights / weights.sum(),
         )
-        outcome, described = swap.outcome(), {"loss": name_of(loss)}
-    caution = check_reuse(max(map(_reuse, (predictions, muted_predictions))))
+        outcome, described = swap.outcome(), {"loss": checked.name}
+    cautions = [
+        *check_aligned(X_test, "X_test", {"y": y, "sample_weight": sample_weight}),
+        *check_reuse(max(map(_reuse, (predictions, muted_predictions)))),
+    ]
+    if is_constant(first) and is_constant(second):
+        message = "every member of both ensembles predicts a constant; check how they were fitted"
+        cautions.append(warn(message, DataWarning))
     sizes = {"n_trees": n_members, "n_test_given": n_rows, "n_permutations": n_permutations}
     return PermutationResult.of(
         outcome,
@@ -100,7 +115,7 @@ def compare_ensembles(
         repeat_pvalues=np.array([outcome.pvalue]),
         min_pvalue=1 / (n_permutations + 1),
         settings={"method": "trees", **described, **sizes, "seed": seed},
-        cautions=[caution] if caution else [],
+        cautions=cautions,
         r_squared=[None],
     )
 
@@ -156,11 +171,10 @@ def _scikit(forest: Any, X: Any, role: str) -> Floats:
     return each
 
 
-def _truth(y: Any, n_rows: int, n_outputs: int, classes: tuple[Any, ...]) -> Floats:
+def _truth(y: Any, n_rows: int, n_outputs: int, field: Field | None) -> Floats:
     if n_outputs > 1 and np.shape(y) == (n_rows, n_outputs):
         return np.ascontiguousarray(y, dtype=np.float64)
-    field = Field("categorical", classes)
-    if not classes:
+    if field is None:
         field = encode("y", vector_source(y, "y"), n_outputs > 1)[0]
         if n_outputs > 1 and set(field.levels) <= set(range(n_outputs)):
             field = Field("categorical", tuple(range(n_outputs)))

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.arrays import Floats
-from rfptest.checks import check_count, check_real, check_seed
 from rfptest.data.table import encode_table
-from rfptest.forest import Forest
-from rfptest.limits import MAX_COLUMNS, MAX_ROWS
+from rfptest.forests.forest import Forest
+from rfptest.support.arrays import Floats
+from rfptest.support.checks import check_count, check_real, check_seed
+from rfptest.support.limits import MAX_COLUMNS, MAX_ROWS
 
 _ANY = 1e100
 

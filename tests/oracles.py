@@ -91,6 +91,6 @@ def loss_gap(members, first, y, loss=squared_error, weights=None):
     return np.average(loss(y, muted) - loss(y, full), weights=weights)
 
 
-def every_deal(n_trees):
+def every_permutation(n_trees):
     for chosen in combinations(range(2 * n_trees), n_trees):
         yield np.isin(np.arange(2 * n_trees), chosen)

@@ -1,10 +1,16 @@
 """Helpers that the tests share."""
 
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy import stats
+
+from rfptest._tree import Grower
+from rfptest.forests import grow
+from rfptest.kernels import _paths
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -77,3 +83,15 @@ def messy(seed, n=None):
 def same_numbers(first, second):
     """Tell whether two results agree bit for bit."""
     return first.table() == second.table()
+
+
+@contextmanager
+def plain_cart():
+    """Grow trees by `_tree.pyx` alone, with no batch and no vector kernel."""
+    with mock.patch.object(grow, "make_grower", Grower):
+        before = _paths.active_path()
+        _paths.use_path("portable")
+        try:
+            yield
+        finally:
+            _paths.use_path(before)

@@ -6,30 +6,12 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import ROOT, shared_file, simple
 
 import rfptest
-from rfptest import SignificanceSelector, datasets
+from rfptest import datasets
 from rfptest.command.main import main
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([SignificanceSelector()])
-def test_the_selector_passes_scikit_learns_checks(estimator, check):
-    check(estimator)
-
-
-def test_the_selector_keeps_significant_features():
-    X, y = simple(300)
-    frame = pd.DataFrame(X, columns=list("abcd")).assign(e=np.resize(["u", "v"], 300))
-    selector = SignificanceSelector(0.01, random_state=0)
-    assert make_pipeline(selector, LinearRegression()).fit(frame, y).score(frame, y) > 0.7
-    assert selector.get_feature_names_out().tolist() == ["a"]
 
 
 def test_importing_and_testing_load_no_heavy_library():

@@ -1,18 +1,78 @@
-"""Imports point only against the flow of data."""
+"""The package has the shape that docs/architecture.md describes."""
 
+import dataclasses
+import inspect
 import re
 
 import pytest
 from support import ROOT
 
-FLOW = ["data", "sampling", "engine", "permute", "methods", "results", "command"]
+import rfptest
+
+PACKAGE = ROOT / "rfptest"
+# Each may import those before it.
+LAYERS = [
+    "version", "support", "data", "files", "kernels", "engine", "_split", "_tree", "fast",
+    "forests", "regression", "muting", "methods", "running", "results", "datasets", "options",
+    "api", "compare", "selector", "command", "moved", "__init__", "__main__",
+]  # fmt: skip
+SOURCES = [
+    path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")
+]
 
 
-@pytest.mark.parametrize("stage", FLOW[:-1])
-def test_a_stage_imports_no_later_one(stage):
-    sources = list((ROOT / "rfptest" / stage).rglob("*.py"))
-    imported = {
-        name for path in sources for name in re.findall(r"from rfptest\.(\w+)", path.read_text())
-    }
-    assert imported
-    assert imported.isdisjoint([*FLOW[FLOW.index(stage) + 1 :], "api", "compare", "forest"])
+def layer_of(path):
+    return path.resolve().relative_to(PACKAGE).parts[0].split(".")[0]
+
+
+def imported_layers(path):
+    text = path.read_text()
+    if path.suffix == ".h":
+        return {layer_of(path.parent / name) for name in re.findall(r'#include "(.+?)"', text)}
+    found = re.findall(r'^\s*(?:from|c?import|cdef extern from) "?rfptest[./](\w+)', text, re.M)
+    for names in re.findall(r"^\s*from rfptest c?import ([\w, ]+)", text, re.M):
+        found += names.replace(",", " ").split()
+    return set(found)
+
+
+def test_the_imports_of_every_language_are_read():
+    assert {"engine", "support", "kernels"} <= imported_layers(PACKAGE / "_tree.pyx")
+    assert "_split" in imported_layers(PACKAGE / "_tree.pxd")
+    assert "support" in imported_layers(PACKAGE / "kernels" / "types.h")
+    assert "api" in imported_layers(PACKAGE / "command" / "main.py")
+
+
+def test_no_layer_imports_a_later_one():
+    upward = [
+        (str(path.relative_to(PACKAGE)), layer)
+        for path in SOURCES
+        for layer in imported_layers(path)
+        if LAYERS.index(layer) > LAYERS.index(layer_of(path))
+    ]
+    assert upward == []
+
+
+def test_the_architecture_page_names_every_folder():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    folders = [path.parent.name for path in PACKAGE.glob("*/__init__.py")]
+    assert [name for name in folders if f"`{name}/`" not in page] == []
+
+
+def test_nothing_asks_which_method_or_muting_is_in_use():
+    asks = re.compile(r"""(method|muting)\w*["'\])]* (==|!=|in|not in) [("']""")
+    assert [path.name for path in SOURCES if asks.search(path.read_text())] == []
+
+
+@pytest.mark.parametrize("name", [*rfptest.__all__, "SignificanceSelector"])
+def test_help_gives_every_argument_option_and_attribute(name):
+    public, words = getattr(rfptest, name), []
+    if dataclasses.is_dataclass(public):
+        words = [field.name for field in dataclasses.fields(public)]
+    elif name.endswith("Options"):
+        words = list(public.__annotations__)
+    elif callable(public) and not name.endswith("Warning"):
+        for parameter in inspect.signature(public).parameters.values():
+            options = parameter.kind is parameter.VAR_KEYWORD and parameter.annotation.__args__[0]
+            words += list(options.__annotations__) if options else [parameter.name]
+    entries = re.findall(r"^(\w+(?:, \w+)*)\n +\S", inspect.getdoc(public), re.M)
+    assert set(words) - {word for entry in entries for word in entry.split(", ")} == set()

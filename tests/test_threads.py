@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from rfptest.engine.predict import threads_across
-from rfptest.threads import spans, thread_fold
+from rfptest.support.threads import spans, thread_fold
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2, 7])

@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 from rfptest.data.dates import ORDERS
 from rfptest.data.response import TASKS
-from rfptest.methods.settings import METHODS
-from rfptest.permute.outcome import ADJUSTMENTS
-from rfptest.permute.swap import LOSSES
-from rfptest.sampling.mute import MUTINGS
+from rfptest.methods.outcome import ADJUSTMENTS
+from rfptest.methods.registry import METHODS
+from rfptest.methods.trees.losses import LOSSES
+from rfptest.muting.registry import MUTINGS
 from rfptest.version import __version__
 
 FORMATS = ("table", "csv", "json")
@@ -29,11 +29,11 @@ def _share_or_count(text: str) -> float:
 # Flags that pass straight on to the library option of the same name.
 _TEST_FLAGS: dict[str, dict[str, Any]] = {
     "method": {
-        "choices": METHODS,
-        "help": "trees (the paper's test, the default) or blocks (exact)",
+        "choices": list(METHODS),
+        "help": "; ".join(f"{name}: {method.purpose}" for name, method in METHODS.items()),
     },
     "muting": {
-        "choices": MUTINGS,
+        "choices": list(MUTINGS),
         "help": "how a feature is muted; conditional asks whether it adds anything",
     },
     "loss": {"choices": LOSSES, "help": "by default, squared error"},
@@ -71,6 +71,7 @@ def in_flags(message: str) -> str:
         return f"--{name} {match[2]}" if match[1] else f"--{name}"
 
     message = _OPTION_NAMES.sub(flag, message)
+    message = message.replace("clusters=", "--clusters").replace("of X_test", "of --test-file")
     return re.sub(r"^y\b", "the target", message).replace("X_test and y_test", "--test-file")
 
 

@@ -6,11 +6,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from rfptest.checks import DataWarning, listing, warn
-from rfptest.data.files.columns import FileColumns, is_missing, match_names
-from rfptest.data.files.layout import RawTable, as_name
-from rfptest.data.files.read import FileOptions, read_table
 from rfptest.data.sources import Coded, Source, length, take
+from rfptest.files.columns import FileColumns, is_missing, match_names
+from rfptest.files.layout import RawTable, as_name
+from rfptest.files.read import FileOptions, read_table
+from rfptest.support.checks import DataWarning, listing, warn
 
 
 class Inputs:

@@ -10,12 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from rfptest import api
-from rfptest.checks import DataWarning
 from rfptest.command.arguments import PASSED_ON, in_flags, parse
 from rfptest.command.inputs import Inputs
 from rfptest.command.outputs import check_outputs, write_outputs
 from rfptest.results.base import Result
 from rfptest.results.report import printable
+from rfptest.support.checks import DataWarning
 
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rfptest.results.base import Result
-from rfptest.results.files import write_atomically
 from rfptest.results.report import printable
+from rfptest.support.writing import write_atomically
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -54,7 +54,13 @@ def write_outputs(result: Result, flags: Namespace) -> None:
 
 
 def _picture(result: Result, form: str) -> bytes:
-    import matplotlib
+    # A notebook's setting names a backend that may not be installed here, and none is needed.
+    setting = os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        if setting is not None:
+            os.environ["MPLBACKEND"] = setting
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt

@@ -1,1 +1,1 @@
-"""Table in, and encode: a user's data, checked and turned into numbers."""
+"""A user's table and response, checked and turned into numbers."""

@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 def find_levels(array: NDArray[Any]) -> tuple[tuple[Any, ...], Floats] | None: ...
 def place_among(array: NDArray[Any], levels: tuple[Any, ...], unseen: float) -> Floats | None: ...

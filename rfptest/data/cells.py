@@ -11,14 +11,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices
 from rfptest.data.dates import looks_like_date, plausible_orders, read_date, seconds
 from rfptest.data.numerals import evident_marks, read_number, split_unit
+from rfptest.support.arrays import Floats, Indices
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", "nat"})
 # These are ordinary labels ("none", as a treatment), but gaps among numbers or dates.
 GAP_WORDS = MISSING_WORDS | {"none", "-", "--", "\u2013", "\u2014", ".", "?"}
 _FEW_LABELS = 5
+
+
+class StrayCellError(ValueError):
+    """A cell does not fit the rest of its column."""
+
+    @property
+    def problem(self) -> str:
+        """The message, without its cure."""
+        return str(self).rpartition("; ")[0]
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,8 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
 
     def complaint(index: int, problem: str, cure: str) -> ValueError:
         where = how.place(int(np.argmax(codes == index)))
-        return ValueError(f"column {name!r} holds {cells[index]!r} in {where}, {problem}; {cure}")
+        kind = StrayCellError if cure == how.stray_cure else ValueError
+        return kind(f"column {name!r} holds {cells[index]!r} in {where}, {problem}; {cure}")
 
     def settle(found: dict[int, float], kind: Literal["number", "time"]) -> Reading | None:
         strays = [i for i in filled if i not in found]

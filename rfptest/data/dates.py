@@ -3,6 +3,8 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -49,15 +51,29 @@ def read_date(text: str, order: str) -> float | None:
             part = dict(zip(fields, (digits[1], digits[3], digits[4]), strict=True))
             year = int(part["y"])
             if len(part["y"]) <= 2:
-                year += 1900 if year >= 69 else 2000  # POSIX's rule
+                year = _full_year(year)
             text = f"{dt.date(year, int(part['m']), int(part['d']))} {digits[5] or ''}"
         elif not _WORDS.fullmatch(text):
             return None
-        from dateutil import parser
-
-        return seconds(parser.parse(text, default=_EPOCH))
+        return seconds(_parser().parse(text, default=_EPOCH))
     except (ValueError, OverflowError):
         return None
+
+
+def _full_year(year: int) -> int:
+    return year + (1900 if year >= 69 else 2000)  # POSIX's rule
+
+
+@cache
+def _parser() -> Any:
+    """Left alone, dateutil would put a two-digit year within fifty years of today."""
+    from dateutil import parser
+
+    info = parser.parserinfo()
+    info.convertyear = lambda year, century_specified=False: (
+        year if century_specified or year > 99 else _full_year(year)
+    )
+    return parser.parser(info)
 
 
 def plausible_orders(texts: Sequence[str]) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices
+from rfptest.support.arrays import Floats, Indices
 
 
 def filled(values: Floats) -> Floats:

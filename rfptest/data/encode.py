@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from rfptest.arrays import Floats
-from rfptest.checks import DataWarning, warn
 from rfptest.data._codes import find_levels, place_among
 from rfptest.data.cells import Spelling, interpret
 from rfptest.data.sources import Coded, Source, code_array
-from rfptest.limits import MAX_LEVELS
+from rfptest.support.arrays import Floats
+from rfptest.support.checks import DataWarning, warn
+from rfptest.support.limits import MAX_LEVELS
 
 Kind = Literal["number", "time", "ordered", "categorical"]
 
@@ -35,6 +35,11 @@ class Field:
     levels: tuple[Any, ...] = ()
     origin: int = 0
     """Subtracted from integers too large for a float to hold exactly."""
+
+    @property
+    def classes(self) -> tuple[Any, ...]:
+        """The levels, if they are unordered."""
+        return self.levels if self.kind == "categorical" else ()
 
     @property
     def n_levels(self) -> int:

@@ -1,20 +1,22 @@
 """Encodes the response, the weights and the clusters: one value a row each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices
-from rfptest.checks import check_choice, listing
+from rfptest.data.cells import StrayCellError
 from rfptest.data.encode import Field, encode, encode_like
 from rfptest.data.sources import Coded, Source, length, vector_source
-from rfptest.limits import MAX_CLASSES, check_memory
+from rfptest.support.arrays import Floats, Indices
+from rfptest.support.checks import check_choice, listing
+from rfptest.support.limits import MAX_CLASSES, check_memory
 
 TASKS = ("auto", "regression", "classification")
 
 # Squares of responses, and sums of those, must stay finite and non-zero.
 _LARGEST, _NARROWEST = 1e140, 1e-140
+_MAX_CODES = 10
 
 
 @dataclass(frozen=True)
@@ -27,38 +29,54 @@ class Response:
 
     values: Floats
     field: Field
+    n_codes: int = 0
+    """How many values it takes, if they are numbers that could well be codes for classes."""
 
     @property
     def classes(self) -> tuple[Any, ...]:
-        return self.field.levels
+        return self.field.classes
 
 
 def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
     """Check and encode a training response."""
     source = _source(y, "y", n_rows, "X")
     check_choice("task", task, TASKS)
-    field, column = encode("y", source, task == "classification" or _holds_classes(source, task))
+    try:
+        field, column = encode(
+            "y", source, task == "classification" or _holds_classes(source, task)
+        )
+    except StrayCellError as error:
+        raise ValueError(
+            f"{error.problem}; if y holds classes, pass task='classification', or else correct it"
+        ) from None
     if task == "regression" and field.kind == "categorical":
         raise ValueError("y holds labels, so task='regression' does not apply; leave task out")
-    if field.kind == "ordered":
-        field = Field()
     spread = _check_complete(column, "y")
     if spread == 0:
         raise ValueError("y is constant, so there is nothing to predict; check the response column")
     if spread < _NARROWEST:
         raise ValueError(f"y varies by only {spread:g}, too little to square; rescale it")
-    if len(field.levels) > MAX_CLASSES or len(field.levels) > max(n_rows / 2, 10):
+    if len(field.classes) > min(MAX_CLASSES, max(n_rows / 2, 10)):
         raise ValueError(
             f"y has {len(field.levels):,} classes in {n_rows:,} rows, and the limit is one for "
             f"every two rows, up to {MAX_CLASSES:,}; merge rare classes, or give y as numbers"
         )
-    return Response(_outputs(column, field), field)
+    n_codes = _count_codes(column) if task == "auto" and field.kind == "number" else 0
+    return Response(_outputs(column, field), field, n_codes)
+
+
+def column_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Floats:
+    """Return a test response as numbers, or as places among the training levels."""
+    # An ordered level that training lacked would otherwise pass for a gap.
+    known = replace(field, kind="categorical") if field.levels else field
+    column = encode_like(role, _source(y, role, n_rows, beside), known)
+    _check_complete(column, role)
+    return column
 
 
 def encode_response_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Response:
     """Encode a test response as the training one was."""
-    column = encode_like(role, _source(y, role, n_rows, beside), field)
-    _check_complete(column, role)
+    column = column_like(y, n_rows, field, role, beside)
     if field.levels and column.max() >= len(field.levels):
         raise ValueError(
             f"{role} has a class, in row {int(column.argmax())}, that is not among the training "
@@ -108,6 +126,16 @@ def _holds_classes(source: Source, task: str) -> bool:
     return source.dtype.kind == "b"
 
 
+def _count_codes(column: Floats) -> int:
+    """Codes are a few whole numbers. Counts are too, but thin out toward their largest."""
+    if (column[:64] % 1).any():
+        return 0
+    values, counts = np.unique(column, return_counts=True)
+    if not 3 <= len(values) <= _MAX_CODES or (values % 1).any():
+        return 0
+    return len(values) if counts[-1] >= max(3, counts.max() / 8) else 0
+
+
 def _check_complete(column: Floats, role: str) -> float:
     """Return the column's range."""
     low, high = float(column.min()), float(column.max())
@@ -126,7 +154,7 @@ def _check_complete(column: Floats, role: str) -> float:
 
 
 def _outputs(column: Floats, field: Field) -> Floats:
-    n_classes = len(field.levels)
+    n_classes = len(field.classes)
     if n_classes <= 2:
         column = np.ascontiguousarray(column, np.float64)
         return (column if column.flags.aligned else column.copy())[:, None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfptest.arrays import Indices
+from rfptest.support.arrays import Indices
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,13 @@ def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source
         return X.columns.tolist(), [_from_pandas(column) for _, column in X.items()]
     if isinstance(X, Mapping):
         return list(X), [vector_source(X[name], f"column {name!r}") for name in X]
+    if callable(getattr(X, "fit", None)) and callable(getattr(X, "predict", None)):
+        raise TypeError(
+            f"{role} must be the table of features, not a {type(X).__name__}: the tests fit their "
+            "own models. Pass yours as learner=, or two fitted forests to compare_ensembles"
+        )
+    if _is_dask(X):
+        return table_sources(X.compute(), role)
     if hasattr(X, "toarray"):
         raise TypeError(f"{role} is a sparse matrix, which is not supported; pass {role}.toarray()")
     if not isinstance(X, np.ndarray | list | tuple):
@@ -73,7 +80,11 @@ def vector_source(values: Any, role: str) -> Source:
     """Return one column: a series, a sequence, or a table with a single column."""
     if isinstance(values, Coded):
         return values
+    if _is_dask(values):
+        values = values.compute()
     pandas = sys.modules.get("pandas")
+    if pandas and isinstance(values, pandas.MultiIndex):
+        return code_cells(values.tolist())
     if pandas and isinstance(values, pandas.Series | pandas.Categorical | pandas.Index):
         return _from_pandas(pandas.Series(values, copy=False))
     if len(getattr(values, "shape", ())) == 2 and values.shape[1] == 1:
@@ -107,6 +118,10 @@ def _as_array(values: Any, role: str) -> NDArray[Any]:
     return array
 
 
+def _is_dask(values: Any) -> bool:
+    return hasattr(type(values), "__dask_graph__")
+
+
 def _is_masked(values: Any) -> bool:
     return "numpy.ma" in sys.modules and np.ma.isMaskedArray(values)  # It is slow to import.
 
@@ -126,6 +141,8 @@ def _from_pandas(series: Any) -> Source:
     if dtype.name == "category":
         values = series.array
         return Coded(dtype.categories.tolist(), values.codes, True, bool(dtype.ordered))
+    if dtype.name.startswith("dictionary<"):
+        return vector_source(series.array.__arrow_array__(), "a column")
     if dtype.name.startswith("period"):
         return series.dt.to_timestamp().to_numpy()
     if dtype.kind in "fiu":
@@ -143,13 +160,19 @@ def _from_narwhals(series: Any) -> Source:
     dtype = series.dtype
     if dtype == nw.Categorical or dtype == nw.Enum:
         coded = code_cells(series.to_list())
-        if not nw.is_ordered_categorical(series):
+        if dtype != nw.Enum and not (
+            series.implementation.is_pyarrow() and series.to_native().type.ordered
+        ):
             return Coded(coded.cells, coded.codes, declared=True)
         # It is an Enum or an Arrow dictionary, and narwhals loses the latter's order.
         order = dtype.categories if dtype == nw.Enum else series.to_arrow().dictionary.to_pylist()
         places = {cell: place for place, cell in enumerate(order)}
         codes = np.array([*(places[cell] for cell in coded.cells), -1])[coded.codes]
         return Coded(list(order), codes, declared=True, ordered=True)
+    if dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type.
+        cells = series.to_list()
+        fits = all(cell is not None and abs(cell) < 2**63 for cell in cells)
+        return np.array(cells, np.int64) if fits else code_cells(cells)
     if dtype.is_integer() or dtype.is_float() or dtype == nw.Datetime or dtype == nw.Duration:
         return _from_numpy(series.to_numpy())
     return code_cells(series.to_list())

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices, index_range
+from rfptest.data.alignment import check_aligned
+from rfptest.data.copies import count_copies
 from rfptest.data.response import (
     Response,
     encode_clusters,
@@ -15,6 +16,8 @@ from rfptest.data.response import (
     encode_weights,
 )
 from rfptest.data.table import Table, encode_table, encode_table_like
+from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.checks import DataWarning, warn
 
 MIN_ROWS = 8
 MIN_CLUSTERS = 10
@@ -61,10 +64,17 @@ class Study:
     data: Part
     clusters: Indices | None
     test: Part | None
+    cautions: tuple[str, ...] = ()
+    """The warnings that reading it gave."""
 
     @property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else len(np.unique(self.clusters[self.data.rows]))
+
+    @property
+    def n_units(self) -> int:
+        """How many clusters there are, or rows."""
+        return self.n_clusters or len(self.data.rows)
 
     def select(self, columns: Sequence[int]) -> "Study":
         test = self.test and self.test.select(columns)
@@ -96,7 +106,53 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any]) -> Study:
             f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
             "With so few, make the cluster a categorical feature instead"
         )
-    return study
+    cautions = [
+        *check_aligned(X, "X", {"y": y, **_named(options, "sample_weight", "clusters")}),
+        *check_aligned(options.get("X_test"), "X_test", _named(options, "y_test", "test_weight")),
+        *_check_copies(study),
+    ]
+    return replace(study, cautions=tuple(cautions))
+
+
+def _named(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options.get(name) for name in names}
+
+
+def _check_copies(study: Study) -> list[str]:
+    data, test, messages = study.data, study.test, []
+    if study.clusters is None and (count := count_copies(_columns(data), data.rows)):
+        messages.append(
+            f"{count:,} of the {len(data.rows):,} rows are copies of others, which makes p-values "
+            "too small; drop the copies, or pass clusters= with one ID for a row and its copies"
+        )
+    if test is not None:
+        joined = _Joined(_columns(data), _columns(test))
+        rows = np.concatenate([data.rows, test.rows + data.table.n_rows])
+        if count := count_copies(joined, rows, len(data.rows)):
+            messages.append(
+                f"{count:,} of the {len(test.rows):,} test rows are copies of training rows, which "
+                "makes p-values too small; take them out of X_test"
+            )
+    return [warn(message, DataWarning) for message in messages]
+
+
+def _columns(part: Part) -> list[Floats]:
+    y = part.response.values
+    return [y[:, 0] if y.shape[1] == 1 else y.argmax(axis=1) * 1.0, *part.table.arrays]
+
+
+@dataclass(frozen=True)
+class _Joined(Sequence[Floats]):
+    """Two tables' columns end to end, each joined only when it is read."""
+
+    first: list[Floats]
+    second: list[Floats]
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, column: Any) -> Any:
+        return np.concatenate([self.first[column], self.second[column]])
 
 
 def _test_set(data: Part, options: Mapping[str, Any]) -> Part | None:

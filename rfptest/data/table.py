@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices
-from rfptest.checks import is_integer, listing, suggest
 from rfptest.data.encode import Field, encode, encode_like
 from rfptest.data.sources import length, table_sources
-from rfptest.limits import MAX_COLUMNS, MAX_ROWS
+from rfptest.support.arrays import Floats, Indices
+from rfptest.support.checks import is_integer, listing, suggest
+from rfptest.support.limits import MAX_COLUMNS, MAX_ROWS
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,8 @@ def encode_table_like(X: Any, names: Names, fields: Sequence[Field], role: str) 
 
 def _checked_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Any]]:
     shape: Any = getattr(X, "shape", ())
-    if len(shape) == 2 and (shape[0] > MAX_ROWS or shape[1] > MAX_COLUMNS):
+    known = len(shape) == 2 and all(map(is_integer, shape))  # A lazy table's length is not.
+    if known and (shape[0] > MAX_ROWS or shape[1] > MAX_COLUMNS):
         raise ValueError(
             f"{role} is {shape[0]:,} by {shape[1]:,}, and the limit is {MAX_ROWS:,} rows "
             f"by {MAX_COLUMNS:,} columns; take a sample"

@@ -1,1 +1,1 @@
-"""Grow and predict: what `_tree.pyx` is built from, and its Python drivers."""
+"""What trees are made of: columns, ranks, nodes, storage and prediction."""

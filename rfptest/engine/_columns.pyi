@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from rfptest.arrays import Floats
+from rfptest.support.arrays import Floats
 
 class Columns:
     n_rows: int

@@ -16,7 +16,7 @@ cdef class Columns:
         self.n_columns = len(self.owners)
         self.n_rows = len(self.owners[0])
         self.space = Workspace()
-        self.items = <Column*>self.space.take(self.n_columns, sizeof(Column))
+        self.items = <Column*>self.space.zeros(self.n_columns, sizeof(Column))
         for array, levels in zip(self.owners, n_levels, strict=True):
             PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
             try:
@@ -34,12 +34,12 @@ cdef class Columns:
             index += 1
 
 
-cdef int check_indices(const int32_t[::1] indices, Py_ssize_t limit) except -1:
+cdef int check_indices(const int32_t[::1] indices, Py_ssize_t limit, int32_t least=0) except -1:
     cdef int32_t low = 0, high = -1
     cdef Py_ssize_t i
     for i in range(indices.shape[0]):
         low = min(low, indices[i])
         high = max(high, indices[i])
-    if low < 0 or high >= limit:
-        raise IndexError(f"an index lies outside 0..{limit - 1}")
+    if low < least or high >= limit:
+        raise IndexError(f"an index lies outside {least}..{limit - 1}")
     return 0

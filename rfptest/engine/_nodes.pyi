@@ -1,4 +1,5 @@
-from rfptest.engine._ranks import Ranks
+from rfptest.engine._subsamples import Subsamples
+from rfptest.support.arrays import Indices
 
 class NodeWriter:
-    def __init__(self, ranks: Ranks, batch: int, capacity: int, n_outputs: int) -> None: ...
+    def __init__(self, samples: Subsamples, labels: Indices) -> None: ...

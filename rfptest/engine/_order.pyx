@@ -4,11 +4,10 @@ from libc.math cimport isfinite
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 
-from rfptest.engine._columns cimport ordinal
-from rfptest.engine._kernels cimport PAD
+from rfptest.kernels._paths cimport PAD, ordinal
 
 
-cdef extern from "kernels/rank/radix.h" nogil:
+cdef extern from "rfptest/kernels/rank/radix.h" nogil:
     void radix_sort "rfp_radix_sort"(uint32_t*, int32_t, int, int, uint32_t*) noexcept
 
 cdef enum:
@@ -17,7 +16,7 @@ cdef enum:
 
 
 cdef inline int32_t rank_few(
-    const double* values, Py_ssize_t size, int32_t* keys, int32_t base
+    const double* values, Py_ssize_t size, int32_t* ranks, int32_t base
 ) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef int32_t below, top = 0
@@ -25,14 +24,14 @@ cdef inline int32_t rank_few(
         below = 0
         for j in range(size):
             below += values[j] < values[i]
-        keys[i] = base + below
+        ranks[i] = base + below
         top = max(top, below)
     return base + top + 1
 
 
 cdef int32_t rank_values(
     const Kernels* kernels, const double* values, Py_ssize_t size, const double* extremes,
-    int32_t* keys, int32_t base, uint32_t* items, int depth,
+    int32_t* ranks, int32_t base, uint32_t* items, int depth,
 ) noexcept nogil:
     # Values are sorted by bucket, and those that share one are ranked again among themselves.
     # Even buckets suit most data; buckets of the bit pattern bound the depth on the rest.
@@ -58,7 +57,7 @@ cdef int32_t rank_values(
     items[size + 1] = items[size]
     while True:
         while items[start] ^ items[start + 1] > index:
-            keys[items[start] & index] = base
+            ranks[items[start] & index] = base
             base += 1
             start += 1
         if start == size:
@@ -66,13 +65,13 @@ cdef int32_t rank_values(
         end, tied = start, True
         while items[start] ^ items[end] <= index:
             tied &= values[items[end] & index] == values[items[start] & index]
-            keys[items[end] & index] = base
+            ranks[items[end] & index] = base
             end += 1
         if tied:
             base += 1
         else:
             base = rank_subset(
-                kernels, values, items + start, index, end - start, keys, base, depth + 1
+                kernels, values, items + start, index, end - start, ranks, base, depth + 1
             )
             if base < 0:
                 return -1
@@ -81,7 +80,7 @@ cdef int32_t rank_values(
 
 cdef int32_t rank_subset(
     const Kernels* kernels, const double* values, const uint32_t* items, uint32_t index,
-    Py_ssize_t size, int32_t* keys, int32_t base, int depth,
+    Py_ssize_t size, int32_t* ranks, int32_t base, int depth,
 ) noexcept nogil:
     cdef double few[2 * FEW]
     cdef double extremes[2]
@@ -99,7 +98,7 @@ cdef int32_t rank_subset(
         base = rank_values(kernels, subset, size, extremes, found, base, <uint32_t*>found + size, depth)
     if base >= 0:
         for i in range(size):
-            keys[items[i] & index] = found[i]
+            ranks[items[i] & index] = found[i]
     if size > FEW:
         free(subset)
     return base

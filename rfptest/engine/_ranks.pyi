@@ -2,6 +2,7 @@ from rfptest.engine._columns import Columns
 
 class Ranks:
     columns: Columns
+    columns_at_once: int
     def __init__(self, columns: Columns, capacity: int, sample: int) -> None: ...
     def rank(self, first: int, last: int) -> None: ...
 

@@ -1,11 +1,12 @@
-"""Turns columns into integer keys, so that splits depend on order alone."""
+"""Turns columns into integer ranks, so that splits depend on order alone."""
 
 import numpy as np
 
-from rfptest.engine._columns cimport Column, cell, level_key
-from rfptest.engine._kernels cimport LANE_ROWS, PAD, active_kernels, light_kernels, prefetch
 from rfptest.engine._order cimport rank_subset, rank_values
-from rfptest.engine._runtime cimport spend
+from rfptest.kernels._paths cimport (
+    LANE_ROWS, LANES, PAD, Column, active_kernels, cell, level_rank, light_kernels,
+)
+from rfptest.support._runtime cimport poll_interrupt, prefetch
 
 cdef enum:
     TILE_CELLS = 131072
@@ -13,7 +14,7 @@ cdef enum:
 
 
 cdef class Ranks:
-    """Room for the keys of `capacity` rows of a table, ranked up to `sample` at a time."""
+    """Room for the ranks of `capacity` rows of a table, ranked up to `sample` at a time."""
 
     def __cinit__(self, Columns columns not None, Py_ssize_t capacity, Py_ssize_t sample):
         cdef Py_ssize_t index, n_columns = columns.n_columns
@@ -21,25 +22,30 @@ cdef class Ranks:
         self.stride = n_columns if n_columns > 64 else 1 << (<object>n_columns - 1).bit_length()
         cdef bint wide = sample > LANE_ROWS or sample * self.stride >> 31
         for index in range(n_columns):
-            wide |= columns.items[index].n_levels + 2 > NARROW_KEYS
+            wide |= columns.items[index].n_levels + 2 > NARROW_RANKS
         self.columns, self.capacity, self.n_columns = columns, capacity, n_columns
         self.space = Workspace()
-        self.narrow = <uint16_t*>self.space.take(self.stride * capacity + 2 * PAD, 2)
+        self.narrow = <uint16_t*>self.space.zeros(self.stride * capacity + 2 * PAD, 2)
         if wide:
-            self.wide = <int32_t*>self.space.take(n_columns * capacity, 4)
-        self.n_keys = <int32_t*>self.space.take(n_columns, 4)
-        self.has_missing = <uint8_t*>self.space.take(n_columns, 1)
-        self.levels_seen = <uint32_t*>self.space.take(n_columns, 4)
+            self.wide = <int32_t*>self.space.zeros(n_columns * capacity, 4)
+        self.n_ranks = <int32_t*>self.space.zeros(n_columns, 4)
+        self.has_missing = <uint8_t*>self.space.zeros(n_columns, 1)
+        self.levels_seen = <uint32_t*>self.space.zeros(n_columns, 4)
+
+    @property
+    def columns_at_once(self):
+        """Short columns are ranked many at a time, so a thread should take whole sets of them."""
+        return LANES if self.wide == NULL else 1
 
     def rank(self, int first, int last):
-        """Key every row of the columns from `first` up to `last`."""
+        """Rank every row of the columns from `first` up to `last`."""
         if self.capacity != self.columns.n_rows or not 0 <= first < last <= self.n_columns:
             raise IndexError("these ranks do not cover those cells")
         cdef int32_t[::1] chosen = np.arange(first, last, dtype=np.int32)
         cdef int32_t[::1] rows = np.arange(self.capacity, dtype=np.int32)
         cdef Ranker ranker = Ranker(self, self.capacity)
         with nogil:
-            ranker.fill(&chosen[0], last - first, &rows[0], self.capacity, 0, NULL, NULL)
+            ranker.fill(&chosen[0], last - first, RowSource(&rows[0], NULL, NULL), self.capacity, 0)
 
 
 cdef class Ranker:
@@ -52,23 +58,22 @@ cdef class Ranker:
         self.ranks, self.space = ranks, Workspace()
         self.kernels = active_kernels() if n_numbers > light_kernels().lanes else light_kernels()
         self.tile = max(1, min(TILE_CELLS // capacity, ranks.n_columns, MAX_TILE))
-        self.values = <double*>self.space.borrow(self.tile * capacity, 8)
-        self.keys = <int32_t*>self.space.borrow(capacity, 4)
-        self.scratch = <uint32_t*>self.space.borrow(2 * (capacity + PAD), 4)
+        self.values = <double*>self.space.allocate(self.tile * capacity, 8)
+        self.found = <int32_t*>self.space.allocate(capacity, 4)
+        self.scratch = <uint32_t*>self.space.allocate(2 * (capacity + PAD), 4)
         if self.kernels.lanes and ranks.wide == NULL:
-            self.ranking.items = <int32_t*>self.space.take(2 * (capacity + 16) * self.kernels.lanes, 4)
-            self.ranking.ties = <uint16_t*>self.space.take(capacity + 1, 2)
+            self.ranking.items = <int32_t*>self.space.zeros(2 * (capacity + 16) * self.kernels.lanes, 4)
+            self.ranking.ties = <uint16_t*>self.space.zeros(capacity + 1, 2)
 
     cdef int fill(
-        self, const int32_t* chosen, Py_ssize_t n_chosen, const int32_t* rows, Py_ssize_t size,
-        Py_ssize_t offset, const uint8_t* borrowed, const int32_t* donors,
+        self, const int32_t* chosen, Py_ssize_t n_chosen, RowSource source, Py_ssize_t size,
+        Py_ssize_t offset,
     ) except -1 nogil:
         cdef int32_t others[MAX_TILE]
         cdef int32_t* numbers = self.ranking.columns
         cdef int n_numbers = 0, n_others = 0
         cdef Py_ssize_t place
-        self.rows, self.size, self.offset = rows, size, offset
-        self.borrowed, self.donors, self.ranking.size = borrowed, donors, size
+        self.source, self.size, self.offset, self.ranking.size = source, size, offset, size
         for place in range(n_chosen):
             if self.ranking.items != NULL and not self.ranks.columns.items[chosen[place]].n_levels:
                 numbers[n_numbers] = chosen[place]
@@ -89,18 +94,14 @@ cdef class Ranker:
         return rank_singly(self, numbers, n_numbers)
 
 
-cdef inline const int32_t* rows_of(Ranker self, int32_t column) noexcept nogil:
-    return self.donors if self.donors != NULL and self.borrowed[column] else self.rows
-
-
-cdef inline int count_keys(Ranker self, int32_t column, int32_t n_keys) except -1 nogil:
-    if n_keys < 0:
+cdef inline int count_ranks(Ranker self, int32_t column, int32_t n_ranks) except -1 nogil:
+    if n_ranks < 0:
         with gil:
             raise MemoryError("no memory left to sort a column; lower subsample_size")
-    self.ranks.n_keys[column] = max(n_keys, self.ranks.n_keys[column])
-    if n_keys <= self.size or self.ranks.columns.items[column].n_levels:
+    self.ranks.n_ranks[column] = max(n_ranks, self.ranks.n_ranks[column])
+    if n_ranks <= self.size or self.ranks.columns.items[column].n_levels:
         self.ranks.has_ties = True
-    return spend(self.space, 8 * self.size)
+    return poll_interrupt(self.space, 8 * self.size)
 
 
 cdef int rank_singly(Ranker self, const int32_t* chosen, Py_ssize_t n_chosen) except -1 nogil:
@@ -115,46 +116,46 @@ cdef int rank_singly(Ranker self, const int32_t* chosen, Py_ssize_t n_chosen) ex
             end = min(start + 64, size)
             for place in range(width):
                 column = self.ranks.columns.items[chosen[first + place]]
-                rows, values = rows_of(self, chosen[first + place]), self.values + place * size
+                rows, values = rows_for(&self.source, chosen[first + place]), self.values + place * size
                 for i in range(start, end):
                     values[i] = cell(&column, rows[i])
                 if place == 0 or place == width - 1:
                     for i in range(end, min(end + 64, size)):
                         prefetch(column.data + rows[i] * column.stride)
         for place in range(width):
-            key_column(self, chosen[first + place], self.values + place * size)
+            rank_column(self, chosen[first + place], self.values + place * size)
         first += width
     return 0
 
 
-cdef int key_column(Ranker self, int32_t index, const double* values) except -1 nogil:
-    cdef int32_t* keys = self.keys
-    cdef int32_t n_levels = self.ranks.columns.items[index].n_levels, n_keys = n_levels + 2
+cdef int rank_column(Ranker self, int32_t index, const double* values) except -1 nogil:
+    cdef int32_t* ranks = self.found
+    cdef int32_t n_levels = self.ranks.columns.items[index].n_levels, n_ranks = n_levels + 2
     cdef uint32_t* scratch = self.scratch
     cdef uint32_t seen = self.ranks.levels_seen[index]
     cdef Py_ssize_t i, size = self.size, present = 0
     cdef double extremes[2]
     if self.ranks.wide != NULL:
-        keys = self.ranks.wide + index * self.ranks.capacity + self.offset
+        ranks = self.ranks.wide + index * self.ranks.capacity + self.offset
     if n_levels:
         for i in range(size):
-            keys[i] = level_key(values[i], n_levels)
-            seen |= 1U << (keys[i] & 31)
+            ranks[i] = level_rank(values[i], n_levels)
+            seen |= 1U << (ranks[i] & 31)
         self.ranks.levels_seen[index] = seen
     elif self.kernels.extremes(values, size, extremes) == size:
-        n_keys = rank_values(self.kernels, values, size, extremes, keys, 1, scratch, 0)
+        n_ranks = rank_values(self.kernels, values, size, extremes, ranks, 1, scratch, 0)
     else:
         self.ranks.has_missing[index] = True
         for i in range(size):
-            keys[i] = 0
+            ranks[i] = 0
             scratch[present] = i
             present += values[i] == values[i]
-        n_keys = rank_subset(self.kernels, values, scratch, 0xFFFFFFFFU, present, keys, 1, 0)
+        n_ranks = rank_subset(self.kernels, values, scratch, 0xFFFFFFFFU, present, ranks, 1, 0)
     cdef Py_ssize_t stride = self.ranks.stride
     cdef uint16_t* narrow = self.ranks.narrow + self.offset * stride + index
     for i in range(size):
-        narrow[i * stride] = keys[i]
-    return count_keys(self, index, n_keys)
+        narrow[i * stride] = ranks[i]
+    return count_ranks(self, index, n_ranks)
 
 
 cdef int rank_in_lanes(Ranker self, int count) except -1 nogil:
@@ -166,7 +167,7 @@ cdef int rank_in_lanes(Ranker self, int count) except -1 nogil:
         if lane == count or not side_by_side(self, chosen[lane - 1], chosen[lane]):
             self.kernels.read_lanes(
                 &self.ranking, first, lane - first, self.ranks.columns.items + chosen[first],
-                rows_of(self, chosen[first]),
+                rows_for(&self.source, chosen[first]),
             )
             first = lane
     cdef unsigned begun, missing = self.kernels.order_lanes(&self.ranking)
@@ -175,12 +176,12 @@ cdef int rank_in_lanes(Ranker self, int count) except -1 nogil:
         if begun:
             for lane in range(count):
                 if begun >> lane & 1 and not untie(self, lane, i - 1):
-                    return count_keys(self, chosen[lane], -1)
-    self.kernels.key_lanes(&self.ranking, count, self.ranks.narrow + self.offset * stride, stride)
+                    return count_ranks(self, chosen[lane], -1)
+    self.kernels.store_ranks(&self.ranking, count, self.ranks.narrow + self.offset * stride, stride)
     for lane in range(count):
         if missing >> lane & 1:
             self.ranks.has_missing[chosen[lane]] = True
-        count_keys(self, chosen[lane], self.ranking.n_keys[lane])
+        count_ranks(self, chosen[lane], self.ranking.n_ranks[lane])
     return 0
 
 
@@ -191,7 +192,7 @@ cdef inline bint side_by_side(Ranker self, int32_t first, int32_t second) noexce
         other.data == one.data + (4 if one.single else 8)
         and other.stride == one.stride
         and other.single == one.single
-        and rows_of(self, first) == rows_of(self, second)
+        and rows_for(&self.source, first) == rows_for(&self.source, second)
     )
 
 
@@ -201,7 +202,7 @@ cdef bint untie(Ranker self, int lane, Py_ssize_t start) noexcept nogil:
     cdef int32_t* items = self.ranking.items + start * width + lane
     cdef const uint16_t* ties = self.ranking.ties + start
     cdef Column column = self.ranks.columns.items[self.ranking.columns[lane]]
-    cdef const int32_t* rows = rows_of(self, self.ranking.columns[lane])
+    cdef const int32_t* rows = rows_for(&self.source, self.ranking.columns[lane])
     cdef double* values = self.values
     cdef bint tied = True
     while size == 0 or ties[size] >> lane & 1:
@@ -212,13 +213,13 @@ cdef bint untie(Ranker self, int lane, Py_ssize_t start) noexcept nogil:
         return True
     for i in range(size):
         self.scratch[i] = i
-    cdef int32_t* keys = self.keys
+    cdef int32_t* ranks = self.found
     cdef int32_t last = 0
-    cdef int32_t n_keys = rank_subset(self.kernels, values, self.scratch, 0xFFFF, size, keys, 0, 1)
-    if n_keys < 0:
+    cdef int32_t n_ranks = rank_subset(self.kernels, values, self.scratch, 0xFFFF, size, ranks, 0, 1)
+    if n_ranks < 0:
         return False
     for i in range(size):
-        items[i * width] += (keys[i] - last) * 65536
-        last = keys[i]
-    items[size * width] += (n_keys - 1 - last) * 65536
+        items[i * width] += (ranks[i] - last) * 65536
+        last = ranks[i]
+    items[size * width] += (n_ranks - 1 - last) * 65536
     return True

@@ -1,6 +1,6 @@
-from rfptest.arrays import Flags, Floats, Indices
 from rfptest.engine._columns import Columns
 from rfptest.engine._store import Trees
+from rfptest.support.arrays import Flags, Floats, Indices
 
 class Router:
     size: int

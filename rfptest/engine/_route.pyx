@@ -2,13 +2,13 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
-from rfptest.engine._columns cimport Column, Columns, cell, check_indices
-from rfptest.engine._kernels cimport (
-    MAX_STEPS, PAD, SWEEP_DEPTH, Errand, Kernels, Step, Way, active_kernels, light_kernels,
-    prefetch,
+from rfptest.engine._columns cimport Columns, check_indices
+from rfptest.engine._store cimport Trees
+from rfptest.kernels._paths cimport (
+    MAX_STEPS, PAD, SWEEP_DEPTH, TILE, Batch, Column, Kernels, Prepared, Request, Step, Tree,
+    active_kernels, cell, code, light_kernels,
 )
-from rfptest.engine._runtime cimport Workspace, spend
-from rfptest.engine._store cimport TILE, Batch, Tree, Trees, code
+from rfptest.support._runtime cimport Workspace, poll_interrupt, prefetch
 
 cdef enum:
     CACHED_CODES = 1 << 14   # in a stretch of rows
@@ -35,7 +35,7 @@ cdef class Router:
         cdef uint32_t signs = 0
         check_indices(rows, columns.n_rows)
         self.space, self.columns, self.rows, self.size = Workspace(), columns, rows, rows.shape[0]
-        cdef uint32_t* codes = <uint32_t*>self.space.take((self.size + TILE - 1) // TILE * stride, 4)
+        cdef uint32_t* codes = <uint32_t*>self.space.zeros((self.size + TILE - 1) // TILE * stride, 4)
         self.batch.columns, self.batch.rows, self.batch.size = columns.items, &rows[0], self.size
         self.batch.codes, self.batch.stride = codes, stride
         with nogil:
@@ -59,20 +59,20 @@ cdef class Router:
         cdef const Kernels* kernels = active_kernels()
         cdef Py_ssize_t n_columns = self.columns.n_columns
         batch[0] = self.batch
-        batch.grades = NULL
+        batch.short_codes = NULL
         if self.size < MANY_ROWS or n_leaves <= FEW_LEAVES:
             return kernels
         # A sweep's level costs a step for each column and for each few splits.
         if (
-            kernels.grade_batch == NULL
+            kernels.shorten_codes == NULL
             or batch.masked
             or self.size < 2 * n_leaves
             or n_columns + n_leaves // 64 > MAX_SWEEP_COST
         ):
             return light_kernels()
-        if self.batch.grades == NULL:  # Other threads are kept out by the GIL.
-            self.batch.grades = <uint16_t*>self.space.take((self.size + 256) * n_columns + 256, 2)
-            kernels.grade_batch(&self.batch)
+        if self.batch.short_codes == NULL:  # Other threads are kept out by the GIL.
+            self.batch.short_codes = <uint16_t*>self.space.zeros((self.size + 256) * n_columns + 256, 2)
+            kernels.shorten_codes(&self.batch)
         batch[0] = self.batch
         return kernels
 
@@ -111,25 +111,25 @@ cdef class Router:
             together = min(MAX_TOGETHER, 1 + CACHED_LEAVES // n_leaves)
         cdef Py_ssize_t room = min(2 * n_leaves, MAX_STEPS) if batch.stride <= MAX_STEPS else 0
         cdef Py_ssize_t first = 0, count
-        cdef Errand errand = Errand(0, 0, NULL, NULL, n_outputs, add, NULL, 0)
+        cdef Request request = Request(0, 0, NULL, NULL, n_outputs, add, NULL, 0)
         cdef Workspace space = Workspace()
         cdef bint skipping = skipped is not None
-        cdef Way* ways = make_ways(space, together, room, batch.grades != NULL)
+        cdef Prepared* prepared = make_prepared(space, together, room, batch.short_codes != NULL)
         with nogil:
             while first < chosen.shape[0]:
-                count, errand.last = min(together, chosen.shape[0] - first), 0
+                count, request.last = min(together, chosen.shape[0] - first), 0
                 for i in range(count):
-                    kernels.find_way(trees.items + chosen[first + i], &batch, room, ways + i)
+                    kernels.prepare_tree(trees.items + chosen[first + i], &batch, room, prepared + i)
                 if together == 1 and first + 1 < chosen.shape[0]:
                     fetch(trees.items + chosen[first + 1], self.size)
-                while errand.last < self.size:
-                    next_stretch(&errand, &batch, stretch, count)
+                while request.last < self.size:
+                    next_stretch(&request, &batch, stretch, count)
                     for i in range(count):
-                        errand.out = &out[slots[first + i], 0, 0]
-                        errand.skipped = &skipped[first + i, 0] if skipping else NULL
-                        kernels.predict(ways + i, &batch, &errand)
+                        request.out = &out[slots[first + i], 0, 0]
+                        request.skipped = &skipped[first + i, 0] if skipping else NULL
+                        kernels.predict(prepared + i, &batch, &request)
                 first += count
-                spend(space, 4 * count * self.size * n_outputs)
+                poll_interrupt(space, 4 * count * self.size * n_outputs)
 
 
 cdef inline void fetch(const Tree* tree, Py_ssize_t n_rows) noexcept nogil:
@@ -141,24 +141,26 @@ cdef inline void fetch(const Tree* tree, Py_ssize_t n_rows) noexcept nogil:
             prefetch(start + 64 * line)
 
 
-cdef Way* make_ways(Workspace space, Py_ssize_t count, Py_ssize_t room, bint sweeps) except NULL:
-    cdef Way* ways = <Way*>space.take(count, sizeof(Way))
+cdef Prepared* make_prepared(
+    Workspace space, Py_ssize_t count, Py_ssize_t room, bint sweeps
+) except NULL:
+    cdef Prepared* prepared = <Prepared*>space.zeros(count, sizeof(Prepared))
     cdef Py_ssize_t i, n_entries = room // 2 + 32 * (SWEEP_DEPTH + 2)
     for i in range(count):
-        ways[i].route.steps = <Step*>space.borrow(room + PAD, sizeof(Step))
-        ways[i].route.masks = <uint32_t*>space.borrow(room, 4)
+        prepared[i].route.steps = <Step*>space.allocate(room + PAD, sizeof(Step))
+        prepared[i].route.masks = <uint32_t*>space.allocate(room, 4)
         if sweeps:
-            ways[i].sweep.tests = <uint16_t*>space.borrow(n_entries, 2)
-            ways[i].sweep.links = <uint16_t*>space.borrow(n_entries, 2)
-    return ways
+            prepared[i].sweep.tests = <uint16_t*>space.allocate(n_entries, 2)
+            prepared[i].sweep.links = <uint16_t*>space.allocate(n_entries, 2)
+    return prepared
 
 
 cdef void next_stretch(
-    Errand* errand, const Batch* batch, Py_ssize_t stretch, Py_ssize_t n_trees
+    Request* request, const Batch* batch, Py_ssize_t stretch, Py_ssize_t n_trees
 ) noexcept nogil:
     # Move on, and have the trees between them fetch the stretch after this one.
-    errand.first, errand.last = errand.last, min(errand.last + stretch, batch.size)
-    errand.soon = batch.codes + errand.last // TILE * batch.stride
-    errand.n_lines = 0
-    if errand.last + stretch <= batch.size and batch.stride * stretch <= 2 * TILE * CACHED_CODES:
-        errand.n_lines = batch.stride // (2 * TILE * n_trees)
+    request.first, request.last = request.last, min(request.last + stretch, batch.size)
+    request.soon = batch.codes + request.last // TILE * batch.stride
+    request.n_lines = 0
+    if request.last + stretch <= batch.size and batch.stride * stretch <= 2 * TILE * CACHED_CODES:
+        request.n_lines = batch.stride // (2 * TILE * n_trees)

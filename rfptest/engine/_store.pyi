@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rfptest.arrays import Floats, Indices
+from rfptest.support.arrays import Floats, Indices
 
 LISTED: int
 

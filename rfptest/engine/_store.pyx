@@ -1,17 +1,22 @@
 """Holds grown trees, in blocks of just their size."""
 
-from libc.stdint cimport INT64_MAX
+from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
 import numpy as np
+
+from rfptest.kernels._paths cimport (
+    COUNT_BITS, LEAF, LISTED_LEVELS, MISSING_LEFT, MISSING_RIGHT, TILE, Node, number_code,
+    split_on_levels,
+)
 
 # A node as it is saved and inspected. Pickled forests hold these fields.
 #
 # `column` is -1 in a leaf, and `child` then its place among the values. In a split, `child`
 # is the left child, and the right one is next. For numbers, `mask` is -1, ordinals up to
 # `bound + skip` go left, and `skip` is 1 if missing values go right. For levels, `mask`
-# has a clear bit for each key that goes left; or `skip` is LISTED, and those keys are
+# has a clear bit for each rank that goes left; or `skip` is LISTED, and those ranks are
 # the `bound` entries of the tree's level list from `mask` on.
 NODE = np.dtype(
     [("column", "i4"), ("child", "i4"), ("size", "i4"), ("skip", "i4"),

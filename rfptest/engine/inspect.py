@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.arrays import Flags, Floats, Indices
 from rfptest.data.encode import Field
 from rfptest.engine._store import LISTED, Trees
+from rfptest.support.arrays import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from rfptest.arrays import Flags, Floats, Indices, index_range
 from rfptest.engine._columns import Columns
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
-from rfptest.threads import spans, thread_map
+from rfptest.support.arrays import Flags, Floats, Indices, index_range
+from rfptest.support.threads import spans, thread_map
 
 _CHUNK_ROWS = 16_384
 _CHUNK_CELLS = 1 << 19

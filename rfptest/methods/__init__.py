@@ -1,1 +1,1 @@
-"""The tests themselves, each a short sequence of named steps."""
+"""The tests themselves: a folder for each, behind the interface in `base.py`."""

@@ -3,21 +3,21 @@
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rfptest.results.files import write_atomically
 from rfptest.results.report import Report, csv_text
+from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
 
 FORMAT, FORMAT_VERSION = "rfptest-result", 1
 
-# For each tested group, how well the other columns predict it; or a way to find out.
-RSquared = list[float | None] | Callable[[], list[float | None]]
+# For each tested group, how well the other columns predict it.
+RSquared = list[float | None]
 
 
 class Result(ABC):
@@ -29,6 +29,11 @@ class Result(ABC):
 
     def __init_subclass__(cls) -> None:
         Result._kinds[cls.kind] = cls
+
+    def __post_init__(self) -> None:
+        # A field that is slow to work out may be given as a function, to be called when it is read.
+        own = vars(self)
+        own["_deferred"] = {name: own.pop(name) for name in list(own) if callable(own[name])}
 
     @abstractmethod
     def report(self) -> Report:
@@ -53,6 +58,8 @@ class Result(ABC):
         return self.report().html()
 
     def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("_deferred", ()):
+            return vars(self).setdefault(name, self._deferred[name]())
         settings = {} if name.startswith("_") or name == "settings" else self.settings
         if name not in settings:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
@@ -70,7 +77,7 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values."""
-        content = {field.name: _plain(self._resolved(field.name)) for field in fields(self)}  # type: ignore[arg-type]
+        content = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}  # type: ignore[arg-type]
         return {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": self.kind, **content}
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -113,15 +120,15 @@ class Result(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self.to_dict(),)
 
-    def _resolved(self, name: str) -> Any:
-        value = getattr(self, name)
-        if callable(value):
-            object.__setattr__(self, name, value := value())
-        return value
-
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a result that was saved with `.save` or with `--format json`."""
+    """Open a result that was saved with `.save` or with `--format json`.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+    """
     return Result.from_json(Path(path).read_bytes())
 
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rfptest.arrays import Floats, Indices
-from rfptest.permute.outcome import ADJUSTMENTS, ALPHA
+from rfptest.methods.outcome import ADJUSTMENTS, ALPHA
 from rfptest.results import wording
 from rfptest.results.base import Result, RSquared
 from rfptest.results.report import Report
+from rfptest.support.arrays import Floats, Indices
 from rfptest.version import __version__
 
 
@@ -30,6 +30,10 @@ class ImportanceResult(Result):
         The p-values, adjusted for multiple testing.
     repeat_pvalues
         Features by repeats.
+    min_pvalue, settings, cautions, rfptest_version
+        As in `PermutationResult`.
+    r_squared
+        The same as `predictability`.
     """
 
     kind: ClassVar[str] = "importance"
@@ -52,7 +56,7 @@ class ImportanceResult(Result):
     @property
     def predictability(self) -> list[float | None]:
         """Each shuffled feature's R squared on the other columns, or None."""
-        return self._resolved("r_squared")
+        return self.r_squared
 
     @property
     def ranking(self) -> Indices:
@@ -104,7 +108,7 @@ class ImportanceResult(Result):
                 wording.resolution(self.settings, self.min_pvalue),
             ],
             rows,
-            [key, *wording.notes(self.cautions, names, self.predictability)],
+            [key, *wording.notes(self.settings, self.cautions, names, self.predictability)],
         )
 
     def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rfptest.permute.outcome import ALPHA
+from rfptest.methods.outcome import ALPHA
 from rfptest.results import wording
 from rfptest.results.base import Result
 from rfptest.results.report import Report
@@ -14,7 +14,23 @@ from rfptest.version import __version__
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MediationResult(Result):
-    """The result of `mediation_test`: the feature tested without the mediator, then with it."""
+    """The result of `mediation_test`: the feature tested without the mediator, then with it.
+
+    Attributes
+    ----------
+    mediator
+        Its columns.
+    without_mediator, with_mediator
+        The `PermutationResult` of each step.
+    pvalue_without, pvalue_with
+        Their p-values.
+    steps
+        Both results, by a name for each.
+    settings
+        Those of the second step.
+    rfptest_version
+        The release that ran the test.
+    """
 
     kind: ClassVar[str] = "mediation"
 

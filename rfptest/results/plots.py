@@ -6,11 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.patches import Patch
 
-from rfptest.checks import check_count
-from rfptest.limits import MAX_COLUMNS
-from rfptest.permute.outcome import ALPHA
+from rfptest.methods.outcome import ALPHA
 from rfptest.results import wording
 from rfptest.results.report import printable, shortened
+from rfptest.support.checks import check_count
+from rfptest.support.limits import MAX_COLUMNS
 
 if TYPE_CHECKING:
     from rfptest.results.importance import ImportanceResult

@@ -4,11 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rfptest.arrays import Floats
-from rfptest.permute.outcome import Outcome
+from rfptest.methods.outcome import Outcome
 from rfptest.results import wording
 from rfptest.results.base import Result, RSquared
 from rfptest.results.report import Report
+from rfptest.support.arrays import Floats
 from rfptest.version import __version__
 
 
@@ -20,10 +20,16 @@ class PermutationResult(Result):
 
     Attributes
     ----------
+    test
+        "feature", "overall" or "ensembles".
+    features
+        The columns tested.
     pvalue
         The share of permutations, the observed one included, that reach `statistic`.
     statistic
         `loss_muted - loss_full`: positive where the features help.
+    loss_full, loss_muted
+        The losses with the real features, and with them muted.
     null_distribution
         The statistic under each permutation.
     z_score
@@ -36,6 +42,10 @@ class PermutationResult(Result):
         The options used, the seed among them, and the size of the data.
     cautions
         The warnings that the run gave.
+    r_squared
+        A list that holds `predictability`.
+    rfptest_version
+        The release that ran the test.
     """
 
     kind: ClassVar[str] = "test"
@@ -57,13 +67,13 @@ class PermutationResult(Result):
 
     @classmethod
     def of(cls, outcome: Outcome, **rest: Any) -> "PermutationResult":
-        numbers = dict(vars(outcome))
+        numbers = {name: value for name, value in vars(outcome).items() if name != "caution"}
         return cls(null_distribution=numbers.pop("null"), **numbers, **rest)
 
     @property
     def predictability(self) -> float | None:
         """The R squared of a shuffled feature on the other columns, or else None."""
-        return self._resolved("r_squared")[0]
+        return self.r_squared[0]
 
     @property
     def subject(self) -> str:
@@ -110,7 +120,7 @@ class PermutationResult(Result):
             f"Permutation test of {self.subject}",
             [*facts, wording.resolution(settings, self.min_pvalue)],
             [("quantity", "value"), *rows],
-            wording.notes(self.cautions, [self.subject], [self.predictability]),
+            wording.notes(self.settings, self.cautions, [self.subject], [self.predictability]),
         )
 
     def plot(self, ax: Any = None) -> Any:

@@ -3,16 +3,10 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+from rfptest.methods.registry import METHODS
+
 # A tested column of which the others explain this share may be only their proxy.
 PROXY_R_SQUARED = 0.3
-
-_MUTINGS = {
-    "permute": "shuffled",
-    "permute_per_tree": "shuffled afresh for each tree",
-    "drop": "dropped",
-    "knockoff": "replaced by Gaussian knockoffs",
-    "conditional": "shuffled given the other features",
-}
 
 
 def label(name: Hashable) -> str:
@@ -28,22 +22,9 @@ def pvalue_text(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 0.001 else f"{pvalue:.1e}"
 
 
-def null_hypothesis(settings: Mapping[str, Any], subject: str | None) -> str:
-    """State the null about `subject`, or about all the features if that is None."""
-    if settings["method"] == "trees":
-        muted = "every feature" if subject is None else subject
-        model = "ensemble" if "learner" in settings else "forest"
-        return f"muting {muted} leaves the {model}'s test error unchanged"
-    if subject is None:
-        return "the response is independent of all the features"
-    if settings["muting"] == "permute":
-        return f"{subject} is independent of the response and of the other features"
-    return f"{subject} is independent of the response, given the other features"
-
-
 def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, str]]:
     """Return the labelled lines that head a summary."""
-    muting = _MUTINGS.get(settings["muting"], f"muted as supplied ({settings['muting']})")
+    method = METHODS[settings["method"]]
     rows = f"{settings['n_rows']:,} rows, {settings['n_columns']:,} features"
     if "target" in settings:
         rows = f"target {settings['target']}; {rows}"
@@ -53,25 +34,10 @@ def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, s
         rows += f", {settings['n_clusters']:,} clusters"
     if settings["weighted"]:
         rows += ", weighted"
-    members = settings.get("learner", "trees")
-    if settings["method"] == "blocks":
-        exact = "exact" if settings["muting"] == "permute" else "exact if the muting model is right"
-        method = (
-            f"blocks ({exact}); {settings['n_blocks']} blocks in {settings['n_versions']} versions"
-        )
-    else:
-        method = f"trees (Algorithm 1); {settings['n_trees']:,} {members} "
-        method += f"of {settings['subsample_size']:,} rows"
-        if "n_test_given" in settings:
-            rows += f"; {settings['n_test_given']:,} separate test rows"
-        else:
-            unit = "clusters" if settings["n_clusters"] else "rows"
-            rows += f"; {settings['test_size']:,} {unit} held out"
-    method += f"; features {muting}; {settings['loss'].replace('_', ' ')}"
     return [
-        ("Null hypothesis", null_hypothesis(settings, subject)),
-        ("Method", method),
-        ("Data", rows),
+        ("Null hypothesis", method.null_hypothesis(settings, subject)),
+        ("Method", method.account(settings)),
+        ("Data", rows + method.rows_account(settings)),
         ("Seed", str(settings["seed"])),
     ]
 
@@ -88,10 +54,18 @@ def spread(pvalues: Any) -> str:
 
 
 def notes(
-    cautions: Sequence[str], names: Sequence[str], r_squared: Sequence[float | None]
+    settings: Mapping[str, Any],
+    cautions: Sequence[str],
+    names: Sequence[str],
+    r_squared: Sequence[float | None],
 ) -> list[str]:
-    """Return the warnings that the run gave, and a note on any likely proxy."""
+    """Return the warnings that the run gave, and notes on codes and likely proxies."""
     lines = [f"Warning: {caution}." for caution in cautions]
+    if "n_codes" in settings:
+        lines.append(
+            f"Note: the response takes only {settings['n_codes']} whole values, and was read as "
+            'numbers. If they stand for classes, use task="classification" (--task classification).'
+        )
     pairs = [
         (r, name) for name, r in zip(names, r_squared, strict=True) if (r or 0) >= PROXY_R_SQUARED
     ]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import rfptest
-from rfptest.methods import run as running
+from rfptest.running import run as running
 
 BASE = ("a.csv", "--target", "y", "--seed", 1)
 
@@ -155,3 +155,22 @@ def test_progress_shows_only_on_a_terminal(terminal, run, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream := Stream())
     assert run("importance", *BASE)[0] == 0
     assert ("0/4" in stream.getvalue()) == terminal
+
+
+def test_a_notebooks_plotting_backend_does_not_stop_a_plot(tmp_path):
+    (tmp_path / "t.csv").write_text("y,a\n" + "".join(f"{i % 7},{i}\n" for i in range(40)))
+    words = [
+        sys.executable,
+        "-m",
+        "rfptest",
+        "overall",
+        "t.csv",
+        "--target",
+        "y",
+        "--plot",
+        "p.png",
+    ]
+    for backend in ("module://matplotlib_inline.backend_inline", "inline"):
+        subprocess.run(words, cwd=tmp_path, env={**os.environ, "MPLBACKEND": backend}, check=True)
+        assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+        (tmp_path / "p.png").unlink()

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.datasets import load_iris
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold, cross_val_score
 from support import ROOT, simple
 
 from rfptest import Forest
@@ -80,11 +81,10 @@ def every_kind_of_split():
     return X, rows**3 % 101
 
 
-def test_a_pickle_with_every_kind_of_split_opens_whole(each_path):
+def test_a_pickle_with_every_kind_of_split_opens_whole(kernel_path):
     path = ROOT / "tests" / "saved" / "forest-1-splits.pickle"
     forest, expected, nodes = pickle.loads(path.read_bytes())
-    for _ in each_path():
-        assert np.array_equal(forest.predict_trees(every_kind_of_split()[0]), expected)
+    assert np.array_equal(forest.predict_trees(every_kind_of_split()[0]), expected)
     for tree, saved in zip(forest.__getstate__()["_trees"], nodes, strict=True):
         assert np.array_equal(tree[0], saved)
 
@@ -112,3 +112,17 @@ def test_misuse_is_explained():
         Forest().fit(X, y).predict_proba(X)
     with pytest.raises(ValueError, match="did you mean 'n_trees'"):
         Forest().set_params(ntrees=3)
+
+
+def test_it_can_be_cross_validated_on_labels():
+    iris = load_iris()
+    labels = iris.target_names[iris.target]
+    assert cross_val_score(Forest(rng=0), iris.data, labels, cv=3).tolist() == [0, 0, 0]
+    assert cross_val_score(Forest(rng=0), iris.data, labels, cv=StratifiedKFold(3)).min() > 0.85
+
+
+def test_an_option_from_another_library_is_translated():
+    with pytest.raises(TypeError, match="did you mean 'n_trees'"):
+        Forest(n_estimators=3)
+    with pytest.raises(ValueError, match="did you mean 'mtry'"):
+        Forest().set_params(max_features=3)

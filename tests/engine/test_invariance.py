@@ -4,11 +4,12 @@ import hashlib
 
 import numpy as np
 import pytest
-from support import messy, same_numbers, simple
+from support import messy, plain_cart, same_numbers, simple
 
 import rfptest
 from rfptest import Forest
-from rfptest.engine import forests, grow, predict
+from rfptest.engine import predict
+from rfptest.forests import grow
 
 
 def all_trees(X, y, weights=None, **options):
@@ -17,13 +18,13 @@ def all_trees(X, y, weights=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_kernel_paths_and_ranking_strategies_agree(seed, each_path, monkeypatch):
+def test_kernel_paths_and_ranking_strategies_agree(seed, kernel_path, monkeypatch):
     X, y, weights, categorical = messy(seed, n=1500 if seed > 35 else None)
-    expected = all_trees(X, y, weights, categorical=categorical)
-    for _ in each_path():
-        for shared in (False, True):
-            monkeypatch.setattr(grow, "worth_ranking", lambda *_, shared=shared: shared)
-            assert np.array_equal(all_trees(X, y, weights, categorical=categorical), expected)
+    with plain_cart():
+        expected = all_trees(X, y, weights, categorical=categorical)
+    for shared in (False, True):
+        monkeypatch.setattr(grow, "worth_ranking", lambda *_, shared=shared: shared)
+        assert np.array_equal(all_trees(X, y, weights, categorical=categorical), expected)
 
 
 def test_a_seed_means_the_same_forest_on_every_machine():
@@ -33,10 +34,11 @@ def test_a_seed_means_the_same_forest_on_every_machine():
 
 
 @pytest.mark.parametrize("method", ["trees", "blocks"])
-def test_thread_counts_and_paths_agree_on_whole_tests(method, each_path):
+def test_thread_counts_and_paths_agree_on_whole_tests(method, kernel_path):
     X, y = simple(3000, 9)
-    expected = rfptest.importance(X, y, method=method, rng=5, n_jobs=1)
-    for n_jobs, _ in enumerate(each_path(), 2):
+    with plain_cart():
+        expected = rfptest.importance(X, y, method=method, rng=5, n_jobs=1)
+    for n_jobs in (2, 3):
         assert same_numbers(rfptest.importance(X, y, method=method, rng=5, n_jobs=n_jobs), expected)
 
 
@@ -104,13 +106,3 @@ def test_threads_that_take_whole_chunks_agree(loss, monkeypatch):
     assert same_numbers(one, three)
     assert np.array_equal(one.pvalues, whole.pvalues)
     assert one.statistics == pytest.approx(whole.statistics)
-
-
-def test_growing_while_muting_changes_nothing(monkeypatch):
-    X, y = simple(3000)
-    expected = rfptest.feature_test(X, y, 1, rng=0, n_jobs=1)
-    monkeypatch.setattr(forests, "worth_ranking", lambda *_: False)
-    for n_jobs in (1, 3):
-        result = rfptest.feature_test(X, y, 1, rng=0, n_jobs=n_jobs)
-        assert np.array_equal(result.null_distribution, expected.null_distribution)
-        assert result.statistic == expected.statistic

@@ -5,9 +5,9 @@ import oracles
 import pytest
 
 from rfptest import Forest
-from rfptest.arrays import index_range
 from rfptest.engine._columns import Columns
 from rfptest.engine.predict import predict_mean
+from rfptest.support.arrays import index_range
 
 # Past the first, each makes the short codes of many cells agree with a threshold's.
 SPREADS = {
@@ -27,10 +27,9 @@ def grown(spread, n_columns, size, n_test):
     return Forest(n_trees=9, subsample_size=size, rng=0).fit(X[:size], y[:size]), X[size:]
 
 
-def assert_walks(forest, X, each_path):
+def assert_walks(forest, X):
     expected = np.array([oracles.walk(forest.tree(i), X)[:, 0] for i in range(forest.n_trees)])
-    for _ in each_path():
-        assert np.array_equal(forest.predict_trees(X), expected)
+    assert np.array_equal(forest.predict_trees(X), expected)
 
 
 @pytest.mark.parametrize("spread", SPREADS)
@@ -38,47 +37,44 @@ def assert_walks(forest, X, each_path):
     ("n_columns", "size", "n_test"),
     [(1, 6, 700), (4, 40, 515), (5, 200, 1), (13, 200, 1500), (41, 300, 900), (70, 200, 600)],
 )
-def test_predictions_match_a_walk(spread, n_columns, size, n_test, each_path):
-    assert_walks(*grown(spread, n_columns, size, n_test), each_path)
+def test_predictions_match_a_walk(spread, n_columns, size, n_test, kernel_path):
+    assert_walks(*grown(spread, n_columns, size, n_test))
 
 
-def test_a_tree_with_very_wide_levels(each_path):
+def test_a_tree_with_very_wide_levels(kernel_path):
     X = np.random.default_rng(0).random((8600, 1))
     forest = Forest(n_trees=1, subsample_size=2800, rng=0).fit(X, X[:, 0])
-    assert_walks(forest, X, each_path)
+    assert_walks(forest, X)
 
 
-def test_a_tree_like_a_chain(each_path):
+def test_a_tree_like_a_chain(kernel_path):
     X = np.tile(np.arange(200.0), 4)[:, None]
     options = {"n_trees": 1, "subsample_size": 200, "min_leaf_fraction": 0, "rng": 0}
-    assert_walks(Forest(**options).fit(X[:200], 5 ** X[:200, 0] * 1e-99), X, each_path)
+    assert_walks(Forest(**options).fit(X[:200], 5 ** X[:200, 0] * 1e-99), X)
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-def test_a_cell_on_a_threshold_goes_left_and_the_next_one_right(gaps, each_path):
+def test_a_cell_on_a_threshold_goes_left_and_the_next_one_right(gaps, kernel_path):
     forest, X = grown("even", 1, 300, 1)
     cuts = forest.tree(0).threshold
     cuts = cuts[~np.isnan(cuts)]
     X = np.r_[cuts, np.nextafter(cuts, np.inf), np.nextafter(cuts, -np.inf), [np.nan] * gaps]
-    assert_walks(forest, X[:, None], each_path)
+    assert_walks(forest, X[:, None])
 
 
 @pytest.mark.parametrize("n_levels", [27, 28, 29, 30, 31, 61, 62])
-def test_levels_on_either_side_of_each_limit(n_levels, each_path):
+def test_levels_on_either_side_of_each_limit(n_levels, kernel_path):
     random = np.random.default_rng(n_levels)
     X = np.r_[np.arange(600.0) % n_levels, np.nan, 999][:, None]
     y = random.normal(size=n_levels)[np.arange(600) % n_levels] + random.normal(size=600)
     forest = Forest(n_trees=8, subsample_size=100, categorical=[0], rng=0).fit(X[:600], y)
-    assert_walks(forest, X, each_path)
+    assert_walks(forest, X)
 
 
 @pytest.mark.parametrize("spread", ["even", "offset"])
-def test_a_tree_has_no_say_on_the_rows_it_skips(spread, each_path):
+def test_a_tree_has_no_say_on_the_rows_it_skips(spread, kernel_path):
     forest, X = grown(spread, 5, 200, 1000)
     trained, fold = np.arange(9)[:, None] % 3 == np.arange(3), np.arange(1000) % 3
     expected = np.ma.array(forest.predict_trees(X), mask=trained[:, fold]).mean(axis=0)
-    for _ in each_path():
-        mean = predict_mean(
-            forest._trees, Columns(X.T, [0] * 5), index_range(1000), 1, (trained, fold)
-        )
-        assert mean[:, 0] == pytest.approx(expected.data)
+    mean = predict_mean(forest._trees, Columns(X.T, [0] * 5), index_range(1000), 1, (trained, fold))
+    assert mean[:, 0] == pytest.approx(expected.data)

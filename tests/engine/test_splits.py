@@ -56,7 +56,7 @@ def test_a_tree_with_more_keys_than_sixteen_bits_fits_its_rows():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_predictions_match_a_walk_down_each_tree(seed, each_path):
+def test_predictions_match_a_walk_down_each_tree(seed, kernel_path):
     X, y, weights, categorical = messy(seed)
     train = slice(2 * len(y) // 3)
     forest = Forest(
@@ -64,10 +64,9 @@ def test_predictions_match_a_walk_down_each_tree(seed, each_path):
         categorical=categorical, rng=seed,
     ).fit(X[train], y[train], None if weights is None else weights[train])  # fmt: skip
     expected = np.array([oracles.walk(forest.tree(index), X) for index in range(3)])
-    for _ in each_path():
-        assert np.array_equal(forest.predict_trees(X).reshape(expected.shape), expected)
-        mean = forest.predict(X)[:, None] if y.dtype.kind == "f" else forest.predict_proba(X)
-        assert mean[:, -1] == pytest.approx(expected.mean(axis=0)[:, -1])
+    assert np.array_equal(forest.predict_trees(X).reshape(expected.shape), expected)
+    mean = forest.predict(X)[:, None] if y.dtype.kind == "f" else forest.predict_proba(X)
+    assert mean[:, -1] == pytest.approx(expected.mean(axis=0)[:, -1])
 
 
 @pytest.mark.parametrize(
@@ -81,10 +80,9 @@ def test_predictions_match_a_walk_down_each_tree(seed, each_path):
         2.0 ** np.arange(-150, 150),
     ],
 )
-def test_any_distinct_values_can_be_told_apart(values, each_path):
+def test_any_distinct_values_can_be_told_apart(values, kernel_path):
     X, y = np.random.default_rng(0).permutation(values)[:, None], np.arange(300.0)
-    for _ in each_path():
-        assert np.array_equal(Forest(subsample_size=300, **EXHAUSTIVE).fit(X, y).predict(X), y)
+    assert np.array_equal(Forest(subsample_size=300, **EXHAUSTIVE).fit(X, y).predict(X), y)
 
 
 def test_constant_columns_do_not_count_toward_mtry():

@@ -139,3 +139,12 @@ def test_resolution_is_reported_and_follows_the_need():
 def test_options_that_make_no_sense_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         rfptest.feature_test(*simple(), 0, method="blocks", **options)
+
+
+def test_a_wide_table_gets_the_blocks_that_one_feature_gets():
+    X, y = simple(80, 1000)
+    options = {"method": "blocks", "n_permutations": 999, "n_trees": 1, "rng": 0}
+    with pytest.warns(rfptest.ResolutionWarning):
+        table = rfptest.importance(X, y, **options)
+    one = rfptest.feature_test(X, y, 5, **options)
+    assert (table.n_blocks, table.pvalues[5]) == (one.n_blocks, one.pvalue)

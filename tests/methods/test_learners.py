@@ -1,9 +1,13 @@
 """Other learners, and forests that are already fitted."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import (
     BaggingRegressor,
     GradientBoostingRegressor,
@@ -11,6 +15,7 @@ from sklearn.ensemble import (
     RandomForestRegressor,
 )
 from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge
+from sklearn.metrics import make_scorer, mean_squared_error, r2_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -124,3 +129,70 @@ def test_bad_ensembles_are_refused():
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             compare_ensembles(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"learner": DummyRegressor()},
+        {"learner": ElasticNet(alpha=1e6)},
+        {"min_leaf_size": 100},
+        {"min_split_size": 100, "method": "blocks"},
+    ],
+)
+def test_members_that_predict_a_constant_are_pointed_out(options):
+    with pytest.warns(rfptest.DataWarning, match="constant"):
+        assert "constant" in rfptest.feature_test(*simple(), 0, **options, **FEW).cautions[-1]
+
+
+@pytest.mark.parametrize("edges", [None, [0], [-1, 1]])
+@pytest.mark.parametrize(
+    "wrap", [lambda one: one, lambda one: make_pipeline(StandardScaler(), one)]
+)
+def test_our_forest_can_be_the_learner(edges, wrap):
+    X, y = simple()
+    y = y if edges is None else np.array(list("abc"))[np.digitize(y, edges)]
+    assert rfptest.feature_test(X, y, 0, learner=wrap(Forest(n_trees=5)), **FEW).pvalue <= 0.01
+
+
+def test_a_classifier_that_takes_no_gap_in_its_classes_runs():
+    class Strict(LogisticRegression):
+        def fit(self, X, y):
+            if len(set(y)) <= max(y):
+                raise ValueError("Invalid classes inferred from unique values of `y`")
+            return super().fit(X, y)
+
+    X, y = simple()
+    labels = np.array(list("abc"))[np.digitize(y, [0, 0.1])]
+    strict, usual = (
+        rfptest.feature_test(X, labels, 0, learner=kind(), **FEW)
+        for kind in (Strict, LogisticRegression)
+    )
+    assert same_numbers(strict, usual)
+
+
+@pytest.mark.parametrize(
+    ("picked", "runs"),
+    [(["a", "b"], False), ([1, 2], False), ([3], False), (["a", "c"], True), ([0], True)],
+)
+def test_a_column_cannot_be_dropped_from_under_a_transformer(picked, runs):
+    X, y = simple()
+    X = pd.DataFrame(X, columns=list("abcd"))
+    learner = make_pipeline(make_column_transformer((StandardScaler(), picked)), Ridge())
+    for call in (
+        partial(rfptest.feature_test, X, y, "b", muting="drop", learner=learner, **FEW),
+        partial(rfptest.mediation_test, X, y, "a", "b", learner=learner, **FEW),
+    ):
+        with nullcontext() if runs else pytest.raises(ValueError, match="ColumnTransformer picks"):
+            assert "p-value" in str(call())
+
+
+@pytest.mark.parametrize(
+    "score", [r2_score, lambda y, p: -np.abs(y - p), make_scorer(mean_squared_error)]
+)
+def test_a_score_is_not_taken_for_a_loss(score):
+    X, y = simple()
+    with pytest.raises(ValueError, match="loss is"):
+        rfptest.feature_test(X, y, 0, loss=score, **FEW)
+    with pytest.raises(ValueError, match="loss is"):
+        compare_ensembles(X.T[:2], X.T[2:], y, loss=score)

@@ -15,7 +15,8 @@ from support import (
 
 import rfptest
 from rfptest import CalibrationWarning, ResolutionWarning, datasets
-from rfptest.engine import forests, predict
+from rfptest.engine import predict
+from rfptest.methods.trees import forests
 
 
 def paper_pvalue(model, column, random, **settings):
@@ -107,7 +108,7 @@ def test_sharing_work_gives_exactly_what_regrowing_gives(seed, monkeypatch):
 def test_sharing_regrows_few_trees_of_a_wide_table(monkeypatch):
     grown, real_grow = [], forests.grow
     monkeypatch.setattr(
-        forests, "grow", lambda plan, *rest: grown.append(len(plan.keys)) or real_grow(plan, *rest)
+        forests, "grow", lambda plan, *rest: grown.append(len(plan.seeds)) or real_grow(plan, *rest)
     )
     rfptest.importance(*datasets.model_3(p=200, rng=0), n_trees=20, rng=0)
     assert 0 < sum(grown) < 200 * 20 / 10

@@ -1,6 +1,7 @@
 """Summaries, frames, files and plots."""
 
 import csv
+import dataclasses
 import io
 import json
 import os
@@ -122,3 +123,9 @@ def test_the_plots_draw_the_results_numbers():
     ]
     assert len(wide.plot(top=None).patches) == 60
     plt.close("all")
+
+
+def test_r_squared_holds_its_values_before_any_summary():
+    X, y = rfptest.datasets.chain(rng=0)
+    assert rfptest.feature_test(X, y, 1, rng=0).r_squared[0] > 0.5
+    assert min(dataclasses.asdict(rfptest.importance(X, y, rng=0))["r_squared"]) > 0.5

@@ -1,0 +1,52 @@
+cimport cython
+from libc.stdint cimport int32_t, uint64_t
+
+from rfptest.engine._ranks cimport Ranks
+from rfptest.engine._subsamples cimport Subsamples
+from rfptest.kernels._paths cimport Cut, Kernels, NodeRows
+from rfptest.support._runtime cimport Workspace
+
+
+cdef struct Level:
+    double mean
+    int32_t bin
+
+
+@cython.final
+cdef class Splitter:
+    cdef const Kernels* kernels
+    cdef Workspace space
+    cdef Subsamples samples
+    cdef Ranks ranks
+    cdef bint single_unweighted
+
+    # For each row of the node in hand:
+    cdef int32_t* copy
+    cdef int32_t* bins
+    cdef int32_t* response  # if it is packed
+    cdef double* scratch
+    cdef double* terms      # if it is not: 1, its weight, then each output that varies
+    cdef Py_ssize_t width   # the terms in use
+    # For each bin:
+    cdef uint64_t* packed
+    cdef double* tallies
+    cdef int32_t* places
+    cdef Level* levels
+
+    cdef double* totals
+    cdef uint64_t* seen
+    cdef int32_t* before
+
+    # Put the node's responses in fixed point. False if they are all equal, so that no cut helps.
+    cdef bint open(self, NodeRows* node) noexcept nogil
+    # The best cut of one column of an open node. Its gain is -1 if none is allowed.
+    cdef Cut best_cut(self, const NodeRows* node, int32_t column) noexcept nogil
+    # Copy the rows to `out`, left ones first, each side in its old order. `nearest` gets the
+    # row next to the cut on each side.
+    cdef void partition(
+        self, const NodeRows* node, int32_t column, const Cut* cut, int32_t* out, int32_t* nearest
+    ) noexcept nogil
+
+
+cdef bint open_packed(NodeRows* node, const double* y, double* scratch) noexcept nogil
+cdef int32_t packed_gain(int32_t n_left, int32_t left, int32_t n_right, int32_t right) noexcept nogil

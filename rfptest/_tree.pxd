@@ -1,0 +1,42 @@
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from rfptest._split cimport Splitter
+from rfptest.engine._nodes cimport NodeWriter
+from rfptest.engine._subsamples cimport Subsamples
+from rfptest.kernels._paths cimport Cut, NodeRows, Pending, Rules
+from rfptest.support._runtime cimport Workspace
+
+
+# The search of one node for its split.
+cdef struct Search:
+    NodeRows node
+    Cut best                # its gain is -1 until a cut is found
+    int32_t column          # of the best cut
+    int32_t wanted          # candidates still to count
+    int32_t turns           # candidates drawn
+    uint64_t stream
+    const int32_t* allowed  # the columns that the tree may split on
+    int32_t n_allowed
+    int32_t* drawn          # the same, shuffled: the candidates so far come first
+    int64_t* gains          # of each candidate; it has room for twice as many
+
+
+cdef class Grower:
+    cdef Rules rules
+    cdef Subsamples samples
+    cdef Splitter splitter
+    cdef NodeWriter writer
+    cdef Workspace space
+
+    cdef Search* make_searches(self, Py_ssize_t count) except NULL
+    cdef int grow_tree(self, Pending* stack, Search* search) except -1 nogil
+    cdef int plant(self, Py_ssize_t index, int32_t tree, Pending* root) except -1 nogil
+    cdef void start_search(self, const Pending* node, Search* search) noexcept nogil
+    cdef int try_candidates(self, Search* search) except -1 nogil
+    cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil
+    cdef void make_leaf(self, const Pending* leaf) noexcept nogil
+
+
+cdef void end_search(Search* search, uint64_t seed) noexcept nogil
+cdef void make_children(const Pending* node, int32_t n_left, bint swapped, Pending* out) noexcept nogil
+cdef int64_t threshold_between(double low, double high) noexcept nogil

@@ -1,0 +1,81 @@
+"""Describes a set of trees to the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rfptest.engine._columns import Columns
+from rfptest.support.arrays import Flags, Floats, Indices, Seeds
+
+
+@dataclass(frozen=True)
+class Rules:
+    """When and how a node is split."""
+
+    mtry: int
+    min_leaf_fraction: float = 0.0
+    random_split_prob: float = 0.0
+    min_leaf_size: int = 1
+    min_split_size: int = 2
+    max_depth: int = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a set of trees.
+
+    Tree i is grown on `rows[starts[i]:ends[i]]` from `seeds[i]`, and may split on the columns
+    of `column_sets[set_of[i]]`. A split on column c is recorded as one on `labels[c]`, so a
+    tree grown on a muted copy reads the real column when it predicts.
+    """
+
+    columns: Columns
+    y: Floats
+    weights: Floats | None
+    rules: Rules
+    rows: Indices
+    starts: Indices
+    ends: Indices
+    seeds: Seeds
+    column_sets: Sequence[Indices]
+    set_of: Indices
+    labels: Indices
+    donors: Indices | None = None
+    """Parallel to `rows`: where the columns flagged in `from_donors` are read instead."""
+    from_donors: Flags | None = None
+    substitutes: Indices | None = None
+    """For screening: the column that might replace each column, or -1."""
+
+    @property
+    def single_unweighted(self) -> bool:
+        """Whether there is one output and no weights, as the vector kernels need."""
+        return self.y.shape[1] == 1 and self.weights is None
+
+    @cached_property
+    def joined_sets(self) -> Indices:
+        """The column sets end to end, and a spare entry, so that an empty one has an address."""
+        return np.concatenate([*self.column_sets, np.zeros(1, np.int32)], dtype=np.int32)
+
+    @cached_property
+    def set_starts(self) -> Indices:
+        return np.cumsum([0, *map(len, self.column_sets)], dtype=np.int64)
+
+    @cached_property
+    def largest_sample(self) -> int:
+        return int((self.ends - self.starts).max())
+
+    @cached_property
+    def drawn_rows(self) -> int:
+        return int((self.ends - self.starts).sum())
+
+    def only(self, trees: Indices) -> "Plan":
+        """Keep some of the trees."""
+        return replace(
+            self,
+            starts=self.starts[trees],
+            ends=self.ends[trees],
+            seeds=self.seeds[trees],
+            set_of=self.set_of[trees],
+        )

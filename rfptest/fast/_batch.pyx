@@ -1,0 +1,293 @@
+"""Grows the trees of `_tree.pyx` in batches, so that nodes of like size can be split together."""
+
+cimport cython
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+
+from rfptest._tree cimport Grower, Search, end_search, make_children
+from rfptest.engine._columns cimport check_indices
+from rfptest.engine._nodes cimport write_split
+from rfptest.engine._ranks cimport Ranks, rank_at
+from rfptest.engine._store cimport Trees
+from rfptest.engine._subsamples cimport Subsample, rows_of
+from rfptest.fast._lanes cimport LaneSplitter
+from rfptest.fast._screen cimport flag_changes, substitute_gains
+from rfptest.fast._stacks cimport Stacks, push, push_pending
+from rfptest.fast._thresholds cimport note_threshold, set_thresholds
+from rfptest.kernels._paths cimport (
+    BY_BIN, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS, SMALL_MTRY, Cut,
+    Growth, Pending, Tree,
+)
+from rfptest.support._random cimport quick_below, shuffle_step
+from rfptest.support._runtime cimport poll_interrupt
+
+cdef enum:
+    BATCH_ROWS = 4096  # Trees are grown together until they have this many rows.
+    CACHED_RANKS = 1 << 18
+    MAX_WINDOW = 32    # nodes searched side by side
+
+
+def batch_grower(plan, Ranks shared):
+    """Take so many trees at once that even their roots fill the lanes, if their ranks stay in cache."""
+    cdef Py_ssize_t capacity = plan.largest_sample, count = BATCH_ROWS // capacity
+    if capacity <= LANE_ROWS and plan.single_unweighted:
+        count = max(count, min(2 * LANES // plan.rules.mtry, 8 * BATCH_ROWS // capacity))
+    if shared is None:
+        count = min(count, CACHED_RANKS // (capacity * plan.columns.n_columns))
+    return BatchGrower(plan, shared, max(1, min(count, len(plan.seeds))))
+
+
+@cython.final
+cdef class BatchGrower(Grower):
+    """A grower of `n_at_once` trees at a time."""
+
+    cdef LaneSplitter lanes
+    cdef Stacks stacks
+    cdef Growth growth
+    cdef Py_ssize_t window, first_tree
+    cdef Pending parents[MAX_WINDOW]
+    cdef Search* searches
+    cdef const int32_t[::1] substitutes
+    cdef uint8_t[:, ::1] needs_regrow
+
+    def __cinit__(self, plan, Ranks shared, Py_ssize_t n_at_once):
+        cdef Ranks ranks = self.samples.ranks
+        cdef Py_ssize_t index, n_rows = n_at_once * self.samples.capacity
+        self.growth.rules, self.growth.capacity = self.rules, self.samples.capacity
+        self.growth.rows = self.samples.rows
+        self.growth.nodes, self.growth.exact = self.writer.nodes, self.writer.exact
+        for index in range(N_NOTES):
+            self.growth.notes[index] = <int32_t*>self.space.allocate(n_rows + PAD, 4)
+        cdef bint fits_lanes = ranks.capacity * ranks.stride < 1LL << 31  # as offsets
+        self.stacks = Stacks()
+        self.stacks.lay_out(&self.growth, n_rows, plan.single_unweighted and fits_lanes)
+        self.window = max(1, min(MAX_WINDOW, 256 // self.rules.mtry, 65536 // ranks.n_columns))
+        self.searches = self.make_searches(self.window)
+        self.lanes = LaneSplitter(self.splitter, self.window)
+
+    def screen(self, const int32_t[::1] substitutes not None, uint8_t[:, ::1] needs_regrow not None):
+        """From now on, flag `needs_regrow[tree, column]` as trees grow. That takes shared ranks.
+
+        It stays unset only if the tree would be the same with `substitutes[column]` in its place.
+        """
+        cdef Py_ssize_t n_columns = self.samples.columns.n_columns
+        if (
+            self.samples.ranker is not None
+            or not substitutes.shape[0] == needs_regrow.shape[1] == n_columns
+            or needs_regrow.shape[0] != self.samples.seeds.shape[0]
+        ):
+            raise ValueError("the plan cannot be screened like this")
+        check_indices(substitutes, n_columns, -1)
+        self.substitutes, self.needs_regrow = substitutes, needs_regrow
+        self.lanes.substitutes = &substitutes[0]
+
+    def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last):
+        """Grow the plan's trees from `first` up to `last`, into their places in `trees`."""
+        cdef Py_ssize_t index, count
+        self.samples.check_range(first, last, trees.n_trees)
+        with nogil:
+            while first < last:
+                count, self.first_tree = self.batch_size(first, last), first
+                for index in range(count):
+                    self.plant(first + index, index, self.parents)
+                    push_pending(&self.growth, self.parents[0])
+                self.lanes.read_ranks()
+                self.split_all(self.fits_small_node_kernel(count))
+                set_thresholds(&self.growth, self.samples)
+                self.make_leaves(count)
+                self.writer.keep(count, trees, first)
+                first += count
+                poll_interrupt(self.space, 64 * count * self.growth.capacity)
+
+    cdef Py_ssize_t batch_size(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        # Even batches, and of one column set wherever many trees in a row have it.
+        cdef Py_ssize_t batch = self.samples.count, run = 1, most = min(8 * batch, last - first)
+        while run < most and self.samples.set_of[first + run] == self.samples.set_of[first]:
+            run += 1
+        if 4 * run < batch:
+            return min(batch, last - first)
+        return 1 + (run - 1) // (1 + (run - 1) // batch)
+
+    cdef bint fits_small_node_kernel(self, Py_ssize_t count) noexcept nogil:
+        # If the batch does, this also tells the kernel of its columns.
+        cdef const Subsample* samples = self.samples.items
+        cdef Py_ssize_t index, n_columns = self.samples.columns.n_columns
+        if (
+            self.splitter.kernels.split_small_nodes == NULL
+            or self.lanes.substitutes != NULL
+            or max(n_columns, samples.n_allowed) > SMALL_COLUMNS
+            or self.rules.mtry > SMALL_MTRY
+            or self.lanes.least_limit < LEVEL_ROWS
+        ):
+            return False
+        for index in range(count):
+            if self.samples.set_of[self.first_tree + index] != self.samples.set_of[self.first_tree]:
+                return False
+        self.growth.n_allowed = samples.n_allowed
+        for index in range(samples.n_allowed):
+            self.growth.allowed[index] = samples.allowed[index]
+        for index in range(n_columns):
+            self.growth.labels[index] = self.writer.labels[index]
+        return True
+
+    cdef int split_all(self, bint small_node_kernel) except -1 nogil:
+        cdef int stack
+        for stack in range(self.stacks.last, LEAVES, -1):
+            while self.growth.tops[stack] > self.stacks.bottoms[stack]:
+                if self.stacks.ceilings[stack] > self.lanes.largest:
+                    self.split_one(stack)
+                elif small_node_kernel and self.stacks.ceilings[stack] <= LEVEL_ROWS:
+                    self.split_small_nodes(stack)
+                elif stack == PAIRS:
+                    self.split_pairs()
+                else:
+                    self.split_window(stack)
+        return 0
+
+    cdef int split_one(self, int stack) except -1 nogil:
+        cdef Search* search = self.searches
+        cdef int32_t turn, substitute
+        self.stacks.pop(stack, 1, self.parents, 0)
+        self.start_search(self.parents, search)
+        self.try_candidates(search)
+        for turn in range(search.turns if self.lanes.substitutes != NULL else 0):
+            substitute = self.substitutes[search.drawn[turn]]
+            if substitute >= 0:
+                substitute_gains(search)[turn] = self.splitter.best_cut(&search.node, substitute).gain
+                poll_interrupt(self.space, search.node.size * (self.samples.n_outputs + 2))
+        return self.apply(self.parents, search)
+
+    cdef int split_small_nodes(self, int stack) except -1 nogil:
+        cdef Py_ssize_t index, n_undone = 0, count = self.stacks.pop(stack, LANES, self.parents, 0)
+        cdef unsigned undone = self.splitter.kernels.split_small_nodes(
+            &self.lanes.job, &self.growth, self.parents, count
+        )
+        for index in range(count if undone else 0):
+            self.parents[n_undone] = self.parents[index]
+            n_undone += undone >> index & 1
+        while n_undone:
+            count = min(n_undone, self.window)
+            n_undone -= count
+            self.split_many(self.parents + n_undone, count)
+        count = LANES * self.stacks.ceilings[stack]
+        return poll_interrupt(self.space, 4 * count * (self.rules.mtry + 8))
+
+    cdef int split_window(self, int stack) except -1 nogil:
+        # Nodes that need the same room go together, and smaller ones may have the lanes left over.
+        cdef int32_t ceiling = self.stacks.ceilings[stack], mtry = self.rules.mtry
+        cdef int32_t floor = 4 if 4 < ceiling <= 8 else (ceiling - 1) & ~7
+        cdef Py_ssize_t count = self.stacks.pop(stack, self.window, self.parents, floor)
+        cdef Py_ssize_t most = min(self.window, (count * mtry + LANES - 1) // LANES * LANES // mtry)
+        count += self.stacks.pop(stack, most - count, self.parents + count, 0)
+        return self.split_many(self.parents, count)
+
+    cdef int split_many(self, const Pending* parents, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t index
+        cdef int32_t size = 0
+        for index in range(count):
+            self.start_search(parents + index, self.searches + index)
+            size = max(size, parents[index].size)
+        self.lanes.search(self.searches, count, size)
+        for index in range(count):
+            self.apply(parents + index, self.searches + index)
+        return 0
+
+    cdef inline void close_search(self, const Pending* node, Search* search) noexcept nogil:
+        if self.lanes.substitutes != NULL:
+            flag_changes(
+                search, self.lanes.substitutes, &self.needs_regrow[self.first_tree + node.tree, 0]
+            )
+        end_search(search, node.seed)
+
+    cdef inline int apply(self, const Pending* node, Search* search) except -1 nogil:
+        # Split the node as its search found, or leave it a leaf.
+        cdef Pending children[2]
+        cdef int32_t nearest[2]
+        cdef bint swapped
+        self.close_search(node, search)
+        if search.best.gain < 0:
+            push(&self.growth, LEAVES, node[0])
+            return 0
+        if search.best.form == BY_BIN:
+            self.split(node, search, children)
+        else:
+            self.splitter.kernels.partition(
+                &search.node, self.samples.ranks.narrow + search.column, &search.best,
+                rows_of(self.samples, node), nearest,
+            )
+            swapped = self.write(node, search.column, &search.best, nearest)
+            make_children(node, search.best.n_left, swapped, children)
+        push_pending(&self.growth, children[0])
+        push_pending(&self.growth, children[1])
+        return 0
+
+    cdef inline int write(
+        self, const Pending* node, int32_t column, const Cut* cut, const int32_t* nearest
+    ) except -1 nogil:
+        if not self.samples.columns.items[column].n_levels:
+            note_threshold(&self.growth, self.writer, node, column, nearest)
+        return write_split(self.writer, node, column, cut)
+
+    cdef int split_pairs(self) except -1 nogil:
+        # A third of all splits. Two rows have one cut, so the first column that parts them
+        # wins, and both children are leaves.
+        cdef const double* y = self.samples.y
+        cdef const Pending* node
+        cdef const Subsample* sample
+        cdef Cut cut = Cut(0, 1, 0, 0, 0)
+        cdef int32_t* rows
+        cdef int32_t column, one, other
+        cdef uint64_t stream
+        while self.growth.tops[<int>PAIRS] > self.stacks.bottoms[<int>PAIRS]:
+            self.growth.tops[<int>PAIRS] -= 1
+            node = self.growth.tops[<int>PAIRS]
+            rows, sample, column = rows_of(self.samples, node), self.samples.items + node.tree, -1
+            if y[rows[0]] != y[rows[1]] and self.rules.min_leaf_size == 1 and sample.n_allowed:
+                stream = node.seed
+                column = sample.allowed[quick_below(&stream, sample.n_allowed)]
+                if self.lanes.substitutes != NULL or not self.parts(column, rows):
+                    column = self.search_pair(node, rows)
+            if column < 0:
+                push(&self.growth, LEAVES, node[0])
+                continue
+            one = rank_at(self.samples.ranks, column, rows[0])
+            other = rank_at(self.samples.ranks, column, rows[1])
+            rows[0], rows[1] = rows[one > other], rows[one < other]
+            self.write(node, column, &cut, rows)
+            poll_interrupt(self.space, 32)
+        return 0
+
+    cdef inline bint parts(self, int32_t column, const int32_t* rows) noexcept nogil:
+        cdef int32_t first = rank_at(self.samples.ranks, column, rows[0])
+        return first != rank_at(self.samples.ranks, column, rows[1])
+
+    cdef int32_t search_pair(self, const Pending* node, const int32_t* rows) noexcept nogil:
+        cdef Search* search = self.searches
+        cdef int32_t column, turn
+        self.start_search(node, search)
+        while search.best.gain < 0 and search.turns < search.n_allowed:
+            turn = search.turns
+            search.column = column = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
+            search.best.gain = search.gains[turn] = self.parts(column, rows) - 1
+            if self.lanes.substitutes != NULL and self.substitutes[column] >= 0:
+                substitute_gains(search)[turn] = self.parts(self.substitutes[column], rows) - 1
+            search.turns += 1
+        self.close_search(node, search)
+        return search.column if search.best.gain >= 0 else -1
+
+    cdef void make_leaves(self, Py_ssize_t count) noexcept nogil:
+        # First as if each row had a leaf of its own, as most do. Only larger ones were stacked.
+        cdef Py_ssize_t index, i, output, size, n_outputs = self.samples.n_outputs
+        cdef const double* y = self.samples.y
+        cdef const int32_t* rows
+        cdef Tree tree
+        for index in range(count):
+            tree, size = self.writer.trees[index][0], self.samples.items[index].size
+            rows = self.samples.rows + index * self.samples.capacity
+            for i in range(size):
+                tree.sizes[i] = 1
+            for output in range(n_outputs):
+                for i in range(size):
+                    tree.values[i * n_outputs + output] = y[rows[i] * n_outputs + output]
+        while self.growth.tops[<int>LEAVES] > self.stacks.bottoms[<int>LEAVES]:
+            self.growth.tops[<int>LEAVES] -= 1
+            self.make_leaf(self.growth.tops[<int>LEAVES])

@@ -1,0 +1,32 @@
+cimport cython
+from libc.stdint cimport int32_t, uint8_t
+
+from rfptest.kernels._paths cimport LANE_ROWS, N_STACKS, Growth, Pending
+from rfptest.support._runtime cimport Workspace
+
+
+@cython.final
+cdef class Stacks:
+    cdef Workspace space
+    cdef Pending** tops
+    cdef Pending* bottoms[N_STACKS]
+    cdef int32_t ceilings[N_STACKS]  # the most rows of a node in each stack
+    cdef int last              # the highest stack in use
+
+    # Lay out the stacks of `growth`, for `n_rows` rows in all. Unless `by_size`, one takes every size.
+    cdef lay_out(self, Growth* growth, Py_ssize_t n_rows, bint by_size)
+    # Move up to `count` nodes to `out`, and return how many. They come from `stack`, and then
+    # from lower stacks that have ceilings above `floor`, and whose nodes are searched alike.
+    cdef Py_ssize_t pop(self, int stack, Py_ssize_t count, Pending* out, int32_t floor) noexcept nogil
+
+
+cdef inline void push(Growth* growth, Py_ssize_t stack, Pending node) noexcept nogil:
+    cdef Pending* top = growth.tops[stack]
+    growth.tops[stack] = top + (node.size > 1)
+    top[0] = node
+
+
+cdef inline void push_pending(Growth* growth, Pending node) noexcept nogil:
+    cdef bint splits = node.size >= growth.rules.min_split_size
+    splits &= node.depth < growth.rules.max_depth
+    push(growth, growth.stack_of[min(node.size, LANE_ROWS + 1) * splits], node)

@@ -1,0 +1,47 @@
+# Thresholds are noted while a batch grows, and worked out at its end, so that the table's
+# cells, which are seldom in cache, can be fetched together.
+from libc.stdint cimport int32_t, int64_t
+
+from rfptest._tree cimport threshold_between
+from rfptest.engine._nodes cimport NodeWriter, exact_place, node_place, store_threshold
+from rfptest.engine._subsamples cimport Subsamples, table_row
+from rfptest.kernels._paths cimport ABOVE, BELOW, COLUMN, EXACT, NODE, Column, Growth, Pending, cell
+from rfptest.support._runtime cimport prefetch
+
+cdef enum:
+    FETCHED_TOGETHER = 128
+
+
+cdef inline void note_threshold(
+    Growth* growth, NodeWriter writer, const Pending* node, int32_t column, const int32_t* nearest
+) noexcept nogil:
+    cdef int64_t index = growth.n_notes
+    growth.n_notes = index + 1
+    growth.notes[<int>NODE][index] = node_place(writer, node)
+    growth.notes[<int>EXACT][index] = exact_place(writer, node)
+    growth.notes[<int>COLUMN][index] = column
+    growth.notes[<int>BELOW][index], growth.notes[<int>ABOVE][index] = nearest[0], nearest[1]
+
+
+cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nogil:
+    cdef const int32_t* columns = growth.notes[<int>COLUMN]
+    cdef int32_t* below = growth.notes[<int>BELOW]
+    cdef int32_t* above = growth.notes[<int>ABOVE]
+    cdef const Column* column
+    cdef Py_ssize_t i, start = 0, end
+    while start < growth.n_notes:
+        end = min(start + FETCHED_TOGETHER, growth.n_notes)
+        for i in range(start, end if samples.source.rows != NULL else 0):
+            column = samples.columns.items + columns[i]
+            below[i] = table_row(samples, columns[i], below[i])
+            above[i] = table_row(samples, columns[i], above[i])
+            prefetch(column.data + below[i] * column.stride)
+            prefetch(column.data + above[i] * column.stride)
+        for i in range(start, end):
+            column = samples.columns.items + columns[i]
+            store_threshold(
+                growth.nodes + growth.notes[<int>NODE][i], growth.exact + growth.notes[<int>EXACT][i],
+                threshold_between(cell(column, below[i]), cell(column, above[i])),
+            )
+        start = end
+    growth.n_notes = 0

@@ -1,0 +1,1 @@
+"""Bagging, and the forest as an estimator."""

@@ -1,0 +1,59 @@
+/* A batch of trees that are being grown together.
+ *
+ * Tree t has `capacity` places in `rows` and `exact`, from t * capacity on, and twice as many
+ * in `nodes`. A node's place follows from the sizes of the nodes above it, as if the tree
+ * will have a leaf for every row, so it does not depend on the order in which nodes are
+ * split. A leaf's value has the place of its first row. */
+#ifndef RFP_GROWTH_H
+#define RFP_GROWTH_H
+
+#include "tree.h"
+
+typedef struct {
+    int32_t mtry;
+    int32_t min_leaf_size;
+    int32_t min_split_size;
+    int32_t max_depth;
+    double min_leaf_fraction;
+    double random_split_prob;
+} rfp_rules;
+
+/* A node of more than one row, which is yet to be split or given its value. */
+typedef struct {
+    uint64_t seed;
+    int32_t tree;
+    int32_t start; /* of its rows; this and the places count from the tree's first */
+    int32_t size;
+    int32_t place;
+    int32_t child; /* the place of its left child, if it gets one */
+    int32_t depth;
+} rfp_pending;
+
+/* Nodes wait in a stack for their size. The first is for those that stay leaves. */
+enum { RFP_LEAVES, RFP_PAIRS, RFP_N_STACKS = 65 };
+
+/* What is noted of a split on numbers, until its threshold is worked out: its places in
+ * `nodes` and `exact`, its column, and the nearest row on each side. */
+enum { RFP_NODE, RFP_EXACT, RFP_COLUMN, RFP_BELOW, RFP_ABOVE, RFP_N_NOTES };
+
+/* The limits of the kernel that splits RFP_LANES small nodes at once, one in each lane. */
+#define RFP_SMALL_COLUMNS 64
+#define RFP_SMALL_MTRY 32
+
+typedef struct {
+    rfp_rules rules;
+    int32_t capacity;
+    int32_t *rows;
+    rfp_node *nodes;
+    int64_t *exact;
+    rfp_pending *tops[RFP_N_STACKS];
+    const uint8_t *stack_of; /* by size */
+    int32_t *notes[RFP_N_NOTES];
+    int64_t n_notes;
+    /* For small nodes: the columns on offer to every tree, and the label of each column. */
+    int32_t n_allowed;
+    uint16_t allowed[RFP_SMALL_COLUMNS];
+    uint16_t labels[RFP_SMALL_COLUMNS];
+} rfp_growth;
+
+#endif

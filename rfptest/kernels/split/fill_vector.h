@@ -1,0 +1,64 @@
+/* Loads the lanes' items. A row's ranks lie together, so in a narrow table a few shuffles
+ * pick those of all lanes. Each shuffle covers one piece of the row. */
+#undef PIECE
+#undef MAX_PIECES
+
+#if LANES == 8
+#define PIECE 8
+#define MAX_PIECES 4
+
+/* A byte shuffle gives 0 where its control has the top bit set. */
+KERNEL RFP_INLINED vint F(control)(vint columns, int piece) {
+    const vint bytes = V(mullo_epi32)(columns & v_all(7), v_all(0x02020000)) | v_all(0x01008080);
+    return F(choose)(F(equal)(V(srli_epi32)(columns, 3), v_all(piece)), bytes, v_all(-1));
+}
+KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n_pieces) {
+    vint ranks = v_all(0);
+    RFP_UNROLLED for (int piece = 0; piece < n_pieces; piece++) {
+        const vint eight = V(broadcastsi128_si256)(_mm_loadu_si128((const __m128i *)row + piece));
+        ranks |= V(shuffle_epi8)(eight, controls[piece]);
+    }
+    return ranks;
+}
+
+#else
+#define PIECE 16
+#define MAX_PIECES 4
+
+KERNEL RFP_INLINED vint F(control)(vint columns, int piece) { return (void)piece, V(slli_epi32)(columns, 16); }
+KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n_pieces) {
+    const __mmask32 upper = 0xaaaaaaaa;
+    if (n_pieces > 2) return V(maskz_permutex2var_epi16)(upper, v_load(row), controls[0], v_load(row + 32));
+    const vint ranks = n_pieces > 1 ? v_load(row) : V(castsi256_si512)(rfp_load_avx2(row));
+    return V(maskz_permutexvar_epi16)(upper, controls[0], ranks);
+}
+#endif
+
+/* Set the lanes `own` to the node's ranks, above its responses. */
+KERNEL RFP_INLINED void F(fill_narrow)(vint *items, int32_t room, vmask own, const rfp_node_rows *node,
+                                       const uint16_t *ranks, const vint *controls, int n_pieces) {
+    const uint32_t *offsets = node->offsets;
+    const int32_t *response = node->response;
+    for (int64_t run = 0; run < room; run += 4)
+        RFP_UNROLLED for (int64_t i = run; i < run + 4; i++) {
+            const vint picked = F(pick)(ranks + offsets[i], controls, n_pieces);
+            items[i] = F(choose)(own, picked | v_all(response[i]), items[i]);
+        }
+}
+
+/* The same in a wide table, for the lanes from `first` on, by a load for each rank. */
+KERNEL void F(fill_wide)(vint *items, int32_t room, int first, int end, const rfp_node_rows *node,
+                         const uint16_t *ranks, const int32_t *columns) {
+    const uint32_t *offsets = node->offsets;
+    const int32_t *response = node->response;
+    for (int eight = first & ~7; eight < end; eight += 8) {
+        const __m256i before = rfp_first_avx2(first - eight);
+        __m256i *out = (__m256i *)items + eight / 8;
+        uint32_t at[8];
+        memcpy(at, columns + eight, sizeof at);
+        for (int64_t i = 0; i < room; i++, out += LANES / 8) {
+            const __m256i item = _mm256_slli_epi32(rfp_gather_ranks_avx2(ranks + offsets[i], at), 16);
+            *out = rfp_choose_avx2(before, *out, item | _mm256_set1_epi32(response[i]));
+        }
+    }
+}

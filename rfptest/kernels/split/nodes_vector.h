@@ -1,0 +1,103 @@
+/* Vector twins of `open_node` in fast/_lanes.pyx and of partition_plain.h, which state each
+ * contract. Most nodes have a room of 4 or 8, so those have code of their own, without loops. */
+
+KERNEL RFP_INLINED int F(quantize_room)(rfp_node_rows *node, const double *y, int32_t room, double *scratch) {
+    const int32_t *rows = node->rows, size = node->size;
+    int32_t *response = node->response;
+    const __m256d first = _mm256_set1_pd(y[rows[0]]);
+    __m256d low = first, high = first;
+    __m256i beyond = _mm256_setr_epi64x(0, 1, 2, 3) - size;
+    for (int64_t i = 0; i < room; i += 4, beyond += 4) {
+        __m256d four = _mm256_blendv_pd(first, rfp_gather_doubles_avx2(y, rows + i), (__m256d)beyond);
+        _mm256_storeu_pd(scratch + i, four);
+        low = _mm256_min_pd(low, four);
+        high = _mm256_max_pd(high, four);
+    }
+    low = _mm256_min_pd(low, _mm256_permute2f128_pd(low, low, 1));
+    low = _mm256_min_pd(low, _mm256_permute_pd(low, 5));
+    high = _mm256_max_pd(high, _mm256_permute2f128_pd(high, high, 1));
+    high = _mm256_max_pd(high, _mm256_permute_pd(high, 5));
+    if (low[0] == high[0]) return 0;
+    const __m256d scale = (double)RFP_SCALE / _mm256_max_pd(high - low, _mm256_set1_pd(RFP_MIN_RANGE));
+    __m128i total = _mm_setzero_si128();
+    __m128i spare = _mm_sub_epi32(_mm_set1_epi32(size), _mm_setr_epi32(1, 2, 3, 4));
+    for (int64_t i = 0; i < room; i += 4, spare = _mm_sub_epi32(spare, _mm_set1_epi32(4))) {
+        __m128i outside = _mm_srai_epi32(spare, 31);
+        __m128i value = _mm256_cvttpd_epi32((_mm256_loadu_pd(scratch + i) - low) * scale + RFP_ROUNDING);
+        total = _mm_add_epi32(total, value & ~outside);
+        _mm_storeu_si128((__m128i *)(response + i), value | outside);
+    }
+    total = _mm_add_epi32(total, _mm_shuffle_epi32(total, 0x4e));
+    node->total = _mm_cvtsi128_si32(_mm_add_epi32(total, _mm_shuffle_epi32(total, 0xb1)));
+    return 1;
+}
+
+/* A bit for each of 16 columns that is not constant. */
+KERNEL RFP_INLINED uint64_t F(varying)(const uint16_t *ranks, const uint32_t *offsets, int32_t room) {
+    const __m256i first = rfp_load_avx2(ranks + offsets[0]);
+    __m256i changes = _mm256_setzero_si256();
+    for (int64_t run = 0; run < room; run += 4)
+        RFP_UNROLLED for (int i = 0; i < 4; i++) changes |= first ^ rfp_load_avx2(ranks + offsets[run + i]);
+    changes = _mm256_cmpeq_epi16(changes, _mm256_setzero_si256());
+    return _mm_movemask_epi8(
+               _mm_packs_epi16(_mm256_castsi256_si128(changes), _mm256_extracti128_si256(changes, 1))) ^
+           0xffff;
+}
+
+KERNEL RFP_INLINED int F(open_room)(rfp_node_rows *node, const rfp_lanes *job, int32_t room, double *scratch) {
+    const int32_t *rows = node->rows, size = node->size, n_columns = job->n_columns;
+    uint32_t *offsets = node->offsets;
+    int32_t *copy = node->copy;
+    const __m256i first = _mm256_set1_epi32(rows[0]), stride = _mm256_set1_epi32(job->stride);
+    for (int32_t i = 0; i < room; i += 8) {
+        const __m256i eight = rfp_choose_avx2(rfp_first_avx2(size - i), rfp_load_avx2(rows + i), first);
+        rfp_store_avx2(copy + i, eight);
+        rfp_store_avx2(offsets + i, _mm256_mullo_epi32(eight, stride));
+    }
+    if (!F(quantize_room)(node, job->y, room, scratch)) return 0;
+    node->rows = copy;
+    uint64_t varies = UINT64_MAX;
+    if (job->has_ties && n_columns <= 64) {
+        varies = F(varying)(job->ranks, offsets, room);
+        for (int column = 16; column < n_columns; column += 16)
+            varies |= F(varying)(job->ranks + column, offsets, room) << column;
+    }
+    node->varies = varies;
+    return 1;
+}
+
+KERNEL int F(open_node)(rfp_node_rows *node, const rfp_lanes *job) {
+    double few[8];
+    if (job->room == 4) return F(open_room)(node, job, 4, few);
+    if (job->room == 8) return F(open_room)(node, job, 8, few);
+    return F(open_room)(node, job, job->room, job->scratch);
+}
+
+KERNEL void F(partition)(const rfp_node_rows *node, const uint16_t *ranks, const rfp_cut *cut, int32_t *out,
+                      int32_t *nearest) {
+    const int32_t *rows = node->rows, *below = rows, *above = rows, *end = rows + node->size;
+    const uint32_t *offsets = node->offsets;
+    const int32_t by_levels = -(cut->form >> 1);
+    const vint low = v_all((cut->low | by_levels) & INT32_MAX), high = v_all(cut->high);
+    const vint right_levels = v_all(cut->high & by_levels), shift = v_all(cut->form & 1);
+    int32_t *left = out, *right = out + cut->n_left;
+#if LANES == 16
+    if (node->size <= 8) return rfp_partition_avx2(node, ranks, cut, out, nearest);
+#endif
+    do {
+        const vint rank = V(sub_epi32)(F(gather_ranks)(ranks, offsets), shift) & v_all(0xffff), row = v_load(rows);
+        const unsigned own = F(bits)(F(first)(end - rows));
+        const unsigned goes_right =
+            own &
+            F(bits)(F(greater)(rank, low) | F(greater)(V(srlv_epi32)(right_levels, rank) & v_all(1), v_all(0)));
+        const unsigned lows = own & F(bits)(F(equal)(rank, low)), highs = own & F(bits)(F(equal)(rank, high));
+        const int n_left = __builtin_popcount(own ^ goes_right), n_right = __builtin_popcount(goes_right);
+        F(store_first)(left, n_left, F(compress)(own ^ goes_right, row));
+        F(store_first)(right, n_right, F(compress)(goes_right, row));
+        left += n_left, right += n_right;
+        below = rfp_if_any(lows, rows + _tzcnt_u32(lows), below);
+        above = rfp_if_any(highs, rows + _tzcnt_u32(highs), above);
+        rows += LANES, offsets += LANES;
+    } while (rows < end);
+    nearest[0] = *below, nearest[1] = *above;
+}

@@ -1,0 +1,3 @@
+from rfptest.support.arrays import Floats
+
+def compare(statistics: Floats, slack: float) -> tuple[Floats, int, float] | None: ...

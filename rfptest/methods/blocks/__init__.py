@@ -1,0 +1,1 @@
+"""The blocks method. Begin with `steps.py`."""

@@ -1,0 +1,41 @@
+"""What the methods share that set forests on real data against forests on muted data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rfptest.data.study import Group, Study
+from rfptest.forests.bagging import TREE_OPTIONS, Bagging
+from rfptest.methods.base import Described, Method
+from rfptest.muting.base import Muting
+from rfptest.muting.registry import kind_named
+
+MUTED_OPTIONS = frozenset({"muting", "covariance", "loss", *TREE_OPTIONS})
+
+
+@dataclass(frozen=True)
+class MutedMethod(Method):
+    muting: Muting
+    bagging: Bagging
+
+    @property
+    def flags_proxies(self) -> bool:
+        return self.muting.shuffles
+
+    def narrowed(self, options: dict[str, Any], study: Study, kept: list[int]) -> dict[str, Any]:
+        narrowed = {**options, "muting": self.muting.select(kept), "covariance": None}
+        if "mtry" in options:
+            narrowed["mtry"] = min(self.bagging.rules.mtry, len(kept))
+        return narrowed
+
+    def arrays(self) -> Iterable[Any]:
+        return self.muting.arrays()
+
+    def user_code(self, study: Study, groups: Sequence[Group]) -> list[Any]:
+        return list(self.muting.probe(study, groups[0]))
+
+
+def muting_account(settings: Described) -> str:
+    name = settings["muting"]
+    muting = kind_named(name).description.format(name=name)
+    return f"features {muting}; {settings['loss'].replace('_', ' ')}"

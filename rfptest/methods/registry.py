@@ -1,0 +1,30 @@
+"""Finds the method that an option names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rfptest.methods.base import Call, Common, Method
+from rfptest.methods.blocks.settings import Blocks
+from rfptest.methods.trees.settings import Trees
+from rfptest.support.checks import check_choice
+
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Trees, Blocks)}
+
+
+def method_named(options: Mapping[str, Any]) -> type[Method]:
+    """Return the method that the options ask for, if it takes them all."""
+    kind = METHODS[check_choice("method", options.get("method", Trees.name), METHODS)]
+    for name in options:
+        takers = [f"method={other.name!r}" for other in METHODS.values() if name in other.options]
+        if name in kind.refusals:
+            raise ValueError(f"method={kind.name!r} takes no {name}: {kind.refusals[name]}")
+        if takers and name not in kind.options:
+            raise ValueError(
+                f"{name} applies to {' or '.join(takers)} only; set that, or leave it out"
+            )
+    return kind
+
+
+def resolve(call: Call) -> Method:
+    """Check a call's options, and fill in the defaults."""
+    return method_named(call.options).from_call(call, Common.from_options(call.options))

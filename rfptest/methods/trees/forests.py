@@ -1,0 +1,176 @@
+"""Algorithm 1's ensembles on our own trees.
+
+There is one pool of 2B independent subsamples and random seeds. Each test takes its own
+random half of them for the full forest, and grows the other half on its muted data. Alone,
+that is Algorithm 1. Together, tests share the pool's real trees without sharing their luck:
+with one fixed full forest, a good draw would make every feature significant at once.
+
+A muted tree equals the pool's real tree unless a tested column, or its replacement, decides
+one of its splits. In a wide table few do, and only those trees are grown again.
+"""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rfptest.data.study import Part
+from rfptest.engine._columns import Columns
+from rfptest.engine._ranks import Ranks
+from rfptest.engine._route import Router
+from rfptest.engine._store import Trees
+from rfptest.engine.plan import Plan
+from rfptest.engine.predict import predict_each
+from rfptest.forests.bagging import Bagging, plan_forest, table_columns
+from rfptest.forests.grow import grow, rank_table, screen, worth_ranking
+from rfptest.muting.base import Muted
+from rfptest.support.arrays import Floats, Indices, index_range
+
+# Screening costs about four forests, and ranks the whole table.
+_SHARE_FROM = 16
+_MAX_RANKED_CELLS = 1 << 27
+
+
+# The pool's members that make up a test's full ensemble, and its muted one.
+Halves = tuple[Indices, Indices]
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """One test's forests. Trees `chosen` of `grown` take the places `slots` of the muted one."""
+
+    halves: Halves
+    grown: Trees
+    chosen: Indices
+    slots: Indices
+
+
+@dataclass(frozen=True)
+class ForestPairs:
+    """The real trees, and each test's muted ones. A lone test's real trees are its full forest."""
+
+    real: Trees
+    pairs: list[_Pair]
+    _local: threading.local = field(default_factory=threading.local)
+
+    def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each test's full and muted predictions, trees by rows by outputs.
+
+        The thread's next call overwrites them.
+        """
+        router = Router(table_columns(test.table), test.rows)
+        n_real, n_trees = self.real.n_trees, len(self.pairs[0].halves[0])
+        both = self._buffer(2 * n_trees, router.size, self.real.n_outputs)
+        real = predict_each(self.real, router, both[:n_real], n_jobs)
+        for pair in self.pairs:
+            if n_real == n_trees:
+                full, muted = real, both[n_real:] if len(pair.slots) else real
+            else:
+                full, muted = real[pair.halves[0]], real[pair.halves[1]]
+            yield full, predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
+
+    def _buffer(self, *shape: int) -> Floats:
+        """Fresh memory is slow to touch, so each thread keeps its own from chunk to chunk."""
+        size = math.prod(shape)
+        if len(getattr(self._local, "cells", ())) < size:
+            self._local.cells = np.empty(size + size // shape[1])  # Chunks differ by a row.
+        cells: Floats = self._local.cells
+        return cells[:size].reshape(shape)
+
+
+class ForestBagger:
+    """Grows forests from the pool. For a `lone` test, it leaves half of the real trees out."""
+
+    def __init__(self, train: Part, pool: Bagging, seed: int, lone: bool, n_jobs: int) -> None:
+        self._table, self._lone, self._n_jobs = train.table, lone, n_jobs
+        columns = table_columns(train.table)
+        self._plan = plan_forest(
+            columns, train.response.values, train.weights, pool, train.rows, seed
+        )
+        self._real: Trees | None = None
+
+    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> ForestPairs:
+        """Return a pair of forests for each muted group. No column may be in two groups."""
+        plan = self._with_substitutes(muted)
+        n_rows, n_columns = plan.columns.n_rows, plan.columns.n_columns
+        # The places in each muted forest whose trees must be grown.
+        slots = [
+            index_range(len(half[1]) if one.group else 0)
+            for one, half in zip(muted, halves, strict=True)
+        ]
+        has_substitutes = n_columns > self._table.n_columns
+        ranks = None
+        if (
+            has_substitutes
+            and len(muted) >= _SHARE_FROM
+            and n_rows * n_columns <= _MAX_RANKED_CELLS
+        ):
+            ranks = rank_table(plan.columns, self._n_jobs)
+            real, needs_regrow = screen(plan, self._n_jobs, ranks)
+            slots = [
+                every[needs_regrow[half[1][every, None], list(one.group)].any(axis=1)]
+                for every, one, half in zip(slots, muted, halves, strict=True)
+            ]
+        else:
+            drawn = (len(muted) + 1) * plan.drawn_rows // 2
+            if worth_ranking(n_rows, n_columns, plan.largest_sample, drawn):
+                ranks = rank_table(plan.columns, self._n_jobs)
+            if self._real is None:
+                full = plan.only(halves[0][0]) if self._lone else plan
+                self._real = grow(full, self._n_jobs, ranks)
+            real = self._real
+        return ForestPairs(real, self._grow_muted(plan, muted, halves, slots, ranks))
+
+    def _with_substitutes(self, muted: Sequence[Muted]) -> Plan:
+        """Plan the pool on the table, followed by the muted copy of each column that has one."""
+        table = self._table
+        replaced = [column for one in muted if one.copies for column in one.group]
+        arrays = [array for one in muted for array in one.arrays]
+        columns = Columns(
+            [*table.arrays, *arrays], table.n_levels + [table.n_levels[c] for c in replaced]
+        )
+        substitutes = np.full(columns.n_columns, -1, np.int32)
+        substitutes[replaced] = np.arange(table.n_columns, columns.n_columns)
+        labels = np.array([*range(table.n_columns), *replaced], np.int32)
+        return replace(self._plan, columns=columns, labels=labels, substitutes=substitutes)
+
+    def _grow_muted(
+        self,
+        plan: Plan,
+        muted: Sequence[Muted],
+        halves: Sequence[Halves],
+        slots: list[Indices],
+        ranks: Ranks | None,
+    ) -> list[_Pair]:
+        changed = [half[1][own] for half, own in zip(halves, slots, strict=True)]
+        if any(one.donors for one in muted):
+            plans = (_with_donors(plan, *both) for both in zip(muted, changed, strict=True))
+            grown, chosen = [grow(one, self._n_jobs) for one in plans], slots
+        else:
+            grown = [grow(_replacing(plan, muted, changed), self._n_jobs, ranks)] * len(muted)
+            chosen = np.split(index_range(grown[0].n_trees), np.cumsum(list(map(len, slots)))[:-1])
+        return list(map(_Pair, halves, grown, chosen, slots))
+
+
+def _replacing(plan: Plan, muted: Sequence[Muted], changed: Sequence[Indices]) -> Plan:
+    """Plan the `changed` trees of each group, with its columns replaced or dropped."""
+    assert plan.substitutes is not None
+    sets = []
+    for one in muted:
+        allowed, group = plan.column_sets[0].copy(), list(one.group)
+        allowed[group] = plan.substitutes[group]
+        sets.append(allowed[allowed >= 0])
+    set_of = np.repeat(index_range(len(muted)), list(map(len, changed)))
+    return replace(plan.only(np.concatenate(changed)), column_sets=sets, set_of=set_of)
+
+
+def _with_donors(plan: Plan, muted: Muted, trees: Indices) -> Plan:
+    """Plan trees that each read the group through a shuffle of their own."""
+    from_donors = np.zeros(plan.columns.n_columns, np.bool_)
+    from_donors[list(muted.group)] = True
+    donors = plan.rows.reshape(len(plan.seeds), -1).copy()
+    if muted.donors:
+        donors[trees] = muted.donors(donors[trees])
+    return replace(plan.only(trees), donors=donors.ravel(), from_donors=from_donors)

@@ -1,0 +1,166 @@
+"""Swaps members between two ensembles, taking their predictions a chunk of rows at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rfptest.methods.outcome import Outcome, judge
+from rfptest.methods.trees import _swap
+from rfptest.methods.trees.losses import Loss
+from rfptest.support.arrays import Bytes, Floats
+
+DIFFERENCES = ("max", "mean")
+
+# The general loop reads each member once for every permutation, so it works on this many
+# predictions at a time, which stay in cache.
+_CACHED_CELLS = 1 << 16
+
+
+class _Sums:
+    """What a swap has added up over the rows so far."""
+
+    _sums: tuple[Floats, ...]
+
+    def merge(self, other: "_Sums") -> None:
+        """Take in the rows that another swap of the same kind was given."""
+        for own, more in zip(self._sums, other._sums, strict=True):
+            own += more
+
+
+class LinearSwap(_Sums):
+    """Squared error. The statistic is a signed sum of one score a member."""
+
+    def __init__(self, permutations: Bytes, n_members: int) -> None:
+        self._permutations = permutations
+        self._scores, self._losses = np.zeros(2 * n_members), np.zeros(2)
+        self._sums = self._scores, self._losses
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        """Take predictions (members, rows, outputs), the response, and each row's weight."""
+        weights = np.repeat(shares, y.shape[1])
+        _swap.add_scores(_flat(full), _flat(muted), y.ravel(), weights, self._scores, self._losses)
+
+    def outcome(self) -> Outcome:
+        scores = (self._scores - self._scores[0]) * (4 / len(self._scores))
+        size = float(np.abs(self._scores).max()) * 4
+        return judge(
+            _swap.signed_sums(scores, self._permutations), self._losses[0], self._losses[1], size
+        )
+
+
+class GeneralSwap(_Sums):
+    """Any built-in loss, by averaging the members afresh for every permutation."""
+
+    def __init__(
+        self, permutations: Bytes, name: str, bounds: tuple[float, float] = (0, 1)
+    ) -> None:
+        self._permutations, self._name, self._bounds = permutations, name, bounds
+        self._losses = np.zeros((len(permutations), 2))
+        self._sums = (self._losses,)
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        name, (low, high) = self._name, self._bounds
+        if name == "log_loss" and y.shape[1] == 1:
+            name = "binary_log_loss"
+        step = max(_CACHED_CELLS // (2 * len(full) * y.shape[1]), 16)
+        for start in range(0, len(y), step):
+            part = slice(start, start + step)
+            members, truth = np.concatenate([full[:, part], muted[:, part]]), y[part]
+            if self._name == "log_loss":
+                members, truth = (members - low) / (high - low), (truth - low) / (high - low)
+            else:  # Working on errors keeps a large offset from costing digits.
+                members, truth = members - truth, np.zeros_like(truth)
+            weights = np.repeat(shares[part], y.shape[1])
+            _swap.add_losses(
+                _flat(members), truth.ravel(), weights, self._permutations, name, self._losses
+            )
+
+    def outcome(self) -> Outcome:
+        return _judge_losses(self._losses)
+
+
+class CustomSwap(_Sums):
+    """A loss function. It need not add up over rows, so it takes them all in one call."""
+
+    def __init__(self, permutations: Bytes, loss: Callable[[Floats, Floats], Any]) -> None:
+        self._permutations, self._loss = permutations, loss
+        self._losses = np.zeros((len(permutations), 2))
+        self._sums = (self._losses,)
+
+    def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
+        members = _flat(np.concatenate([full, muted]))
+        truth = (y[:, 0] if y.shape[1] == 1 else y).copy()
+        truth.flags.writeable = False
+        _check_direction(self._loss, truth, shares)
+        for losses, permutation in zip(self._losses, self._permutations, strict=True):
+            for side, mean in enumerate(_swap.permuted_means(members, permutation)):
+                losses[side] = _total(self._loss(truth, mean.reshape(truth.shape)), shares)
+
+    def outcome(self) -> Outcome:
+        return _judge_losses(self._losses)
+
+
+Swap = LinearSwap | GeneralSwap | CustomSwap
+
+
+def start_swap(loss: Loss, permutations: Bytes, n_members: int) -> Swap:
+    """Choose the loop that suits a loss."""
+    if loss.function is not None:
+        return CustomSwap(permutations, loss.function)
+    if loss.is_linear:
+        return LinearSwap(permutations, n_members)
+    return GeneralSwap(permutations, loss.name, loss.bounds)
+
+
+def is_constant(predictions: Floats) -> bool:
+    """Tell whether each member predicts the same for every one of several rows."""
+    return predictions.shape[1] > 1 and all(
+        (some == some[:, :1]).all() for some in (predictions[:1], predictions)
+    )
+
+
+def compare_unlabelled(
+    first: Floats, second: Floats, permutations: Bytes, difference: str
+) -> Outcome:
+    """Test two ensembles by the largest or the mean absolute gap between their predictions."""
+    members = _flat(np.concatenate([first, second]) - first[0])
+    summarize = np.max if difference == "max" else np.mean
+    means = (_swap.permuted_means(members, permutation) for permutation in permutations)
+    gaps = np.array([summarize(np.abs(one - other)) for one, other in means])
+    return judge(gaps, 0.0, 0.0, float(np.abs(members).max()))
+
+
+def _flat(predictions: Floats) -> Floats:
+    return np.ascontiguousarray(predictions).reshape(len(predictions), -1)
+
+
+def _judge_losses(losses: Floats) -> Outcome:
+    with np.errstate(invalid="ignore"):
+        return judge(losses[:, 1] - losses[:, 0], losses[0, 0], losses[0, 1], np.abs(losses).max())
+
+
+def _check_direction(loss: Callable[[Floats, Floats], Any], y: Floats, shares: Floats) -> None:
+    """Refuse a score. Near the truth, a loss is lower than far from it."""
+    wrong = y.max() + y.min() - y if y.ndim == 1 else (1 - y) / (y.shape[1] - 1)
+    with np.errstate(all="ignore"):
+        near, far = (_total(loss(y, y + step * (wrong - y)), shares) for step in (0.05, 0.95))
+    if near > far:
+        raise ValueError(
+            f"loss is higher for good predictions ({near:.3g}) than for bad ones ({far:.3g}), so "
+            "it is a score; pass its negative, or a loss such as 'squared_error'"
+        )
+
+
+def _total(value: Any, shares: Floats) -> float:
+    losses = np.asarray(value, dtype=float)
+    if losses.ndim == 0:
+        if shares.min() < shares.max():
+            raise ValueError("with weights, loss must return one value for each row, not a total")
+        return float(losses)
+    if len(losses) != len(shares):
+        raise ValueError(
+            f"loss must return a number or one for each of the {len(shares)} test rows, "
+            f"not an array of shape {losses.shape}"
+        )
+    return float((losses.reshape(len(shares), -1).sum(axis=1) * shares).sum())

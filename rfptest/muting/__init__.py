@@ -1,0 +1,1 @@
+"""What replaces a tested column: one class for each way."""

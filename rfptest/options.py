@@ -1,0 +1,149 @@
+"""The keyword options of the tests, typed so that editors see them."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any, Literal, TypedDict, TypeVar
+
+from rfptest.support.checks import suggest_option
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Options(TypedDict, total=False):
+    """Options of `feature_test`, `overall_test` and `mediation_test`. None means the default.
+
+    Other Parameters
+    ----------------
+    method
+        "trees", the default, is Algorithm 1 of Coleman, Peng and Mentch (2022). "blocks" is
+        this project's exact test.
+    categorical
+        Columns to treat as unordered, besides those whose type says so.
+    task
+        "auto" takes text, booleans and categories for classes. "classification" takes numbers
+        for classes too, and "regression" takes ordered categories for their ranks.
+    sample_weight
+        A weight for each row. A row of weight 0 is left out.
+    clusters
+        Each row's site, patient or other unit, where rows are not independent. At least 10.
+    n_permutations
+        By default 999 or, for many features or repeats, twice what the adjustment needs.
+    n_repeats
+        How many times to run the test, on fresh random draws. The p-values are merged.
+    rng
+        A seed or a Generator. One seed gives one result, on any number of threads.
+    n_jobs
+        Threads: by default all usable cores; -2 is all but one. With an executor, the threads
+        in each task, by default 1.
+    executor
+        A Dask `Client` or a `concurrent.futures` executor, to spread features and repeats over.
+    progress
+        Whether a long run shows a bar on a terminal. True by default.
+    muting
+        Trees and blocks: what replaces a tested column. "permute", the default, shuffles it.
+        "conditional" and "knockoff" draw it given the other columns. Trees also take
+        "permute_per_tree" and "drop". Or give a table of replacements, or a function
+        `muting(X, columns, rng)` that returns one.
+    covariance
+        That of X, for `muting="knockoff"`. By default it is estimated.
+    n_trees
+        Trees and blocks: the trees in each forest, B. By default 125, or 16 for blocks.
+    subsample_size
+        The rows that each tree draws, k. By default floor(n^0.6), or 70% of a block.
+    mtry
+        The candidate features at each split. By default a third of them, or 11 for blocks.
+    min_leaf_fraction
+        The least share of a node that each child gets. By default 0.01, or 0 for blocks.
+    random_split_prob
+        The chance that a node has one random candidate. By default 0.05, or 0.25 for blocks.
+    min_leaf_size, min_split_size
+        The fewest rows in a leaf, and in a node that is split. By default 1 and 2; for
+        blocks, a leaf has up to 15% of the subsample.
+    loss
+        Trees only: "squared_error", the default, "absolute_error", "log_loss", or a function
+        `loss(y, prediction)` that returns a mean or a value a row, lower for better.
+    learner
+        Trees only: an estimator to bag in place of our trees.
+    test_size
+        Trees only: the share, or count, of rows or clusters held out. By default 0.15.
+    X_test, y_test, test_weight
+        Trees only: a test set of your own, and a weight for each of its rows.
+    n_blocks
+        Blocks only: by default 8, or what the data and `n_permutations` call for.
+    """
+
+    method: Literal["trees", "blocks"]
+    categorical: Any
+    task: Literal["auto", "regression", "classification"]
+    sample_weight: Any
+    clusters: Any
+
+    n_permutations: int | None
+    n_repeats: int
+    rng: Any
+    n_jobs: int | None
+    executor: Any
+    progress: bool
+
+    muting: Literal["permute", "permute_per_tree", "drop", "knockoff", "conditional"] | Any
+    covariance: Any
+    n_trees: int | None
+    subsample_size: int | None
+    mtry: int | None
+    min_leaf_fraction: float | None
+    random_split_prob: float | None
+    min_leaf_size: int | None
+    min_split_size: int | None
+
+    loss: Literal["squared_error", "absolute_error", "log_loss"] | Callable[[Any, Any], Any]
+    learner: Any
+    test_size: float | None
+    X_test: Any
+    y_test: Any
+    test_weight: Any
+    n_blocks: int | None
+
+
+class ImportanceOptions(Options, total=False):
+    """Options of `importance`. None means the default.
+
+    Other Parameters
+    ----------------
+    adjust
+        For multiple testing: "bh" (Benjamini-Hochberg), the default, "holm", "by" or "none".
+    checkpoint
+        A file to save finished features to. Repeat the call to go on from there.
+    """
+
+    adjust: Literal["bh", "holm", "by", "none"]
+    checkpoint: str | PathLike[str] | None
+
+
+_HEADING = "Other Parameters\n----------------\n"
+
+
+def _entries(options: type) -> str:
+    return (inspect.getdoc(options) or "").partition(_HEADING)[2]
+
+
+ImportanceOptions.__doc__ = f"{inspect.getdoc(ImportanceOptions)}\n{_entries(Options)}"
+
+
+def lists_options(options: type) -> Callable[[F], F]:
+    """Add the account of each option to a function's docstring, ahead of any examples."""
+
+    def decorate(function: F) -> F:
+        text, mark, examples = (inspect.getdoc(function) or "").partition("\n\nExamples\n")
+        function.__doc__ = f"{text}\n\n{_HEADING}{_entries(options)}{mark}{examples}"
+        return function
+
+    return decorate
+
+
+def check_options(function: str, options: Mapping[str, Any], known: type) -> None:
+    """Refuse an option that the function does not take."""
+    for name in options:
+        if name not in known.__annotations__:
+            advice = suggest_option(name, known.__annotations__)
+            raise TypeError(f"{function}() has no option {name!r}; {advice}")

@@ -1,1 +1,0 @@
-"""Permute: from arrays of predictions to a statistic and its null distribution."""

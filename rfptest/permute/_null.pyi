@@ -1,3 +1,0 @@
-from rfptest.arrays import Floats
-
-def compare(statistics: Floats, slack: float) -> tuple[Floats, int, float] | None: ...

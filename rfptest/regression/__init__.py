@@ -1,0 +1,1 @@
+"""Predicts one column from others: an additive model, then out-of-bag forests."""

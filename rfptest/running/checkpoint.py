@@ -1,0 +1,117 @@
+"""Saves finished features as they come, so that an interrupted run can go on.
+
+The file is JSON lines: a header, then one line for each finished task.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from rfptest.methods.outcome import Outcome
+from rfptest.running.fingerprint import code_fingerprint, fingerprint
+from rfptest.running.job import Job, Task
+from rfptest.support.checks import DataWarning, is_integer, warn
+from rfptest.version import __version__
+
+_FORMAT, _VERSION = "rfptest-checkpoint", 1
+_OPENING = json.dumps({"format": _FORMAT}).encode()[:-1]
+_FIELDS = ("pvalue", "statistic", "z_score", "loss_full", "loss_muted")
+
+
+class Checkpoint:
+    """A checkpoint file, which need not exist yet."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = Path(path)
+        content = self._path.read_bytes() if self._path.exists() else b""
+        # A line that was cut short has no line end, and is written again.
+        self._whole = content[: content.rfind(b"\n") + 1]
+        self._header: dict[str, Any] = {}
+        if not self._whole and _OPENING.startswith(content[: len(_OPENING)]):
+            return
+        try:
+            self._header = json.loads(self._whole.splitlines()[0])
+            known, newer = (
+                self._header["format"] == _FORMAT,
+                self._header["format_version"] > _VERSION,
+            )
+            known &= newer or (is_integer(self._header["seed"]) and "fingerprint" in self._header)
+        except (ValueError, LookupError, TypeError, RecursionError):
+            known = False
+        if not known:
+            raise ValueError(
+                f"{path} exists, and is not a readable checkpoint; choose another name"
+            )
+        if newer:
+            raise ValueError(f"{path} was written by a newer rfptest; upgrade to resume it")
+
+    @property
+    def seed(self) -> int | None:
+        return self._header.get("seed")
+
+    def begin(self, job: Job) -> dict[tuple[int, int], Outcome]:
+        """Start the file, or check that it is this job's and return what it has finished."""
+        own = {"fingerprint": fingerprint(job), "code": code_fingerprint(job)}
+        if not self._header:
+            header = {"format": _FORMAT, "format_version": _VERSION, "rfptest_version": __version__}
+            self._write({**header, "seed": job.method.common.seed, **own}, "wb")
+            return {}
+        for name, other in (
+            ("fingerprint", "other data, settings or seed"),
+            ("code", "another learner, loss or muting function"),
+        ):
+            if self._header.get(name, own[name]) != own[name]:
+                raise ValueError(
+                    f"the checkpoint {self._path} is for {other}; "
+                    "repeat the original call, or choose another name"
+                )
+        described = json.dumps(job.method.describe(job.study))
+        if "code" not in self._header and ("..." in described or "<lambda>" in described):
+            warn(
+                f"the checkpoint {self._path} knows your learner or function only by a short "
+                "name; if you have changed it since, choose another file",
+                DataWarning,
+            )
+        done: dict[tuple[int, int], Outcome] = {}
+        for number, line in enumerate(self._whole.splitlines()[1:], 2):
+            done.update(self._read(line, number, job) if line.strip() else {})
+        os.truncate(self._path, len(self._whole))
+        return done
+
+    def add(self, task: Task, outcomes: list[Outcome]) -> None:
+        values = [[getattr(outcome, name) for name in _FIELDS] for outcome in outcomes]
+        line = {"repeat": task.repeat, "groups": task.groups, "outcomes": values}
+        if any(outcome.caution for outcome in outcomes):
+            line["cautions"] = [outcome.caution for outcome in outcomes]
+        self._write(line, "ab")
+
+    def _read(self, text: bytes, number: int, job: Job) -> dict[tuple[int, int], Outcome]:
+        try:
+            line = json.loads(text)
+            cautions = line.get("cautions", [None] * len(line["groups"]))
+            done = {
+                (line["repeat"], place): Outcome(
+                    **dict(zip(_FIELDS, map(float, values), strict=True)),
+                    null=None,
+                    caution=caution,
+                )
+                for place, values, caution in zip(
+                    line["groups"], line["outcomes"], cautions, strict=True
+                )
+            }
+            if line["repeat"] in range(job.method.common.n_repeats) and all(
+                place in range(len(job.groups)) and 0 < outcome.pvalue <= 1
+                for (_, place), outcome in done.items()
+            ):
+                return done
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            pass
+        raise ValueError(
+            f"line {number} of the checkpoint {self._path} is damaged, or not from this run; "
+            "delete that line to go on, or choose another name"
+        )
+
+    def _write(self, line: dict[str, Any], mode: str) -> None:
+        with self._path.open(mode) as file:
+            file.write(json.dumps(line).encode() + b"\n")

@@ -1,1 +1,0 @@
-"""Split and mute: which rows go where, and what replaces a tested column."""

@@ -1,0 +1,123 @@
+"""Runs work on threads that last for one call, so a fork inherits none."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from itertools import pairwise
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Starting a thread costs about as much as this many steps of a few nanoseconds.
+_STEPS_PER_THREAD = 100_000
+_PATIENCE_SECONDS = 0.2
+
+_local = threading.local()
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may use, by its affinity and any CPU quota."""
+    from joblib import cpu_count  # It is slow to import, and a run on one thread has no need.
+
+    return cpu_count()
+
+
+def check_cancelled() -> None:
+    """Raise if the call that this thread works for has failed or been interrupted."""
+    if any(getattr(_local, "failures", ())):
+        raise CancelledError
+
+
+def cancellable(errors: list[BaseException], function: Callable[[T], R], item: T) -> R:
+    """Call a function that gives up, at its next check, once `errors` holds anything."""
+    outer = getattr(_local, "failures", ())
+    _local.failures = (*outer, errors)
+    try:
+        return function(item)
+    finally:
+        _local.failures = outer
+
+
+def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
+    """Cut 0..count into as many ranges as `steps` of work make worthwhile.
+
+    They shrink toward the end, so that the threads finish together.
+    """
+    if n_jobs == 1 or steps < 2 * _STEPS_PER_THREAD:
+        return [(0, count)]
+    fewest = max(int(count * _STEPS_PER_THREAD / steps), count // (48 * n_jobs), 1)
+    cuts = [0]
+    while cuts[-1] < count:
+        left = count - cuts[-1]
+        cuts.append(cuts[-1] + (max(left // (2 * n_jobs), fewest) if left >= 2 * fewest else left))
+    return list(pairwise(cuts))
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> list[R]:
+    """Map on up to `n_jobs` threads, this one included. The first error stops them all."""
+    todo = list(items)
+    if n_jobs == 1 or len(todo) < 2:
+        return [function(item) for item in todo]
+    queue = iter(range(len(todo)))
+    lock = threading.Lock()
+    done: dict[int, R] = {}
+    errors: list[BaseException] = []
+    outer = getattr(_local, "failures", ())
+
+    def work() -> None:
+        _local.failures = (*outer, errors)
+        try:
+            while True:
+                check_cancelled()
+                with lock:
+                    index = next(queue, None)
+                if index is None:
+                    return
+                done[index] = function(todo[index])
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            _local.failures = outer
+
+    started = []
+    try:
+        for _ in range(min(n_jobs, len(todo)) - 1):
+            thread = threading.Thread(target=work, daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:  # The system has no more threads: go on with those we have.
+                break
+            started.append(thread)
+        work()
+        for thread in started:
+            while thread.is_alive() and not errors:
+                thread.join(_PATIENCE_SECONDS)
+        # After a failure, a thread that is deep in NumPy is left to stop by itself.
+        for thread in started:
+            thread.join(_PATIENCE_SECONDS / len(started) if errors else 0)
+    except BaseException as error:
+        errors.append(error)
+        raise
+    if errors:
+        raise errors[0]
+    return [done[index] for index in range(len(todo))]
+
+
+def thread_fold(
+    function: Callable[[T], R], items: Iterable[T], n_jobs: int, take: Callable[[R], None]
+) -> None:
+    """Map on threads, handing `take` each result in order, as soon as its turn comes."""
+    lock, turn = threading.Lock(), 0
+    early: dict[int, R] = {}
+
+    def run(numbered: tuple[int, T]) -> None:
+        nonlocal turn
+        result = function(numbered[1])
+        with lock:
+            early[numbered[0]] = result
+            while turn in early:
+                take(early.pop(turn))
+                turn += 1
+
+    thread_map(run, enumerate(items), n_jobs)

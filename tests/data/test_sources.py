@@ -1,0 +1,64 @@
+"""Every kind of container gives the same table."""
+
+import datetime as dt
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from support import same_numbers, simple
+
+import rfptest
+from rfptest.data.table import encode_table
+
+ARRAY, Y = simple(120)
+FRAME = pd.DataFrame(ARRAY, columns=list("abcd"))
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_an_arrow_backed_frame_reads_like_its_table(ordered):
+    codes = pa.array([2, 0, None, 1] * 5, pa.int8())
+    table = pa.table(
+        {
+            "zip": pa.DictionaryArray.from_arrays(codes, [30, 10, 20], ordered=ordered),
+            "count": pa.array([1, None] * 10),
+            "flag": pa.array([True, False, None, True] * 5),
+            "day": pa.array([dt.date(2020, 1, day) for day in range(1, 21)]),
+            "moment": pa.array([dt.datetime(2020, 1, 1, hour) for hour in range(20)]),
+        }
+    )
+    one, other = encode_table(table), encode_table(table.to_pandas(types_mapper=pd.ArrowDtype))
+    assert one.fields == other.fields
+    assert one.fields[0].levels == ((30, 10, 20) if ordered else (10, 20, 30))
+    assert np.array_equal(one.arrays, other.arrays, equal_nan=True)
+
+
+@pytest.mark.parametrize("spelling", ["15-Mar-{}", "15/03/{}", "Mar 15, {}", "15 March {}"])
+def test_two_digit_years_follow_one_rule(spelling):
+    table = encode_table({"born": [spelling.format(year) for year in (68, 69, 70, 99)]})
+    years = table.arrays[0].astype("M8[s]").astype("M8[Y]").astype(str)
+    assert years.tolist() == ["2068", "1969", "1970", "1999"]
+
+
+def test_dask_frames_and_wide_integers_run():
+    expected = rfptest.importance(FRAME, Y, rng=0)
+    lazy = dd.from_pandas(FRAME.assign(y=Y), npartitions=3)
+    assert same_numbers(rfptest.importance(lazy[list("abcd")], lazy.y, rng=0), expected)
+    wide = pl.DataFrame({"a": [3, 1, 2], "b": [2**100, None, 1]}, dict.fromkeys("ab", pl.Int128))
+    assert np.array_equal(
+        encode_table(wide).arrays, [[3, 1, 2], [2**100, np.nan, 1]], equal_nan=True
+    )
+
+
+def test_a_multi_index_names_clusters():
+    rows = np.arange(120)
+    index = pd.MultiIndex.from_arrays([rows // 24, rows // 6 % 4])
+    results = (rfptest.importance(FRAME, Y, clusters=ids, rng=0) for ids in (index, rows // 6))
+    assert same_numbers(*results)
+
+
+def test_a_model_in_place_of_the_table_is_explained():
+    with pytest.raises(TypeError, match="learner="):
+        rfptest.importance(rfptest.Forest(n_trees=2).fit(FRAME, Y), FRAME, Y)

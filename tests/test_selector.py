@@ -1,0 +1,59 @@
+"""The scikit-learn selector."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from support import ROOT, simple
+
+from rfptest import SignificanceSelector
+
+ARRAY, Y = simple(300)
+FRAME = pd.DataFrame(ARRAY, columns=list("abcd"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks([SignificanceSelector()])
+def test_it_passes_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_keeps_significant_features():
+    frame = FRAME.assign(e=np.resize(["u", "v"], 300))
+    selector = SignificanceSelector(0.01, random_state=0)
+    assert make_pipeline(selector, LinearRegression()).fit(frame, Y).score(frame, Y) > 0.7
+    assert selector.get_feature_names_out().tolist() == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("features", "kept"),
+    [(list("dcba"), "a"), (["c", "a"], "a"), (["b"], ""), ({"g": ["d"], "h": ["c", "a"]}, "ac")],
+)
+@pytest.mark.parametrize("method", [{}, {"method": "blocks"}])
+def test_it_keeps_the_columns_that_were_tested_in_any_order(features, kept, method):
+    selector = SignificanceSelector(0.01, options={"features": features}, random_state=0, **method)
+    for one in (selector.fit(FRAME, Y), pickle.loads(pickle.dumps(selector))):
+        assert "".join(one.get_feature_names_out()) == kept
+        assert (one.pvalues_ <= 0.01).tolist() == [name in kept for name in "abcd"]
+
+
+def test_a_released_pickle_of_reordered_features_is_put_right():
+    objects = pickle.loads((ROOT / "tests" / "saved" / "objects-1.pickle").read_bytes())
+    selector = objects["reordered selector"]
+    assert selector.get_feature_names_out().tolist() == selector.result_.significant()[::-1]
+    assert selector.pvalues_[0] == selector.result_.pvalues[2]
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
+def test_it_transforms_whatever_it_fitted(library):
+    days = np.random.default_rng(0).permutation(300).astype("M8[D]").astype("M8[us]")
+    dated = library({"a": ARRAY[:, 0], "day": days, "soil": ["u", "v"] * 150})
+    selector = SignificanceSelector(0.01, random_state=0).fit(dated, Y)
+    assert np.array_equal(selector.transform(dated), ARRAY[:, :1])
+    assert selector.set_params(alpha=1).transform(dated).shape == (300, 3)
+    assert selector.set_output(transform="pandas").transform(dated).day.dtype.kind == "M"
