@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
-TEST_TOOLS := pytest pytest-xdist polars
+TEST_TOOLS := pytest pytest-xdist polars "dask[dataframe]"
 
 .PHONY: demo test lint sanitize emulate oldest packages bench-tools
 

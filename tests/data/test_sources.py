@@ -48,7 +48,7 @@ def test_dask_frames_and_wide_integers_run():
     assert same_numbers(rfptest.importance(lazy[list("abcd")], lazy.y, rng=0), expected)
     wide = pl.DataFrame({"a": [3, 1, 2], "b": [2**100, None, 1]}, dict.fromkeys("ab", pl.Int128))
     assert np.array_equal(
-        encode_table(wide).arrays, [[3, 1, 2], [2**100, np.nan, 1]], equal_nan=True
+        encode_table(wide).arrays, [[3, 1, 2], [2.0**100, np.nan, 1]], equal_nan=True
     )
 
 
