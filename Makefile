@@ -60,7 +60,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install -q --no-compile -e .
+	$(BIN)/pip install -q --no-compile -e '.[demo]'
 	touch $@
 
 $(VENV)/.dev: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg

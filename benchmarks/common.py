@@ -67,16 +67,20 @@ def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Ar
     return parser
 
 
-def _quietly(function: Callable[[np.random.Generator], Any], label: str, run: int) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return function(np.random.default_rng([zlib.crc32(label.encode()), run]))
+def _seeded(function: Callable[[np.random.Generator], Any], label: str, run: int) -> Any:
+    return function(np.random.default_rng([zlib.crc32(label.encode()), run]))
+
+
+def quietly_on_one_thread() -> None:
+    """Set up a worker process."""
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
 
 
 def simulate(function: Callable[[np.random.Generator], Any], runs: int, label: str) -> Any:
     """Run a simulation on every core. The label and the run's number alone give its seed."""
-    with ProcessPoolExecutor(usable_cores(), initializer=threadpool_limits, initargs=(1,)) as pool:
-        each = partial(_quietly, function, label)
+    with ProcessPoolExecutor(usable_cores(), initializer=quietly_on_one_thread) as pool:
+        each = partial(_seeded, function, label)
         results = pool.map(each, range(runs), chunksize=runs // 50 + 1)
         return np.array(list(tqdm(results, label, runs, leave=False, disable=None)))
 

@@ -82,11 +82,11 @@ def proxies(random: Generator) -> Problem:
     return Problem(X, X[:, 0] + X[:, 1] + random.normal(size=500), {"categorical": [3]})
 
 
-def shared_pattern(pattern: Callable[[Floats], Floats], random: Generator) -> Problem:
+def shared_pattern(pattern: Callable[[Floats], Floats], random: Generator, n: int = 500) -> Problem:
     """X3 is a useless noisy copy of a pattern in other features, which y follows too."""
-    X = random.normal(size=(500, 10))
+    X = random.normal(size=(n, 10))
     X[:, 2] = pattern(X) + 0.3 * X[:, 2]
-    return Problem(X, 2 * pattern(X) + X[:, 5] + random.normal(size=500))
+    return Problem(X, 2 * pattern(X) + X[:, 5] + random.normal(size=n))
 
 
 def wave(X: Floats) -> Floats:
@@ -101,6 +101,57 @@ def gate(X: Floats) -> Floats:
     return X[:, 1] * (X[:, 3] > 0)
 
 
+def slant(X: Floats) -> Floats:
+    return 1.0 * (X[:, 1] + X[:, 3] > 0)
+
+
+def disc(X: Floats) -> Floats:
+    return 1.0 * (X[:, 1] ** 2 + X[:, 3] ** 2 < 1.4)
+
+
+def double_gate(X: Floats) -> Floats:
+    return X[:, 1] * (X[:, 3] > 0.4) * (X[:, 4] < 0.3)
+
+
+def switch(X: Floats) -> Floats:
+    return np.where(X[:, 3] > 0.3, X[:, 1], X[:, 4])
+
+
+def stairs(X: Floats) -> Floats:
+    return np.floor(1.5 * X[:, 1])
+
+
+def ripple(X: Floats) -> Floats:
+    return np.sin(X[:, 1] * X[:, 3])
+
+
+def total(random: Generator) -> Problem:
+    """X3 is nearly the sum of 18 features, each with an effect too weak to be seen."""
+    X = random.normal(size=(500, 21))
+    parts = X[:, 3:].sum(axis=1) / 18**0.5
+    X[:, 2] = parts + 0.2 * X[:, 2]
+    return Problem(X, 0.25 * parts + random.normal(size=500))
+
+
+def index(random: Generator) -> Problem:
+    """X3 is a noisy copy of a sum of four features, in which y is a wave."""
+    X = random.normal(size=(500, 10))
+    parts = X[:, 3:7].sum(axis=1) / 2
+    X[:, 2] = parts + 0.3 * X[:, 2]
+    return Problem(X, np.sin(2 * parts) + random.normal(size=500))
+
+
+def sure_classes(random: Generator) -> Problem:
+    """X3 is a noisy copy of most of the log odds of two well-separated classes."""
+    X = random.normal(size=(500, 10))
+    X[:, 2] = X[:, 0] + X[:, 1] + 0.5 * X[:, 2]
+    return Problem(X, 3 * (X[:, 0] + X[:, 1] + X[:, 3]) + random.logistic(size=500) > 0)
+
+
+PATTERNS = {
+    pattern.__name__.replace("_", " "): pattern
+    for pattern in (wave, ridge, ripple, gate, double_gate, switch, slant, disc, stairs)
+}
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "Model 2, n 60": partial(model_2, n=60),
     "Model 2, n 500": model_2,
@@ -114,5 +165,8 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "curve": curve,
     "60 clusters": clustered,
     "proxies": proxies,
+    "a total": total,
+    "an index": index,
+    "sure classes": sure_classes,
     **{pattern.__name__: partial(shared_pattern, pattern) for pattern in (wave, ridge, gate)},
 }

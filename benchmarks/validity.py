@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from common import arguments, markdown, publish, rejections, simulate
-from peer import peer_pvalues
 from planted import planted_problems
 from problems import NULL, PROBLEMS
 
@@ -73,6 +72,8 @@ def peer(cell: Cell, level: float) -> Any:
     """CFICV has no overall test, refuses missing values, and here has 50 trees and no levels."""
     if cell.column is None or cell.problem in ("30% missing", "proxies") or cell.n_trees:
         return "n/a"
+    from peer import peer_pvalues  # hidimstat is slow to import.
+
     columns = PEER_COLUMNS.get(cell.problem, [NULL])
     return rejections(peer_pvalues(cell.problem, columns)[:, columns.index(cell.column)], level)
 

@@ -1,18 +1,19 @@
 """Which features matter to a random forest, with p-values.
 
-rfptest implements the tree-permutation test of Coleman, Peng and Mentch (2022), and an
-exact test of its own, `method="blocks"`.
+Begin with `analyze`. `feature_test` and `importance` run the tree-permutation test of Coleman,
+Peng and Mentch (2022), or two of our own: `method="scores"` and `method="blocks"`.
 """
 
 from typing import TYPE_CHECKING, Any
 
 from rfptest import datasets, moved  # noqa: F401
-from rfptest.api import feature_test, importance, mediation_test, overall_test
+from rfptest.api import analyze, feature_test, importance, mediation_test, overall_test
 from rfptest.compare import compare_ensembles
 from rfptest.engine.inspect import Tree
 from rfptest.forests.forest import Forest
 from rfptest.methods.trees.conditions import Conditions, check_conditions
-from rfptest.options import ImportanceOptions, Options
+from rfptest.options import AnalysisOptions, ImportanceOptions, Options
+from rfptest.results.analysis import Analysis, Finding
 from rfptest.results.base import load
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
@@ -24,9 +25,12 @@ if TYPE_CHECKING:
     from rfptest.selector import SignificanceSelector as SignificanceSelector
 
 __all__ = [
+    "Analysis",
+    "AnalysisOptions",
     "CalibrationWarning",
     "Conditions",
     "DataWarning",
+    "Finding",
     "Forest",
     "ImportanceOptions",
     "ImportanceResult",
@@ -36,6 +40,7 @@ __all__ = [
     "ResolutionWarning",
     "Tree",
     "__version__",
+    "analyze",
     "check_conditions",
     "compare_ensembles",
     "datasets",

@@ -2,27 +2,80 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from rfptest.data.study import Group, load_study
+from rfptest.analysis.steps import run_analysis
+from rfptest.data.study import Group, Study, load_study
 from rfptest.data.table import Names
 from rfptest.methods.base import Call, Method
 from rfptest.methods.outcome import ALPHA, Outcome, adjust, merge, penalty
 from rfptest.methods.registry import method_named, resolve
-from rfptest.options import ImportanceOptions, Options, check_options, lists_options
+from rfptest.options import (
+    AnalysisOptions,
+    ImportanceOptions,
+    Options,
+    check_options,
+    lists_options,
+)
+from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.predictability import deferred_predictability
+from rfptest.results.analysis import Analysis
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job
 from rfptest.running.run import run_job
-from rfptest.support.checks import DataWarning, ResolutionWarning, check_seed, listing, warn
+from rfptest.support.checks import (
+    DataWarning,
+    ResolutionWarning,
+    check_real,
+    check_seed,
+    listing,
+    warn,
+)
 
 # If all repeats' nulls have more values than this, the median one's is worked out again.
 _MAX_KEPT_NULLS = 500_000
+_ACCURACY_ROWS = 500
+
+
+@lists_options(AnalysisOptions)
+def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOptions]) -> Analysis:
+    """Find which features matter, how much, and in what way.
+
+    Each feature, and each group of features that stand in for each other, is tested given all
+    the others by `method="scores"`. The findings are the smallest that pass.
+
+    Parameters
+    ----------
+    X
+        A NumPy array, or a pandas, polars or Arrow table. It may hold numbers, labels,
+        dates and missing values.
+    y
+        Numbers or class labels, one for each row. Rows in which it is missing are left out.
+    alpha
+        The false discovery rate of the findings.
+
+    Examples
+    --------
+    >>> X, y = rfptest.datasets.chain(rng=0)
+    >>> analysis = rfptest.analyze(X, y, rng=0)
+    >>> print(analysis)
+    >>> analysis.to_frame()
+    """
+    check_options("analyze", options, AnalysisOptions)
+    alpha, given = check_real("alpha", alpha, 0, 1), _given(options)
+    checkpoint = _checkpoint(given)
+    study = load_study(X, y, given, skip_gaps=True)
+    analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
+    analysis.settings.update(_codes(study))
+    if isinstance(name := getattr(y, "name", None), str) and name:
+        analysis.settings["target"] = name
+    return analysis
 
 
 @lists_options(Options)
@@ -63,7 +116,8 @@ def overall_test(X: Any, y: Any, **options: Unpack[Options]) -> PermutationResul
         The table and the response, as in `feature_test`.
     """
     call = _call("overall_test", X, y, options, Options)
-    call = replace(call, groups=[tuple(range(call.study.data.table.n_columns))], overall=True)
+    group = method_named(call.options).overall_group(call.options, call.study)
+    call = replace(call, groups=[group], overall=True)
     return _test_one(call, resolve(call))
 
 
@@ -86,9 +140,7 @@ def importance(
     names, given = call.study.data.table.names, call.options
     labels, groups = _named_groups(names, features)
     call = replace(call, groups=groups)
-    checkpoint = Checkpoint(given["checkpoint"]) if "checkpoint" in given else None
-    if checkpoint and checkpoint.seed is not None:
-        given.setdefault("rng", checkpoint.seed)
+    checkpoint = _checkpoint(given)
     method = resolve(call)
     cautions = [*method.cautions(call.study, groups), *_check_resolution(len(groups), method)]
     job = Job(call.study, groups, method, keep_null=False)
@@ -96,11 +148,13 @@ def importance(
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
     pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
     shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
+    adjusted = adjust(np.array(pvalues), method.common.adjust)
+    in_vain = adjusted.min() > ALPHA and features is None and len(groups) > 1
     return ImportanceResult(
         features=labels,
         columns=[[names.labels[column] for column in group] for group in groups],
         pvalues=np.array(pvalues),
-        pvalues_adjusted=adjust(np.array(pvalues), method.common.adjust),
+        pvalues_adjusted=adjusted,
         statistics=np.array([outcome.statistic for outcome in shown]),
         z_scores=np.array([outcome.z_score for outcome in shown]),
         losses_full=np.array([outcome.loss_full for outcome in shown]),
@@ -110,6 +164,7 @@ def importance(
         settings={**_described(call, method), "adjust": method.common.adjust},
         cautions=[*call.study.cautions, *cautions, *_raised(shown)],
         r_squared=_proxy_check(call, pvalues, method),
+        model_r_squared=_deferred_accuracy(call.study, method.common.seed) if in_vain else None,
     )
 
 
@@ -135,7 +190,8 @@ def mediation_test(
     if both := [table.names.labels[column] for column in group if column in between]:
         raise ValueError(f"{listing(both)} is both the feature and the mediator; name two columns")
     call.options["rng"] = check_seed(options.get("rng"))
-    call = replace(call, groups=[group])
+    widened = method_named(call.options).widened(call.options, study, between)
+    call = replace(call, groups=[group], options=widened)
     method = resolve(call)
 
     kept = table.others(between)
@@ -160,6 +216,14 @@ def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type
         given["progress"] = bool(options["progress"])
     method_named(given)
     return Call(X, load_study(X, y, given), [], given)
+
+
+def _checkpoint(given: dict[str, Any]) -> Checkpoint | None:
+    """Open any checkpoint. Its seed serves where none is given."""
+    checkpoint = Checkpoint(given["checkpoint"]) if "checkpoint" in given else None
+    if checkpoint and checkpoint.seed is not None:
+        given.setdefault("rng", checkpoint.seed)
+    return checkpoint
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -209,8 +273,17 @@ def _named_groups(names: Names, features: Any) -> tuple[list[Hashable], list[Gro
 
 
 def _described(call: Call, method: Method) -> dict[str, Any]:
-    n_codes = call.study.data.response.n_codes
-    return method.describe(call.study) | ({"n_codes": n_codes} if n_codes else {})
+    return method.describe(call.study) | _codes(call.study)
+
+
+def _codes(study: Study) -> dict[str, int]:
+    n_codes = study.data.response.n_codes
+    return {"n_codes": n_codes} if n_codes else {}
+
+
+def _deferred_accuracy(study: Study, seed: int) -> Any:
+    """It would take longer than the tests, so it waits until a summary asks for it."""
+    return partial(cross_validated, sample_of(study, _ACCURACY_ROWS, seed), seed)
 
 
 def _check_resolution(n_tests: int, method: Method) -> list[str]:

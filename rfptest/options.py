@@ -10,14 +10,11 @@ from rfptest.support.checks import suggest_option
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class Options(TypedDict, total=False):
-    """Options of `feature_test`, `overall_test` and `mediation_test`. None means the default.
+class _Common(TypedDict, total=False):
+    """Options of every test.
 
     Other Parameters
     ----------------
-    method
-        "trees", the default, is Algorithm 1 of Coleman, Peng and Mentch (2022). "blocks" is
-        this project's exact test.
     categorical
         Columns to treat as unordered, besides those whose type says so.
     task
@@ -27,8 +24,6 @@ class Options(TypedDict, total=False):
         A weight for each row. A row of weight 0 is left out.
     clusters
         Each row's site, patient or other unit, where rows are not independent. At least 10.
-    n_permutations
-        By default 999 or, for many features or repeats, twice what the adjustment needs.
     n_repeats
         How many times to run the test, on fresh random draws. The p-values are merged.
     rng
@@ -40,6 +35,44 @@ class Options(TypedDict, total=False):
         A Dask `Client` or a `concurrent.futures` executor, to spread features and repeats over.
     progress
         Whether a long run shows a bar on a terminal. True by default.
+    """
+
+    categorical: Any
+    task: Literal["auto", "regression", "classification"]
+    sample_weight: Any
+    clusters: Any
+    n_repeats: int
+    rng: Any
+    n_jobs: int | None
+    executor: Any
+    progress: bool
+
+
+class AnalysisOptions(_Common, total=False):
+    """Options of `analyze`. None means the default.
+
+    Other Parameters
+    ----------------
+    checkpoint
+        A file to save finished features to. Repeat the call to go on from there.
+    """
+
+    checkpoint: str | PathLike[str] | None
+
+
+class Options(_Common, total=False):
+    """Options of `feature_test`, `overall_test` and `mediation_test`. None means the default.
+
+    Other Parameters
+    ----------------
+    method
+        "trees", the default, is Algorithm 1 of Coleman, Peng and Mentch (2022). "scores" and
+        "blocks" are this project's own; "scores" asks whether a feature adds anything.
+    given
+        Scores only: the columns to allow for. By default all the others; [] for none.
+    n_permutations
+        By default 999 or, for many features or repeats, twice what the adjustment needs.
+        Scores draw up to 3,999 by default, as each p-value needs; given a number, just that many.
     muting
         Trees and blocks: what replaces a tested column. "permute", the default, shuffles it.
         "conditional" and "knockoff" draw it given the other columns. Trees also take
@@ -73,18 +106,9 @@ class Options(TypedDict, total=False):
         Blocks only: by default 8, or what the data and `n_permutations` call for.
     """
 
-    method: Literal["trees", "blocks"]
-    categorical: Any
-    task: Literal["auto", "regression", "classification"]
-    sample_weight: Any
-    clusters: Any
-
+    method: Literal["trees", "blocks", "scores"]
+    given: Any
     n_permutations: int | None
-    n_repeats: int
-    rng: Any
-    n_jobs: int | None
-    executor: Any
-    progress: bool
 
     muting: Literal["permute", "permute_per_tree", "drop", "knockoff", "conditional"] | Any
     covariance: Any
@@ -105,19 +129,16 @@ class Options(TypedDict, total=False):
     n_blocks: int | None
 
 
-class ImportanceOptions(Options, total=False):
+class ImportanceOptions(Options, AnalysisOptions, total=False):
     """Options of `importance`. None means the default.
 
     Other Parameters
     ----------------
     adjust
         For multiple testing: "bh" (Benjamini-Hochberg), the default, "holm", "by" or "none".
-    checkpoint
-        A file to save finished features to. Repeat the call to go on from there.
     """
 
     adjust: Literal["bh", "holm", "by", "none"]
-    checkpoint: str | PathLike[str] | None
 
 
 _HEADING = "Other Parameters\n----------------\n"
@@ -127,7 +148,13 @@ def _entries(options: type) -> str:
     return (inspect.getdoc(options) or "").partition(_HEADING)[2]
 
 
-ImportanceOptions.__doc__ = f"{inspect.getdoc(ImportanceOptions)}\n{_entries(Options)}"
+def _inherit_entries(options: type, *parents: type) -> None:
+    options.__doc__ = "\n".join([inspect.getdoc(options) or "", *map(_entries, parents)])
+
+
+_inherit_entries(ImportanceOptions, Options, AnalysisOptions, _Common)
+_inherit_entries(Options, _Common)
+_inherit_entries(AnalysisOptions, _Common)
 
 
 def lists_options(options: type) -> Callable[[F], F]:

@@ -1,5 +1,6 @@
 """A scikit-learn feature selector. This module alone needs scikit-learn."""
 
+import warnings
 from typing import Any, Self
 
 import narwhals as nw
@@ -15,21 +16,29 @@ except ImportError as error:
         "SignificanceSelector needs scikit-learn; install rfptest with its 'sklearn' extra"
     ) from error
 
+from rfptest.analysis.findings import choose_findings
+from rfptest.analysis.steps import groups_of
 from rfptest.api import importance
 from rfptest.data.alignment import check_aligned
-from rfptest.support.arrays import Flags
-from rfptest.support.checks import check_real
+from rfptest.data.study import Group, load_study
+from rfptest.options import AnalysisOptions
+from rfptest.support.arrays import Flags, Floats
+from rfptest.support.checks import DataWarning, check_real
 
 
 class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
-    """Keep the features whose adjusted p-value is at most `alpha`.
+    """Keep the features that matter.
+
+    With no method or muting chosen, those are the columns of `rfptest.analyze`'s findings.
+    Otherwise they are those whose adjusted p-value in `rfptest.importance` is at most `alpha`.
 
     Parameters
     ----------
     alpha
         The level: a false discovery rate, or with `adjust="holm"` a family-wise error rate.
     method, muting, adjust, n_jobs
-        As in `rfptest.importance`, but the method defaults to the exact one.
+        As in `rfptest.importance`. A muting, another adjustment, or any option that `analyze`
+        does not take, makes the method default to "blocks".
     options
         Any other options of `rfptest.importance`, as a dict.
     random_state
@@ -38,7 +47,7 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     Attributes
     ----------
     result_
-        The whole `ImportanceResult`.
+        The whole `ImportanceResult`, of each feature by itself.
     scores_, pvalues_
         Each column's z-score and unadjusted p-value, in the order of X; NaN if it was not
         tested. A column in several groups has those of the group with the smallest p-value.
@@ -50,8 +59,8 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         alpha: float = 0.05,
         *,
-        method: str = "blocks",
-        muting: Any = "permute",
+        method: str | None = None,
+        muting: Any = None,
         adjust: str = "bh",
         options: dict[str, Any] | None = None,
         random_state: Any = None,
@@ -82,7 +91,16 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "clusters": clusters,
             **(self.options or {}),
         }
+        chosen = {name for name, value in options.items() if value is not None}
+        by_findings = options["adjust"] == "bh" and chosen <= {
+            "adjust",
+            *AnalysisOptions.__annotations__,
+        }
+        options["method"] = options["method"] or ("scores" if by_findings else "blocks")
         self.result_ = importance(X, y, **options)
+        self._groups: tuple[list[Group], Floats] | None = None
+        if by_findings:
+            self._test_groups(X, y, {**options, "rng": self.result_.seed, "checkpoint": None})
         frame = nw.from_native(X, pass_through=True)
         self._spread_over(list(getattr(frame, "columns", range(self.n_features_in_))))
         return self
@@ -102,6 +120,19 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             return kept.to_native()
         return kept.to_numpy() if kept.columns else np.empty((len(frame), 0))
 
+    def _test_groups(self, X: Any, y: Any, options: Any) -> None:
+        """Keep every candidate's p-value, so that `alpha` can be changed without fitting again."""
+        labels, pvalues = self.result_.features, self.result_.pvalues
+        with warnings.catch_warnings(
+            action="ignore", category=DataWarning
+        ):  # They have been given.
+            groups = groups_of(
+                load_study(X, y, {k: v for k, v in options.items() if v is not None})
+            )
+            if named := {group: [labels[column] for column in group] for group in groups}:
+                pvalues = np.append(pvalues, importance(X, y, named, **options).pvalues)
+        self._groups = [*((column,) for column in range(len(labels))), *groups], pvalues
+
     def _spread_over(self, labels: list[Any]) -> None:
         """The result has a row for each test, in whatever order `features` gave."""
         result, places = self.result_, {label: place for place, label in enumerate(labels)}
@@ -114,13 +145,18 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "result_" in state and "_adjusted" not in state:  # The first release saved it so.
+            self._groups = None
             labels = getattr(self, "feature_names_in_", range(self.n_features_in_))
             chosen = (self.options or {}).get("features") is not None
             self._spread_over(list(labels if chosen else self.result_.features))
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)
-        return np.less_equal(self._adjusted, self.alpha)
+        if self._groups is None:
+            return np.less_equal(self._adjusted, self.alpha)
+        groups, pvalues = self._groups
+        found = [c for place in choose_findings(groups, pvalues, self.alpha) for c in groups[place]]
+        return np.isin(range(self.n_features_in_), found)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

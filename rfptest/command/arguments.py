@@ -10,11 +10,13 @@ from rfptest.methods.outcome import ADJUSTMENTS
 from rfptest.methods.registry import METHODS
 from rfptest.methods.trees.losses import LOSSES
 from rfptest.muting.registry import MUTINGS
+from rfptest.options import AnalysisOptions
 from rfptest.version import __version__
 
 FORMATS = ("table", "csv", "json")
 
 _COMMANDS = {
+    "analyze": "find which features matter, how much and in what way (start here)",
     "test": "test one feature, or several as a group",
     "overall": "test all the features at once",
     "importance": "test each feature in turn",
@@ -54,7 +56,7 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
     "random_split_prob": {"type": float, "help": "chance that a node has one random candidate"},
     "n_jobs": {"type": int, "help": "threads; by default all cores"},
 }
-PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint")
+PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint", "alpha")
 
 _OPTION_NAMES = re.compile(
     r"""(?<!['"\w-])(?:(method|muting|loss|task|test_size|n_\w+)=['"]?([\w,.]*\w)['"]?"""
@@ -71,7 +73,11 @@ def in_flags(message: str) -> str:
         return f"--{name} {match[2]}" if match[1] else f"--{name}"
 
     message = _OPTION_NAMES.sub(flag, message)
-    message = message.replace("clusters=", "--clusters").replace("of X_test", "of --test-file")
+    message = (
+        message.replace("clusters=", "--clusters")
+        .replace("given=", "--given")
+        .replace("of X_test", "of --test-file")
+    )
     return re.sub(r"^y\b", "the target", message).replace("X_test and y_test", "--test-file")
 
 
@@ -88,10 +94,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"rfptest {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, title="tests")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.usage = f"rfptest {name} FILE --target COLUMN [options]"
+        command.set_defaults(given=None, test_file=None)
         _add_columns(command, name)
         _add_test(command, name)
         _add_reading(command)
@@ -105,7 +112,9 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     add = group.add_argument
     add("file", metavar="FILE", help="a CSV, TSV, Parquet or xlsx file, or - for standard input")
     add("--target", required=True, metavar="COLUMN", help="the response")
-    meaning = "the only columns to use" if command == "overall" else "the columns to test"
+    meaning = (
+        "the only columns to use" if command in ("analyze", "overall") else "the columns to test"
+    )
     add(
         "--features",
         "--feature",
@@ -113,6 +122,14 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
         help=meaning,
         **several,
     )
+    if command != "analyze":
+        add(
+            "--given",
+            nargs="*",
+            action="extend",
+            metavar="COLUMN",
+            help="for --method scores, those to allow for; by default all, and if empty none",
+        )
     if command == "importance":
         add(
             "--group",
@@ -128,7 +145,8 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     add("--clusters", metavar="COLUMN", help="the site, patient or other unit that rows share")
     add("--weights", metavar="COLUMN", help="a weight for each row")
     add("--log1p", action="store_true", help="use log(1 + target)")
-    add("--test-file", metavar="FILE", help="test rows, in place of a random split")
+    if command != "analyze":
+        add("--test-file", metavar="FILE", help="test rows, in place of a random split")
 
 
 def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
@@ -141,11 +159,15 @@ def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
         help="repeat a run; by default one is drawn and shown",
     )
     for name, details in _TEST_FLAGS.items():
-        metavar = None if "choices" in details else "N"
-        add(f"--{name.replace('_', '-')}", metavar=metavar, **details)
+        if command != "analyze" or name in AnalysisOptions.__annotations__:
+            metavar = None if "choices" in details else "N"
+            add(f"--{name.replace('_', '-')}", metavar=metavar, **details)
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
     if command == "importance":
         add("--adjust", choices=list(ADJUSTMENTS), help="for multiple testing; by default bh")
+    if command == "analyze":
+        add("--alpha", type=float, metavar="RATE", help="the false discovery rate (0.05)")
+    if command in ("analyze", "importance"):
         add(
             "--checkpoint",
             "--resume",

@@ -2,15 +2,22 @@
 
 from argparse import Namespace
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
-from rfptest.data.sources import Coded, Source, length, take
-from rfptest.files.columns import FileColumns, is_missing, match_names
+from rfptest.data.oddities import oddity_of
+from rfptest.data.sources import Coded, Source, is_missing, take
+from rfptest.files.columns import FileColumns, match_names
 from rfptest.files.layout import RawTable, as_name
 from rfptest.files.read import FileOptions, read_table
 from rfptest.support.checks import DataWarning, listing, warn
+
+_ODDITIES = {
+    "constant": "constant or empty, so never significant",
+    "identifier": "like an ID or a row number, so consider --drop or --clusters",
+    "free text": "free text, read as categories, so consider --drop",
+    "spelling": "labels that differ only in case or a full stop, read as different categories",
+}
 
 
 class Inputs:
@@ -30,7 +37,7 @@ class Inputs:
         if self.target in self._dropped:
             raise ValueError(f"--drop names the target, {self.target!r}; take it off the list")
         features = [name for name in raw.names if name not in {*self._dropped, *self._roles}]
-        if flags.command == "overall" and flags.features:
+        if flags.command in ("analyze", "overall") and flags.features:
             wanted = match_names(flags.features, features, "--features")
             features = [name for name in features if name in wanted]
         if not features:
@@ -38,7 +45,8 @@ class Inputs:
 
         columns, self.y = self._with_target(raw, None)
         self.X = {name: self._read(columns, name, None) for name in features}
-        _point_out(self.X)
+        if flags.command != "analyze":  # Its summary does.
+            _point_out(self.X)
         self.options: dict[str, Any] = {
             "categorical": [n for n in features if n in self._categorical]
         }
@@ -132,32 +140,7 @@ def _point_out(features: dict[str, Source]) -> None:
     """Name the columns that are unlikely to be features. They stay in until they are dropped."""
     odd: dict[str, list[str]] = {}
     for name, source in features.items():
-        if oddity := _oddity(name, source):
-            odd.setdefault(oddity, []).append(name)
-    for oddity, names in odd.items():
-        warn(f"{oddity}: {listing(names, 20)}", DataWarning)
-
-
-def _oddity(name: str, source: Source) -> str | None:
-    present = ~is_missing(source)
-    values = (source.codes if isinstance(source, Coded) else source)[present]
-    distinct = np.unique(values)
-    if len(distinct) + (not present.all()) <= 1:
-        return "constant or empty, so never significant"
-    identifier = "like an ID or a row number, so consider --drop or --clusters"
-    if not isinstance(source, Coded):
-        if values.dtype.kind not in "fiu" or len(distinct) < 10 or not np.isfinite(distinct).all():
-            return None
-        steps = np.diff(distinct.astype(float))
-        counts_up = (steps == 1).all() and len(distinct) > 0.9 * length(source)
-        named = name.casefold().replace("_", " ").split()[-1] in ("id", "number", "no", "no.")
-        return identifier if counts_up or (named and (steps % 1 == 0).all()) else None
-    labels = [str(cell) for cell in source.cells]
-    words = np.mean([len(label.split()) for label in labels])
-    if words >= 4 and len(labels) > max(3, len(values) / 20):
-        return "free text, read as categories, so consider --drop"
-    if len(labels) > max(10, len(values) / 2):
-        return identifier
-    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) < len(labels):
-        return "labels that differ only in case or a full stop, read as different categories"
-    return None
+        if oddity := oddity_of(name, source):
+            odd.setdefault(_ODDITIES[oddity], []).append(name)
+    for text, names in odd.items():
+        warn(f"{text}: {listing(names, 20)}", DataWarning)

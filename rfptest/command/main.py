@@ -13,6 +13,7 @@ from rfptest import api
 from rfptest.command.arguments import PASSED_ON, in_flags, parse
 from rfptest.command.inputs import Inputs
 from rfptest.command.outputs import check_outputs, write_outputs
+from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
 from rfptest.results.report import printable
 from rfptest.support.checks import DataWarning
@@ -52,11 +53,14 @@ def _run(flags: Namespace) -> Result:
     arguments: list[Any] = [inputs.X, inputs.y]
     if flags.command == "importance":
         arguments.append(_groups(flags, inputs) or None)
-    elif flags.command != "overall":
+    elif flags.command not in ("analyze", "overall"):
         arguments.append(inputs.features(flags.features, "--features"))
     if flags.command == "mediation":
         arguments.append(inputs.features(flags.mediator, "--mediator"))
+    if flags.given is not None:
+        given["given"] = inputs.features(flags.given, "--given")
     functions: dict[str, Any] = {
+        "analyze": api.analyze,
         "test": api.feature_test,
         "overall": api.overall_test,
         "importance": api.importance,
@@ -67,6 +71,8 @@ def _run(flags: Namespace) -> Result:
             *arguments, **{**inputs.options, **given}, executor=executor
         )
     result.settings["target"] = f"log(1 + {inputs.target})" if flags.log1p else inputs.target
+    if isinstance(result, Analysis):  # Nothing else has told of these.
+        result.cautions[:] = map(in_flags, result.cautions)
     return result
 
 

@@ -42,7 +42,8 @@ def write_outputs(result: Result, flags: Namespace) -> None:
     if form == "csv":  # It has no room for what was tested, or for the seed.
         report = result.report()
         notes = [note for note in report.notes if not note.startswith(("*", "Warning"))]
-        for line in [*map(": ".join, report.facts), *notes]:
+        lead = [line for paragraph in report.lead for line in paragraph]
+        for line in [*map(": ".join, report.facts), *lead, *notes]:
             print(printable(line), file=sys.stderr)
     if flags.output is None:
         sys.stdout.write(text)

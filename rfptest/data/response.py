@@ -7,8 +7,8 @@ import numpy as np
 
 from rfptest.data.cells import StrayCellError
 from rfptest.data.encode import Field, encode, encode_like
-from rfptest.data.sources import Coded, Source, length, vector_source
-from rfptest.support.arrays import Floats, Indices
+from rfptest.data.sources import Coded, Source, is_missing, length, take, vector_source
+from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.checks import check_choice, listing
 from rfptest.support.limits import MAX_CLASSES, check_memory
 
@@ -35,6 +35,16 @@ class Response:
     @property
     def classes(self) -> tuple[Any, ...]:
         return self.field.classes
+
+    def standardized(self) -> Floats:
+        """Return the outputs that vary, by rows, centred, with variances that sum to 1."""
+        values = self.values.T - self.values[0][:, None]
+        values = values[np.ptp(values, axis=1) > 0]
+        if not len(values):
+            raise ValueError("y is constant in the rows that count; check sample_weight")
+        values = values / np.abs(values).max()
+        values -= values.mean(axis=1, keepdims=True)
+        return values / np.sqrt(np.square(values).mean(axis=1).sum())
 
 
 def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
@@ -63,6 +73,17 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
         )
     n_codes = _count_codes(column) if task == "auto" and field.kind == "number" else 0
     return Response(_outputs(column, field), field, n_codes)
+
+
+def fill_gaps(y: Any, n_rows: int) -> tuple[Source, Flags]:
+    """Return a response in which some value stands in for each missing one, and which those are."""
+    source = _source(y, "y", n_rows, "X")
+    gaps = is_missing(source)
+    if gaps.all():
+        raise ValueError("y is missing in every row; check the response column")
+    return take(
+        source, np.where(gaps, gaps.argmin(), np.arange(n_rows))
+    ) if gaps.any() else source, gaps
 
 
 def column_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Floats:

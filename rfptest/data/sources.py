@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfptest.support.arrays import Indices
+from rfptest.support.arrays import Flags, Indices
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ Source = NDArray[Any] | Coded
 
 def length(source: Source) -> int:
     return len(source.codes if isinstance(source, Coded) else source)
+
+
+def is_missing(source: Source) -> Flags:
+    return source.codes < 0 if isinstance(source, Coded) else source != source
 
 
 def take(source: Source, rows: Indices) -> Source:

@@ -14,6 +14,7 @@ from rfptest.data.response import (
     encode_response,
     encode_response_like,
     encode_weights,
+    fill_gaps,
 )
 from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -76,6 +77,33 @@ class Study:
         """How many clusters there are, or rows."""
         return self.n_clusters or len(self.data.rows)
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether nothing was said of rows that depend on each other."""
+        return self.clusters is None
+
+    def only(self, rows: Indices) -> "Study":
+        return replace(self, data=self.data.only(rows))
+
+    def compact(self) -> "Study":
+        """Return a study of just the rows that count, with its clusters numbered from 0."""
+        return self if len(self.data.rows) == self.data.table.n_rows else self.copied()
+
+    def copied(self) -> "Study":
+        """The same, in arrays of its own, and without any test set."""
+        data, rows = self.data, self.data.rows
+        weights = (
+            None if data.weights is None or np.ptp(data.weights[rows]) == 0 else data.weights[rows]
+        )
+        response = replace(data.response, values=data.response.values[rows])
+        clusters = (
+            None
+            if self.clusters is None
+            else np.unique(self.clusters[rows], return_inverse=True)[1]
+        )
+        part = Part(data.table.take(rows), response, weights, index_range(len(rows)))
+        return replace(self, data=part, clusters=clusters, test=None)
+
     def select(self, columns: Sequence[int]) -> "Study":
         test = self.test and self.test.select(columns)
         return replace(self, data=self.data.select(columns), test=test)
@@ -86,18 +114,23 @@ def weighted_rows(n_rows: int, weights: Floats | None) -> Indices:
     return index_range(n_rows) if weights is None else np.flatnonzero(weights).astype(np.int32)
 
 
-def load_study(X: Any, y: Any, options: Mapping[str, Any]) -> Study:
-    """Check and encode X, y, and the options that carry data."""
+def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = False) -> Study:
+    """Check and encode X, y, and the options that carry data. `skip_gaps` are those in y."""
     table = encode_table(X, options.get("categorical"))
     weights = encode_weights(options.get("sample_weight"), table.n_rows)
-    rows = weighted_rows(table.n_rows, weights)
+    rows, values, cautions = weighted_rows(table.n_rows, weights), y, []
+    if skip_gaps:
+        values, gaps = fill_gaps(y, table.n_rows)
+        if n_gaps := np.count_nonzero(gaps[rows]):
+            message = f"left out {n_gaps:,} of {len(rows):,} rows, in which the response is missing"
+            rows, cautions = rows[~gaps[rows]], [warn(message, DataWarning)]
     if len(rows) < MIN_ROWS:
         counted = "" if weights is None else " with a positive weight"
         raise ValueError(
             f"too few rows: a test needs at least {MIN_ROWS} samples{counted}, "
             f"and X has {len(rows)} sample{'s' * (len(rows) != 1)}"
         )
-    response = encode_response(y, table.n_rows, options.get("task", "auto"))
+    response = encode_response(values, table.n_rows, options.get("task", "auto"))
     data = Part(table, response, weights, rows)
     clusters = encode_clusters(options.get("clusters"), table.n_rows)
     study = Study(data, clusters, _test_set(data, options))
@@ -106,7 +139,7 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any]) -> Study:
             f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
             "With so few, make the cluster a categorical feature instead"
         )
-    cautions = [
+    cautions += [
         *check_aligned(X, "X", {"y": y, **_named(options, "sample_weight", "clusters")}),
         *check_aligned(options.get("X_test"), "X_test", _named(options, "y_test", "test_weight")),
         *_check_copies(study),

@@ -95,10 +95,6 @@ class FileColumns:
         return None if self._given_numbers and _number(cell) in self._given_numbers else cell
 
 
-def is_missing(source: Source) -> Flags:
-    return source.codes < 0 if isinstance(source, Coded) else source != source
-
-
 def match_names(words: Sequence[str], names: Sequence[str], flag: str) -> list[str]:
     """Return the columns that a flag names. A word may list several, between commas."""
     found = []

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
@@ -82,6 +83,16 @@ class Method(ABC):
     def from_call(cls, call: Call, common: Common) -> Self:
         """Check the options against each other and the data, and fill in the defaults."""
 
+    @classmethod
+    def overall_group(cls, options: Mapping[str, Any], study: Study) -> Group:
+        """Return the columns that `overall_test` tests."""
+        return tuple(range(study.data.table.n_columns))
+
+    @classmethod
+    def widened(cls, options: dict[str, Any], study: Study, mediator: Group) -> dict[str, Any]:
+        """Return the options for a test that allows for a mediator."""
+        return options
+
     @abstractmethod
     def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
         """Do the work that the tests of one repeat share."""
@@ -109,6 +120,11 @@ class Method(ABC):
         """Say, to end the line on the data, how its rows were used."""
         return ""
 
+    @staticmethod
+    def draws_account(settings: Described) -> str:
+        """Say how many permutations were drawn."""
+        return f"{settings['n_permutations']:,}"
+
     @property
     def min_pvalue(self) -> float:
         return min(1.0, penalty(1, "none", self.common.n_repeats) / (self.n_permutations + 1))
@@ -125,6 +141,10 @@ class Method(ABC):
     def cautions(self, study: Study, groups: Sequence[Group]) -> list[str]:
         """Warn of settings at which the test goes wrong, and return the warnings."""
         return []
+
+    def running(self) -> AbstractContextManager[None]:
+        """Return a context for the calling thread to be in, while others run its tasks."""
+        return nullcontext()
 
     def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
         """Return how many groups gain by being tested together."""

@@ -5,10 +5,11 @@ from typing import Any
 
 from rfptest.methods.base import Call, Common, Method
 from rfptest.methods.blocks.settings import Blocks
+from rfptest.methods.scores.settings import Scores
 from rfptest.methods.trees.settings import Trees
 from rfptest.support.checks import check_choice
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Trees, Blocks)}
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Trees, Blocks, Scores)}
 
 
 def method_named(options: Mapping[str, Any]) -> type[Method]:

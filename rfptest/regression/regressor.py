@@ -122,12 +122,12 @@ class Regressor:
         for stage, chosen in enumerate((focus, columns)):
             for turn in range(_MAX_FORESTS if chosen else 0):
                 errors = target - fitted
-                found = self._out_of_bag(errors, chosen, stage * _MAX_FORESTS + turn)
+                found = self.out_of_bag(errors, chosen, stage * _MAX_FORESTS + turn)
                 fitted += found
                 if np.square(found).sum() <= _MUCH * np.square(errors).sum():
                     break
 
-    def _out_of_bag(self, target: Floats, columns: list[int], turn: int) -> Floats:
+    def out_of_bag(self, target: Floats, columns: list[int], turn: int) -> Floats:
         """Return the forest's prediction, shrunk by how well it does on unseen rows."""
         with self._lock:
             bags, ranks = self._bags, self._ranks

@@ -4,9 +4,9 @@ import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import fields
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class Result(ABC):
             kind = Result._kinds[saved["kind"]]
             if not issubclass(kind, cls):
                 raise ValueError(f"this is a {kind.__name__}; open it with rfptest.load")
-            return kind(**{f.name: _revived(f.type, saved[f.name]) for f in fields(kind)})  # type: ignore[arg-type]
+            return _rebuilt(kind, saved)
         except (KeyError, TypeError) as error:
             raise ValueError(
                 f"the saved result is damaged, at {error}; run the test again"
@@ -146,6 +146,8 @@ def _written(text: str, path: str | os.PathLike[str] | None) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Result):
         return value.to_dict()
+    if is_dataclass(value):
+        return _plain(vars(value))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, dict):
@@ -160,11 +162,23 @@ def _plain(value: Any) -> Any:
     return value if plain else str(value)
 
 
+def _rebuilt(kind: Any, saved: dict[str, Any]) -> Any:
+    """A field with a default may be newer than what was saved."""
+    wanted = [
+        field
+        for field in fields(kind)
+        if field.name in saved or field.default is field.default_factory is MISSING
+    ]
+    return kind(**{field.name: _revived(field.type, saved[field.name]) for field in wanted})
+
+
 def _revived(kind: Any, value: Any) -> Any:
     if isinstance(kind, type) and issubclass(kind, Result):
         return kind.from_dict(value)
     if getattr(kind, "__origin__", None) is np.ndarray:
         return np.array(value, dtype=float)
+    if get_origin(kind) is list and is_dataclass(item := get_args(kind)[0]):
+        return [_rebuilt(item, one) for one in value]
     if kind == list[Hashable]:
         return list(map(_label, value))
     if kind == list[list[Hashable]]:

@@ -1,7 +1,7 @@
 """The result of testing many features."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,11 @@ from rfptest.results import wording
 from rfptest.results.base import Result, RSquared
 from rfptest.results.report import Report
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.words import label_of
 from rfptest.version import __version__
+
+# An R squared is worth remarking on from this, and from this many divided by the rows.
+_PREDICTIVE, _PREDICTIVE_ROWS = 0.05, 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +38,8 @@ class ImportanceResult(Result):
         As in `PermutationResult`.
     r_squared
         The same as `predictability`.
+    model_r_squared
+        Where no feature is significant, how well they all predict unseen rows. Otherwise None.
     """
 
     kind: ClassVar[str] = "importance"
@@ -52,6 +58,7 @@ class ImportanceResult(Result):
     cautions: list[str]
     r_squared: RSquared
     rfptest_version: str = __version__
+    model_r_squared: float | None = field(default_factory=lambda: None)
 
     @property
     def predictability(self) -> list[float | None]:
@@ -81,7 +88,7 @@ class ImportanceResult(Result):
 
     def report(self) -> Report:
         repeated = self.repeat_pvalues.shape[1] > 1
-        names = list(map(wording.label, self.features))
+        names = list(map(label_of, self.features))
         rows = [
             ["feature", "statistic", "z-score", "p-value", "adjusted", ""] + ["repeats"] * repeated
         ]
@@ -108,8 +115,23 @@ class ImportanceResult(Result):
                 wording.resolution(self.settings, self.min_pvalue),
             ],
             rows,
-            [key, *wording.notes(self.settings, self.cautions, names, self.predictability)],
+            [
+                key,
+                *self._why_nothing(),
+                *wording.notes(self.settings, self.cautions, names, self.predictability),
+            ],
         )
+
+    def _why_nothing(self) -> list[str]:
+        r_squared = self.model_r_squared or 0
+        if r_squared < max(_PREDICTIVE, _PREDICTIVE_ROWS / self.settings["n_rows"]):
+            return []
+        return [
+            f"Note: no feature is significant, yet together they predict the response (R2 "
+            f"{r_squared:.2f}). Where features stand in for each other, little is lost without any "
+            "one of them, and so a test of one at a time has little power. To test them in "
+            "groups too, use rfptest.analyze (rfptest analyze)."
+        ]
 
     def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:
         """Draw the `top` importance scores, ranked; None draws them all."""

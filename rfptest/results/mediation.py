@@ -9,6 +9,7 @@ from rfptest.results import wording
 from rfptest.results.base import Result
 from rfptest.results.report import Report
 from rfptest.results.single import PermutationResult
+from rfptest.support.words import joined
 from rfptest.version import __version__
 
 
@@ -53,7 +54,7 @@ class MediationResult(Result):
 
     @property
     def steps(self) -> dict[str, PermutationResult]:
-        mediator = wording.joined(self.mediator)
+        mediator = joined(self.mediator)
         return {
             f"without {mediator}": self.without_mediator,
             f"with {mediator}": self.with_mediator,
@@ -62,7 +63,7 @@ class MediationResult(Result):
     @property
     def reading(self) -> str:
         """What the two p-values say, at the 0.05 level."""
-        feature, mediator = self.with_mediator.subject, wording.joined(self.mediator)
+        feature, mediator = self.with_mediator.subject, joined(self.mediator)
         if self.pvalue_without > ALPHA:
             if self.pvalue_with <= ALPHA:
                 return (
@@ -94,7 +95,7 @@ class MediationResult(Result):
             for step, one in self.steps.items()
         ]
         return Report(
-            f"Test of {self.with_mediator.subject} mediated by {wording.joined(self.mediator)}",
+            f"Test of {self.with_mediator.subject} mediated by {joined(self.mediator)}",
             second.facts,
             [["step", "statistic", "z-score", "p-value"] + ["repeats"] * repeated, *rows],
             [self.reading, *second.notes],

@@ -38,12 +38,24 @@ class Report:
     facts: Sequence[tuple[str, str]]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str]
+    lead: Sequence[Sequence[str]] = ()
+    """Paragraphs to come before the table, each as its lines."""
+    n_text_columns: int = 1
 
     def text(self) -> str:
         indent = max(len(label) for label, _ in self.facts) + 2
         lines = [printable(self.title)]
         for label, fact in self.facts:
             lines += _wrapped(fact, f"{label + ':':<{indent}}", " " * indent)
+        for paragraph in self.lead:
+            lines += [
+                "",
+                *(
+                    line
+                    for item in paragraph
+                    for line in _wrapped(item, "", "   " * item[0].isdigit())
+                ),
+            ]
         cells = [[printable(cell) for cell in row] for row in self.rows]
         short = [shortened(row[0], _LONGEST_CELL) for row in cells]
         if len(set(short)) == len(short):
@@ -52,8 +64,11 @@ class Report:
         lines.append("")
         for row in cells:
             gaps = [" " * (width - _columns(cell)) for cell, width in zip(row, widths, strict=True)]
-            rest = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
-            lines.append("  ".join([row[0] + gaps[0], *rest]).rstrip())
+            padded = [
+                cell + gap if place < self.n_text_columns else gap + cell
+                for place, (gap, cell) in enumerate(zip(gaps, row, strict=True))
+            ]
+            lines.append("  ".join(padded).rstrip())
         for note in self.notes:
             lines += ["", *_wrapped(note, "", "")]
         return "\n".join(lines)
@@ -68,10 +83,11 @@ class Report:
         facts = "<br>".join(f"<b>{safe(label)}:</b> {safe(fact)}" for label, fact in self.facts)
         body = "".join(line("td", row) for row in self.rows[1:])
         notes = "".join(f"<p>{safe(note)}</p>" for note in self.notes)
+        lead = "".join(f"<p>{'<br>'.join(map(safe, paragraph))}</p>" for paragraph in self.lead)
         # The classes keep a notebook from reading dollar signs as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><h4>{safe(self.title)}</h4><p>{facts}</p>'
-            f"<table><thead>{line('th', self.rows[0])}</thead><tbody>{body}</tbody></table>"
+            f"{lead}<table><thead>{line('th', self.rows[0])}</thead><tbody>{body}</tbody></table>"
             f"{notes}</div>"
         )
 

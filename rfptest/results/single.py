@@ -9,6 +9,7 @@ from rfptest.results import wording
 from rfptest.results.base import Result, RSquared
 from rfptest.results.report import Report
 from rfptest.support.arrays import Floats
+from rfptest.support.words import joined, label_of
 from rfptest.version import __version__
 
 
@@ -27,9 +28,11 @@ class PermutationResult(Result):
     pvalue
         The share of permutations, the observed one included, that reach `statistic`.
     statistic
-        `loss_muted - loss_full`: positive where the features help.
+        `loss_muted - loss_full`: positive where the features help. For scores, the log of a
+        Bayes factor against no effect.
     loss_full, loss_muted
-        The losses with the real features, and with them muted.
+        The losses with the real features, and with them muted. For scores, both are the share
+        of the response's variance that the other columns leave.
     null_distribution
         The statistic under each permutation.
     z_score
@@ -79,13 +82,11 @@ class PermutationResult(Result):
     def subject(self) -> str:
         """What was tested, in words."""
         names = {"overall": "all features", "ensembles": "two ensembles"}
-        return names.get(self.test) or wording.joined(self.features)
+        return names.get(self.test) or joined(self.features)
 
     def table(self) -> dict[str, list[Any]]:
         numbers = ("statistic", "z_score", "pvalue", "loss_full", "loss_muted")
-        whole = (
-            ", ".join(map(wording.label, self.features)) if self.test == "feature" else self.subject
-        )
+        whole = ", ".join(map(label_of, self.features)) if self.test == "feature" else self.subject
         return {"feature": [whole], **{name: [getattr(self, name)] for name in numbers}}
 
     def report(self) -> Report:

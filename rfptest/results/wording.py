@@ -1,30 +1,20 @@
 """Puts a test's hypothesis, method and caveats into words."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rfptest.methods.registry import METHODS
+from rfptest.support.words import joined
 
 # A tested column of which the others explain this share may be only their proxy.
 PROXY_R_SQUARED = 0.3
-
-
-def label(name: Hashable) -> str:
-    return f"column {name}" if isinstance(name, int) else str(name)
-
-
-def joined(names: Sequence[Hashable], most: int = 6) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(label, names[:most])) + rest
 
 
 def pvalue_text(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 0.001 else f"{pvalue:.1e}"
 
 
-def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, str]]:
-    """Return the labelled lines that head a summary."""
-    method = METHODS[settings["method"]]
+def data_line(settings: Mapping[str, Any]) -> str:
     rows = f"{settings['n_rows']:,} rows, {settings['n_columns']:,} features"
     if "target" in settings:
         rows = f"target {settings['target']}; {rows}"
@@ -34,16 +24,22 @@ def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, s
         rows += f", {settings['n_clusters']:,} clusters"
     if settings["weighted"]:
         rows += ", weighted"
+    return rows
+
+
+def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, str]]:
+    """Return the labelled lines that head a summary."""
+    method = METHODS[settings["method"]]
     return [
         ("Null hypothesis", method.null_hypothesis(settings, subject)),
         ("Method", method.account(settings)),
-        ("Data", rows + method.rows_account(settings)),
+        ("Data", data_line(settings) + method.rows_account(settings)),
         ("Seed", str(settings["seed"])),
     ]
 
 
 def resolution(settings: Mapping[str, Any], min_pvalue: float) -> tuple[str, str]:
-    text = f"{settings['n_permutations']:,}"
+    text = METHODS[settings["method"]].draws_account(settings)
     if settings.get("n_repeats", 1) > 1:
         text += f" in each of {settings['n_repeats']} repeats"
     return "Permutations", f"{text}; the smallest possible p-value is {min_pvalue:.2g}"

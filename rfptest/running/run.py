@@ -31,7 +31,7 @@ def run_job(
     tasks = job.tasks(todo, small=shown or executor is not None or checkpoint is not None)
     lock = threading.Lock()
 
-    with _progress_bar(len(pairs), len(done), shown) as advance:
+    with job.method.running(), _progress_bar(len(pairs), len(done), shown) as advance:
 
         def report(task: Task, outcomes: list[Outcome]) -> None:
             with lock:

@@ -1,0 +1,194 @@
+"""The scores method and `analyze`: hard null cases, intervals, real responses and wide tables."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import arguments, machine, markdown, mean_time, publish, rejections, simulate
+from numpy.random import Generator
+from problems import PATTERNS, PROBLEMS, Problem, shared_pattern
+from sklearn import datasets
+from validity import LEVEL, POWER, Cell
+
+import rfptest
+from rfptest.support.arrays import Floats
+from rfptest.support.words import joined
+
+LONG = 20_000
+
+
+def pvalue(make: Callable[..., Problem], column: int | None, random: Generator) -> float:
+    problem = make(random, beta=0) if column is None else make(random)
+    test = (
+        rfptest.overall_test if column is None else partial(rfptest.feature_test, features=column)
+    )
+    return test(
+        problem.X, problem.y, method="scores", rng=random, n_jobs=1, **problem.options
+    ).pvalue
+
+
+def row(cell: Cell, runs: int) -> list[Any]:
+    """The data sets are those on which validity.py runs the other methods."""
+    pvalues = simulate(partial(pvalue, PROBLEMS[cell.problem], cell.column), runs, cell.problem)
+    return [Cell(cell.problem, cell.column).label, rejections(pvalues), rejections(pvalues, 0.01)]
+
+
+def level(flags: Namespace) -> None:
+    cells = [cell for cell in LEVEL if not cell.n_trees]
+    cells += [Cell(name, 2) for name in ("a total", "an index", "sure classes")]
+    nulls = markdown(["null case", "at 0.05", "at 0.01"], (row(one, flags.runs) for one in cells))
+    powers = markdown(["power", "at 0.05", "at 0.01"], (row(one, flags.runs) for one in POWER))
+    text = f"{flags.runs:,} runs a row.\n\n{nulls}\n\n{powers}"
+    publish("evidence.md", "level", text, flags.update_docs)
+
+
+def patterns(flags: Namespace) -> None:
+    rows = []
+    for name, pattern in PATTERNS.items():
+        rows.append([name])
+        for n, runs in ((500, flags.runs // 2), (LONG, flags.runs // 10)):
+            run = partial(pvalue, partial(shared_pattern, pattern, n=n), 2)
+            measured = n < LONG or name in ("wave", "ridge", "gate")
+            rows[-1].append(rejections(simulate(run, runs, name)) if measured else "")
+    header = [f"500 rows, {flags.runs // 2} runs", f"{LONG:,} rows, {flags.runs // 10} runs"]
+    publish("evidence.md", "patterns", markdown(["pattern", *header], rows), flags.update_docs)
+
+
+def known_effects(kind: str, n: int, random: Generator) -> tuple[Floats, Floats, Floats]:
+    """Return X, y, and the true effects of the first three columns. The last three have none."""
+    X, noise = random.normal(size=(n, 6)), random.normal(size=n)
+    if kind == "lines, with a proxy":
+        X[:, 3] = 0.8 * X[:, 0] + 0.6 * X[:, 3]
+        lost = np.array([0.36, 0.25, 0.04])
+        return X, X[:, :3] @ [1, 0.5, 0.2] + noise, lost / (1.29 + 1)
+    if kind == "a wave, a step, a bowl":
+        y = np.sin(2 * X[:, 0]) + (X[:, 1] > 0) + 0.3 * X[:, 2] ** 2 + noise
+        lost = np.array([(1 - np.exp(-8)) / 2, 0.25, 0.18])
+        return X, y, lost / (lost.sum() + 1)
+    if kind == "a product, heavy tails":
+        y = 0.7 * X[:, 0] * X[:, 1] + 0.5 * X[:, 2] + random.standard_t(5, n) * 0.6**0.5
+        return X, y, np.array([0.49, 0.49, 0.25]) / (0.49 + 0.25 + 1)
+    slopes = np.array([2, 1, 0.3])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    weights = np.einsum("i,j,k->ijk", *[weights / weights.sum()] * 3)
+    chances = 1 / (1 + np.exp(-np.stack(np.meshgrid(*[nodes] * 3, indexing="ij"), -1) @ slopes))
+    means = [
+        (chances * weights).sum(j, keepdims=True) / weights.sum(j, keepdims=True) for j in range(3)
+    ]
+    lost = np.array([((chances - mean) ** 2 * weights).sum() for mean in means])
+    return X, X[:, :3] @ slopes + random.logistic(size=n) > 0, lost / 0.25
+
+
+def covered(kind: str, n: int, random: Generator) -> Floats:
+    X, y, true = known_effects(kind, n, random)
+    analysis, true = rfptest.analyze(X, y, rng=random, n_jobs=1), np.r_[true, 0, 0, 0]
+    inside = (analysis.effects_low <= true) & (true <= analysis.effects_high)
+    return np.array([inside, analysis.effects_high - analysis.effects_low, true])
+
+
+def intervals(flags: Namespace) -> None:
+    rows, runs = [], flags.runs // 10
+    for kind in (
+        "lines, with a proxy",
+        "a wave, a step, a bowl",
+        "a product, heavy tails",
+        "two classes",
+    ):
+        for n in (200, 2000):
+            inside, width, true = simulate(partial(covered, kind, n), runs, f"{kind} {n}").mean(
+                axis=0
+            )
+            cells = [f"{inside[j]:.2f} ({width[j]:.3f})" for j in range(3)]
+            effects = ", ".join(f"{one:.2f}" for one in true[:3])
+            rows.append(
+                [
+                    kind,
+                    effects,
+                    f"{n:,}",
+                    *cells,
+                    f"{inside[3:].mean():.2f} ({width[3:].mean():.3f})",
+                ]
+            )
+    table = markdown(
+        ["model", "true effects", "rows", "first", "second", "third", "no effect"], rows
+    )
+    publish("evidence.md", "intervals", f"{runs} runs a row.\n\n{table}", flags.update_docs)
+
+
+def real_tables(folder: Path) -> dict[str, tuple[pd.DataFrame, Any]]:
+    found = {}
+    for name, target in (
+        ("penguins_raw", "Species"),
+        ("penguins_raw", "Sex"),
+        ("penguins_raw", "Body Mass (g)"),
+        ("ebird_bunting", "detected"),
+        ("forested", "forested"),
+        ("forestfires", "area"),
+        ("tables/mtcars", "mpg"),
+        ("tables/uscrime", "y"),
+        ("tables/airquality", "Ozone"),
+        ("tables/meuse", "zinc"),
+        ("tables/sonar", "Class"),
+        ("tables/pima", "diabetes"),
+        ("tables/vehicle", "Class"),
+    ):
+        frame = pd.read_csv(folder / f"{name}.csv")
+        found[f"{Path(name).name}: {target}"] = frame, frame.pop(target)
+    for name in ("iris", "wine", "diabetes", "breast_cancer"):
+        X, y = getattr(datasets, f"load_{name}")(return_X_y=True, as_frame=True)
+        found[name.replace("_", " ")] = X, y if name == "diabetes" else y.astype("category")
+    return found
+
+
+def real(flags: Namespace) -> None:
+    rows = []
+    for name, (X, y) in real_tables(flags.data).items():
+        first, second = (rfptest.analyze(X, y, rng=seed) for seed in (0, 1))
+        found = [
+            f"{{{joined(one.columns, 3)}}}" if one.columns[1:] else joined(one.columns)
+            for one in first.findings
+        ]
+        agreement = np.mean(np.array(first.verdicts) == second.verdicts)
+        rows.append(
+            [name, f"{first.r_squared:.2f}", joined(found, 5) or "none", f"{agreement:.2f}"]
+        )
+    table = markdown(["response", "R²", "findings, largest first", "seeds agree"], rows)
+    publish("evidence.md", "real", table, flags.update_docs)
+
+
+def wide(flags: Namespace) -> None:
+    random, times = np.random.default_rng(0), []
+    for p in (2000, 20_000):
+        X = random.normal(size=(200, p))
+        y = X[:, :3].sum(axis=1) + random.normal(size=200)
+        found: list[Any] = []
+
+        def run(X: Floats = X, y: Floats = y, found: list[Any] = found) -> None:
+            found[:] = rfptest.importance(X, y, method="scores", rng=0).significant()
+
+        times.append(mean_time(run, 0))
+    text = (
+        f"With 200 rows, `importance` on 20,000 features takes {times[1]:.0f} s, "
+        f"{times[1] / times[0]:.1f} times as long as on 2,000. After adjustment it finds "
+        f"{sum(one < 3 for one in found)} of the 3 that matter, and "
+        f"{sum(one >= 3 for one in found)} others. Run on: {machine()}."
+    )
+    publish("performance.md", "wide", text, flags.update_docs)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (level, patterns, intervals, real, wide)}
+    parser = arguments(__doc__, parts)
+    parser.add_argument("data", type=Path, help="the folder of the public tables")
+    parser.add_argument("--runs", type=int, default=1000)
+    flags = parser.parse_args()
+    for name in flags.only:
+        parts[name](flags)
+
+
+if __name__ == "__main__":
+    main()

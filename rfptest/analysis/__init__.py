@@ -1,0 +1,1 @@
+"""The steps of `analyze`: groups of columns, findings among them, effects and shapes."""

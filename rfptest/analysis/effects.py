@@ -1,0 +1,86 @@
+"""The share of the response's variance that is lost when some columns are not known.
+
+The response is fitted with the columns and without. What the other columns can say of the
+difference is taken out of it, which is easy to learn, since it holds little noise. The effect
+is the variance of what is left, less the part that fitting noise would give.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfptest.data.study import Group
+from rfptest.methods.scores.tested import Tested
+from rfptest.regression.feature_fit import explain
+from rfptest.regression.response_fit import Fit, ResponseFit
+from rfptest.regression.span import Span, orthonormal
+from rfptest.regression.terms import Factor, Term, columns_of, term_values
+from rfptest.support.arrays import Floats
+
+CONFIDENCE = 0.95
+# In error variances: what choosing a term adds to its fit, and what a shape too weak to be
+# chosen may hold. The interval allows for twice the first, and for the second.
+_CHOSEN, _MISSED = 2.0, 4.0
+
+
+class Effect(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+def effect_of(response: ResponseFit, group: Group, pvalue: float) -> Effect:
+    """`pvalue` is that of the group's test. The interval reaches 0 unless that is small."""
+    predictors, full = response.predictors, response.full
+    tested = Tested(predictors, group)
+    if not tested.variables:
+        return Effect(0.0, 0.0, 0.0)
+    chosen = [term for term in full.span.terms if not set(columns_of([term])).isdisjoint(group)]
+    usual: list[Term] = [(main,) for one in tested.variables for main in one.mains]
+    usual += [(Factor(one, "bowl"),) for one in tested.variables[:3] if len(one.distinct) > 2]
+    reduced = response.without(group)
+    span = reduced.span.copy().extend([term for term in full.span.terms if term not in chosen])
+    own = span.whiten(np.array(list(map(term_values, [*chosen, *usual[: span.n_free // 3]]))))
+    own = own.reshape(-1, span.n_rows)
+    target = predictors.empty_span().residual(span.whiten(response.target))
+
+    gap = (target @ (basis := _added(span, own)).T) @ basis
+    largest = np.linalg.eigh(gap @ gap.T)[1].T[::-1][:3] @ gap
+    strong = full.columns if chosen else []
+    span = explain(predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, 0.02)
+    basis = _added(span, own)
+    gap = (target @ basis.T) @ basis
+    errors = (span.residual(target) - gap) * (span.n_rows / max(span.n_free - len(basis), 1)) ** 0.5
+
+    def by_unit(values: Floats) -> Floats:
+        clusters = predictors.clusters
+        return values if clusters is None else np.bincount(clusters, values) * 1.0
+
+    # Each is a share of the variance. The span took a part of the gap that is not noise.
+    total = np.square(target).sum() * span.n_free / span.n_rows
+    raw = np.square(gap).sum() / total
+    noise = sum(np.square(by_unit(one * row)).sum() for one in basis for row in errors) / total
+    each = max(noise / max(len(basis), 1), np.square(errors).sum() / span.n_rows / total)
+    influence = (gap * (2 * errors + gap)).sum(axis=0) / total
+    influence = by_unit(influence - raw * np.square(target).sum(axis=0) / np.square(target).sum())
+    error = max(float(np.linalg.norm(influence)) / (2 * raw**0.5 + 1e-12), each**0.5 / 2)
+
+    from scipy.special import stdtrit
+
+    reach = error * stdtrit(max(min(len(influence) - 1, span.n_free), 1), (1 + CONFIDENCE) / 2)
+    selection = _CHOSEN * len(chosen) * each
+    low = max(_root(raw - noise - 2 * selection) - reach, 0) ** 2 if pvalue <= 1 - CONFIDENCE else 0
+    high = (_root(max(raw - noise, 0) + _MISSED * each) + reach) ** 2
+    estimate, low, high = np.clip([raw - noise - selection, low, high], 0, 1).tolist()
+    return Effect(estimate, low, high)
+
+
+def _added(span: Span, vectors: Floats) -> Floats:
+    """Return an orthonormal basis of what some whitened vectors add to a span."""
+    sizes = np.square(vectors).sum(axis=1)
+    vectors = span.residual(vectors)
+    return orthonormal(vectors[np.square(vectors).sum(axis=1) > 1e-8 * sizes])
+
+
+def _root(value: float) -> float:
+    return max(value, 0.0) ** 0.5

@@ -1,0 +1,49 @@
+"""Chooses findings among nested hypotheses, with the false discovery rate held.
+
+This is Focused BH (Katsevich, Sabatti and Bogomolov), with weights. Of the hypotheses under a
+threshold, only those with no other inside them are reported, and the threshold is set by that
+smaller number.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfptest.data.study import Group
+from rfptest.support.arrays import Floats
+
+# A group tells less than a single column, and so has less of the error rate to spend.
+GROUP_WEIGHT = 0.3
+
+
+def choose_findings(groups: Sequence[Group], pvalues: Floats, alpha: float) -> list[int]:
+    """Return the places of the findings. Any two of `groups` are nested or disjoint."""
+    weights = np.array([1 if len(group) == 1 else GROUP_WEIGHT for group in groups])
+    scaled = pvalues / weights
+    order = [int(place) for place in np.lexsort((-weights, scaled)) if pvalues[place] <= alpha]
+    # As each hypothesis passes the threshold, it either is a new finding or refines one.
+    holding: dict[int, list[int]] = defaultdict(list)
+    innermost: set[int] = set()
+    n_passed, total = 0, weights.sum()
+    for count, place in enumerate(order):
+        own = set(groups[place])
+        overlapping = {other for column in own for other in holding[column]}
+        if all(len(groups[other]) > len(own) for other in overlapping):
+            innermost -= overlapping
+            innermost.add(place)
+        for column in own:
+            holding[column].append(place)
+        if scaled[place] * total <= alpha * len(innermost):
+            n_passed = count + 1
+    return _innermost(groups, order[:n_passed])
+
+
+def _innermost(groups: Sequence[Group], places: list[int]) -> list[int]:
+    taken: set[int] = set()
+    kept = []
+    for place in sorted(places, key=lambda place: len(groups[place])):
+        if taken.isdisjoint(groups[place]):
+            kept.append(place)
+            taken.update(groups[place])
+    return kept

@@ -1,0 +1,167 @@
+"""Groups of columns that stand in for each other. The response plays no part.
+
+Columns are clustered by average linkage. Their similarity is the larger of how well one
+predicts the other and their partial correlation, which is 1 among a full set of dummies, or
+shares that sum to one.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfptest.data.study import Group
+from rfptest.regression.dictionary import unit_rows
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.span import orthonormal
+from rfptest.support.arrays import Floats, Indices
+from rfptest.support.threads import check_cancelled
+
+_LEAST_SIMILAR = 0.3
+# Columns this alike are one group, with no smaller groups inside it.
+_INSEPARABLE = 0.98
+# A group is passed over if the next larger one is as tight, to within this.
+_DISTINCT = 0.03
+_MAX_SIZE = 30
+_MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 23, 0.5
+
+
+def candidate_groups(predictors: Predictors) -> list[Group]:
+    """Return groups of the given columns. Any two are nested or disjoint."""
+    columns = [column for column in predictors.given if predictors.variable(column).mains]
+    # Among this many pairs, chance alone gives correlations of about this.
+    chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
+    parts = [columns] if len(columns) <= _MAX_DENSE else _components(predictors, columns, chance)
+    least = max(_LEAST_SIMILAR, chance)
+    return [
+        tuple(part[place] for place in places)
+        for part in parts
+        if len(part) > 1
+        for places in _clustered(_similarity(predictors, part), least)
+    ]
+
+
+def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
+    from scipy.cluster.hierarchy import linkage
+
+    count = len(similarity)
+    distances = np.round(1 - similarity[np.triu_indices(count, 1)], 9)
+    members, tightness = [[place] for place in range(count)], [1.0] * count
+    merges = [
+        (int(one), int(other), 1 - gap) for one, other, gap, _ in linkage(distances, "average")
+    ]
+    outer = dict.fromkeys(range(2 * count - 1), -1.0)
+    for one, other, tight in merges:
+        members.append(sorted(members[one] + members[other]))
+        tightness.append(tight)
+        if tight >= _INSEPARABLE or (tight >= least and len(members[-1]) <= _MAX_SIZE):
+            outer[one] = outer[other] = tight
+    for node in range(count, 2 * count - 1):
+        tight, size = tightness[node], len(members[node])
+        if tight >= _INSEPARABLE:
+            if outer[node] < _INSEPARABLE:
+                yield members[node]
+        elif (
+            tight >= least and size <= _MAX_SIZE and (size == 2 or tight - outer[node] > _DISTINCT)
+        ):
+            yield members[node]
+
+
+def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
+    variables, n_rows = [predictors.variable(column) for column in columns], predictors.n_rows
+    constant = predictors.empty_span()
+
+    def basis(vectors: list[Floats]) -> Floats:
+        return orthonormal(constant.residual(predictors.whiten(np.array(vectors))))
+
+    lines = [basis([main.values() for main in one.mains]) for one in variables]
+    trends, shapes = list(lines), list(lines)
+    for place, one in enumerate(variables):
+        if len(one.distinct) > 2:
+            trends[place], shapes[place] = basis([one.rank]), basis([one.rank, one.rank**2])
+    sizes = np.array(list(map(len, shapes)))
+    squares = _summed(np.square(np.vstack(trends) @ np.vstack(shapes).T), trends, shapes)
+    squares /= np.array(list(map(len, trends)))[:, None]
+    squares = 1 - (1 - squares) * (n_rows - 1) / np.maximum(n_rows - 1 - sizes, 1)  # adjusted
+    squares = np.maximum(squares, squares.T)
+
+    stacked = np.vstack(lines)
+    if (n_free := n_rows - len(stacked)) > 5:
+        precision = np.linalg.inv(stacked @ stacked.T + 1e-8 * np.eye(len(stacked)))
+        partial = precision**2 / precision.diagonal() / precision.diagonal()[:, None]
+        partial = _summed(1 - (1 - partial) * (1 + 4 / n_free), lines, lines, np.maximum)
+        squares = np.maximum(squares, partial)
+    similarity = np.sqrt(np.clip(squares, 0, 1))
+    for dummies in _exclusive_sets(predictors, columns):
+        similarity[np.ix_(dummies, dummies)] = 1
+    return similarity
+
+
+def _summed(
+    cells: Floats, rows: list[Floats], columns: list[Floats], how: np.ufunc = np.add
+) -> Floats:
+    """Reduce a matrix to one cell for each pair of blocks."""
+    for axis, blocks in enumerate((rows, columns)):
+        cells = how.reduceat(cells, np.cumsum([0, *map(len, blocks[:-1])]), axis=axis)
+    return cells
+
+
+def _exclusive_sets(predictors: Predictors, columns: list[int]) -> Iterator[list[int]]:
+    """Find runs of yes/no columns of which no row has two: dummies, perhaps less a baseline."""
+    run: list[int] = []
+    taken, expected = np.zeros(predictors.n_rows, np.bool_), 0.0
+    for place, column in enumerate([*columns, None]):
+        variable = None if column is None else predictors.variable(column)
+        own = None
+        if variable is not None and len(variable.distinct) == 2:
+            own = variable.places == 1
+        elif variable is not None and predictors.table.fields[variable.columns[0]].levels == (
+            False,
+            True,
+        ):
+            own = variable.codes == 2
+        if own is None or (own & taken).any():
+            if len(run) > 1 and expected > 3:  # Rare flags can miss each other by chance.
+                yield run
+            run, taken, expected = [], np.zeros_like(taken), 0.0
+        if own is not None:
+            expected += taken.mean() * own.sum()
+            run, taken = [*run, place], taken | own
+
+
+def _components(predictors: Predictors, columns: list[int], chance: float) -> list[list[int]]:
+    """Cut a wide table into parts between which no two columns are much alike."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    trends = np.array([predictors.variable(column).partners[0].values() for column in columns])
+    trends = unit_rows(predictors.empty_span().residual(predictors.whiten(trends))).astype(
+        np.float32
+    )
+    step, edges = max(_BLOCK_CELLS // len(columns), 1), []
+    least = max(_LEAST_SIMILAR_IF_WIDE, 1.2 * chance)
+    for start in range(0, len(columns), step):
+        check_cancelled()
+        block = np.abs(trends[start : start + step] @ trends.T)
+        rows = np.arange(len(block))
+        block[rows, start + rows] = 0
+        for _ in range(3):  # Each column's nearest few are enough to hold a group together.
+            nearest = block.argmax(axis=1)
+            edges.append(np.array([start + rows, nearest, block[rows, nearest]]))
+            block[rows, nearest] = 0
+    for dummies in _exclusive_sets(predictors, columns):
+        edges.append(np.array([dummies[:-1], dummies[1:], np.ones(len(dummies) - 1)]))
+    first, second, strengths = np.hstack(edges)
+
+    def parts_of(places: Indices, least: float) -> Iterator[list[int]]:
+        kept = (strengths >= least) & np.isin(first, places)
+        pairs = (first[kept].astype(np.intp), second[kept].astype(np.intp))
+        graph = coo_array((strengths[kept], pairs), shape=(len(columns),) * 2)
+        labels = connected_components(graph, directed=False)[1][places]
+        order = np.argsort(labels, kind="stable")
+        for part in np.split(places[order], np.flatnonzero(np.diff(labels[order])) + 1):
+            if len(part) > _MAX_DENSE:
+                yield from parts_of(part, least + 0.05)
+            else:
+                yield [columns[place] for place in part]
+
+    return list(parts_of(np.arange(len(columns)), least))

@@ -1,0 +1,39 @@
+"""Tells columns that are unlikely to be features."""
+
+from typing import Literal
+from unicodedata import normalize
+
+import numpy as np
+
+from rfptest.data.sources import Coded, Source, is_missing, length
+
+Oddity = Literal["constant", "identifier", "free text", "spelling"]
+
+
+def oddity_of(name: str, source: Source) -> Oddity | None:
+    present = ~is_missing(source)
+    values = (source.codes if isinstance(source, Coded) else source)[present]
+    distinct = np.unique(values)
+    if len(distinct) + (not present.all()) <= 1:
+        return "constant"
+    if not isinstance(source, Coded):
+        if values.dtype.kind not in "fiu" or len(distinct) < 10 or not np.isfinite(distinct).all():
+            return None
+        steps = np.diff(distinct.astype(float))
+        counts_up = (steps == 1).all() and len(distinct) > 0.9 * length(source)
+        named = ["", *name.casefold().replace("_", " ").split()][-1] in (
+            "id",
+            "number",
+            "no",
+            "no.",
+        )
+        return "identifier" if counts_up or (named and (steps % 1 == 0).all()) else None
+    labels = [str(cell) for cell in source.cells]
+    words = np.mean([len(label.split()) for label in labels])
+    if words >= 4 and len(labels) > max(3, len(values) / 20):
+        return "free text"
+    if len(labels) > max(10, len(values) / 2):
+        return "identifier"
+    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) < len(labels):
+        return "spelling"
+    return None

@@ -1,0 +1,1 @@
+"""The scores method. Begin with `steps.py`."""

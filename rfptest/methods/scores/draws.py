@@ -1,0 +1,56 @@
+"""The random draws of a null distribution. Draw i is the same however they are asked for."""
+
+import math
+from collections.abc import Callable
+from itertools import islice, permutations
+from typing import Any
+
+import numpy as np
+
+from rfptest.support._random import derive, draw
+from rfptest.support.arrays import Floats, Indices, index_range
+
+_CHUNK_CELLS = 1 << 17
+_KEPT_CELLS = 1 << 23
+_MAX_ENUMERATED = 10
+
+
+def count_permutations(n_rows: int) -> float:
+    """Return how many orders there are besides the observed one, if all could be gone through."""
+    return math.factorial(n_rows) - 1 if n_rows <= _MAX_ENUMERATED else math.inf
+
+
+class Draws:
+    """Draws of `size` values each. The first few million values are kept, for other tests."""
+
+    def __init__(self, size: int, seed: int, every: bool = False) -> None:
+        self.size, self._seed = size, seed
+        self._chunk = max(min(_CHUNK_CELLS // size, 250), 1)
+        self._kept: dict[int, Any] = {}
+        self._every = (
+            np.array(list(islice(permutations(range(size)), 1, None)), np.int8) if every else None
+        )
+
+    def permutations(self, start: int, stop: int) -> Indices:
+        if self._every is not None:
+            return self._every[start:stop]
+        rows = index_range(self.size)
+        return self._rows(start, stop, lambda seed: draw(seed, rows, self.size, self._chunk))
+
+    def normals(self, start: int, stop: int) -> Floats:
+        shape = (self._chunk, self.size)
+        return self._rows(
+            start, stop, lambda seed: np.random.default_rng(seed).standard_normal(shape, np.float32)
+        )
+
+    def _rows(self, start: int, stop: int, make: Callable[[int], Any]) -> Any:
+        parts = []
+        for index in range(start // self._chunk, -(-stop // self._chunk)):
+            chunk = self._kept.get(index)
+            if chunk is None:
+                chunk = make(derive(self._seed, index))
+                if index * chunk.size < _KEPT_CELLS:
+                    self._kept[index] = chunk
+            first = index * self._chunk
+            parts.append(chunk[max(start - first, 0) : stop - first])
+        return np.concatenate(parts)

@@ -1,0 +1,52 @@
+"""From a statistic to a p-value, with no more draws than it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rfptest.methods.scores.draws import Draws
+from rfptest.methods.scores.statistic import TAIL_RATE, Statistic
+from rfptest.support.arrays import Floats
+
+SMALLEST = 1e-15
+# Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991).
+_ENOUGH = 80
+_FIRST_DRAWS = 250
+# The tail is extended from this many of the largest draws.
+_TAIL = 20
+_OVERWHELMING = 1e-6
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a null is drawn."""
+
+    most: int
+    stops_early: bool
+    extends_tail: bool
+
+
+def pvalue_of(
+    statistic: Statistic, draws: Draws, sampling: Sampling
+) -> tuple[float, float, Floats]:
+    """Return the p-value, the observed statistic, and the null that was drawn."""
+    observed, null = float(statistic.observed()), np.zeros(0)
+    # Scores are in single precision. Ties count against rejection.
+    reach = observed - 2e-5 * (1 + abs(observed))
+    while len(null) < sampling.most:
+        stop = max(_FIRST_DRAWS, 2 * len(null)) if sampling.stops_early else sampling.most
+        null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most)))
+        reaching = np.flatnonzero(null >= reach)
+        if sampling.stops_early and len(reaching) >= _ENOUGH:
+            return _ENOUGH / (int(reaching[_ENOUGH - 1]) + 1), observed, null
+        if sampling.extends_tail and _tail(reach, null) < _OVERWHELMING:
+            break
+    if sampling.extends_tail and len(reaching) < _TAIL:
+        # The draws that do reach it may show a heavier tail than was supposed.
+        return max(_tail(reach, null), len(reaching) / 2 / len(null), SMALLEST), observed, null
+    return (1 + len(reaching)) / (1 + len(null)), observed, null
+
+
+def _tail(observed: float, null: Floats) -> float:
+    anchor = float(np.partition(null, -_TAIL)[-_TAIL])
+    return _TAIL / len(null) * float(np.exp(-TAIL_RATE * max(observed - anchor, 0)))

@@ -1,0 +1,161 @@
+"""The scores method's options, checked and described."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from rfptest.data.study import Group, Study
+from rfptest.methods.base import (
+    Call,
+    Common,
+    Described,
+    Method,
+    Test,
+    check_permutations,
+    check_permutations_fit,
+)
+from rfptest.methods.outcome import penalty
+from rfptest.methods.scores.draws import count_permutations
+from rfptest.methods.scores.pvalue import SMALLEST, Sampling
+from rfptest.methods.scores.steps import MAX_PERMUTED_ROWS, ScoreTest
+from rfptest.regression.predictors import NARROW
+from rfptest.support.blas import one_blas_thread
+from rfptest.support.limits import check_memory
+from rfptest.support.words import joined
+
+_USUAL_DRAWS = 3999
+# An exact test draws all that the adjustment needs, up to this many.
+_MOST_EXACT_DRAWS = 39_999
+# On a shorter table, threads would only wait for each other.
+_THREADS_FROM_ROWS = 3000
+_BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220
+
+
+@dataclass(frozen=True)
+class Scores(Method):
+    name = "scores"
+    purpose = "whether a feature adds anything to the others"
+    options = frozenset({"given"})
+    refusals: ClassVar[Mapping[str, str]] = {
+        "muting": "it mutes nothing; say what to allow for with given=",
+        "X_test": "it uses every row; add the test rows to X",
+        "test_size": "it uses every row; leave test_size out",
+    }
+
+    given: Sequence[int]
+    """The columns to allow for, wherever they are not the ones tested."""
+    named: list[Any] | None
+    """Their names, if the user chose them."""
+    exact: bool
+    sampling: Sampling
+
+    @classmethod
+    def from_call(cls, call: Call, common: Common) -> Self:
+        study, options = call.study, call.options
+        n_rows, given = len(study.data.rows), cls._given(options, study)
+        outside = set(given).difference(call.groups[0] if len(call.groups) == 1 else ())
+        labels = study.data.table.names.labels
+        named = [_plain(labels[c]) for c in sorted(outside)] if "given" in options else None
+        given = given if outside else []
+        exact = not given and study.is_independent
+        requested, enough = (
+            options.get("n_permutations"),
+            common.enough_permutations(len(call.groups)),
+        )
+        exact_draws = exact and enough <= _MOST_EXACT_DRAWS
+        most = check_permutations(
+            requested, max(enough, _USUAL_DRAWS) if exact_draws else _USUAL_DRAWS
+        )
+        most = int(min(most, count_permutations(n_rows))) if exact else most
+        check_permutations_fit(most, 0)
+        n_read = len({*given, *(column for group in call.groups for column in group)})
+        cells = _BYTES_A_CELL * n_read + _BYTES_A_NARROW_CELL * min(n_read, NARROW)
+        check_memory(n_rows * cells, "the scores method", "take a sample of the rows")
+        if n_rows < _THREADS_FROM_ROWS:
+            common = replace(common, n_jobs=1)
+        sampling = Sampling(most, requested is None, requested is None and not exact_draws)
+        return cls(common, most, given, named, exact, sampling)
+
+    @staticmethod
+    def _given(options: Mapping[str, Any], study: Study) -> list[int]:
+        table = study.data.table
+        if "given" not in options:
+            return list(range(table.n_columns))
+        return sorted(table.names.find_all(options["given"], "given"))
+
+    @classmethod
+    def overall_group(cls, options: Mapping[str, Any], study: Study) -> Group:
+        given = cls._given(options, study) if "given" in options else ()
+        if not (group := study.data.table.others(given)):
+            raise ValueError("given names every column, so none is left to test; name fewer")
+        return tuple(group)
+
+    @classmethod
+    def widened(cls, options: dict[str, Any], study: Study, mediator: Group) -> dict[str, Any]:
+        if "given" not in options:
+            return options
+        columns = sorted({*cls._given(options, study), *mediator})
+        return {**options, "given": [study.data.table.names.labels[column] for column in columns]}
+
+    def narrowed(self, options: dict[str, Any], study: Study, kept: list[int]) -> dict[str, Any]:
+        if self.named is None:
+            return options
+        labels = study.data.table.names.labels
+        return {**options, "given": [labels[column] for column in self.given if column in kept]}
+
+    def alone(self, study: Study) -> "Scores":
+        """Return the same test with nothing given, for as many columns, and rows, as there are."""
+        exact = (
+            study.is_independent
+            and count_permutations(study.n_units) > self.n_permutations
+            and study.n_units <= MAX_PERMUTED_ROWS
+        )
+        return replace(self, given=[], named=[], exact=exact)
+
+    def running(self) -> AbstractContextManager[None]:
+        return one_blas_thread()
+
+    def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
+        return ScoreTest(study, self, seed)
+
+    @property
+    def min_pvalue(self) -> float:
+        if self.sampling.extends_tail:
+            return SMALLEST * penalty(1, "none", self.common.n_repeats)
+        return super().min_pvalue
+
+    def own_settings(self, study: Study) -> dict[str, Any]:
+        return {
+            "given": self.named,
+            "exact": self.exact,
+            "stops_early": self.sampling.stops_early,
+            "extends_tail": self.sampling.extends_tail,
+        }
+
+    @staticmethod
+    def null_hypothesis(settings: Described, subject: str | None) -> str:
+        given = settings["given"]
+        condition = f", given {joined(given)}" if given else ""
+        if subject is None:
+            features = "the other features" if given else "the features"
+            return f"the response is independent of all {features}{condition}"
+        if given is None and settings["n_columns"] > 1:
+            condition = ", given the other features"
+        return f"{subject} is independent of the response{condition}"
+
+    @staticmethod
+    def account(settings: Described) -> str:
+        if settings["exact"]:
+            return "scores (exact for independent rows); the response permuted"
+        resampled = "by cluster" if settings["n_clusters"] else "by row"
+        return f"scores (approximate); errors resampled {resampled}"
+
+    @staticmethod
+    def draws_account(settings: Described) -> str:
+        count = f"{'up to ' * settings['stops_early']}{settings['n_permutations']:,}"
+        return count + ", with the tail extended past them" * settings["extends_tail"]
+
+
+def _plain(label: Any) -> Any:
+    return label if isinstance(label, str | int) else str(label)

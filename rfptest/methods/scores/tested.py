@@ -1,0 +1,69 @@
+"""The columns of a tested group that have anything of their own."""
+
+import numpy as np
+
+from rfptest.data.study import Group
+from rfptest.regression.dictionary import unit_rows
+from rfptest.regression.predictors import MAX_DENSE, MAX_NEIGHBOURS, Predictors
+from rfptest.regression.terms import Factor, Variable
+from rfptest.support.arrays import Floats
+
+_MAX_TARGETS = 4
+_OUTLYING = 5.5  # standard deviations
+
+
+class Tested:
+    """A column that is constant, or a function of given ones outside the group, adds nothing."""
+
+    def __init__(self, predictors: Predictors, group: Group) -> None:
+        self._predictors, self._group = predictors, set(group)
+        self._alone = predictors.are_none(self._group)
+        variables = [one for one in map(predictors.variable, sorted(group)) if one.mains]
+        self.variables = [one for one in variables if self._alone or not self._is_fixed(one)]
+
+    def targets(self) -> Floats:
+        """Return the few vectors that the other columns are to be taken out of."""
+        predictors = self._predictors
+        vectors = [row for one in ([] if self._alone else self.variables) for row in _trends(one)]
+        if len(vectors) <= _MAX_TARGETS:
+            return np.reshape(vectors, (-1, predictors.n_rows))
+        # Of many, take the combinations that the other columns predict best.
+        whitened = self._centred(vectors)
+        near = predictors.neighbours(whitened, self._group) if predictors.is_wide else ()
+        overlaps = whitened @ predictors.dense(self._group, near).T
+        return np.linalg.svd(overlaps, full_matrices=False)[0].T[:_MAX_TARGETS] @ np.array(vectors)
+
+    def _centred(self, vectors: list[Floats]) -> Floats:
+        return self._predictors.constant.residual(self._predictors.whiten(np.array(vectors)))
+
+    def _is_fixed(self, variable: Variable) -> bool:
+        """Tell whether another column has the same ranks, or a sum of others the same values."""
+        predictors = self._predictors
+        own = unit_rows(self._centred([main.values() for main in variable.mains]))
+        is_number = len(variable.distinct) > 1
+        trends = self._centred([variable.rank]) if is_number else own
+        near, squares = predictors.closest(trends, self._group, MAX_NEIGHBOURS)
+        if not near:
+            return False
+        twin = predictors.variable(near[0])
+        alike = abs(twin.rank @ variable.rank) > (1 - 1e-12) * (variable.rank @ variable.rank)
+        if is_number and alike and np.array_equal(twin.gaps, variable.gaps):
+            return True
+        owners, lines = predictors.lines
+        if len(owners) <= min(MAX_DENSE, predictors.n_rows - 3):
+            others = lines[~np.isin(owners, list(self._group))].astype(np.float64)
+        elif squares[0] > 1 / MAX_NEIGHBOURS + 20 / predictors.n_rows:
+            others = lines[np.isin(owners, near)][: predictors.n_rows // 2].astype(np.float64)
+        else:
+            return False
+        products = others @ own.T
+        slopes = np.linalg.solve(others @ others.T + 1e-10 * np.eye(len(others)), products)
+        return bool((1 - (slopes * products).sum(axis=0) < 1e-7).all())
+
+
+def _trends(variable: Variable) -> list[Floats]:
+    """A number with a long tail is drawn in, halfway to its ranks."""
+    trends = [main.values() for main in variable.mains]
+    if len(variable.distinct) > 2 and np.abs(variable.line).max() > _OUTLYING:
+        trends[0] = (Factor(variable, "clipped").values() + variable.rank) / 2
+    return trends

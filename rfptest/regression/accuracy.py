@@ -1,0 +1,64 @@
+"""How well all the columns predict rows that the fit has not seen."""
+
+import numpy as np
+
+from rfptest.data.study import Study
+from rfptest.engine.plan import Rules
+from rfptest.engine.predict import predict_mean
+from rfptest.forests.bagging import Bagging, plan_forest, table_columns
+from rfptest.forests.grow import grow
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.whitening import Weighting
+from rfptest.support._random import derive, permutation
+from rfptest.support.arrays import Floats, index_range
+from rfptest.support.blas import one_blas_thread
+
+_N_FOLDS = 5
+_N_TREES, _MAX_SUBSAMPLE = 60, 2000
+_FOLDS, _SAMPLE, _FITS, _TREES = range(4)
+
+
+def sample_of(study: Study, most: int, seed: int) -> Study:
+    """Return a compact copy of up to `most` of the rows."""
+    rows = study.data.rows
+    if len(rows) > most:
+        rows = np.sort(rows[permutation(derive(seed, _SAMPLE), len(rows))[:most]])
+    return study.only(rows).copied()
+
+
+def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
+    """Return the R squared, or its like for the Brier score, of a blend of two fits.
+
+    One is of selected terms, and the other a forest. `study` must be compact. A cluster stays
+    in one fold.
+    """
+    data, n_rows = study.data, study.data.table.n_rows
+    units = index_range(n_rows) if study.clusters is None else study.clusters
+    fold = (permutation(derive(seed, _FOLDS), int(units.max()) + 1) % _N_FOLDS)[units]
+    y, shares = data.response.standardized(), data.shares()
+    columns, given = table_columns(data.table), range(data.table.n_columns)
+    terms, forest, variables = np.zeros(y.shape), np.zeros(y.shape), None
+    with one_blas_thread():
+        for held in (fold == number for number in np.unique(fold)):
+            pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
+            predictors = Predictors(data.table, given, whiten, study.clusters, derive(seed, _FITS))
+            variables = predictors.share_variables(variables)
+            fitted = ResponseFit(predictors, y, logistic=True).full.span.fitted(y)
+            low, high = (end(y[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
+            terms[:, held] = np.clip(fitted[:, held], low, high)
+
+            rules = Rules(mtry=max(len(given) // 3, 1), min_leaf_size=2)
+            bagging = Bagging(_N_TREES, min(max(2 * len(pool) // 3, 1), _MAX_SUBSAMPLE), rules)
+            plan = plan_forest(
+                columns, y.T.copy(), data.weights, bagging, pool, derive(seed, _TREES)
+            )
+            forest[:, held] = predict_mean(
+                grow(plan, n_jobs), columns, index_range(n_rows)[held], n_jobs
+            ).T
+
+    def loss(predicted: Floats) -> float:
+        return float((np.square(y - predicted) * shares).sum())
+
+    best = min(loss(share * terms + (1 - share) * forest) for share in (0, 0.25, 0.5, 0.75, 1))
+    return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True)) or 1)

@@ -1,0 +1,72 @@
+"""Takes the other columns out of a tested one.
+
+A false positive needs the fits of the response and of the feature to miss the same thing. So
+this one is thorough in the columns that the response plainly follows. Elsewhere it takes only
+what explains much of the feature, since every term costs power.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from rfptest.regression.logistic import is_discrete
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.response_fit import Fit
+from rfptest.regression.span import Span
+from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.terms import as_term
+from rfptest.support.arrays import Floats
+
+_LEAST_SHARE = 0.08
+_MAX_TERMS = 150
+_DENSE_RATIO, _DENSE_SHARE = 5.0, 0.05
+_RIDGES = np.geomspace(1e-7, 30, 40)
+
+
+def explain(
+    predictors: Predictors,
+    fit: Fit,
+    targets: Floats,
+    excluded: Collection[int],
+    least_share: float = _LEAST_SHARE,
+) -> Span:
+    """Return the span of `fit`, and of the terms that predict each of `targets`."""
+    span = fit.span.copy()
+    if predictors.are_none(excluded):
+        return span
+    line = np.log(len(predictors.given)) + 2 + predictors.screening_price
+    most = min(int(predictors.n_rows / 2.5), _MAX_TERMS)
+    prices = Prices(line, most, least_share, fit.strong)
+    for target in targets[:, None]:
+        search, near = (
+            Stepwise(
+                span, target, replace(prices, discrete=is_discrete(target)), predictors.clusters
+            ),
+            [],
+        )
+        if not predictors.is_wide:
+            search.run(predictors.whole, excluded)
+        elif near := predictors.neighbours(search.errors, excluded):
+            search.run(predictors.of_columns({*near, *fit.strong}), excluded)
+        _add_dense(search, predictors.dense(excluded, near))
+        span = search.span
+    return span
+
+
+def _add_dense(search: Stepwise, regressors: Floats) -> None:
+    """Add a ridge regression, where many columns explain a little each, as parts do a total."""
+    if not len(regressors) or search.unexplained < 1e-11:
+        return
+    span, errors = search.span, search.errors[0] / np.linalg.norm(search.errors[0])
+    regressors = span.residual(regressors)
+    sizes, axes = np.linalg.eigh(regressors @ regressors.T)
+    sizes, axes = sizes[sizes > 1e-9], axes[:, sizes > 1e-9]
+    products = axes.T @ (regressors @ errors)
+    # The marginal likelihood ratio of each penalty, against no fit.
+    shares = np.minimum((products**2 / (sizes + _RIDGES[:, None])).sum(axis=1), 1 - 1e-15)
+    ratios = -span.n_free * np.log1p(-shares) - np.log1p(sizes / _RIDGES[:, None]).sum(axis=1)
+    best = int(ratios.argmax())
+    if ratios[best] > max(_DENSE_RATIO, span.n_free * _DENSE_SHARE):
+        fitted = (axes @ (products / (sizes + _RIDGES[best]))) @ regressors
+        search.force(as_term(span.whiten.undone(fitted), []))

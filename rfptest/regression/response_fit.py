@@ -1,0 +1,100 @@
+"""Fits a response from the given columns, with any of them left out."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.logistic import chances, is_discrete
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.span import Span
+from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.terms import Term, Variable, as_term, columns_of
+from rfptest.support.arrays import Floats
+
+_MAX_TERMS = 100
+_SCREENING_ROUNDS, _SCREENED = 3, 12
+# Only a fit that leaves less than this share is worth bending, or following with a forest.
+_GOOD_FIT = 0.8
+_MAX_FORESTS = 3
+_FOREST_PRICE = 6.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    span: Span
+    strong: list[int]
+    """The columns of its strongest terms."""
+    unexplained: float
+
+    @cached_property
+    def columns(self) -> list[int]:
+        return columns_of(self.span.terms)
+
+
+class ResponseFit:
+    """Selects terms, bends their sum where that helps, and lets forests take up what is left.
+
+    `target` is outputs by rows. No fit reads a column that it is told to leave out. Classes
+    are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
+    """
+
+    def __init__(self, predictors: Predictors, target: Floats, logistic: bool = False) -> None:
+        self.predictors, self.target, self._logistic = predictors, target, logistic
+        line = 1.5 * np.log(max(len(predictors.given), 1)) + 1.6 + predictors.screening_price / 2
+        self.prices = Prices(
+            line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
+        )
+        self.dictionary = self._screened() if predictors.is_wide else predictors.whole
+        self.full = self._fit(())
+
+    def without(self, excluded: Collection[int]) -> Fit:
+        """Most columns are not in the full fit, which then serves for them all."""
+        return self._fit(excluded) if set(excluded) & set(self.full.columns) else self.full
+
+    def search(self, span: Span) -> Stepwise:
+        return Stepwise(span, self.target, self.prices, self.predictors.clusters)
+
+    def _screened(self) -> Dictionary:
+        predictors, columns = self.predictors, set[int]()
+        search = self.search(predictors.empty_span())
+        for _ in range(_SCREENING_ROUNDS):
+            before = len(search.span.terms)
+            columns.update(predictors.closest(search.errors, columns, _SCREENED)[0])
+            dictionary = predictors.of_columns(columns)
+            if len(search.run(dictionary, products=False).span.terms) == before:
+                break
+        return dictionary
+
+    def _fit(self, excluded: Collection[int]) -> Fit:
+        search = self.search(self.predictors.empty_span()).run(self.dictionary, excluded).prune()
+        columns = columns_of(search.span.terms)
+        if search.unexplained < _GOOD_FIT and not self.prices.discrete:
+            if bend(search, self.target, self.predictors):
+                search.run(self.dictionary, excluded)
+            add_forests(search, self.predictors, columns_of(search.span.terms))
+        elif search.unexplained < _GOOD_FIT and self._logistic:
+            for row in chances(search.span, self.target):
+                search.force(as_term(row, columns))
+        return Fit(search.span, columns_of(search.strong), search.unexplained)
+
+
+def bend(search: Stepwise, target: Floats, predictors: Predictors) -> bool:
+    """Add terms in the fitted values, as a curved scale or a slanting threshold calls for."""
+    columns, before = tuple(columns_of(search.span.terms)), len(search.span.terms)
+    if len(columns) > 1:
+        fitted = [Variable(row, columns) for row in search.span.fitted(target)[:8]]
+        search.run(predictors.dictionary(fitted), products=False)
+    return len(search.span.terms) > before
+
+
+def add_forests(search: Stepwise, predictors: Predictors, columns: list[int]) -> None:
+    """Add out-of-bag forests of the errors, for as long as they predict them."""
+    for turn in range(_MAX_FORESTS if len(columns) > 1 else 0):
+        errors = predictors.whiten.undone(search.errors)
+        guesses = predictors.forests.out_of_bag(errors.T, sorted(columns), turn).T
+        terms: list[Term] = [as_term(row, columns) for row in guesses[:8] if row.any()]
+        if not sum(search.enter([term], _FOREST_PRICE) for term in terms):
+            break

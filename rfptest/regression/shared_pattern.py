@@ -1,0 +1,203 @@
+"""Guards against a strong pattern that both the response and a tested column follow.
+
+Whatever a selected fit misses of such a pattern shows in both, and looks like an effect. So the
+fit is made far richer than prediction would call for, and rows beside a jump, which no fit
+places exactly, count for less. Neither step looks at the response's errors.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfptest.regression.logistic import is_discrete
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.span import Projection, Span, orthonormal
+from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.terms import Factor, Term, Variable, columns_of, term_values
+from rfptest.support.arrays import Floats
+from rfptest.support.threads import check_cancelled
+
+# Likelihood ratios: for a column to be noticed in a fit, to be followed, and to be followed
+# closely; and for the response to be a curve in the target's fit.
+_NOTICED, _FOLLOWED, _CLOSELY, _INDEX = 8.0, 20.0, 90.0, 25.0
+# Shares of the target's variance: that a followed column explains, and that the whole fit does.
+_FOLLOWED_SHARE, _WELL_EXPLAINED = 0.03, 0.3
+# For two bends to be alike: their squared correlation, the likelihood ratio of the part that they
+# have in common, and the target's as a share of its noise.
+_ALIKE, _BENT, _BENT_SHARE = 0.25, 15.0, 0.05
+# Classes with less than this share unexplained would be fitted perfectly by a richer model.
+_SEPARATED = 0.45
+_MAX_COLUMNS, _MAX_TERMS = 4, 25
+_MAX_CENTRES, _MAX_CELLS = 450, 1 << 24
+_NEIGHBOURS, _TOLERATED = 7, 1.5
+
+
+def guarded(
+    predictors: Predictors, span: Span, response: Floats, targets: Floats
+) -> tuple[Projection, Floats | None]:
+    """Return `span`, or a richer projection if the response shares a pattern with a target.
+
+    Also return how far each row is to be trusted, unless all are alike.
+    """
+    if not span.terms:
+        return span, None
+    plain = [term for term in span.terms if all(len(one.variable.columns) <= 1 for one in term)]
+    base = Span(span.n_rows, span.whiten, plain) if len(plain) < len(span.terms) else span
+    of_response, extra, trust = _evidence(base, response), [], np.ones(span.n_rows)
+    left, whole = (
+        np.square(one.residual(span.whiten(response))).sum() for one in (span, predictors.constant)
+    )
+    separated = is_discrete(response) and left < _SEPARATED * whole
+    for target in targets[: 1 if separated else None, None]:
+        followed = _followed(_evidence(base, target), of_response, span.n_rows)
+        shared = sum(of_response[column] for column in followed)
+        fitted = span.explained(target)[0]
+        if shared <= _FOLLOWED and np.var(fitted) <= _WELL_EXPLAINED * np.var(target):
+            continue
+        # Curves in the target's own fit take the others out of its steps and bends too.
+        hats = _hats(fitted, few=separated or len(targets) > 1)
+        added = orthonormal(span.residual(span.whiten(hats)))
+        bent: Projection = span
+        if _joint_evidence(span, added, target) > _NOTICED:  # as by a slanting threshold
+            bent = Projection(np.vstack([span.basis, added]), span.whiten)
+        both = np.vstack([target, response])
+        if (
+            shared > _FOLLOWED
+            and not separated
+            and _bend_alike(predictors, plain, bent, both, followed)
+        ):
+            vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
+            extra.append(vectors)
+            trust = np.minimum(trust, own_trust)
+        elif shared > _CLOSELY or _joint_evidence(span, added, response) > _INDEX:
+            extra.append(hats)
+    if not extra:
+        return span, None
+    vectors = np.vstack([span.design(), *extra])[: 2 * span.n_rows // 3]
+    return Projection.onto(vectors, span.whiten), trust if trust.min() < 1 else None
+
+
+def _followed(of_target: dict[int, float], of_response: dict[int, float], n_rows: int) -> list[int]:
+    """List the columns that both follow, by the evidence of each. The target's closest is first."""
+    least = max(_FOLLOWED, _FOLLOWED_SHARE * n_rows)
+    found = [c for c in of_target if of_target[c] > least and of_response[c] > _NOTICED]
+    return sorted(found, key=lambda column: -of_target[column])
+
+
+def _enriched(
+    predictors: Predictors, span: Span, target: Floats, columns: list[int]
+) -> tuple[Floats, Floats]:
+    """Return further vectors by which to fit a target from a few columns, and each row's trust."""
+    dictionary, whiten = predictors.of_columns(columns), span.whiten
+    points = _coordinates(dictionary.variables[: len(columns)])
+    # Steps that are chosen for the response, or after a line, are often the wrong ones.
+    prices = Prices(3.0, min(span.n_rows // 12, _MAX_TERMS))
+    searches = [
+        Stepwise(predictors.empty_span(), target, prices, predictors.clusters).run(one).prune()
+        for one in (dictionary, dictionary.only("step", "level"), dictionary.only("line"))
+    ]
+    terms = min(
+        searches,
+        key=lambda one: np.log(one.unexplained + 1e-12) + 8 * len(one.span.terms) / span.n_rows,
+    ).span
+    bumps = _bumps(points)
+    vectors = np.vstack([terms.design(), bumps])
+    hats = _hats(Projection.onto(np.vstack([span.design(), vectors]), whiten).explained(target)[0])
+    lines = [
+        main.values() for c in columns_of(span.terms) for main in predictors.variable(c).mains[:1]
+    ]
+    smooth, sharp = (
+        target[0] - Projection.onto(np.vstack(some), whiten).explained(target)[0]
+        for some in ([*lines, bumps], [span.design(), vectors, hats])
+    )
+    return np.vstack([hats, vectors]), _trust(points, smooth, sharp)
+
+
+def _joint_evidence(span: Span, added: Floats, target: Floats) -> float:
+    """Return the likelihood ratio of what is `added` to a span's basis, less what chance would give."""
+    errors = span.residual(span.whiten(target))
+    shares = np.square(errors @ added.T).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
+    return float(-(span.n_free - len(added)) * np.log1p(-min(shares.max(), 1 - 1e-12)) - len(added))
+
+
+def _evidence(span: Span, target: Floats) -> dict[int, float]:
+    """Return the likelihood ratio of all the terms that read each column."""
+    whitened = span.whiten(target)
+    inverse = np.linalg.inv(span.triangle)
+    slopes, covariance = inverse @ (span.basis @ whitened.T), inverse @ inverse.T
+    squares = np.square(span.residual(whitened)).sum(axis=1) + 1e-9
+    places: dict[int, list[int]] = {}
+    for place, term in enumerate(span.terms, 1):
+        for column in columns_of([term]):
+            places.setdefault(column, []).append(place)
+    evidence = {}
+    for column, own in places.items():
+        block = covariance[own][:, own] * (1 + 1e-10 * np.eye(len(own)))
+        gains = (slopes[own] * np.linalg.solve(block, slopes[own])).sum(axis=0)
+        evidence[column] = span.n_free * float(np.log1p(np.abs(gains) / squares).max())
+    return evidence
+
+
+def _bend_alike(
+    predictors: Predictors, terms: list[Term], span: Projection, both: Floats, columns: list[int]
+) -> bool:
+    """Tell whether `both`, a target and then the response, depart alike from straight lines."""
+    others = [term for term in terms if set(columns_of([term])).isdisjoint(columns)]
+    lines = [(main,) for column in columns for main in predictors.variable(column).mains[:10]]
+    straight = Projection.onto(np.array(list(map(term_values, [*others, *lines]))), span.whiten)
+    both = span.whiten(both)
+    errors = span.residual(both)
+    bends = straight.residual(both - errors)
+    noise = np.square(errors).sum(axis=1) / span.n_free + 1e-12
+    sizes = np.square(bends).sum(axis=1) + 1e-12
+    common = np.square(bends[1:] @ bends[0]) / sizes[0]
+    alike = (common > _ALIKE * sizes[1:]) & (common > _BENT * noise[1:])
+    return bool(
+        sizes[0] > _BENT_SHARE * span.n_free * noise[0] + _FOLLOWED * noise[0] and alike.any()
+    )
+
+
+def _coordinates(variables: Sequence[Variable]) -> Floats:
+    """Return rows by dimensions, on scales that suit one distance."""
+    axes: list[Floats] = []
+    for variable in variables:
+        if variable.codes is None:
+            axes.append((Factor(variable, "clipped").values() + variable.rank) / 2)
+        else:
+            axes += [2 * level.values() for level in variable.halves]
+    return np.array(axes).T
+
+
+def _bumps(points: Floats) -> Floats:
+    """Return radial basis functions, about centres that are each the farthest from those before."""
+    n_rows, n_axes = points.shape
+    wanted = 3 * n_rows ** (1 / 3) if n_axes == 1 else 5 * n_rows**0.45
+    count = max(int(min(wanted, n_rows / 5, _MAX_CENTRES, _MAX_CELLS / n_rows)), 1)
+    distances: list[Floats] = []
+    nearest, centre = np.full(n_rows, np.inf), 0
+    while len(distances) < count and nearest[centre] > 0:
+        check_cancelled()
+        distances.append(np.square(points - points[centre]).sum(axis=1))
+        nearest = np.minimum(nearest, distances[-1])
+        centre = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
+    return 1 / np.sqrt(1 + np.array(distances) / (4 * nearest.max() + 1e-3))
+
+
+def _hats(values: Floats, few: bool = False) -> Floats:
+    """Return a basis of broken lines in some values, with knots even in them and in their ranks."""
+    count = int(min(len(values) ** (1 / 3), len(values) / 25)) + 2
+    count = min(count, 4) if few else count
+    shares, (low, high) = np.linspace(0, 1, count), np.quantile(values, [0.01, 0.99])
+    knots = np.unique([np.quantile(values, shares), low + shares * (high - low)])
+    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
+    return np.array([np.interp(values, knots, height) for height in np.eye(len(knots))])
+
+
+def _trust(points: Floats, smooth_errors: Floats, errors: Floats) -> Floats:
+    """Weigh rows down where a smooth fit is much worse, nearby, than the best fit usually is."""
+    from scipy.spatial import KDTree
+
+    near = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))[1]
+    usual = np.median(np.square(errors)[near].mean(axis=1)) + 1e-12
+    local = np.square(smooth_errors)[near].mean(axis=1)
+    return np.minimum(_TOLERATED * usual / (local + 1e-12), 1) ** 4

@@ -1,0 +1,264 @@
+"""Forward selection of curves, steps and products, with each step placed to the row.
+
+A term enters if its likelihood ratio beats a price, which is higher for a kind of which there
+are more. Unlike the smooth fit of `additive.py`, this one follows a jump.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.span import Span
+from rfptest.regression.terms import Factor, Term, columns_of, term_values
+from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.threads import check_cancelled
+
+_KIND_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
+_PRODUCT_PRICE = 7.0
+_SHIFT_PRICE = 9.0
+# A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
+# in its columns cost less.
+_STRONG = 20.0
+_SCREENED = 3
+_LEAST_ROWS_SHARE = 0.8
+_MAX_REFUSED = 6
+# Evidence on classes is judged against at least this share of their variance.
+_CLASS_NOISE = 0.7
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What a term must give to enter."""
+
+    line: float
+    """The likelihood ratio that a plain line needs."""
+    most: int
+    """The most terms in the span."""
+    least_share: float = 0.0
+    """The share of what is unexplained that a term must explain..."""
+    exempt: Collection[int] = ()
+    """...unless it reads only these columns."""
+    discrete: bool = False
+    """The target is of classes, so a good fit has a few large errors for a term to pick off."""
+
+
+class Stepwise:
+    """Adds to a span the terms that predict a target, which is outputs by rows."""
+
+    def __init__(
+        self, span: Span, target: Floats, prices: Prices, clusters: Indices | None = None
+    ) -> None:
+        self.span, self._prices, self._clusters = span, prices, clusters
+        self._target = Span(span.n_rows, span.whiten).residual(span.whiten(target))
+        self._total = float(np.square(self._target).sum())
+        self._n_fixed, self._paid = len(span.terms), dict[Term, float]()
+        self.strong: list[Term] = []
+        self._to_shift: list[Term] = []
+        self._refit()
+
+    @property
+    def unexplained(self) -> float:
+        return self._squares / self._total if self._total else 0.0
+
+    def run(
+        self, dictionary: Dictionary, excluded: Collection[int] = (), products: bool = True
+    ) -> "Stepwise":
+        """Search the dictionary's terms that read no excluded column."""
+        allowed = _among(dictionary.owners, excluded, invert=True)
+        exempt = _among(dictionary.owners, self._prices.exempt)
+        usual = self._prices.line + np.array(
+            [_KIND_PRICES.get(f.kind, 0) * (1 + self._is_of_classes) for f in dictionary.factors]
+        )
+        room, n_counted, n_outputs = np.ones(len(allowed)), 0, len(self._target)
+        n_refused = 0
+        while allowed.any() and not self._is_done():
+            check_cancelled()
+            new = np.vstack([self.span.basis[n_counted:], self.errors / self._squares**0.5])
+            squares = np.square(dictionary.matrix @ new.T.astype(np.float32))
+            room -= squares[:, :-n_outputs].sum(axis=1)
+            n_counted = len(self.span.basis)
+            gains = (
+                squares[:, -n_outputs:]
+                * (self._squares / np.where(room > 2e-5, room, np.inf))[:, None]
+            )
+            prices = usual * (1 - 0.5 * _among(dictionary.owners, self._favoured()))
+            prices = np.where(exempt, prices, np.maximum(prices, self._floor()))
+            profits = np.where(allowed, self._evidence(gains) - prices, -1)
+            best = int(profits.argmax())
+            if profits[best] > 0 and n_refused < _MAX_REFUSED:
+                allowed[best] = self.enter([(dictionary.factors[best],)], prices[best])
+                n_refused = 0 if allowed[best] else n_refused + 1
+            elif not ((products and self._multiply(dictionary, excluded)) or self._shift()):
+                break
+            else:
+                n_refused = 0
+        return self
+
+    def enter(self, terms: list[Term], price: float) -> bool:
+        """Add the best of some terms, if it is worth the price."""
+        if not terms or self._is_done():
+            return False
+        evidence = self._evidence(self.span.gains(terms, self.errors))
+        # Among terms that tie but for rounding, the first wins.
+        best = int(np.argmax(evidence >= evidence.max() * (1 - 1e-9)))
+        term = terms[best]
+        if not (exempt := set(columns_of([term])) <= set(self._prices.exempt)):
+            price = max(price, self._floor())
+        if evidence[best] <= price or not self._is_widespread(term, evidence[best], price):
+            return False
+        strong = evidence[best] > _STRONG
+        if placed := strong and (exempt or not self._prices.least_share):
+            term = self._sharpened(term)
+        if not self.span.add(term):
+            return False
+        self._paid[term] = price
+        self.strong += [term] * bool(strong)
+        self._to_shift += [term] * bool(placed and any(one.kind == "step" for one in term))
+        self._refit()
+        return True
+
+    def force(self, term: Term) -> None:
+        """Add a term, whatever it gives."""
+        if self.span.add(term):
+            self._paid[term] = -np.inf
+            self._refit()
+
+    def prune(self) -> "Stepwise":
+        """Drop the terms that later ones have made needless."""
+        while len(self.span.terms) > self._n_fixed + 1:
+            span, added = self.span, self.span.terms[self._n_fixed :]
+            inverse = np.linalg.inv(span.triangle)[-len(added) :]
+            slopes = inverse @ (span.basis @ self._target.T)
+            losses = np.square(slopes) / np.square(inverse).sum(axis=1, keepdims=True)
+            profits = self._evidence(losses, dropped=True) - [self._paid[term] for term in added]
+            if not profits.min() < 0:
+                break
+            self.span = span.without(self._n_fixed + int(profits.argmin()))
+            self._refit()
+        return self
+
+    def _refit(self) -> None:
+        self.errors = self.span.residual(self._target)
+        self._each = np.square(self.errors).sum(axis=1) + 1e-14 * self._total / len(self.errors)
+        self._squares = float(self._each.sum())
+
+    def _is_done(self) -> bool:
+        return len(self.span.terms) >= self._prices.most or self.unexplained < 1e-11
+
+    @property
+    def _is_of_classes(self) -> bool:
+        """Whether it fits a response of classes, which a few more terms would soon separate."""
+        return self._prices.discrete and not self._prices.least_share
+
+    def _favoured(self) -> list[int]:
+        return [] if self._prices.least_share or self._prices.discrete else columns_of(self.strong)
+
+    def _floor(self) -> float:
+        return -self.span.n_free * float(np.log1p(-self._prices.least_share))
+
+    def _evidence(self, gains: Floats, dropped: bool = False) -> Floats:
+        """Turn the outputs' falls in squared error into one likelihood ratio, as if of one."""
+        floor = _CLASS_NOISE * self._total / len(self._each) * self._is_of_classes
+        shares = gains / np.maximum(self._each + gains * dropped, floor)
+        ratios = -(self.span.n_free - 1.5) * np.log1p(-np.minimum(shares, 1 - 1e-15))
+        count = len(self.errors)
+        if count == 1:
+            return ratios[:, 0]
+        jointly = np.maximum(np.sqrt(ratios.sum(axis=1)) - count**0.5 + 1, 0) ** 2
+        return np.maximum(jointly, ratios.max(axis=1) - 2 * np.log(count))
+
+    def _is_widespread(self, term: Term, evidence: float, price: float) -> bool:
+        """Tell whether a term's evidence comes from more than a few clusters, or a few rows."""
+        if self._clusters is None and not self._prices.discrete:
+            return True
+        products = self.span.residual(self.span.whiten(term_values(term))) * self.errors
+        scores = np.square(products.sum(axis=1)) / (np.square(products).sum(axis=1) + 1e-300)
+        if self._prices.discrete and scores.max() < _LEAST_ROWS_SHARE * price:
+            return False
+        if self._clusters is None:
+            return True
+        products -= products.mean(axis=1, keepdims=True)
+        sums = sum(np.square(np.bincount(self._clusters, row)).sum() for row in products)
+        return bool(evidence * np.square(products).sum() > price * sums)
+
+    def _sharpened(self, term: Term) -> Term:
+        """Move a term's steps and hinges for as long as that helps."""
+        while options := _shifts(term):
+            gains = self.span.gains([term, *options], self.errors).sum(axis=1)
+            noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
+            if gains.max() <= gains[0] + noise:
+                break
+            term = options[int(gains.argmax()) - 1]
+        return term
+
+    def _shift(self) -> bool:
+        """A step that was placed while much else was unexplained may be a few rows out."""
+        terms, self._to_shift = self._to_shift, []
+        terms = [term for term in terms if term != self.span.terms[-1]]
+        return bool(sum(self.enter(_shifts(term), _SHIFT_PRICE) for term in terms))
+
+    def _multiply(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
+        """Screen every product of two factors, and of one with a strong product already in."""
+        factors, owners, values, sizes = dictionary.partners
+        allowed = _among(owners, excluded, invert=True)
+        if allowed.sum() < 2:
+            return False
+        errors = self.span.whiten.transposed(self.errors[:8]) / self._squares**0.5
+        errors = errors.astype(np.float32)
+        scores = sum(np.square((values * row) @ values.T) for row in errors) / sizes
+        price = 1.5 * self._prices.line + _PRODUCT_PRICE
+        favoured = allowed & _among(owners, [*self._favoured(), *self._prices.exempt])
+        for among, own_price in ((allowed, price), (favoured, _PRODUCT_PRICE)):
+            options: list[Term] = []
+            for place in _largest((scores * among * among[:, None]).ravel(), _SCREENED):
+                first, second = divmod(place, len(factors))
+                options += product(_variants(factors[first]), _variants(factors[second]))
+            if self.enter(options, own_price):
+                return True
+        options = []
+        for parent in [
+            term
+            for term in self.strong
+            if len(term) == 2 and set(columns_of([term])) <= set(owners[favoured])
+        ][:3]:
+            own = term_values(parent).astype(np.float32)
+            scores = np.square(values @ (errors * own).T).sum(axis=1)
+            for place in _largest(scores * allowed / (np.square(values) @ own**2 + 1e-3), 1):
+                options += [(*parent, factor) for factor in _variants(factors[place])]
+        return self.enter(options, price)
+
+
+def _among(owners: Indices, columns: Collection[int], invert: bool = False) -> Flags:
+    flags = np.full(max(int(owners.max(initial=0)), *columns, 0) + 2, invert)  # The last is for -1.
+    flags[list(columns)] = not invert
+    return flags[owners]
+
+
+def _largest(scores: Floats, count: int) -> list[int]:
+    places = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
+    return sorted(place for place in places.tolist() if scores[place] > 0)
+
+
+def _variants(factor: Factor) -> list[Factor]:
+    if factor.kind == "rank":
+        return [factor, factor._replace(kind="line")]
+    return [factor] if factor.kind == "line" else [factor, factor._replace(upper=False)]
+
+
+def _shifts(term: Term) -> list[Term]:
+    """Return the term with a step moved by 1, 3, 9... distinct values, or a hinge by more."""
+    shifted: list[Term] = []
+    for place, factor in enumerate(term):
+        if factor.kind in ("step", "hinge"):
+            count = len(factor.variable.distinct) - 1
+            moves = [3**power for power in range(20) if 3**power <= max(count / 6, 1)]
+            shifted += [
+                (*term[:place], factor._replace(at=at), *term[place + 1 :])
+                for move in (moves if factor.kind == "step" else moves[-2:])
+                for at in (factor.at - move, factor.at + move)
+                if 0 <= at < count
+            ]
+    return shifted

@@ -1,0 +1,48 @@
+"""Selected terms, and the maps that whiten rows, against plain linear algebra."""
+
+import numpy as np
+import pytest
+
+from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.span import Span
+from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.terms import Variable, columns_of
+from rfptest.regression.whitening import Intercepts, Weighting, Whitening
+
+X = np.random.default_rng(0).normal(size=(600, 4))
+VARIABLES = [Variable(X[:, column], (column,)) for column in range(4)]
+SITES = np.arange(600) % 40
+MAPS = [Whitening(), Weighting(np.exp(X[:, 3])).after(Intercepts(SITES, 0.4))]
+
+
+@pytest.mark.parametrize("whiten", MAPS)
+def test_a_span_is_least_squares(whiten):
+    terms = [(factor,) for factor in VARIABLES[0].factors[:5]] + [(VARIABLES[1].mains[0],)] * 2
+    span, y = Span(600, whiten, terms).without(2), X[None, :, 2]
+    design = span.design()
+    slopes = np.linalg.lstsq(whiten(design).T, whiten(y[0]))[0]
+    assert len(span.terms) == 5
+    assert span.fitted(y)[0] == pytest.approx(slopes @ design)
+    assert span.explained(y) == pytest.approx(span.fitted(y))
+    assert whiten(X[:, 0]) @ X[:, 1] == pytest.approx(X[:, 0] @ whiten.transposed(X[:, 1]))
+
+
+def test_intercepts_whiten_their_covariance():
+    matrix = Intercepts(SITES, 0.4)(np.eye(600))
+    covariance = np.eye(600) + 0.4 / 0.6 * (SITES[:, None] == SITES)
+    assert np.allclose(matrix.T @ covariance @ matrix, np.eye(600))
+
+
+@pytest.mark.parametrize(
+    "pattern", [X[:, 0] > 0.37, X[:, 0] * (X[:, 1] > -0.21), (X[:, 0] > 0.9) * (X[:, 1] < 0.15)]
+)
+def test_a_jump_is_placed_to_the_row_and_excluded_columns_are_not_read(pattern):
+    dictionary = Dictionary(VARIABLES, 600, Whitening())
+
+    def search(excluded):
+        return Stepwise(Span(600, Whitening()), pattern[None] * 1.0, Prices(5, 30)).run(
+            dictionary, excluded
+        )
+
+    assert search(()).unexplained < 1e-9
+    assert 0 not in columns_of(search([0]).span.terms)
