@@ -38,18 +38,16 @@ def explain(
     line = np.log(len(predictors.given)) + 2 + predictors.screening_price
     most = min(int(predictors.n_rows / 2.5), _MAX_TERMS)
     prices = Prices(line, most, least_share, fit.strong)
+    near = predictors.neighbours(excluded, excluded) if predictors.is_wide else {}
+    dictionary = predictors.of_columns({*near, *fit.strong}) if near else None
+    dictionary = dictionary if predictors.is_wide else predictors.whole
+    regressors = predictors.dense(excluded, near)
     for target in targets[:, None]:
-        search, near = (
-            Stepwise(
-                span, target, replace(prices, discrete=is_discrete(target)), predictors.clusters
-            ),
-            [],
-        )
-        if not predictors.is_wide:
-            search.run(predictors.whole, excluded)
-        elif near := predictors.neighbours(search.errors, excluded):
-            search.run(predictors.of_columns({*near, *fit.strong}), excluded)
-        _add_dense(search, predictors.dense(excluded, near))
+        own_prices = replace(prices, discrete=is_discrete(target))
+        search = Stepwise(span, target, own_prices, predictors.clusters)
+        if dictionary is not None:
+            search.run(dictionary, excluded)
+        _add_dense(search, regressors)
         span = search.span
     return span
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from rfptest.support.arrays import Floats, Indices, index_range
 
 # With more columns than this, each search is of a short list.
 NARROW = 40
-MAX_NEIGHBOURS = 16
+_MAX_NEIGHBOURS, _BLOCK = 16, 64
 MAX_DENSE = 150
 _MAX_COMPONENTS = 10
 
@@ -39,6 +40,7 @@ class Predictors:
         self.screening_price = float(np.log(max(len(given) / NARROW, 1)))
         """What a term costs besides, for being one of a short list that was picked from many."""
         self.constant = Span(table.n_rows, whiten)
+        self._neighbours: dict[int, list[list[tuple[int, float]]]] = {}
         self._variables: dict[int, Variable] = {}
         rows = index_range(table.n_rows)
         self.forests = Regressor(table, rows, rows if clusters is None else clusters, seed, 1)
@@ -98,41 +100,66 @@ class Predictors:
                 blocks.append(block.astype(np.float32))
         return np.array(owners, np.intp), np.vstack(blocks)
 
-    def closest(
-        self, vectors: Floats, excluded: Collection[int], most: int
-    ) -> tuple[list[int], Floats]:
-        """Return the columns that go most with any of some whitened vectors, and how much."""
+    def closest(self, vectors: Floats, excluded: Collection[int], most: int) -> list[int]:
+        """Return the columns that go most with any of some whitened vectors."""
         owners, trends = self.trends
         squares = np.square(trends @ unit_rows(vectors).T.astype(np.float32)).max(axis=1)
-        count = 4 * most + 2 * len(excluded)
-        top = (
-            np.argpartition(-squares, count)[:count]
-            if count < len(squares)
-            else index_range(len(squares))
-        )
-        found: dict[int, float] = {}
-        for place in top[np.lexsort((top, -squares[top]))].tolist():
-            if owners[place] not in excluded:
-                found.setdefault(int(owners[place]), float(squares[place]))
-        return list(found)[:most], np.array(list(found.values())[:most])
+        ranked = dict.fromkeys(owners[np.argsort(-squares, kind="stable")].tolist())
+        return list(islice((column for column in ranked if column not in excluded), most))
 
-    def neighbours(self, vectors: Floats, excluded: Collection[int]) -> list[int]:
-        """Return the columns that go with some whitened vectors by more than chance."""
-        columns, squares = self.closest(vectors, excluded, MAX_NEIGHBOURS)
-        chance = -np.expm1(-2 * np.log(4 * len(self.given)) / self.n_rows)
-        return [column for column, square in zip(columns, squares, strict=True) if square > chance]
+    def neighbours(self, columns: Collection[int], excluded: Collection[int]) -> dict[int, float]:
+        """Return the given columns that go with any of some by more than chance, the closest first.
+
+        Each comes with its squared correlation.
+        """
+        found: dict[int, float] = {}
+        for column in columns:
+            for other, square in self._block_neighbours(column // _BLOCK)[column % _BLOCK]:
+                if other not in excluded:
+                    found[other] = max(square, found.get(other, 0))
+        return dict(sorted(found.items(), key=lambda pair: -pair[1])[:_MAX_NEIGHBOURS])
+
+    def _block_neighbours(self, block: int) -> list[list[tuple[int, float]]]:
+        """One matrix product serves many columns, which keeps a wide table's cost in bounds."""
+        if block not in self._neighbours:
+            owners, trends = self.trends
+            chance = -np.expm1(-2 * np.log(4 * len(self.given)) / self.n_rows)
+            columns = range(self.table.n_columns)[block * _BLOCK : (block + 1) * _BLOCK]
+            own = [[one.values() for one in self.variable(c).trend] for c in columns]
+            vectors = self.whiten(
+                np.reshape([row for rows in own for row in rows], (-1, self.n_rows))
+            )
+            products = unit_rows(self.constant.residual(vectors)).astype(np.float32) @ trends.T
+            lists = []
+            for rows in np.split(products, np.cumsum(list(map(len, own)))[:-1]):
+                squares = np.square(rows).max(axis=0, initial=0)
+                places = np.flatnonzero(squares > chance)
+                places = places[np.argsort(-squares[places], kind="stable")[: 6 * _MAX_NEIGHBOURS]]
+                lists.append(
+                    list(zip(owners[places].tolist(), squares[places].tolist(), strict=True))
+                )
+            self._neighbours[block] = lists
+        return self._neighbours[block]
+
+    def lines_of(self, columns: Collection[int]) -> Indices:
+        """Return the places of some columns in `lines`."""
+        owners, wanted = self.lines[0], sorted(columns)
+        ends = zip(
+            np.searchsorted(owners, wanted), np.searchsorted(owners, wanted, "right"), strict=True
+        )
+        return np.array([place for start, stop in ends for place in range(start, stop)], np.intp)
 
     def dense(self, excluded: Collection[int], near: Collection[int]) -> Floats:
-        """Return whitened regressors for a fit on many columns at once."""
-        owners, lines = self.lines
-        if len(owners) <= MAX_DENSE:
-            return lines[~np.isin(owners, list(excluded))].astype(np.float64)
-        own = np.isin(owners, list(excluded))
+        """Return whitened regressors for a fit on many columns at once.
+
+        In a very wide table they are the lines of the columns `near`, and principal components.
+        """
+        lines, own = self.lines[1], self.lines_of(excluded)
+        if len(lines) <= MAX_DENSE:
+            return np.delete(lines, own, axis=0).astype(np.float64)
         loadings, components = self._components
-        components = components - loadings[:, own] @ lines[own]
-        return np.vstack(
-            [lines[np.isin(owners, list(near)) & ~own][:MAX_DENSE], unit_rows(components)]
-        ).astype(np.float64)
+        components = unit_rows(components - loadings[:, own] @ lines[own])
+        return np.vstack([lines[self.lines_of(near)[:MAX_DENSE]], components]).astype(np.float64)
 
     @cached_property
     def _components(self) -> tuple[Floats, Floats]:

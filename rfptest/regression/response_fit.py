@@ -62,7 +62,7 @@ class ResponseFit:
         search = self.search(predictors.empty_span())
         for _ in range(_SCREENING_ROUNDS):
             before = len(search.span.terms)
-            columns.update(predictors.closest(search.errors, columns, _SCREENED)[0])
+            columns.update(predictors.closest(search.errors, columns, _SCREENED))
             dictionary = predictors.of_columns(columns)
             if len(search.run(dictionary, products=False).span.terms) == before:
                 break

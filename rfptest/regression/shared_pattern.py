@@ -27,6 +27,8 @@ _FOLLOWED_SHARE, _WELL_EXPLAINED = 0.03, 0.3
 _ALIKE, _BENT, _BENT_SHARE = 0.25, 15.0, 0.05
 # Classes with less than this share unexplained would be fitted perfectly by a richer model.
 _SEPARATED = 0.45
+# Below about this many rows, each term of a fit adds much to the likeness of two bends.
+_CROWDED, _LEAST_ROWS = 200, 100
 _MAX_COLUMNS, _MAX_TERMS = 4, 25
 _MAX_CENTRES, _MAX_CELLS = 450, 1 << 24
 _NEIGHBOURS, _TOLERATED = 7, 1.5
@@ -61,9 +63,10 @@ def guarded(
         if _joint_evidence(span, added, target) > _NOTICED:  # as by a slanting threshold
             bent = Projection(np.vstack([span.basis, added]), span.whiten)
         both = np.vstack([target, response])
+        may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
         if (
-            shared > _FOLLOWED
-            and not separated
+            may_enrich
+            and shared > _FOLLOWED
             and _bend_alike(predictors, plain, bent, both, followed)
         ):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
@@ -73,7 +76,7 @@ def guarded(
             extra.append(hats)
     if not extra:
         return span, None
-    vectors = np.vstack([span.design(), *extra])[: 2 * span.n_rows // 3]
+    vectors = np.vstack([span.design(), *extra])[: max(span.n_rows // 2, len(span.basis))]
     return Projection.onto(vectors, span.whiten), trust if trust.min() < 1 else None
 
 
@@ -87,7 +90,7 @@ def _followed(of_target: dict[int, float], of_response: dict[int, float], n_rows
 def _enriched(
     predictors: Predictors, span: Span, target: Floats, columns: list[int]
 ) -> tuple[Floats, Floats]:
-    """Return further vectors by which to fit a target from a few columns, and each row's trust."""
+    """Return more vectors to fit a target from a few columns, and the trust in each row."""
     dictionary, whiten = predictors.of_columns(columns), span.whiten
     points = _coordinates(dictionary.variables[: len(columns)])
     # Steps that are chosen for the response, or after a line, are often the wrong ones.
@@ -114,7 +117,7 @@ def _enriched(
 
 
 def _joint_evidence(span: Span, added: Floats, target: Floats) -> float:
-    """Return the likelihood ratio of what is `added` to a span's basis, less what chance would give."""
+    """Return the likelihood ratio of what is `added` to a span, less what chance would give."""
     errors = span.residual(span.whiten(target))
     shares = np.square(errors @ added.T).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
     return float(-(span.n_free - len(added)) * np.log1p(-min(shares.max(), 1 - 1e-12)) - len(added))
@@ -151,7 +154,8 @@ def _bend_alike(
     noise = np.square(errors).sum(axis=1) / span.n_free + 1e-12
     sizes = np.square(bends).sum(axis=1) + 1e-12
     common = np.square(bends[1:] @ bends[0]) / sizes[0]
-    alike = (common > _ALIKE * sizes[1:]) & (common > _BENT * noise[1:])
+    least = _BENT + (len(span.basis) - len(straight.basis)) * _CROWDED / span.n_rows
+    alike = (common > _ALIKE * sizes[1:]) & (common > least * noise[1:])
     return bool(
         sizes[0] > _BENT_SHARE * span.n_free * noise[0] + _FOLLOWED * noise[0] and alike.any()
     )
@@ -172,7 +176,9 @@ def _bumps(points: Floats) -> Floats:
     """Return radial basis functions, about centres that are each the farthest from those before."""
     n_rows, n_axes = points.shape
     wanted = 3 * n_rows ** (1 / 3) if n_axes == 1 else 5 * n_rows**0.45
-    count = max(int(min(wanted, n_rows / 5, _MAX_CENTRES, _MAX_CELLS / n_rows)), 1)
+    count = max(
+        int(min(wanted, n_rows / 5, n_rows**2 / 1600, _MAX_CENTRES, _MAX_CELLS / n_rows)), 1
+    )
     distances: list[Floats] = []
     nearest, centre = np.full(n_rows, np.inf), 0
     while len(distances) < count and nearest[centre] > 0:
@@ -200,4 +206,5 @@ def _trust(points: Floats, smooth_errors: Floats, errors: Floats) -> Floats:
     near = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))[1]
     usual = np.median(np.square(errors)[near].mean(axis=1)) + 1e-12
     local = np.square(smooth_errors)[near].mean(axis=1)
-    return np.minimum(_TOLERATED * usual / (local + 1e-12), 1) ** 4
+    # A short table cannot spare many rows.
+    return np.minimum(_TOLERATED * usual / (local + 1e-12), 1) ** min(len(points) / 100, 4)

@@ -25,6 +25,7 @@ _STRONG = 20.0
 _SCREENED = 3
 _LEAST_ROWS_SHARE = 0.8
 _MAX_REFUSED = 6
+_SPENT = 3
 # Evidence on classes is judged against at least this share of their variance.
 _CLASS_NOISE = 0.7
 
@@ -54,6 +55,8 @@ class Stepwise:
         self.span, self._prices, self._clusters = span, prices, clusters
         self._target = Span(span.n_rows, span.whiten).residual(span.whiten(target))
         self._total = float(np.square(self._target).sum())
+        self._kept = 1 / float(np.mean(np.power(span.whiten.roots, 4)))
+        """The share of the rows that uneven weights leave, in effect."""
         self._n_fixed, self._paid = len(span.terms), dict[Term, float]()
         self.strong: list[Term] = []
         self._to_shift: list[Term] = []
@@ -163,7 +166,13 @@ class Stepwise:
         """Turn the outputs' falls in squared error into one likelihood ratio, as if of one."""
         floor = _CLASS_NOISE * self._total / len(self._each) * self._is_of_classes
         shares = gains / np.maximum(self._each + gains * dropped, floor)
-        ratios = -(self.span.n_free - 1.5) * np.log1p(-np.minimum(shares, 1 - 1e-15))
+        # A chosen term uses up more than one degree of freedom, which tells once there are many.
+        n_spent = _SPENT * max(len(self.span.terms) - self._n_fixed - 4, 0)
+        ratios = (
+            -max(self.span.n_free - 1.5 - n_spent, 1)
+            * self._kept
+            * np.log1p(-np.minimum(shares, 1 - 1e-15))
+        )
         count = len(self.errors)
         if count == 1:
             return ratios[:, 0]

@@ -82,6 +82,11 @@ class Variable:
         return [Factor(self, "rank"), *(Factor(self, "step", cut) for cut in self.cuts(_QUARTILES))]
 
     @cached_property
+    def trend(self) -> list["Factor"]:
+        """Its ranks, or its levels."""
+        return self.partners[:1] if self.codes is None else self.mains
+
+    @cached_property
     def halves(self) -> list["Factor"]:
         """Indicators of some rows: the upper half of a number, or its commonest levels."""
         if self.codes is not None:

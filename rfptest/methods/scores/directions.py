@@ -105,13 +105,7 @@ def _alone(variable: Variable, weight: float) -> Iterator[Directions]:
 
 def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
     """What a group's columns have in common, and all their trends at once."""
-    trends = np.array(
-        [
-            _centred(one)
-            for variable in tested
-            for one in ([variable.partners[0]] if variable.codes is None else variable.mains)
-        ]
-    )
+    trends = np.array([_centred(one) for variable in tested for one in variable.trend])
     trends /= np.linalg.norm(trends, axis=1, keepdims=True)
     count, n_rows = trends.shape
     if count <= n_rows:

@@ -12,7 +12,7 @@ SMALLEST = 1e-15
 # Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991).
 _ENOUGH = 80
 _FIRST_DRAWS = 250
-# The tail is extended from this many of the largest draws.
+# If no draw reaches it, the tail is extended from this many of the largest.
 _TAIL = 20
 _OVERWHELMING = 1e-6
 
@@ -39,12 +39,12 @@ def pvalue_of(
         reaching = np.flatnonzero(null >= reach)
         if sampling.stops_early and len(reaching) >= _ENOUGH:
             return _ENOUGH / (int(reaching[_ENOUGH - 1]) + 1), observed, null
-        if sampling.extends_tail and _tail(reach, null) < _OVERWHELMING:
+        if sampling.extends_tail and not len(reaching) and _tail(reach, null) < _OVERWHELMING:
             break
-    if sampling.extends_tail and len(reaching) < _TAIL:
-        # The draws that do reach it may show a heavier tail than was supposed.
-        return max(_tail(reach, null), len(reaching) / 2 / len(null), SMALLEST), observed, null
-    return (1 + len(reaching)) / (1 + len(null)), observed, null
+    pvalue = (1 + len(reaching)) / (1 + len(null))
+    if sampling.extends_tail and not len(reaching):
+        pvalue = max(min(_tail(reach, null), pvalue), SMALLEST)
+    return pvalue, observed, null
 
 
 def _tail(observed: float, null: Floats) -> float:

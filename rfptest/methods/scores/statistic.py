@@ -44,12 +44,10 @@ class Statistic(ABC):
         self._fit, self._roots = span, span.whiten.roots
         self._trust: Floats | float = 1.0
         self._span, self._errors = span, errors / self._roots
-        if isinstance(self._roots, np.ndarray):
-            self._span = Projection(np.linalg.qr((span.basis / self._roots).T)[0].T, span.whiten)
         if trust is not None:
             self._trust = np.sqrt(np.maximum(trust, 1e-4))
             self._fit = Projection(orthonormal(span.basis * self._trust), span.whiten)
-        self._free = 1 - np.square(self._span.basis).sum(axis=0)
+        self._free = 1 - np.square(span.basis).sum(axis=0)
         self._weights: list[float] = []
         self._sizes: list[int] = []
         self._parts = [self._reduced(vectors) for vectors in self._prepared(directions)]
@@ -97,9 +95,6 @@ class Statistic(ABC):
         # An effect may be on all the outputs, or on one.
         jointly = _log_mean(squares.sum(axis=1), count * sizes, weights)
         return np.logaddexp(jointly, np.logaddexp.reduce(each, axis=1) - np.log(count)) - np.log(2)
-
-    def _variances(self, own: Floats, pooled: Floats) -> Floats:
-        return np.maximum(_OWN * own + (1 - _OWN) * pooled, _FLOOR * pooled) + 1e-30
 
     def observed(self, by_output: bool = False) -> Floats:
         return self._combined(self._observed(), by_output)[0]
@@ -158,7 +153,8 @@ class Permuted(Statistic):
         shape, errors = errors.shape[:2], errors.reshape(-1, errors.shape[2])
         scores, errors = errors @ self._vectors.T, np.square(errors)
         pooled = errors.sum(axis=1, keepdims=True) / self._span.n_free
-        squares = np.square(scores) / self._variances(errors @ self._squares.T, pooled)
+        variances = _OWN * (errors @ self._squares.T) + (1 - _OWN) * pooled
+        squares = np.square(scores) / (np.maximum(variances, _FLOOR * pooled) + 1e-30)
         return squares.reshape(*shape, -1).swapaxes(0, 1)
 
 
@@ -194,11 +190,17 @@ class Multiplied(Statistic):
         sums = np.array(list(map(summed, self._errors)))
         spread = np.square(sums).sum(axis=2)
         squares, errors = np.square(vectors), np.square(self._errors)
-        pooled = errors.sum(axis=1, keepdims=True) / self._span.n_free
+        weights = np.broadcast_to(np.power(self._roots, 4), self._span.n_rows)
+        pooled = (errors @ weights / (self._free @ weights))[:, None]
         if self._expected is not None:
             pooled = self._expected @ squares.T
+        if isinstance(self._roots, np.ndarray):
+            # Where weights follow the response, any row might have had a heavy one.
+            pooled = np.maximum(
+                pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
+            )
         if self._arbitrary:
-            variances = self._variances(errors @ squares.T / (squares @ self._free), pooled)
+            variances = np.maximum(errors @ squares.T / (squares @ self._free), _FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
             taken = sum(np.square(summed(row)).sum(axis=1) for row in self._span.basis)
             variances = np.maximum(spread / np.maximum(1 - taken, 0.1), _CLUSTER_FLOOR * pooled)

@@ -50,10 +50,14 @@ class ScoreTest:
                 self.study, settings.given, outputs, derive(seed, _FITS)
             )
             self.response = fit_response(self.predictors, outputs)
-        self.sets = self.predictors.clusters
+        self.sets, weighted = self.predictors.clusters, self.study.data.weights is not None
         # Where classes are well predicted, the errors of some rows are nothing like the others'.
         self.sure = self.response.prices.discrete and self.response.full.unexplained < _SURE
-        if self.sets is None and (n_rows > MAX_PERMUTED_ROWS or self.sure) and not settings.exact:
+        if (
+            self.sets is None
+            and (n_rows > MAX_PERMUTED_ROWS or self.sure or weighted)
+            and not settings.exact
+        ):
             self.sets = permutation(derive(seed, _SETS), n_rows) % _N_SETS
         size = n_rows if self.sets is None else int(self.sets.max()) + 1
         every = settings.exact and settings.n_permutations >= count_permutations(n_rows)

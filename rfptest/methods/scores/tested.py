@@ -4,7 +4,7 @@ import numpy as np
 
 from rfptest.data.study import Group
 from rfptest.regression.dictionary import unit_rows
-from rfptest.regression.predictors import MAX_DENSE, MAX_NEIGHBOURS, Predictors
+from rfptest.regression.predictors import MAX_DENSE, Predictors
 from rfptest.regression.terms import Factor, Variable
 from rfptest.support.arrays import Floats
 
@@ -29,7 +29,7 @@ class Tested:
             return np.reshape(vectors, (-1, predictors.n_rows))
         # Of many, take the combinations that the other columns predict best.
         whitened = self._centred(vectors)
-        near = predictors.neighbours(whitened, self._group) if predictors.is_wide else ()
+        near = predictors.neighbours(self._group, self._group) if predictors.is_wide else ()
         overlaps = whitened @ predictors.dense(self._group, near).T
         return np.linalg.svd(overlaps, full_matrices=False)[0].T[:_MAX_TARGETS] @ np.array(vectors)
 
@@ -41,20 +41,18 @@ class Tested:
         predictors = self._predictors
         own = unit_rows(self._centred([main.values() for main in variable.mains]))
         is_number = len(variable.distinct) > 1
-        trends = self._centred([variable.rank]) if is_number else own
-        near, squares = predictors.closest(trends, self._group, MAX_NEIGHBOURS)
-        if not near:
-            return False
-        twin = predictors.variable(near[0])
-        alike = abs(twin.rank @ variable.rank) > (1 - 1e-12) * (variable.rank @ variable.rank)
-        if is_number and alike and np.array_equal(twin.gaps, variable.gaps):
-            return True
-        owners, lines = predictors.lines
-        if len(owners) <= min(MAX_DENSE, predictors.n_rows - 3):
-            others = lines[~np.isin(owners, list(self._group))].astype(np.float64)
-        elif squares[0] > 1 / MAX_NEIGHBOURS + 20 / predictors.n_rows:
-            others = lines[np.isin(owners, near)][: predictors.n_rows // 2].astype(np.float64)
+        near = predictors.neighbours(variable.columns, self._group)
+        twin = predictors.variable(next(iter(near))) if near else None
+        if twin and is_number and np.array_equal(twin.gaps, variable.gaps):
+            overlap = abs(twin.rank @ variable.rank) / (variable.rank @ variable.rank)
+            if overlap > 1 - 1e-12:
+                return True
+        lines = predictors.lines[1]
+        if len(lines) <= min(MAX_DENSE, predictors.n_rows - 3):
+            others = predictors.dense(self._group, ())
         else:
+            others = lines[predictors.lines_of(near)[: predictors.n_rows // 2]].astype(np.float64)
+        if not len(others):
             return False
         products = others @ own.T
         slopes = np.linalg.solve(others @ others.T + 1e-10 * np.eye(len(others)), products)
