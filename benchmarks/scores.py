@@ -50,11 +50,11 @@ def patterns(flags: Namespace) -> None:
     rows = []
     for name, pattern in PATTERNS.items():
         rows.append([name])
-        for n, runs in ((500, flags.runs // 2), (LONG, flags.runs // 10)):
+        for n, runs in ((500, flags.runs // 3), (LONG, flags.runs // 10)):
             run = partial(pvalue, partial(shared_pattern, pattern, n=n), 2)
             measured = n < LONG or name in ("wave", "ridge", "gate")
             rows[-1].append(rejections(simulate(run, runs, name)) if measured else "")
-    header = [f"500 rows, {flags.runs // 2} runs", f"{LONG:,} rows, {flags.runs // 10} runs"]
+    header = [f"500 rows, {flags.runs // 3} runs", f"{LONG:,} rows, {flags.runs // 10} runs"]
     publish("evidence.md", "patterns", markdown(["pattern", *header], rows), flags.update_docs)
 
 
@@ -184,7 +184,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (level, patterns, intervals, real, wide)}
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=400)
     flags = parser.parse_args()
     for name in flags.only:
         parts[name](flags)

@@ -92,7 +92,7 @@ def level(flags: Namespace) -> None:
     header = ["null case", "blocks", "Algorithm 1", "CFICV"]
     header += [f"{name} at 0.01" for name in header[1:]]
     publish(
-        "choosing.md",
+        "validity.md",
         "level",
         markdown(header, measure(LEVEL, [0.05, 0.01], flags.runs)),
         flags.update_docs,
@@ -102,7 +102,7 @@ def level(flags: Namespace) -> None:
 def power(flags: Namespace) -> None:
     rows = measure(POWER, [0.05], flags.runs)
     publish(
-        "choosing.md",
+        "validity.md",
         "power",
         markdown(["case", "blocks", "Algorithm 1", "CFICV"], rows),
         flags.update_docs,

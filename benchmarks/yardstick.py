@@ -171,13 +171,17 @@ def means(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores(flags: Namespace) -> None:
-    weak, strong = (means(measure(ours, flags.data, flags.runs, one)) for one in (False, True))
+    weak = means(measure(ours, flags.data, flags.runs, False))
+    print(weak.round(3).to_string(), flush=True)
+    strong = means(measure(importance, flags.data, flags.runs, True))
+    findings = means(measure(ours, flags.data, flags.runs // 12, True)).iloc[-1]
     table = weak.join(strong["level"].rename("level, strong")).astype(object).fillna("")
     overall = strong.iloc[-1]
     text = (
         f"{markdown(['weak signals', *table.columns], table.itertuples())}\n\nWith strong signals, "
         f"the level at 0.01 is {overall['level at 0.01']:.3f}, and the false discovery rate is "
-        f"{overall['FDR']:.3f} for `importance` and {overall['FDR of findings']:.3f} for findings."
+        f"{overall['FDR']:.3f} for `importance`. For findings it is "
+        f"{findings['FDR of findings']:.3f}, over {flags.runs // 12} runs a table."
     )
     publish("evidence.md", "yardstick", text, flags.update_docs)
 
@@ -209,8 +213,8 @@ def main() -> None:
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
     parser.add_argument("--runs", type=int, default=180, help="data sets for each table")
-    parser.add_argument("--peer-runs", type=int, default=30, help="the same, beside the peers")
-    parser.add_argument("--slow-peer-runs", type=int, default=5, help="and beside hidimstat")
+    parser.add_argument("--peer-runs", type=int, default=15, help="the same, beside the peers")
+    parser.add_argument("--slow-peer-runs", type=int, default=3, help="and beside hidimstat")
     flags = parser.parse_args()
     for name in flags.only:
         parts[name](flags)

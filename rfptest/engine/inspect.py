@@ -64,11 +64,11 @@ def open_tree(trees: Trees, index: int, rows: Indices, fields: Sequence[Field]) 
             threshold[node] = _from_ordinal(bound + skip) + field.origin
             continue
         if skip == LISTED:
-            keys = listed[mask : mask + bound].tolist()
+            ranks = listed[mask : mask + bound].tolist()
         else:
-            keys = [key for key in range(field.n_levels + 1) if not mask >> key & 1]
-        left_levels[node] = frozenset(field.levels[key - 1] for key in keys if key)
-        missing_left[node] = 0 in keys
+            ranks = [rank for rank in range(field.n_levels + 1) if not mask >> rank & 1]
+        left_levels[node] = frozenset(field.levels[rank - 1] for rank in ranks if rank)
+        missing_left[node] = 0 in ranks
     value = np.full((len(nodes), trees.n_outputs), np.nan)
     value[~splits] = values[nodes["child"][~splits]]
     return Tree(

@@ -34,6 +34,8 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     in one fold.
     """
     data, n_rows = study.data, study.data.table.n_rows
+    if not np.ptp(data.response.values, axis=0).any():  # A sample can miss a rare class.
+        return 0.0
     units = index_range(n_rows) if study.clusters is None else study.clusters
     fold = (permutation(derive(seed, _FOLDS), int(units.max()) + 1) % _N_FOLDS)[units]
     y, shares = data.response.standardized(), data.shares()

@@ -77,7 +77,11 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values."""
-        content = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}  # type: ignore[arg-type]
+        content = {
+            field.name: _plain(value)
+            for field in fields(self)  # type: ignore[arg-type]
+            if (value := getattr(self, field.name)) is not None
+        }
         return {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": self.kind, **content}
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:

@@ -55,7 +55,7 @@ KERNEL RFP_INLINED vint rfp_draw_columns(const rfp_growth *growth, rfp_streams s
         const rfp_streams scaled = {(rfp_words)V(mul_epu32)((vint)(state.even >> 32), remaining),
                                     (rfp_words)V(mul_epu32)((vint)(state.odd >> 32), remaining)};
         vint place = picks[turn] = V(add_epi32)(rfp_high_halves(scaled), v_all(turn));
-        /* With no deck to swap in, trace the place back through the earlier swaps. */
+        /* With no list to swap in, trace the place back through the earlier swaps. */
         for (int32_t earlier = turn - 1; earlier >= 0; earlier--)
             place = V(mask_set1_epi32)(place, F(equal)(place, picks[earlier]), earlier);
         const vint column = rfp_look_up(growth->allowed, place);

@@ -179,6 +179,7 @@ class Multiplied(Statistic):
         self._arbitrary, self._expected = arbitrary, variances
         self._order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
         self._firsts = np.cumsum(sizes) - sizes
+        self._weights_follow = _follow(span.whiten.roots, errors)
         super().__init__(span, errors, directions, trust)
 
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
@@ -194,7 +195,7 @@ class Multiplied(Statistic):
         pooled = (errors @ weights / (self._free @ weights))[:, None]
         if self._expected is not None:
             pooled = self._expected @ squares.T
-        if isinstance(self._roots, np.ndarray):
+        if self._weights_follow:
             # Where weights follow the response, any row might have had a heavy one.
             pooled = np.maximum(
                 pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
@@ -220,6 +221,16 @@ class Multiplied(Statistic):
         multipliers = multipliers if self._arbitrary else np.sign(multipliers)
         scores = multipliers @ self._sums.reshape(-1, draws.size).T
         return np.square(scores).reshape(stop - start, *self._squares.shape)
+
+
+def _follow(roots: Floats | float, errors: Floats) -> bool:
+    """Tell whether weights go with the errors or their size, as class weights do."""
+    if not isinstance(roots, np.ndarray):
+        return False
+    plain = errors / roots
+    vectors = np.vstack([roots, plain, np.abs(plain)])
+    vectors = unit_rows(vectors - vectors.mean(axis=1, keepdims=True))
+    return bool(np.square(vectors[1:] @ vectors[0]).max() > max(0.05, 8 / len(roots)))
 
 
 def _log_mean(squares: Floats, sizes: Indices, weights: Floats) -> Floats:

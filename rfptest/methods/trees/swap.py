@@ -142,10 +142,12 @@ def _judge_losses(losses: Floats) -> Outcome:
 
 def _check_direction(loss: Callable[[Floats, Floats], Any], y: Floats, shares: Floats) -> None:
     """Refuse a score. Near the truth, a loss is lower than far from it."""
+    if not np.ptp(y):
+        return
     wrong = y.max() + y.min() - y if y.ndim == 1 else (1 - y) / (y.shape[1] - 1)
     with np.errstate(all="ignore"):
         near, far = (_total(loss(y, y + step * (wrong - y)), shares) for step in (0.05, 0.95))
-    if near > far:
+    if near - far > 1e-9 * (1 + abs(far)):
         raise ValueError(
             f"loss is higher for good predictions ({near:.3g}) than for bad ones ({far:.3g}), so "
             "it is a score; pass its negative, or a loss such as 'squared_error'"
