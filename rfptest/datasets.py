@@ -52,20 +52,56 @@ class Dataset:
 
 
 def model_1(n: int = 2000, *, beta: float = 10, sigma: float = 10, rng: Any = None) -> Dataset:
-    """y = beta X1 + beta [X6 = 2] + noise, with X1..X5 uniform and X6..X10 in {1, 2, 3}."""
+    """y = beta X1 + beta [X6 = 2] + noise, with X1..X5 uniform and X6..X10 in {1, 2, 3}.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    beta
+        The strength of the signal. At 0, no column matters.
+    sigma
+        The standard deviation of the noise.
+    rng
+        A seed or a NumPy generator. None draws a new table each time.
+    """
     X, noise = _mixed_features(n, sigma, rng)
     return _numbered(X, beta * (X[:, 0] + (X[:, 5] == 2)) + noise, range(5, 10), (0, 5))
 
 
 def model_2(n: int = 2000, *, beta: float = 10, sigma: float = 10, rng: Any = None) -> Dataset:
-    """y = beta (sin(pi [X7 = 2] X1) + 2 (X3 - 0.05)^2 + X4 + X2) + noise, on Model 1's X."""
+    """y = beta (sin(pi [X7 = 2] X1) + 2 (X3 - 0.05)^2 + X4 + X2) + noise, on Model 1's X.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    beta
+        The strength of the signal. At 0, no column matters.
+    sigma
+        The standard deviation of the noise.
+    rng
+        A seed or a NumPy generator. None draws a new table each time.
+    """
     X, noise = _mixed_features(n, sigma, rng)
     signal = np.sin(np.pi * (X[:, 6] == 2) * X[:, 0]) + 2 * (X[:, 2] - 0.05) ** 2
     return _numbered(X, beta * (signal + X[:, 3] + X[:, 1]) + noise, range(5, 10), (0, 1, 2, 3, 6))
 
 
 def model_3(n: int = 600, *, beta: float = 1, p: int = 500, rng: Any = None) -> Dataset:
-    """P(y = 1) = expit(beta (X2 + X3 + X4 + X5)), with p AR(1) normals of correlation 0.15."""
+    """P(y = 1) = expit(beta (X2 + X3 + X4 + X5)), with p AR(1) normals of correlation 0.15.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    beta
+        The strength of the signal. At 0, no column matters.
+    p
+        The number of columns, 5 or more.
+    rng
+        A seed or a NumPy generator. None draws a new table each time.
+    """
     random = _generator(n, rng)
     X = _autoregressive(n, check_count("p", p, 5, MAX_COLUMNS), 0.15, random)
     y = random.logistic(size=n) < beta * X[:, 1:5].sum(axis=1)
@@ -76,8 +112,21 @@ class Model4:
     """The paper's fourth model: the truth is a forest fitted to real data.
 
     The forest is fitted once, on `n_fit` random rows of `X` and `y`. Calling the model
-    draws other rows, and returns the forest's predictions plus noise. `proxies` maps a
-    column to a noise level: a noisy copy of it, which the forest never saw, is appended.
+    draws other rows, and returns the forest's predictions plus noise.
+
+    Parameters
+    ----------
+    X, y
+        The real table and its response.
+    proxies
+        Maps a column to a noise level. A noisy copy of that column, which the forest never
+        saw, is appended.
+    n_fit
+        The number of rows that the forest is fitted on. The rest are left to draw from.
+    n_trees, mtry
+        The size of that forest, and the number of candidates at each split.
+    rng
+        A seed or a NumPy generator, for the choice of rows and for the forest.
     """
 
     def __init__(
@@ -116,6 +165,7 @@ class Model4:
         )
 
     def __call__(self, n: int = 2000, *, sigma: float = 0.05, rng: Any = None) -> Dataset:
+        """Draw `n` rows with the seed `rng`, and add noise of standard deviation `sigma`."""
         random, pool = _generator(n, rng), self._pool
         rows = random.permutation(len(pool.y))[: check_count("n", n, 1, len(pool.y))]
         X = pool.X[rows]
@@ -128,7 +178,15 @@ class Model4:
 
 
 def chain(n: int = 500, *, rng: Any = None) -> Dataset:
-    """y = X2 + sin(2 X6) + 0.3 X9 + noise, with ten AR(1) normals of correlation 0.8."""
+    """y = X2 + sin(2 X6) + 0.3 X9 + noise, with ten AR(1) normals of correlation 0.8.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    rng
+        A seed or a NumPy generator. None draws a new table each time.
+    """
     random = _generator(n, rng)
     X = _autoregressive(n, 10, 0.8, random)
     y = X[:, 1] + np.sin(2 * X[:, 5]) + 0.3 * X[:, 8] + random.normal(size=n)
@@ -136,7 +194,15 @@ def chain(n: int = 500, *, rng: Any = None) -> Dataset:
 
 
 def curve(n: int = 500, *, rng: Any = None) -> Dataset:
-    """y = 2 |X2| + X6 + noise, with ten normals, but for X3 = X2^2 + noise, a useless proxy."""
+    """y = 2 |X2| + X6 + noise, with ten normals, but for X3 = X2^2 + noise, a useless proxy.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    rng
+        A seed or a NumPy generator. None draws a new table each time.
+    """
     random = _generator(n, rng)
     X = random.normal(size=(n, 10))
     X[:, 2] = X[:, 1] ** 2 + 0.5 * X[:, 2]
