@@ -44,16 +44,19 @@ def count_copies(columns: Sequence[Floats], rows: Indices, n_originals: int = 0)
         extra = np.bincount(inverse[n_originals:], minlength=len(counts)) * (firsts < n_originals)
     if extra.sum() < least:
         return 0
-    n_near = len(distinct) * _share_nearly_repeated(columns, rows[firsts])
-    copied = np.count_nonzero(extra) >= n_near + 2 * np.sqrt(n_near) + _LEAST_COPIED
-    return int(extra.sum()) if copied else 0
+    n_near = len(distinct) * _share_nearly_repeated(columns, rows[firsts], np.arange(len(firsts)))
+    if np.count_nonzero(extra) < n_near + 2 * np.sqrt(n_near) + _LEAST_COPIED:
+        return 0
+    # That share is rough in a long table. But chance repeats rows where they lie thick.
+    crowded = _share_nearly_repeated(columns, rows[firsts], np.flatnonzero(extra)) > 0.5
+    return 0 if crowded else int(extra.sum())
 
 
-def _share_nearly_repeated(columns: Sequence[Floats], rows: Indices) -> float:
-    """Return the share of these rows that another misses by one cell, or by two indicators."""
-    asked = np.arange(min(len(rows), max(_MAX_PAIRS // len(rows), 16)))
+def _share_nearly_repeated(columns: Sequence[Floats], rows: Indices, asked: Indices) -> float:
+    """Estimate the share of `rows[asked]` that another row misses by one cell or two indicators."""
+    asked = asked[: max(_MAX_PAIRS // len(rows), 16)]
     one, other = np.nonzero(asked[:, None] != np.arange(len(rows)))
-    slack = np.full(len(one), 2, np.int8)
+    one, slack = asked[one], np.full(len(one), 2, np.int8)
     for column in columns:
         values, codes = np.unique(column[rows], return_inverse=True)
         fine = len(values) > 0.9 * len(rows) and len(columns) > 3  # No chance would match it.
