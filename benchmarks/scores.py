@@ -171,13 +171,12 @@ def wide(flags: Namespace) -> None:
             found[:] = rfptest.importance(X, y, method="scores", rng=0).significant()
 
         times.append(mean_time(run, 0))
-    text = (
+    print(
         f"With 200 rows, `importance` on 20,000 features takes {times[1]:.0f} s, "
         f"{times[1] / times[0]:.1f} times as long as on 2,000. After adjustment it finds "
         f"{sum(one < 3 for one in found)} of the 3 that matter, and "
         f"{sum(one >= 3 for one in found)} others. Run on: {machine()}."
     )
-    publish("performance.md", "wide", text, flags.update_docs)
 
 
 def main() -> None:

@@ -199,8 +199,9 @@ def peers(flags: Namespace) -> None:
         if not rows or rows[-1][1] != runs:
             rows.append(["**scores**", runs, *means(own[own.seed < runs]).iloc[-1]])
         rows.append([name, runs, *means(measure(method, flags.data, runs, False)).iloc[-1]])
-    table = markdown(["weak signals", "runs a table", *means(own).columns], rows)
-    publish("evidence.md", "peers", table, flags.update_docs)
+        # Publish as we go, since the last peer takes the longest by far.
+        table = markdown(["weak signals", "runs a table", *means(own).columns], rows)
+        publish("evidence.md", "peers", table, flags.update_docs)
 
 
 def importance(case: Case) -> dict[str, Any]:
@@ -214,7 +215,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of the public tables")
     parser.add_argument("--runs", type=int, default=180, help="data sets for each table")
     parser.add_argument("--peer-runs", type=int, default=15, help="the same, beside the peers")
-    parser.add_argument("--slow-peer-runs", type=int, default=3, help="and beside hidimstat")
+    parser.add_argument("--slow-peer-runs", type=int, default=2, help="and beside hidimstat")
     flags = parser.parse_args()
     for name in flags.only:
         parts[name](flags)
