@@ -29,44 +29,44 @@ def model_2(random: Generator, n: int = 500, sigma: float = 4, beta: float = 10)
     return of(datasets.model_2(n, beta=beta, sigma=sigma, rng=random))
 
 
-def heavy_tails(random: Generator, beta: float = 10) -> Problem:
+def heavy_tails(random: Generator, beta: float = 10, n: int = 500) -> Problem:
     """Noise from t with 2 degrees of freedom, and a Cauchy null feature."""
-    base = model_2(random, sigma=0, beta=beta)
-    base.X[:, NULL] = random.standard_cauchy(500)
-    return replace(base, y=base.y + 4 * random.standard_t(2, 500))
+    base = model_2(random, n, sigma=0, beta=beta)
+    base.X[:, NULL] = random.standard_cauchy(n)
+    return replace(base, y=base.y + 4 * random.standard_t(2, n))
 
 
-def rare_class(random: Generator, beta: float = 10) -> Problem:
-    base = model_2(random, beta=beta)
+def rare_class(random: Generator, beta: float = 10, n: int = 500) -> Problem:
+    base = model_2(random, n, beta=beta)
     return replace(base, y=(base.y > np.quantile(base.y, 0.95)) * 1.0)
 
 
-def many_levels(random: Generator, beta: float = 10) -> Problem:
-    base = model_2(random, beta=beta)
-    base.X[:, NULL] = random.integers(0, 100, 500)
+def many_levels(random: Generator, beta: float = 10, n: int = 500) -> Problem:
+    base = model_2(random, n, beta=beta)
+    base.X[:, NULL] = random.integers(0, 100, n)
     return replace(base, options={"categorical": range(NULL, 10)})
 
 
-def missing(random: Generator, beta: float = 10) -> Problem:
-    base = model_2(random, beta=beta)
+def missing(random: Generator, beta: float = 10, n: int = 500) -> Problem:
+    base = model_2(random, n, beta=beta)
     base.X[random.random(base.X.shape) < 0.3] = np.nan
     return base
 
 
-def chain(random: Generator) -> Problem:
-    return of(datasets.chain(rng=random))
+def chain(random: Generator, **size: int) -> Problem:
+    return of(datasets.chain(**size, rng=random))
 
 
-def curve(random: Generator) -> Problem:
-    return of(datasets.curve(rng=random))
+def curve(random: Generator, **size: int) -> Problem:
+    return of(datasets.curve(**size, rng=random))
 
 
-def clustered(random: Generator) -> Problem:
-    """60 clusters of 4 to 13 rows, with random intercepts.
+def clustered(random: Generator, n: int = 500) -> Problem:
+    """60 clusters, of 4 to 13 rows for each 500, with random intercepts.
 
     X5 is constant within clusters, and X4 has a cluster part and a row part. Both are null.
     """
-    clusters = np.repeat(np.arange(60), random.integers(4, 14, 60))
+    clusters = np.repeat(np.arange(60), random.integers(4, 14, 60) * (n // 500))
     X = random.normal(size=(len(clusters), 10))
     X[:, NULL] = random.normal(size=60)[clusters]
     X[:, 3] += random.normal(size=60)[clusters]
@@ -74,12 +74,12 @@ def clustered(random: Generator) -> Problem:
     return Problem(X, y, {"clusters": clusters})
 
 
-def proxies(random: Generator) -> Problem:
+def proxies(random: Generator, n: int = 500) -> Problem:
     """Useless proxies: X3 has a spread that follows X1, and X4 is a noisy class of X2."""
-    X = random.normal(size=(500, 10))
+    X = random.normal(size=(n, 10))
     X[:, 2] *= np.exp(0.7 * X[:, 0])
     X[:, 3] = np.digitize(X[:, 1] + 0.5 * X[:, 3], [-0.8, 0, 0.8])
-    return Problem(X, X[:, 0] + X[:, 1] + random.normal(size=500), {"categorical": [3]})
+    return Problem(X, X[:, 0] + X[:, 1] + random.normal(size=n), {"categorical": [3]})
 
 
 def shared_pattern(pattern: Callable[[Floats], Floats], random: Generator, n: int = 500) -> Problem:

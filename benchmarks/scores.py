@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -47,15 +48,30 @@ def level(flags: Namespace) -> None:
 
 
 def patterns(flags: Namespace) -> None:
-    rows = []
+    rows, runs = [], flags.runs // 3
     for name, pattern in PATTERNS.items():
-        rows.append([name])
-        for n, runs in ((500, flags.runs // 3), (LONG, flags.runs // 10)):
-            run = partial(pvalue, partial(shared_pattern, pattern, n=n), 2)
-            measured = n < LONG or name in ("wave", "ridge", "gate")
-            rows[-1].append(rejections(simulate(run, runs, name)) if measured else "")
-    header = [f"500 rows, {flags.runs // 3} runs", f"{LONG:,} rows, {flags.runs // 10} runs"]
-    publish("evidence.md", "patterns", markdown(["pattern", *header], rows), flags.update_docs)
+        each = (partial(pvalue, partial(shared_pattern, pattern, n=n), 2) for n in (50, 500))
+        rows.append([name, *(rejections(simulate(run, runs, name)) for run in each)])
+    table = markdown(["pattern", "50 rows", "500 rows"], rows)
+    publish("evidence.md", "patterns", f"{runs} runs a cell.\n\n{table}", flags.update_docs)
+
+
+def long(flags: Namespace) -> None:
+    """The cases nearest their bound come first, and get the most runs."""
+    cells = [Cell(name, 2) for name in ("wave", "ridge", "gate")]
+    runs = [flags.runs * 2 // 3, flags.runs // 3, flags.runs // 5]
+    cells += [
+        cell
+        for cell in LEVEL
+        if not cell.n_trees and cell.problem not in ("Model 2, n 60", "Model 2, n 5,000")
+    ]
+    rows = []
+    for cell, count in zip_longest(cells, runs, fillvalue=flags.runs // 5):
+        run = partial(pvalue, partial(PROBLEMS[cell.problem], n=LONG), cell.column)
+        label = cell.label.replace(", n 500", "")
+        rows.append([label, count, rejections(simulate(run, count, cell.problem))])
+        table = markdown(["null case, 20,000 rows", "runs", "at 0.05"], rows)
+        publish("evidence.md", "long", table, flags.update_docs)
 
 
 def known_effects(kind: str, n: int, random: Generator) -> tuple[Floats, Floats, Floats]:
@@ -171,16 +187,17 @@ def wide(flags: Namespace) -> None:
             found[:] = rfptest.importance(X, y, method="scores", rng=0).significant()
 
         times.append(mean_time(run, 0))
-    print(
+    text = (
         f"With 200 rows, `importance` on 20,000 features takes {times[1]:.0f} s, "
         f"{times[1] / times[0]:.1f} times as long as on 2,000. After adjustment it finds "
         f"{sum(one < 3 for one in found)} of the 3 that matter, and "
         f"{sum(one >= 3 for one in found)} others. Run on: {machine()}."
     )
+    publish("performance.md", "wide", text, flags.update_docs)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (level, patterns, intervals, real, wide)}
+    parts = {part.__name__: part for part in (level, patterns, long, intervals, real, wide)}
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
     parser.add_argument("--runs", type=int, default=400)

@@ -70,6 +70,6 @@ def notes(
         lines.append(
             f"Note: strongly predictable from the other features: {found}. Such a feature can be "
             "significant as a mere proxy. To ask whether it adds anything, use "
-            'muting="conditional" (--muting conditional).'
+            'method="scores" (--method scores).'
         )
     return lines
