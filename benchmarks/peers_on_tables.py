@@ -1,4 +1,4 @@
-"""The peers of yardstick.py. Each gives a p-value a column."""
+"""Peers that give p-values for the columns of a table."""
 
 import subprocess
 from functools import cache
@@ -19,15 +19,16 @@ def least_squares_pvalues(X: Floats, y: Floats) -> Floats:
 
 
 @cache
-def _r() -> subprocess.Popen[str]:
-    command = ["Rscript", Path(__file__).with_name("gam.R")]
+def _r(script: str) -> subprocess.Popen[str]:
+    command = ["Rscript", Path(__file__).with_name(script)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
-def gam_pvalues(X: Floats, y: Floats) -> Floats:
+def r_pvalues(script: str, *columns: Floats) -> Floats:
     """Ask this process's own R. It ends when its input does."""
-    print(len(y), *np.column_stack([X, y]).T.ravel(), file=_r().stdin, flush=True)
-    return np.array(_r().stdout.readline().replace("NA", "nan").split(), float)
+    table = np.column_stack(columns)
+    print(len(table), *table.T.ravel(), file=_r(script).stdin, flush=True)
+    return np.array(_r(script).stdout.readline().replace("NA", "nan").split(), float)
 
 
 def cficv_pvalues(X: Floats, y: Floats, seed: int) -> Floats:
@@ -35,4 +36,4 @@ def cficv_pvalues(X: Floats, y: Floats, seed: int) -> Floats:
     from sklearn.ensemble import RandomForestRegressor
 
     forest = RandomForestRegressor(50, max_features=1 / 3, min_samples_leaf=5, random_state=seed)
-    return cficv(X, y, forest, n_permutations=5, random_state=seed)
+    return cficv(X, y, forest, n_permutations=5, random_state=seed, feature_types="continuous")

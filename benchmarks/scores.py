@@ -68,7 +68,7 @@ def long(flags: Namespace) -> None:
     rows = []
     for cell, count in zip_longest(cells, runs, fillvalue=flags.runs // 5):
         run = partial(pvalue, partial(PROBLEMS[cell.problem], n=LONG), cell.column)
-        label = cell.label.replace(", n 500", "")
+        label = Cell(cell.problem, cell.column).label.replace(", n 500", "")
         rows.append([label, count, rejections(simulate(run, count, cell.problem))])
         table = markdown(["null case, 20,000 rows", "runs", "at 0.05"], rows)
         publish("evidence.md", "long", table, flags.update_docs)

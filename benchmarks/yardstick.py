@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from common import arguments, markdown, publish, quietly_on_one_thread
 from numpy.random import Generator
-from peers_on_tables import cficv_pvalues, gam_pvalues, least_squares_pvalues
+from peers_on_tables import cficv_pvalues, least_squares_pvalues, r_pvalues
 from scipy.stats import false_discovery_control, rankdata
 
 import rfptest
@@ -151,7 +151,7 @@ def least_squares(case: Case) -> dict[str, Any]:
 
 
 def mgcv(case: Case) -> dict[str, Any]:
-    return rates(case, gam_pvalues(case.X, case.y))
+    return rates(case, r_pvalues("gam.R", case.X, case.y))
 
 
 def hidimstat(case: Case) -> dict[str, Any]:

@@ -7,14 +7,22 @@ Peng and Mentch (2022), or two of our own: `method="scores"` and `method="blocks
 from typing import TYPE_CHECKING, Any
 
 from rfptest import datasets, moved  # noqa: F401
-from rfptest.api import analyze, feature_test, importance, mediation_test, overall_test
+from rfptest.api import (
+    analyze,
+    feature_test,
+    importance,
+    interaction_test,
+    mediation_test,
+    overall_test,
+)
 from rfptest.compare import compare_ensembles
 from rfptest.engine.inspect import Tree
 from rfptest.forests.forest import Forest
 from rfptest.methods.trees.conditions import Conditions, check_conditions
 from rfptest.options import AnalysisOptions, ImportanceOptions, Options
-from rfptest.results.analysis import Analysis, Finding
+from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
+from rfptest.results.dependence import DependenceCheck
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
@@ -30,10 +38,12 @@ __all__ = [
     "CalibrationWarning",
     "Conditions",
     "DataWarning",
+    "DependenceCheck",
     "Finding",
     "Forest",
     "ImportanceOptions",
     "ImportanceResult",
+    "Interaction",
     "MediationResult",
     "Options",
     "PermutationResult",
@@ -46,6 +56,7 @@ __all__ = [
     "datasets",
     "feature_test",
     "importance",
+    "interaction_test",
     "load",
     "mediation_test",
     "overall_test",

@@ -7,12 +7,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.steps import run_analysis
 from rfptest.data.study import Group, Study, load_study
 from rfptest.data.table import Names
-from rfptest.methods.base import Call, Method
-from rfptest.methods.outcome import ALPHA, Outcome, adjust, merge, penalty
-from rfptest.methods.registry import method_named, resolve
+from rfptest.methods.base import Call, Common, Method
+from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merge, penalty
+from rfptest.methods.registry import check_response, method_named, resolve
+from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.options import (
     AnalysisOptions,
     ImportanceOptions,
@@ -57,6 +59,8 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
         dates and missing values.
     y
         Numbers or class labels, one for each row. Rows in which it is missing are left out.
+        It may also be a table of several responses, or censored times: with `event`, or as
+        scikit-survival's structured array.
     alpha
         The false discovery rate of the findings.
 
@@ -88,7 +92,8 @@ def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> P
         A NumPy array, or a pandas, polars or Arrow table. It may hold numbers, labels,
         dates and missing values.
     y
-        Numbers or class labels, one for each row.
+        Numbers or class labels, one for each row. Scores also take a table of several responses,
+        or censored times, as `analyze` does.
     features
         A column's name or index, or a list of them to be tested as one group.
 
@@ -149,6 +154,7 @@ def importance(
     pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
     shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
     adjusted = adjust(np.array(pvalues), method.common.adjust)
+    responses = call.study.data.response.names
     in_vain = adjusted.min() > ALPHA and features is None and len(groups) > 1
     return ImportanceResult(
         features=labels,
@@ -165,6 +171,13 @@ def importance(
         cautions=[*call.study.cautions, *cautions, *_raised(shown)],
         r_squared=_proxy_check(call, pvalues, method),
         model_r_squared=_deferred_accuracy(call.study, method.common.seed) if in_vain else None,
+        dependence=deferred_checks(call.study),
+        acts_on=[
+            acted_on(outcome, responses, ALPHA) if pvalue <= ALPHA else []
+            for outcome, pvalue in zip(shown, adjusted, strict=True)
+        ]
+        if responses
+        else None,
     )
 
 
@@ -206,6 +219,38 @@ def mediation_test(
     )
 
 
+@lists_options(Options)
+def interaction_test(
+    X: Any, y: Any, first: Any, second: Any, **options: Unpack[Options]
+) -> PermutationResult:
+    """Test whether two features act together, beyond what each does alone.
+
+    Under the null their effects add up, whatever their shapes: on the scale of y itself, of the
+    log odds of a class, or of the log hazard. Counts interact only if their logarithms do too.
+    The method is always "scores".
+
+    Parameters
+    ----------
+    X, y
+        The table and the response, as in `feature_test`.
+    first, second
+        Each a column's name or index, or a list of them.
+    """
+    method = {"method": Scores.name}
+    if _given(options).get("method", Scores.name) != Scores.name:
+        raise ValueError(
+            f"method={options['method']!r} has no test of interactions; use method='scores'"
+        )
+    call = _call("interaction_test", X, y, {**options, **method}, Options)
+    names = call.study.data.table.names
+    sides = _group(names, first, "first"), _group(names, second, "second")
+    if both := [names.labels[column] for column in sides[0] if column in sides[1]]:
+        raise ValueError(f"{listing(both)} is both first and second; name two columns")
+    call = replace(call, groups=[sides[0] + sides[1]])
+    settings = Interactions.of(call, Common.from_options(call.options), [sides])
+    return _test_one(call, settings, test="interaction")
+
+
 def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type) -> Call:
     """Check what can be checked before the groups are known."""
     check_options(function, options, known)
@@ -214,7 +259,7 @@ def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type
         given["adjust"] = options["adjust"] or "none"
     if "progress" in options:
         given["progress"] = bool(options["progress"])
-    method_named(given)
+    check_response(method_named(given), y)
     return Call(X, load_study(X, y, given), [], given)
 
 
@@ -230,7 +275,9 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _test_one(call: Call, method: Method, cautions: list[str] | None = None) -> PermutationResult:
+def _test_one(
+    call: Call, method: Method, cautions: list[str] | None = None, test: str = "feature"
+) -> PermutationResult:
     study, options, n_repeats = call.study, call.options, method.common.n_repeats
     if cautions is None:
         cautions = [*study.cautions, *method.cautions(study, call.groups)]
@@ -243,15 +290,20 @@ def _test_one(call: Call, method: Method, cautions: list[str] | None = None) -> 
     if not keep_all:
         [[again]] = run_job(Job(study, call.groups, method, True), executor, repeats=[middle])
         shown = replace(shown, null=again.null)
+    responses = study.data.response.names
     return PermutationResult.of(
         replace(shown, pvalue=pvalue),
-        test="overall" if call.overall else "feature",
+        test="overall" if call.overall else test,
         features=[study.data.table.names.labels[column] for column in call.groups[0]],
         repeat_pvalues=np.array(pvalues),
         min_pvalue=method.min_pvalue,
         settings=_described(call, method),
         cautions=list(dict.fromkeys([*cautions, *_raised([shown])])),
         r_squared=_proxy_check(call, [pvalue], method),
+        dependence=deferred_checks(study),
+        acts_on=(acted_on(shown, responses, ALPHA) if pvalue <= ALPHA else [])
+        if responses
+        else None,
     )
 
 

@@ -24,6 +24,15 @@ class _Common(TypedDict, total=False):
         A weight for each row. A row of weight 0 is left out.
     clusters
         Each row's site, patient or other unit, where rows are not independent. At least 10.
+    time
+        Scores and `analyze`: a date or number for each row, where close rows are alike. With
+        `clusters`, for repeated visits.
+    coordinates
+        The same for space: rows by 2 or 3, in one unit. Columns named like longitude and
+        latitude are read as degrees on the globe.
+    event
+        Scores and `analyze`: true where the time in y ended in the event, and false where it was
+        censored.
     n_repeats
         How many times to run the test, on fresh random draws. The p-values are merged.
     rng
@@ -41,6 +50,9 @@ class _Common(TypedDict, total=False):
     task: Literal["auto", "regression", "classification"]
     sample_weight: Any
     clusters: Any
+    time: Any
+    coordinates: Any
+    event: Any
     n_repeats: int
     rng: Any
     n_jobs: int | None

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -55,6 +56,8 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     data.frame().assign(y=np.abs(data.y), site=np.arange(300) // 5).to_csv(
         "survey.csv", index=False
     )
+    for name in set(re.findall(r'"((?:airquality|meuse|pbc).csv)"', page.read_text())):
+        shutil.copy(shared_file(f"tables/{name}"), name)
     scope = {}
     for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":

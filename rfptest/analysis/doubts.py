@@ -1,14 +1,16 @@
-"""Columns that should probably not be among the features."""
+"""Reasons to doubt an analysis: columns that should not be features, and too little data."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from rfptest.data.oddities import oddity_of
+from rfptest.data.response import Response
 from rfptest.data.sources import Coded, Source
+from rfptest.data.study import Study
 from rfptest.data.table import Table
-from rfptest.methods.scores.response import normal_scores
 from rfptest.regression.predictors import Predictors
+from rfptest.regression.scales import normal_scores
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.terms import Variable
 from rfptest.support.arrays import Floats
@@ -22,6 +24,7 @@ _ODDITIES = {
 }
 _LEAST_UNEXPLAINED = 0.03
 _LEAST_ROWS = 20
+_FEW_ROWS, _RARE_CLASS, _FEW_EVENTS = 50, 10, 30
 
 
 def odd_columns(table: Table) -> list[str]:
@@ -36,15 +39,38 @@ def odd_columns(table: Table) -> list[str]:
     return [f"{joined(labels, 10)}: {_ODDITIES[oddity]}" for oddity, labels in found.items()]
 
 
-def disguised(predictors: Predictors, outputs: Floats, suspects: Sequence[int]) -> list[str]:
+def scarce(study: Study) -> list[str]:
+    """Say where there is little to go on."""
+    y, unit = study.data.response, "rows" if study.clusters is None else "clusters"
+    messages = []
+    if study.n_units < _FEW_ROWS:
+        messages.append(f"with only {study.n_units} {unit}, only large effects can be found")
+    elif y.event is not None and (count := y.event.sum()) < _FEW_EVENTS:
+        messages.append(f"with only {count} events, only large effects can be found")
+    counts = {label: count for label, count in y.class_counts().items() if 0 < count < _RARE_CLASS}
+    if counts:
+        rarest = min(counts, key=counts.__getitem__)
+        messages.append(
+            f"little can be said of the class {rarest}, with {counts[rarest]} of the rows"
+        )
+    return messages
+
+
+def disguised(predictors: Predictors, response: Response, suspects: Sequence[int]) -> list[str]:
     """Point out any of `suspects` that is the response over again, or was made from it."""
     if predictors.n_rows < _LEAST_ROWS:
         return []
-    labels, scores = predictors.table.names.labels, normal_scores(outputs)
+    labels, forms = predictors.table.names.labels, [response.standardized()]
+    if response.event is not None and not response.event.all():
+        forms.append(1.0 * response.event[None])
     found = [
         labels[column]
         for column in suspects
-        if _predicts(predictors, column, scores) or _is_binned(predictors.variable(column), outputs)
+        if any(
+            _predicts(predictors, column, normal_scores(outputs))
+            or _is_binned(predictors.variable(column), outputs)
+            for outputs in forms
+        )
     ]
     if not found:
         return []

@@ -9,18 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfptest.analysis.description import Description
 from rfptest.data.study import Group
 from rfptest.methods.scores.tested import Tested
 from rfptest.regression.feature_fit import explain
-from rfptest.regression.response_fit import Fit, ResponseFit
-from rfptest.regression.span import Span, orthonormal
+from rfptest.regression.response_fit import Fit
+from rfptest.regression.span import Projection, Span, orthonormal
 from rfptest.regression.terms import Factor, Term, columns_of, term_values
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Floats, Indices
 
 CONFIDENCE = 0.95
 # In error variances: what choosing a term adds to its fit, and what a shape too weak to be
 # chosen may hold. The interval allows for twice the first, and for the second.
 _CHOSEN, _MISSED = 2.0, 4.0
+_FEW_UNITS = 1.4
 
 
 class Effect(NamedTuple):
@@ -29,8 +31,9 @@ class Effect(NamedTuple):
     high: float
 
 
-def effect_of(response: ResponseFit, group: Group, pvalue: float) -> Effect:
+def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     """`pvalue` is that of the group's test. The interval reaches 0 unless that is small."""
+    response = described.response
     predictors, full = response.predictors, response.full
     tested = Tested(predictors, group)
     if not tested.variables:
@@ -52,17 +55,33 @@ def effect_of(response: ResponseFit, group: Group, pvalue: float) -> Effect:
     gap = (target @ basis.T) @ basis
     errors = (span.residual(target) - gap) * (span.n_rows / max(span.n_free - len(basis), 1)) ** 0.5
 
-    def by_unit(values: Floats) -> Floats:
-        clusters = predictors.clusters
-        return values if clusters is None else np.bincount(clusters, values) * 1.0
+    def by_unit(values: Floats, units: Indices | None = predictors.clusters) -> Floats:
+        return values if units is None else np.bincount(units, values) * 1.0
+
+    # Slopes are best found among whitened rows, but variance is that of the rows themselves.
+    plain, plain_gap, plain_target = basis, gap, target
+    if described.is_whitened:
+        others = Projection.onto(span.design(), described.weighting)
+        plain = others.residual(described.weighting(span.whiten.undone(basis)))
+        plain_gap = (target @ basis.T) @ plain
+        plain_target = Span(span.n_rows, described.weighting).residual(
+            described.weighting(response.target)
+        )
+    sizes = np.square(plain).sum(axis=1)
 
     # Each is a share of the variance. The span took a part of the gap that is not noise.
-    total = np.square(target).sum() * span.n_free / span.n_rows
-    raw = np.square(gap).sum() / total
-    noise = sum(np.square(by_unit(one * row)).sum() for one in basis for row in errors) / total
-    each = max(noise / max(len(basis), 1), np.square(errors).sum() / span.n_rows / total)
-    influence = (gap * (2 * errors + gap)).sum(axis=0) / total
-    influence = by_unit(influence - raw * np.square(target).sum(axis=0) / np.square(target).sum())
+    squares = np.square(plain_target).sum(axis=0)
+    total = squares.sum() * described.variance_ratio * span.n_free / span.n_rows
+    raw = np.square(plain_gap).sum() / total
+    noises = [sum(np.square(by_unit(one * row)).sum() for row in errors) for one in basis]
+    noise = float(sizes @ noises) / total
+    each = np.square(errors).sum() / span.n_rows / total * (sizes.mean() if len(sizes) else 1)
+    each = max(noise / max(len(basis), 1), each)
+    of_slopes = 2 * (plain_gap @ plain.T @ basis * errors).sum(axis=0) / total
+    of_spread = np.square(plain_gap).sum(axis=0) / total - raw * squares / squares.sum()
+    influence = by_unit(of_slopes + of_spread)
+    if described.is_whitened:  # A few stretches give a rough spread, which is widened for that.
+        influence = np.r_[by_unit(of_slopes), _FEW_UNITS * by_unit(of_spread, predictors.units)]
     error = max(float(np.linalg.norm(influence)) / (2 * raw**0.5 + 1e-12), each**0.5 / 2)
 
     from scipy.special import stdtrit

@@ -1,27 +1,27 @@
 """From a study to its analysis."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from rfptest.analysis.doubts import disguised, odd_columns
-from rfptest.analysis.effects import Effect, effect_of
+from rfptest.analysis.description import Description
+from rfptest.analysis.doubts import disguised, odd_columns, scarce
+from rfptest.analysis.effects import effect_of
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.groups import candidate_groups
-from rfptest.analysis.shapes import shape_of
+from rfptest.analysis.neighbours import deferred_checks
+from rfptest.analysis.patterns import Patterns
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
-from rfptest.methods.outcome import adjust, merge
-from rfptest.methods.scores.response import normal_scores
-from rfptest.methods.scores.settings import Scores
+from rfptest.methods.outcome import Outcome, acted_on, adjust, merge
+from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.regression.accuracy import cross_validated, sample_of
-from rfptest.regression.predictors import Predictors
-from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.setup import weighted_predictors
-from rfptest.regression.terms import columns_of
-from rfptest.results.analysis import Analysis, Finding
+from rfptest.results.analysis import Analysis, Finding, Interaction
+from rfptest.results.dependence import notices
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job
 from rfptest.running.run import run_job
@@ -34,7 +34,13 @@ from rfptest.support.threads import thread_map
 _EFFECTS, _ACCURACY = 2**32, 2**32 + 1
 _MAX_VALIDATED_ROWS = 20_000
 _SUSPECTS = 10
-_FEW_ROWS, _RARE_CLASS = 50, 10
+# Pairs are tested among this many of the largest findings, each by its first few columns.
+_PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
+
+
+class _Tests(NamedTuple):
+    pvalues: Floats
+    outcomes: list[Outcome]
 
 
 def groups_of(study: Study) -> list[Group]:
@@ -45,49 +51,53 @@ def groups_of(study: Study) -> list[Group]:
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
     study, common = call.study.compact(), Common.from_options(call.options)
-    singles, labels = (
-        [(column,) for column in range(study.data.table.n_columns)],
-        study.data.table.names.labels,
-    )
+    labels, responses = study.data.table.names.labels, study.data.response.names
+    singles: list[Group] = [(column,) for column in range(len(labels))]
     predictors = weighted_predictors(study, derive(common.seed, _EFFECTS))
-    outputs = study.data.response.standardized()
     with one_blas_thread():
         # Test each column, and each group of like columns, given all the columns outside it.
         groups = [*singles, *candidate_groups(predictors)]
         method = Scores.from_call(replace(call, groups=groups), common)
-        pvalues, _ = _tested(call, groups, method, checkpoint)
+        pvalues, outcomes = _tested(call, groups, method, checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        alone, strengths = _tested(call, singles, method.alone(study), None)
+        alone, alone_outcomes = _tested(call, singles, method.alone(study))
+        strengths = np.array([outcome.statistic for outcome in alone_outcomes])
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
+        acts_on = [
+            acted_on(outcome, responses, alpha) if verdict == "related" else []
+            for outcome, verdict in zip(alone_outcomes, verdicts, strict=True)
+        ]
+        members = {i: tuple(sorted(groups[i], key=lambda c: -strengths[c])) for i in found}
         for place in found:
             for column in groups[place]:
                 verdicts[column] = "matters" if len(groups[place]) == 1 else "shared"
+                acts_on[column] = acted_on(outcomes[place], responses, alpha)
 
         # Say how much each adds, and in what way.
-        response = ResponseFit(predictors, outputs, logistic=True)
+        described = Description.of(study, predictors, derive(common.seed, _EFFECTS))
         wanted = sorted({*range(len(singles)), *found})
         sized = thread_map(
-            lambda i: effect_of(response, groups[i], pvalues[i]), wanted, method.common.n_jobs
+            lambda i: effect_of(described, groups[i], pvalues[i]), wanted, method.common.n_jobs
         )
-        effects: dict[int, Effect] = dict(zip(wanted, sized, strict=True))
-        shapes, points_to, top_levels = _patterns(study, response, verdicts)
-        suspects = [
-            c for c in np.argsort(-strengths, kind="stable")[:_SUSPECTS].tolist() if alone[c] < 0.01
-        ]
-        cautions = [*disguised(predictors, outputs, suspects), *odd_columns(study.data.table)]
-    findings = [
-        Finding(
-            [labels[c] for c in sorted(groups[i], key=lambda c: -strengths[c])],
-            float(pvalues[i]),
-            *effects[i],
+        effects = dict(zip(wanted, sized, strict=True))
+        found.sort(key=lambda place: (-effects[place].estimate, pvalues[place]))
+        patterns = Patterns(study, described.response)
+        shapes, points_to, top_levels = zip(
+            *(patterns.of(c, verdicts[c], *acts_on[c][:1]) for c in range(len(labels))), strict=True
         )
-        for i in found
-    ]
+        # See which findings act together.
+        pairs = _paired(call, common, [members[place] for place in found])
+        suspects = np.argsort(-strengths, kind="stable")[:_SUSPECTS]
+        leaks = disguised(
+            predictors, study.data.response, suspects[alone[suspects] < 0.01].tolist()
+        )
     estimates, lows, highs = np.array(sized[: len(singles)]).T
-    seed = derive(common.seed, _ACCURACY)
+    seed, checks = derive(common.seed, _ACCURACY), deferred_checks(study)()
     return Analysis(
-        findings=sorted(findings, key=lambda finding: (-finding.effect, finding.pvalue)),
+        findings=[
+            Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i]) for i in found
+        ],
         r_squared=cross_validated(sample_of(study, _MAX_VALIDATED_ROWS, seed), seed, common.n_jobs),
         features=list(labels),
         verdicts=verdicts,
@@ -96,65 +106,46 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         effects=estimates,
         effects_low=lows,
         effects_high=highs,
-        shapes=shapes,
-        points_to=points_to,
-        top_levels=top_levels,
-        settings={**method.describe(study), "alpha": alpha},
-        cautions=[*cautions, *study.cautions, *_scarce(study)],
+        shapes=list(shapes),
+        points_to=list(points_to),
+        top_levels=list(top_levels),
+        interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
+        dependence=checks,
+        acts_on=acts_on if responses else None,
+        settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
+        cautions=[
+            *notices(checks),
+            *leaks,
+            *odd_columns(study.data.table),
+            *study.cautions,
+            *scarce(study),
+        ],
     )
 
 
 def _tested(
-    call: Call, groups: Sequence[Group], method: Scores, checkpoint: Checkpoint | None
-) -> tuple[Floats, Floats]:
-    """Return each group's p-value and statistic."""
+    call: Call, groups: Sequence[Group], method: Scores, checkpoint: Checkpoint | None = None
+) -> _Tests:
+    """Return each group's p-value, and the outcome of its median repeat."""
     job, options = Job(call.study, groups, method, keep_null=False), call.options
     repeats = run_job(job, options.get("executor"), checkpoint, options.get("progress", True))
-    pvalues = [merge([outcome.pvalue for outcome in outcomes])[0] for outcomes in repeats]
-    return np.array(pvalues), np.array([outcomes[0].statistic for outcomes in repeats])
+    pvalues, middles = zip(*(merge([one.pvalue for one in each]) for each in repeats), strict=True)
+    return _Tests(np.array(pvalues), [each[i] for each, i in zip(repeats, middles, strict=True)])
 
 
-def _patterns(
-    study: Study, response: ResponseFit, verdicts: list[str]
-) -> tuple[list[str], list[Hashable], list[Hashable]]:
-    """Return each column's shape, the class that it points to, and its highest level."""
-    predictors: Predictors = response.predictors
-    y, target = study.data.response, normal_scores(response.target)
-    classes = (
-        y.classes
-        if len(y.classes) <= 2
-        else [y.classes[i] for i in np.flatnonzero(y.values.any(axis=0))]
-    )
-    rows: list[tuple[str, Any, Any]] = []
-    for column, verdict in enumerate(verdicts):
-        if verdict == "no evidence":
-            rows.append(("", None, None))
-            continue
-        others = [term for term in response.full.span.terms if column not in columns_of([term])]
-        span = predictors.empty_span().extend(others if verdict == "matters" else [])
-        word, output, level = shape_of(predictors.variable(column), span, target)
-        pointed = None
-        if classes and (word != "varies" or level is not None):
-            pointed = (
-                classes[word not in ("falls", "dips")] if len(target) == 1 else classes[output]
-            )
-        levels = ("missing", *study.data.table.fields[column].levels)
-        rows.append((word, pointed, None if level is None else levels[level]))
-    shapes, points_to, top_levels = map(list, zip(*rows, strict=True))
-    return shapes, points_to, top_levels
-
-
-def _scarce(study: Study) -> list[str]:
-    """Say where there is little to go on."""
-    y, unit = study.data.response, "rows" if study.clusters is None else "clusters"
-    messages = []
-    if study.n_units < _FEW_ROWS:
-        messages.append(f"with only {study.n_units} {unit}, only large effects can be found")
-    if y.classes:
-        counts = (
-            y.values.sum(axis=0) if len(y.classes) > 2 else [(1 - y.values).sum(), y.values.sum()]
+def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:
+    """Test each pair of findings, and return them all, the surest first."""
+    pairs = list(combinations(findings[:_PAIRED_FINDINGS], 2))
+    if not pairs:
+        return []
+    sides = [(first[:_PAIRED_COLUMNS], second[:_PAIRED_COLUMNS]) for first, second in pairs]
+    call = replace(call, groups=[first + second for first, second in sides])
+    pvalues = _tested(call, call.groups, Interactions.of(call, common, sides)).pvalues
+    labels = call.study.data.table.names.labels
+    tested = [
+        Interaction([labels[c] for c in first], [labels[c] for c in second], pvalue, adjusted)
+        for (first, second), pvalue, adjusted in zip(
+            pairs, pvalues.tolist(), adjust(pvalues, "bh").tolist(), strict=True
         )
-        if 0 < (fewest := int(min(counts))) < _RARE_CLASS:
-            rarest = y.classes[int(np.argmin(counts))]
-            messages.append(f"little can be said of the class {rarest}, with {fewest} of the rows")
-    return messages
+    ]
+    return sorted(tested, key=lambda pair: pair.pvalue)

@@ -21,6 +21,7 @@ _COMMANDS = {
     "overall": "test all the features at once",
     "importance": "test each feature in turn",
     "mediation": "test a feature without a mediator, then with it",
+    "interaction": "test whether two features act together",
 }
 
 
@@ -72,10 +73,12 @@ def in_flags(message: str) -> str:
         name = {"rng": "seed", "sample_weight": "weights"}.get(name, name.replace("_", "-"))
         return f"--{name} {match[2]}" if match[1] else f"--{name}"
 
-    message = _OPTION_NAMES.sub(flag, message)
+    message = _OPTION_NAMES.sub(flag, re.sub(r"\w+= \((--\w+)\)", r"\1", message))
+    message = re.sub(r"^(time|coordinates|event)\b", r"--\1", message)
     message = (
         message.replace("clusters=", "--clusters")
         .replace("given=", "--given")
+        .replace("event=", "--event")
         .replace("of X_test", "of --test-file")
     )
     return re.sub(r"^y\b", "the target", message).replace("X_test and y_test", "--test-file")
@@ -103,15 +106,25 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         _add_test(command, name)
         _add_reading(command)
         _add_output(command)
-    return parser.parse_args(argv)
+    flags = parser.parse_args(argv)
+    if flags.file is None and len(flags.target) > 1:  # It came last, after --target.
+        flags.file = flags.target.pop()
+    if flags.file is None:
+        commands.choices[flags.command].error("the following arguments are required: FILE")
+    return flags
 
 
 def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     group = parser.add_argument_group("data", "List columns with spaces or commas between them.")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
     add = group.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV, Parquet or xlsx file, or - for standard input")
-    add("--target", required=True, metavar="COLUMN", help="the response")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a CSV, TSV, Parquet or xlsx file, or - for standard input",
+    )
+    add("--target", required=True, nargs="+", metavar="COLUMN", help="the response, or several")
     meaning = (
         "the only columns to use" if command in ("analyze", "overall") else "the columns to test"
     )
@@ -140,9 +153,19 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
         )
     if command == "mediation":
         add("--mediator", required=True, help="the possible mediator", **several)
+    if command == "interaction":
+        add("--first", help="in place of two --features: one side, of several columns", **several)
+        add("--second", help="the other side", **several)
     add("--drop", help="columns to leave out altogether", **several)
     add("--categorical", help="columns whose numbers are only codes", **several)
     add("--clusters", metavar="COLUMN", help="the site, patient or other unit that rows share")
+    add("--time", metavar="COLUMN", help="each row's date or time, if close rows are alike")
+    add("--coordinates", help="each row's place: 2 or 3 columns, such as lon lat", **several)
+    add(
+        "--event",
+        metavar="COLUMN[=VALUE]",
+        help="for a target of times: true, or VALUE, where the event came; else censored",
+    )
     add("--weights", metavar="COLUMN", help="a weight for each row")
     add("--log1p", action="store_true", help="use log(1 + target)")
     if command != "analyze":

@@ -53,6 +53,8 @@ def _run(flags: Namespace) -> Result:
     arguments: list[Any] = [inputs.X, inputs.y]
     if flags.command == "importance":
         arguments.append(_groups(flags, inputs) or None)
+    elif flags.command == "interaction":
+        arguments += _sides(flags, inputs)
     elif flags.command not in ("analyze", "overall"):
         arguments.append(inputs.features(flags.features, "--features"))
     if flags.command == "mediation":
@@ -64,6 +66,7 @@ def _run(flags: Namespace) -> Result:
         "test": api.feature_test,
         "overall": api.overall_test,
         "importance": api.importance,
+        "interaction": api.interaction_test,
         "mediation": api.mediation_test,
     }
     with _cluster(flags.scheduler) as executor:
@@ -74,6 +77,16 @@ def _run(flags: Namespace) -> Result:
     if isinstance(result, Analysis):  # Nothing else has told of these.
         result.cautions[:] = map(in_flags, result.cautions)
     return result
+
+
+def _sides(flags: Namespace, inputs: Inputs) -> list[list[str]]:
+    pair = inputs.features(flags.features, "--features")
+    sides = [inputs.features(flags.first, "--first"), inputs.features(flags.second, "--second")]
+    if len(pair) == 2 and not any(sides):
+        return [pair[:1], pair[1:]]
+    if pair or not all(sides):
+        raise ValueError("name the pair: two columns in --features, or else --first and --second")
+    return sides
 
 
 def _groups(flags: Namespace, inputs: Inputs) -> dict[str, list[str]]:

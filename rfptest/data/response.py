@@ -1,13 +1,15 @@
 """Encodes the response, the weights and the clusters: one value a row each."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from rfptest.data.cells import StrayCellError
 from rfptest.data.encode import Field, encode, encode_like
-from rfptest.data.sources import Coded, Source, is_missing, length, take, vector_source
+from rfptest.data.sources import Coded, Source, length, vector_source
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.checks import check_choice, listing
 from rfptest.support.limits import MAX_CLASSES, check_memory
@@ -24,13 +26,43 @@ class Response:
     """The response as rows by outputs.
 
     A number is one output. Two classes are one, the indicator of the second.
-    More classes have an indicator each.
+    More classes have an indicator each. Several responses stand side by side.
     """
 
     values: Floats
     field: Field
     n_codes: int = 0
     """How many values it takes, if they are numbers that could well be codes for classes."""
+    names: tuple[Hashable, ...] = ()
+    """Each output's name, if there are several responses."""
+    event: Flags | None = None
+    """For times until an event: where it came, and the time was not censored."""
+
+    def take(self, rows: Indices) -> "Response":
+        event = None if self.event is None else self.event[rows]
+        return replace(self, values=self.values[rows], event=event)
+
+    @property
+    def varying(self) -> Flags:
+        """Which outputs are not constant."""
+        return np.ptp(self.values, axis=0) > 0
+
+    def output_names(self) -> list[Any]:
+        """Name the outputs that vary: each a response, a class, or None for a number."""
+        names = self.names or self.classes[-self.values.shape[1] :] or (None,)
+        return list(compress(names, self.varying))
+
+    def class_counts(self) -> dict[Any, int]:
+        counts = self.values.sum(axis=0).astype(int).tolist()
+        counts = [len(self.values) - counts[0], *counts] if len(self.classes) == 2 else counts
+        return dict(zip(self.classes, counts, strict=False))
+
+    def described(self) -> dict[str, int]:
+        """Return the entries among a result's settings that not every response has."""
+        return {
+            **({"n_responses": len(self.names)} if self.names else {}),
+            **({} if self.event is None else {"n_events": int(self.event.sum())}),
+        }
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -38,18 +70,19 @@ class Response:
 
     def standardized(self) -> Floats:
         """Return the outputs that vary, by rows, centred, with variances that sum to 1."""
-        values = self.values.T - self.values[0][:, None]
-        values = values[np.ptp(values, axis=1) > 0]
+        values = (self.values.T - self.values[0][:, None])[self.varying]
         if not len(values):
             raise ValueError("y is constant in the rows that count; check sample_weight")
-        values = values / np.abs(values).max()
+        values = values / np.abs(values).max(axis=1 if self.names else None, keepdims=True)
         values -= values.mean(axis=1, keepdims=True)
+        if self.names:  # Each counts alike, whatever its unit.
+            values /= values.std(axis=1, keepdims=True)
         return values / np.sqrt(np.square(values).mean(axis=1).sum())
 
 
 def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
     """Check and encode a training response."""
-    source = _source(y, "y", n_rows, "X")
+    source = row_values(y, "y", n_rows)
     check_choice("task", task, TASKS)
     try:
         field, column = encode(
@@ -61,7 +94,7 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
         ) from None
     if task == "regression" and field.kind == "categorical":
         raise ValueError("y holds labels, so task='regression' does not apply; leave task out")
-    spread = _check_complete(column, "y")
+    spread = check_complete(column, "y")
     if spread == 0:
         raise ValueError("y is constant, so there is nothing to predict; check the response column")
     if spread < _NARROWEST:
@@ -75,23 +108,12 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
     return Response(_outputs(column, field), field, n_codes)
 
 
-def fill_gaps(y: Any, n_rows: int) -> tuple[Source, Flags]:
-    """Return a response in which some value stands in for each missing one, and which those are."""
-    source = _source(y, "y", n_rows, "X")
-    gaps = is_missing(source)
-    if gaps.all():
-        raise ValueError("y is missing in every row; check the response column")
-    return take(
-        source, np.where(gaps, gaps.argmin(), np.arange(n_rows))
-    ) if gaps.any() else source, gaps
-
-
 def column_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Floats:
     """Return a test response as numbers, or as places among the training levels."""
     # An ordered level that training lacked would otherwise pass for a gap.
     known = replace(field, kind="categorical") if field.levels else field
-    column = encode_like(role, _source(y, role, n_rows, beside), known)
-    _check_complete(column, role)
+    column = encode_like(role, row_values(y, role, n_rows, beside), known)
+    check_complete(column, role)
     return column
 
 
@@ -110,7 +132,7 @@ def encode_weights(weights: Any, n_rows: int, role: str = "sample_weight") -> Fl
     """Return weights scaled to at most 1, or None if they are all equal."""
     if weights is None:
         return None
-    source = _source(weights, role, n_rows, "the data")
+    source = row_values(weights, role, n_rows, "the data")
     field, column = encode(role, source, False)
     if field != Field() or not np.isfinite(column).all() or column.min() < 0:
         raise ValueError(f"{role} must hold finite numbers, none missing or negative")
@@ -123,13 +145,13 @@ def encode_clusters(clusters: Any, n_rows: int) -> Indices | None:
     """Number the clusters in order of appearance, so that their names play no part."""
     if clusters is None:
         return None
-    _, column = encode("clusters", _source(clusters, "clusters", n_rows, "X"), True)
-    _check_complete(column, "clusters")
+    _, column = encode("clusters", row_values(clusters, "clusters", n_rows), True)
+    check_complete(column, "clusters")
     _, firsts, codes = np.unique(column, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts)).astype(np.int32)[codes]
 
 
-def _source(values: Any, role: str, n_rows: int, beside: str) -> Source:
+def row_values(values: Any, role: str, n_rows: int, beside: str = "X") -> Source:
     source = vector_source(values, role)
     if length(source) != n_rows:
         raise ValueError(
@@ -157,7 +179,7 @@ def _count_codes(column: Floats) -> int:
     return len(values) if counts[-1] >= max(3, counts.max() / 8) else 0
 
 
-def _check_complete(column: Floats, role: str) -> float:
+def check_complete(column: Floats, role: str) -> float:
     """Return the column's range."""
     low, high = float(column.min()), float(column.max())
     if -_LARGEST < low <= high < _LARGEST:

@@ -8,13 +8,13 @@ import numpy as np
 
 from rfptest.data.alignment import check_aligned
 from rfptest.data.copies import count_copies
+from rfptest.data.forms import Given
+from rfptest.data.places import Places, encode_places
 from rfptest.data.response import (
     Response,
     encode_clusters,
-    encode_response,
     encode_response_like,
     encode_weights,
-    fill_gaps,
 )
 from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -22,6 +22,7 @@ from rfptest.support.checks import DataWarning, warn
 
 MIN_ROWS = 8
 MIN_CLUSTERS = 10
+_BY_ROW = ("sample_weight", "clusters", "time", "coordinates", "event")
 
 # The positions of columns that are tested together.
 Group = tuple[int, ...]
@@ -67,6 +68,7 @@ class Study:
     test: Part | None
     cautions: tuple[str, ...] = ()
     """The warnings that reading it gave."""
+    places: Places = Places()
 
     @property
     def n_clusters(self) -> int | None:
@@ -80,7 +82,11 @@ class Study:
     @property
     def is_independent(self) -> bool:
         """Whether nothing was said of rows that depend on each other."""
-        return self.clusters is None
+        return self.clusters is None and not self.places.axes
+
+    @property
+    def rows_are_alike(self) -> bool:
+        return self.is_independent and self.data.weights is None
 
     def only(self, rows: Indices) -> "Study":
         return replace(self, data=self.data.only(rows))
@@ -95,14 +101,14 @@ class Study:
         weights = (
             None if data.weights is None or np.ptp(data.weights[rows]) == 0 else data.weights[rows]
         )
-        response = replace(data.response, values=data.response.values[rows])
+        response = data.response.take(rows)
         clusters = (
             None
             if self.clusters is None
             else np.unique(self.clusters[rows], return_inverse=True)[1]
         )
         part = Part(data.table.take(rows), response, weights, index_range(len(rows)))
-        return replace(self, data=part, clusters=clusters, test=None)
+        return replace(self, data=part, clusters=clusters, test=None, places=self.places.take(rows))
 
     def select(self, columns: Sequence[int]) -> "Study":
         test = self.test and self.test.select(columns)
@@ -118,9 +124,10 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = Fal
     """Check and encode X, y, and the options that carry data. `skip_gaps` are those in y."""
     table = encode_table(X, options.get("categorical"))
     weights = encode_weights(options.get("sample_weight"), table.n_rows)
-    rows, values, cautions = weighted_rows(table.n_rows, weights), y, []
+    rows, cautions = weighted_rows(table.n_rows, weights), []
+    given = Given.of(y, options.get("event"), table.n_rows)
     if skip_gaps:
-        values, gaps = fill_gaps(y, table.n_rows)
+        given, gaps = given.filled()
         if n_gaps := np.count_nonzero(gaps[rows]):
             message = f"left out {n_gaps:,} of {len(rows):,} rows, in which the response is missing"
             rows, cautions = rows[~gaps[rows]], [warn(message, DataWarning)]
@@ -130,17 +137,19 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = Fal
             f"too few rows: a test needs at least {MIN_ROWS} samples{counted}, "
             f"and X has {len(rows)} sample{'s' * (len(rows) != 1)}"
         )
-    response = encode_response(values, table.n_rows, options.get("task", "auto"))
+    response, warned = given.encoded(rows, table.n_rows, options.get("task", "auto"))
     data = Part(table, response, weights, rows)
     clusters = encode_clusters(options.get("clusters"), table.n_rows)
-    study = Study(data, clusters, _test_set(data, options))
+    places = encode_places(options.get("time"), options.get("coordinates"), table.n_rows)
+    study = Study(data, clusters, _test_set(data, options), places=places)
     if (count := study.n_clusters) is not None and count < MIN_CLUSTERS:
         raise ValueError(
             f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
             "With so few, make the cluster a categorical feature instead"
         )
     cautions += [
-        *check_aligned(X, "X", {"y": y, **_named(options, "sample_weight", "clusters")}),
+        *warned,
+        *check_aligned(X, "X", {"y": y, **_named(options, *_BY_ROW)}),
         *check_aligned(options.get("X_test"), "X_test", _named(options, "y_test", "test_weight")),
         *_check_copies(study),
     ]
@@ -153,7 +162,7 @@ def _named(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def _check_copies(study: Study) -> list[str]:
     data, test, messages = study.data, study.test, []
-    if study.clusters is None and (count := count_copies(_columns(data), data.rows)):
+    if study.is_independent and (count := count_copies(_columns(data), data.rows)):
         messages.append(
             f"{count:,} of the {len(data.rows):,} rows are copies of others, which makes p-values "
             "too small; drop the copies, or pass clusters= with one ID for a row and its copies"
@@ -171,7 +180,8 @@ def _check_copies(study: Study) -> list[str]:
 
 def _columns(part: Part) -> list[Floats]:
     y = part.response.values
-    return [y[:, 0] if y.shape[1] == 1 else y.argmax(axis=1) * 1.0, *part.table.arrays]
+    outputs = [y.argmax(axis=1) * 1.0] if len(part.response.classes) > 2 else list(y.T)
+    return [*outputs, *part.table.arrays]
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,8 @@ class Method(ABC):
     """Those that it takes, of the options that not every method does."""
     refusals: ClassVar[Mapping[str, str]] = {}
     """Why it does not take an option, where that is worth saying."""
+    takes_any_response: ClassVar[bool] = False
+    """Whether y may also be censored times, or several responses."""
     thread_per_task: ClassVar[bool] = True
     """Threads do best with a task each, and not by sharing the work of one."""
 
@@ -112,8 +114,8 @@ class Method(ABC):
 
     @staticmethod
     @abstractmethod
-    def account(settings: Described) -> str:
-        """Say in a line how the test was run."""
+    def account(settings: Described, independent: bool) -> str:
+        """Say in a line how the test was run. Call it exact only if rows seem `independent`."""
 
     @staticmethod
     def rows_account(settings: Described) -> str:

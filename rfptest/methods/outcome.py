@@ -1,6 +1,6 @@
 """From a statistic and its permuted copies to a p-value."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,8 @@ class Outcome:
     null: Floats | None = None
     caution: str | None = None
     """What the user should be warned of, about this run."""
+    by_response: tuple[float, ...] = ()
+    """With several responses, a p-value for each, adjusted for their number."""
 
 
 def judge(statistics: Floats, loss_full: float, loss_muted: float, size: float = 0.0) -> Outcome:
@@ -49,6 +51,12 @@ def judge(statistics: Floats, loss_full: float, loss_muted: float, size: float =
 def no_effect(loss: float, n_permutations: int) -> Outcome:
     """Return the outcome where the muted data is the real data."""
     return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(n_permutations))
+
+
+def acted_on(outcome: Outcome, names: Sequence[Hashable], alpha: float) -> list[Hashable]:
+    """Name the responses that a significant group acts on, the surest first."""
+    order = np.argsort(outcome.by_response, kind="stable").tolist()
+    return [names[place] for place in order if outcome.by_response[place] <= alpha]
 
 
 def merge_rank(n_repeats: int) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rfptest.data.forms import special_form
 from rfptest.methods.base import Call, Common, Method
 from rfptest.methods.blocks.settings import Blocks
 from rfptest.methods.scores.settings import Scores
@@ -21,9 +22,20 @@ def method_named(options: Mapping[str, Any]) -> type[Method]:
             raise ValueError(f"method={kind.name!r} takes no {name}: {kind.refusals[name]}")
         if takers and name not in kind.options:
             raise ValueError(
-                f"{name} applies to {' or '.join(takers)} only; set that, or leave it out"
+                f"{name} applies to {' or '.join(takers)} only, not to method={kind.name!r}; "
+                "set that, or leave it out"
             )
     return kind
+
+
+def check_response(kind: type[Method], y: Any) -> None:
+    """Refuse a form of y that the method does not take, and name those that do."""
+    if not kind.takes_any_response and (form := special_form(y)):
+        takers = [f"method={one.name!r}" for one in METHODS.values() if one.takes_any_response]
+        raise ValueError(
+            f"y holds {form}, and method={kind.name!r} takes one value for each row; "
+            f"use {' or '.join(takers)}, or analyze"
+        )
 
 
 def resolve(call: Call) -> Method:

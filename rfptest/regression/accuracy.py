@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from rfptest.data.study import Study
+from rfptest.data.study import Part, Study
+from rfptest.dependence.tiles import units_of
+from rfptest.dependence.whitening import Weighting, Whitening
 from rfptest.engine.plan import Rules
 from rfptest.engine.predict import predict_mean
 from rfptest.forests.bagging import Bagging, plan_forest, table_columns
 from rfptest.forests.grow import grow
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.whitening import Weighting
+from rfptest.regression.setup import outputs_of
+from rfptest.regression.span import Projection
+from rfptest.regression.survival import explained_share, hazards_of
 from rfptest.support._random import derive, permutation
-from rfptest.support.arrays import Floats, index_range
+from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.blas import one_blas_thread
 
 _N_FOLDS = 5
@@ -30,24 +34,26 @@ def sample_of(study: Study, most: int, seed: int) -> Study:
 def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     """Return the R squared, or its like for the Brier score, of a blend of two fits.
 
-    One is of selected terms, and the other a forest. `study` must be compact. A cluster stays
-    in one fold.
+    One is of selected terms, and the other a forest. `study` must be compact. A cluster, or a
+    stretch of time or space, stays in one fold.
     """
     data, n_rows = study.data, study.data.table.n_rows
     if not np.ptp(data.response.values, axis=0).any():  # A sample can miss a rare class.
         return 0.0
-    units = index_range(n_rows) if study.clusters is None else study.clusters
+    clusters, hazards = units_of(study), hazards_of(data)
+    units = index_range(n_rows) if clusters is None else clusters
     fold = (permutation(derive(seed, _FOLDS), int(units.max()) + 1) % _N_FOLDS)[units]
-    y, shares = data.response.standardized(), data.shares()
+    y, shares = outputs_of(study, []), data.shares()
     columns, given = table_columns(data.table), range(data.table.n_columns)
     terms, forest, variables = np.zeros(y.shape), np.zeros(y.shape), None
     with one_blas_thread():
         for held in (fold == number for number in np.unique(fold)):
             pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
-            predictors = Predictors(data.table, given, whiten, study.clusters, derive(seed, _FITS))
+            predictors = Predictors(data.table, given, whiten, clusters, derive(seed, _FITS))
             variables = predictors.share_variables(variables)
-            fitted = ResponseFit(predictors, y, logistic=True).full.span.fitted(y)
-            low, high = (end(y[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
+            fitted = _fitted(data, predictors, y, ~held)
+            seen = fitted if hazards else y
+            low, high = (end(seen[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
             terms[:, held] = np.clip(fitted[:, held], low, high)
 
             rules = Rules(mtry=max(len(given) // 3, 1), min_leaf_size=2)
@@ -59,8 +65,25 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
                 grow(plan, n_jobs), columns, index_range(n_rows)[held], n_jobs
             ).T
 
+    if hazards:  # A Cox model weighs the two, without the folds' means, which go against their own.
+        both = np.vstack([one - _fold_means(one, fold) for one in (terms[0], forest[0])])
+        linear = hazards.fit(Projection.onto(both, Whitening()).plain_design())
+        return explained_share(linear) * float(linear @ both.sum(axis=0) > 0)
+
     def loss(predicted: Floats) -> float:
         return float((np.square(y - predicted) * shares).sum())
 
     best = min(loss(share * terms + (1 - share) * forest) for share in (0, 0.25, 0.5, 0.75, 1))
     return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True)) or 1)
+
+
+def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags) -> Floats:
+    """Return the fit of selected terms in every row: of y, or of the log hazard."""
+    if hazards := hazards_of(data, trained):
+        span = ResponseFit(predictors, y, plain=True).full.span
+        return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
+    return ResponseFit(predictors, y, logistic=not data.response.names).full.span.fitted(y)
+
+
+def _fold_means(values: Floats, fold: Indices) -> Floats:
+    return (np.bincount(fold, values) / np.maximum(np.bincount(fold), 1))[fold]

@@ -7,9 +7,9 @@ from itertools import compress
 
 import numpy as np
 
+from rfptest.dependence.whitening import Whitening
 from rfptest.regression.span import Span
 from rfptest.regression.terms import Factor, Variable
-from rfptest.regression.whitening import Whitening
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 
 from rfptest.data.table import Table
+from rfptest.dependence.whitening import Whitening
 from rfptest.regression.dictionary import Dictionary, unit_rows
 from rfptest.regression.regressor import Regressor
 from rfptest.regression.span import Span
 from rfptest.regression.terms import Variable
-from rfptest.regression.whitening import Whitening
 from rfptest.support.arrays import Floats, Indices, index_range
 
 # With more columns than this, each search is of a short list.
@@ -24,7 +24,8 @@ _MAX_COMPONENTS = 10
 class Predictors:
     """A table's columns as variables. `given` are those that fits may read.
 
-    `clusters` numbers each row's cluster, if they have any.
+    `clusters` numbers each row's cluster, if they have any. `units` numbers the sets of rows
+    that a forest must keep out of its bag together: by default the clusters, or each row.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Predictors:
         whiten: Whitening,
         clusters: Indices | None,
         seed: int,
+        units: Indices | None = None,
     ) -> None:
         self.table, self.given, self.whiten, self.clusters = table, given, whiten, clusters
         self.n_rows, self.is_wide = table.n_rows, len(given) > NARROW
@@ -43,7 +45,8 @@ class Predictors:
         self._neighbours: dict[int, list[list[tuple[int, float]]]] = {}
         self._variables: dict[int, Variable] = {}
         rows = index_range(table.n_rows)
-        self.forests = Regressor(table, rows, rows if clusters is None else clusters, seed, 1)
+        self.units = clusters if units is None else units
+        self.forests = Regressor(table, rows, rows if self.units is None else self.units, seed, 1)
 
     def variable(self, column: int) -> Variable:
         if column not in self._variables:

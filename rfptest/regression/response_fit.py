@@ -39,10 +39,14 @@ class ResponseFit:
 
     `target` is outputs by rows. No fit reads a column that it is told to leave out. Classes
     are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
+    A `plain` fit has the selected terms alone.
     """
 
-    def __init__(self, predictors: Predictors, target: Floats, logistic: bool = False) -> None:
-        self.predictors, self.target, self._logistic = predictors, target, logistic
+    def __init__(
+        self, predictors: Predictors, target: Floats, logistic: bool = False, plain: bool = False
+    ) -> None:
+        self.predictors, self.target = predictors, target
+        self._logistic, self._plain = logistic, plain
         line = 1.5 * np.log(max(len(predictors.given), 1)) + 1.6 + predictors.screening_price / 2
         self.prices = Prices(
             line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
@@ -71,11 +75,12 @@ class ResponseFit:
     def _fit(self, excluded: Collection[int]) -> Fit:
         search = self.search(self.predictors.empty_span()).run(self.dictionary, excluded).prune()
         columns = columns_of(search.span.terms)
-        if search.unexplained < _GOOD_FIT and not self.prices.discrete:
+        is_good = search.unexplained < _GOOD_FIT and not self._plain
+        if is_good and not self.prices.discrete:
             if bend(search, self.target, self.predictors):
                 search.run(self.dictionary, excluded)
             add_forests(search, self.predictors, columns_of(search.span.terms))
-        elif search.unexplained < _GOOD_FIT and self._logistic:
+        elif is_good and self._logistic:
             for row in chances(search.span, self.target):
                 search.force(as_term(row, columns))
         return Fit(search.span, columns_of(search.strong), search.unexplained)

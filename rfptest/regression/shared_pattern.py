@@ -13,7 +13,7 @@ from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import Projection, Span, orthonormal
 from rfptest.regression.stepwise import Prices, Stepwise
-from rfptest.regression.terms import Factor, Term, Variable, columns_of, term_values
+from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats, term_values
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -57,8 +57,8 @@ def guarded(
         if shared <= _FOLLOWED and np.var(fitted) <= _WELL_EXPLAINED * np.var(target):
             continue
         # Curves in the target's own fit take the others out of its steps and bends too.
-        hats = _hats(fitted, few=separated or len(targets) > 1)
-        added = orthonormal(span.residual(span.whiten(hats)))
+        curves = hats(fitted, few=separated or len(targets) > 1)
+        added = orthonormal(span.residual(span.whiten(curves)))
         bent: Projection = span
         if _joint_evidence(span, added, target) > _NOTICED:  # as by a slanting threshold
             bent = Projection(np.vstack([span.basis, added]), span.whiten)
@@ -73,7 +73,7 @@ def guarded(
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
         elif shared > _CLOSELY or _joint_evidence(span, added, response) > _INDEX:
-            extra.append(hats)
+            extra.append(curves)
     if not extra:
         return span, None
     vectors = np.vstack([span.design(), *extra])[: max(span.n_rows // 2, len(span.basis))]
@@ -105,15 +105,15 @@ def _enriched(
     ).span
     bumps = _bumps(points)
     vectors = np.vstack([terms.design(), bumps])
-    hats = _hats(Projection.onto(np.vstack([span.design(), vectors]), whiten).explained(target)[0])
+    curves = hats(Projection.onto(np.vstack([span.design(), vectors]), whiten).explained(target)[0])
     lines = [
         main.values() for c in columns_of(span.terms) for main in predictors.variable(c).mains[:1]
     ]
     smooth, sharp = (
         target[0] - Projection.onto(np.vstack(some), whiten).explained(target)[0]
-        for some in ([*lines, bumps], [span.design(), vectors, hats])
+        for some in ([*lines, bumps], [span.design(), vectors, curves])
     )
-    return np.vstack([hats, vectors]), _trust(points, smooth, sharp)
+    return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
 
 
 def _joint_evidence(span: Span, added: Floats, target: Floats) -> float:
@@ -187,16 +187,6 @@ def _bumps(points: Floats) -> Floats:
         nearest = np.minimum(nearest, distances[-1])
         centre = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
     return 1 / np.sqrt(1 + np.array(distances) / (4 * nearest.max() + 1e-3))
-
-
-def _hats(values: Floats, few: bool = False) -> Floats:
-    """Return a basis of broken lines in some values, with knots even in them and in their ranks."""
-    count = int(min(len(values) ** (1 / 3), len(values) / 25)) + 2
-    count = min(count, 4) if few else count
-    shares, (low, high) = np.linspace(0, 1, count), np.quantile(values, [0.01, 0.99])
-    knots = np.unique([np.quantile(values, shares), low + shares * (high - low)])
-    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
-    return np.array([np.interp(values, knots, height) for height in np.eye(len(knots))])
 
 
 def _trust(points: Floats, smooth_errors: Floats, errors: Floats) -> Floats:

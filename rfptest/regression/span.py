@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rfptest.dependence.whitening import Whitening
 from rfptest.regression.terms import Term, term_values
-from rfptest.regression.whitening import Whitening
 from rfptest.support.arrays import Floats
 
 # A vector with less than this share of its square outside the span is taken to lie in it.
@@ -48,6 +48,12 @@ class Projection:
     def residual(self, vectors: Floats) -> Floats:
         """Take the basis out of vectors that are whitened already."""
         return vectors - (vectors @ self.basis.T) @ self.basis
+
+    def plain_design(self) -> Floats:
+        """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""
+        vectors = self.whiten.undone(self.basis[1:])
+        vectors = orthonormal(vectors - vectors.mean(axis=1, keepdims=True))
+        return np.vstack([np.ones(self.n_rows), vectors * self.n_rows**0.5])
 
     def explained(self, target: Floats) -> Floats:
         """Return the fit of a target, before whitening."""

@@ -146,3 +146,13 @@ def as_term(values: Floats, columns: list[int]) -> Term:
 def columns_of(terms: list[Term]) -> list[int]:
     """List the columns that some terms read, in order of first use."""
     return list(dict.fromkeys(c for term in terms for one in term for c in one.variable.columns))
+
+
+def hats(values: Floats, few: bool = False) -> Floats:
+    """Return a basis of broken lines in some values, with knots even in them and in their ranks."""
+    count = int(min(len(values) ** (1 / 3), len(values) / 25)) + 2
+    count = min(count, 4) if few else count
+    shares, (low, high) = np.linspace(0, 1, count), np.quantile(values, [0.01, 0.99])
+    knots = np.unique([np.quantile(values, shares), low + shares * (high - low)])
+    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
+    return np.array([np.interp(values, knots, height) for height in np.eye(len(knots))])

@@ -4,8 +4,9 @@ import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, field, fields, is_dataclass
 from pathlib import Path
+from types import UnionType
 from typing import Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
@@ -18,6 +19,11 @@ FORMAT, FORMAT_VERSION = "rfptest-result", 1
 
 # For each tested group, how well the other columns predict it.
 RSquared = list[float | None]
+
+
+def absent() -> Any:
+    """Declare a field that not every result has. It is then None, and is not saved."""
+    return field(default_factory=lambda: None)
 
 
 class Result(ABC):
@@ -78,9 +84,9 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values."""
         content = {
-            field.name: _plain(value)
-            for field in fields(self)  # type: ignore[arg-type]
-            if (value := getattr(self, field.name)) is not None
+            one.name: _plain(value)
+            for one in fields(self)  # type: ignore[arg-type]
+            if (value := getattr(self, one.name)) is not None
         }
         return {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": self.kind, **content}
 
@@ -169,14 +175,16 @@ def _plain(value: Any) -> Any:
 def _rebuilt(kind: Any, saved: dict[str, Any]) -> Any:
     """A field with a default may be newer than what was saved."""
     wanted = [
-        field
-        for field in fields(kind)
-        if field.name in saved or field.default is field.default_factory is MISSING
+        one
+        for one in fields(kind)
+        if one.name in saved or one.default is one.default_factory is MISSING
     ]
-    return kind(**{field.name: _revived(field.type, saved[field.name]) for field in wanted})
+    return kind(**{one.name: _revived(one.type, saved[one.name]) for one in wanted})
 
 
 def _revived(kind: Any, value: Any) -> Any:
+    if isinstance(kind, UnionType) and value is not None:
+        kind = get_args(kind)[0]
     if isinstance(kind, type) and issubclass(kind, Result):
         return kind.from_dict(value)
     if getattr(kind, "__origin__", None) is np.ndarray:

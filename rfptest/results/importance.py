@@ -1,17 +1,18 @@
 """The result of testing many features."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from rfptest.methods.outcome import ADJUSTMENTS, ALPHA
 from rfptest.results import wording
-from rfptest.results.base import Result, RSquared
+from rfptest.results.base import Result, RSquared, absent
+from rfptest.results.dependence import Checks
 from rfptest.results.report import Report
 from rfptest.support.arrays import Floats, Indices
-from rfptest.support.words import label_of
+from rfptest.support.words import joined, label_of
 from rfptest.version import __version__
 
 # An R squared is worth remarking on from this, and from this many divided by the rows.
@@ -34,12 +35,14 @@ class ImportanceResult(Result):
         The p-values, adjusted for multiple testing.
     repeat_pvalues
         Features by repeats.
-    min_pvalue, settings, cautions, rfptest_version
+    min_pvalue, settings, cautions, rfptest_version, dependence
         As in `PermutationResult`.
     r_squared
         The same as `predictability`.
     model_r_squared
         Where no feature is significant, how well they all predict unseen rows. Otherwise None.
+    acts_on
+        With several responses, those that each significant feature acts on.
     """
 
     kind: ClassVar[str] = "importance"
@@ -58,7 +61,9 @@ class ImportanceResult(Result):
     cautions: list[str]
     r_squared: RSquared
     rfptest_version: str = __version__
-    model_r_squared: float | None = field(default_factory=lambda: None)
+    model_r_squared: float | None = absent()
+    dependence: Checks = absent()
+    acts_on: list[list[Hashable]] | None = absent()
 
     @property
     def predictability(self) -> list[float | None]:
@@ -84,7 +89,8 @@ class ImportanceResult(Result):
         if self.repeat_pvalues.shape[1] > 1:
             columns["pvalue_lowest"] = self.repeat_pvalues.min(axis=1)
             columns["pvalue_highest"] = self.repeat_pvalues.max(axis=1)
-        return {"feature": self.features, **{name: v.tolist() for name, v in columns.items()}}
+        table = {"feature": self.features, **{name: v.tolist() for name, v in columns.items()}}
+        return table | wording.acts_on_column(self.acts_on)
 
     def report(self) -> Report:
         repeated = self.repeat_pvalues.shape[1] > 1
@@ -104,6 +110,9 @@ class ImportanceResult(Result):
             + [wording.spread(self.repeat_pvalues[place])] * repeated
             for place in self.ranking
         ]
+        if self.acts_on is not None:
+            cells = ["acts on", *(joined(self.acts_on[place], 4) for place in self.ranking)]
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
         key = (
             f"* {len(self.significant())} of {len(names)} with an adjusted p-value of at most "
             f"{ALPHA} ({ADJUSTMENTS[self.settings['adjust']]})."
@@ -111,14 +120,16 @@ class ImportanceResult(Result):
         return Report(
             "Permutation test of each feature",
             [
-                *wording.facts(self.settings, "the feature"),
+                *wording.facts(self.settings, "the feature", self.dependence),
                 wording.resolution(self.settings, self.min_pvalue),
             ],
             rows,
             [
                 key,
                 *self._why_nothing(),
-                *wording.notes(self.settings, self.cautions, names, self.predictability),
+                *wording.notes(
+                    self.settings, self.cautions, names, self.predictability, self.dependence
+                ),
             ],
         )
 

@@ -6,23 +6,26 @@ from typing import Any, ClassVar
 
 from rfptest.methods.outcome import Outcome
 from rfptest.results import wording
-from rfptest.results.base import Result, RSquared
+from rfptest.results.base import Result, RSquared, absent
+from rfptest.results.dependence import Checks
 from rfptest.results.report import Report
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined, label_of
 from rfptest.version import __version__
 
+_NOT_KEPT = ("caution", "by_response")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PermutationResult(Result):
-    """The result of `feature_test`, `overall_test` or `compare_ensembles`.
+    """The result of `feature_test`, `overall_test`, `interaction_test` or `compare_ensembles`.
 
     With repeats, `pvalue` merges them all, and the other numbers are the median repeat's.
 
     Attributes
     ----------
     test
-        "feature", "overall" or "ensembles".
+        "feature", "overall", "interaction" or "ensembles".
     features
         The columns tested.
     pvalue
@@ -49,6 +52,10 @@ class PermutationResult(Result):
         A list that holds `predictability`.
     rfptest_version
         The release that ran the test.
+    dependence
+        The checks for rows that depend on each other, as `DependenceCheck`s.
+    acts_on
+        With several responses, those that the features act on, at the 0.05 level.
     """
 
     kind: ClassVar[str] = "test"
@@ -67,10 +74,12 @@ class PermutationResult(Result):
     repeat_pvalues: Floats
     null_distribution: Floats
     rfptest_version: str = __version__
+    dependence: Checks = absent()
+    acts_on: list[Hashable] | None = absent()
 
     @classmethod
     def of(cls, outcome: Outcome, **rest: Any) -> "PermutationResult":
-        numbers = {name: value for name, value in vars(outcome).items() if name != "caution"}
+        numbers = {name: value for name, value in vars(outcome).items() if name not in _NOT_KEPT}
         return cls(null_distribution=numbers.pop("null"), **numbers, **rest)
 
     @property
@@ -81,13 +90,18 @@ class PermutationResult(Result):
     @property
     def subject(self) -> str:
         """What was tested, in words."""
+        if self.test == "interaction":
+            return " and ".join(map(joined, self.settings["sides"]))
         names = {"overall": "all features", "ensembles": "two ensembles"}
         return names.get(self.test) or joined(self.features)
 
     def table(self) -> dict[str, list[Any]]:
         numbers = ("statistic", "z_score", "pvalue", "loss_full", "loss_muted")
         whole = ", ".join(map(label_of, self.features)) if self.test == "feature" else self.subject
-        return {"feature": [whole], **{name: [getattr(self, name)] for name in numbers}}
+        if self.test == "interaction":
+            whole = " x ".join(map(joined, self.settings["sides"]))
+        table = {"feature": [whole], **{name: [getattr(self, name)] for name in numbers}}
+        return table | wording.acts_on_column(None if self.acts_on is None else [self.acts_on])
 
     def report(self) -> Report:
         settings = self.settings
@@ -104,7 +118,11 @@ class PermutationResult(Result):
                 ("Seed", str(settings["seed"])),
             ]
         else:
-            facts = wording.facts(settings, None if self.test == "overall" else self.subject)
+            facts = wording.facts(
+                settings, None if self.test == "overall" else self.subject, self.dependence
+            )
+        if self.acts_on is not None:
+            facts.append(("Acts on", joined(self.acts_on, 20) or "no response that can be named"))
         rows = [
             ("p-value", wording.pvalue_text(self.pvalue)),
             ("z-score", f"{self.z_score:.2f}"),
@@ -117,11 +135,14 @@ class PermutationResult(Result):
             ]
         if len(self.repeat_pvalues) > 1:
             rows.append(("p-values of the repeats", wording.spread(self.repeat_pvalues)))
+        of_pair = "the interaction of " * (self.test == "interaction")
         return Report(
-            f"Permutation test of {self.subject}",
+            f"Permutation test of {of_pair}{self.subject}",
             [*facts, wording.resolution(settings, self.min_pvalue)],
             [("quantity", "value"), *rows],
-            wording.notes(self.settings, self.cautions, [self.subject], [self.predictability]),
+            wording.notes(
+                self.settings, self.cautions, [self.subject], [self.predictability], self.dependence
+            ),
         )
 
     def plot(self, ax: Any = None) -> Any:

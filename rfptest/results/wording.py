@@ -1,9 +1,10 @@
 """Puts a test's hypothesis, method and caveats into words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from rfptest.methods.registry import METHODS
+from rfptest.results.dependence import Checks, notices
 from rfptest.support.words import joined
 
 # A tested column of which the others explain this share may be only their proxy.
@@ -20,6 +21,14 @@ def data_line(settings: Mapping[str, Any]) -> str:
         rows = f"target {settings['target']}; {rows}"
     if settings["n_classes"]:
         rows += f", {settings['n_classes']} classes"
+    if "n_responses" in settings:
+        rows += f", {settings['n_responses']:,} responses"
+    if "n_events" in settings:
+        rows += f", {settings['n_events']:,} events"
+    if "time" in settings:
+        rows += ", in time"
+    if "coordinates" in settings:
+        rows += ", in space" if settings["coordinates"] == "plain" else ", on the globe"
     if settings["n_clusters"]:
         rows += f", {settings['n_clusters']:,} clusters"
     if settings["weighted"]:
@@ -27,12 +36,14 @@ def data_line(settings: Mapping[str, Any]) -> str:
     return rows
 
 
-def facts(settings: Mapping[str, Any], subject: str | None) -> list[tuple[str, str]]:
+def facts(
+    settings: Mapping[str, Any], subject: str | None, checks: Checks
+) -> list[tuple[str, str]]:
     """Return the labelled lines that head a summary."""
     method = METHODS[settings["method"]]
     return [
         ("Null hypothesis", method.null_hypothesis(settings, subject)),
-        ("Method", method.account(settings)),
+        ("Method", method.account(settings, not (notices(checks) or settings["n_clusters"]))),
         ("Data", data_line(settings) + method.rows_account(settings)),
         ("Seed", str(settings["seed"])),
     ]
@@ -45,6 +56,11 @@ def resolution(settings: Mapping[str, Any], min_pvalue: float) -> tuple[str, str
     return "Permutations", f"{text}; the smallest possible p-value is {min_pvalue:.2g}"
 
 
+def acts_on_column(acts_on: Sequence[Sequence[Hashable]] | None) -> dict[str, list[Any]]:
+    """Return the column of a frame that several responses add."""
+    return {} if acts_on is None else {"acts_on": [joined(one, len(one)) for one in acts_on]}
+
+
 def spread(pvalues: Any) -> str:
     return f"{pvalue_text(min(pvalues))} to {pvalue_text(max(pvalues))}"
 
@@ -54,9 +70,11 @@ def notes(
     cautions: Sequence[str],
     names: Sequence[str],
     r_squared: Sequence[float | None],
+    checks: Checks = None,
 ) -> list[str]:
     """Return the warnings that the run gave, and notes on codes and likely proxies."""
     lines = [f"Warning: {caution}." for caution in cautions]
+    lines += [f'Warning: {notice}, with method="scores" or analyze.' for notice in notices(checks)]
     if "n_codes" in settings:
         lines.append(
             f"Note: the response takes only {settings['n_codes']} whole values, and was read as "

@@ -84,20 +84,24 @@ class Checkpoint:
         line = {"repeat": task.repeat, "groups": task.groups, "outcomes": values}
         if any(outcome.caution for outcome in outcomes):
             line["cautions"] = [outcome.caution for outcome in outcomes]
+        if any(outcome.by_response for outcome in outcomes):
+            line["by_response"] = [outcome.by_response for outcome in outcomes]
         self._write(line, "ab")
 
     def _read(self, text: bytes, number: int, job: Job) -> dict[tuple[int, int], Outcome]:
         try:
             line = json.loads(text)
             cautions = line.get("cautions", [None] * len(line["groups"]))
+            each = line.get("by_response", [()] * len(line["groups"]))
             done = {
                 (line["repeat"], place): Outcome(
                     **dict(zip(_FIELDS, map(float, values), strict=True)),
                     null=None,
                     caution=caution,
+                    by_response=tuple(map(float, pvalues)),
                 )
-                for place, values, caution in zip(
-                    line["groups"], line["outcomes"], cautions, strict=True
+                for place, values, caution, pvalues in zip(
+                    line["groups"], line["outcomes"], cautions, each, strict=True
                 )
             }
             if line["repeat"] in range(job.method.common.n_repeats) and all(

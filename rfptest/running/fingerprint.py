@@ -21,7 +21,8 @@ def fingerprint(job: Job) -> str:
     study = job.study
     described = [job.method.describe(study), job.groups, study.data.table.n_levels]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
-    for array in (*_arrays(study.data), *_arrays(study.test), study.clusters, *job.method.arrays()):
+    rest = (study.clusters, *job.method.arrays(), *study.places.axes)
+    for array in (*_arrays(study.data), *_arrays(study.test), *rest):
         if array is not None:
             values = np.asarray(array, "<f8")
             digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
@@ -36,7 +37,7 @@ def code_fingerprint(job: Job) -> str | None:
 
 def _arrays(part: Part | None) -> Iterator[Any]:
     if part is not None:
-        yield from (*part.table.arrays, part.response.values, part.weights)
+        yield from (*part.table.arrays, part.response.values, part.weights, part.response.event)
 
 
 def _outline(value: Any, outer: tuple[int, ...]) -> Any:

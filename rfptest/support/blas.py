@@ -20,6 +20,7 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  It may bring a BLAS of its own, which must be seen too.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -18,12 +18,12 @@ from support import (
 from threadpoolctl import threadpool_limits
 
 import rfptest
+from rfptest.dependence.whitening import Whitening
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.pvalue import Sampling, pvalue_of
 from rfptest.methods.scores.statistic import Permuted
 from rfptest.regression.span import Span
-from rfptest.regression.whitening import Whitening
 
 SCORES = {"method": "scores", "rng": 0}
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from rfptest.dependence.whitening import Intercepts, Weighting, Whitening
 from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.terms import Variable, columns_of
-from rfptest.regression.whitening import Intercepts, Weighting, Whitening
 
 X = np.random.default_rng(0).normal(size=(600, 4))
 VARIABLES = [Variable(X[:, column], (column,)) for column in range(4)]

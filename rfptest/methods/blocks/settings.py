@@ -35,7 +35,7 @@ _MAX_DEPTH = 2
 @dataclass(frozen=True)
 class Blocks(MutedMethod):
     name = "blocks"
-    purpose = "exact"
+    purpose = "exact for independent rows"
     options = MUTED_OPTIONS | {"n_blocks"}
     refusals: ClassVar[Mapping[str, str]] = {
         "X_test": "it predicts every row from the other blocks; add the test rows to X",
@@ -108,12 +108,12 @@ class Blocks(MutedMethod):
         return f"{subject} is independent of the response, given the other features"
 
     @staticmethod
-    def account(settings: Described) -> str:
+    def account(settings: Described, independent: bool) -> str:
         shuffles = kind_named(settings["muting"]).shuffles
-        exact = "exact" if shuffles else "exact if the muting model is right"
+        exact = "exact for independent rows" + ", if the muting model is right" * (not shuffles)
         return (
-            f"blocks ({exact}); {settings['n_blocks']} blocks in {settings['n_versions']} "
-            f"versions; {muting_account(settings)}"
+            f"blocks{f' ({exact})' * independent}; {settings['n_blocks']} blocks in "
+            f"{settings['n_versions']} versions; {muting_account(settings)}"
         )
 
 

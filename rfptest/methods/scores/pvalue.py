@@ -1,6 +1,7 @@
 """From a statistic to a p-value, with no more draws than it needs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rfptest.support.arrays import Floats
 SMALLEST = 1e-15
 # Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991).
 _ENOUGH = 80
-_FIRST_DRAWS = 250
+_FIRST_DRAWS, _OUTPUT_DRAWS = 250, 999
 # If no draw reaches it, the tail is extended from this many of the largest.
 _TAIL = 20
 _OVERWHELMING = 1e-6
@@ -31,8 +32,7 @@ def pvalue_of(
 ) -> tuple[float, float, Floats]:
     """Return the p-value, the observed statistic, and the null that was drawn."""
     observed, null = float(statistic.observed()), np.zeros(0)
-    # Scores are in single precision. Ties count against rejection.
-    reach = observed - 2e-5 * (1 + abs(observed))
+    reach = _reach(observed)
     while len(null) < sampling.most:
         stop = max(_FIRST_DRAWS, 2 * len(null)) if sampling.stops_early else sampling.most
         null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most)))
@@ -45,6 +45,20 @@ def pvalue_of(
     if sampling.extends_tail and not len(reaching):
         pvalue = max(min(_tail(reach, null), pvalue), SMALLEST)
     return pvalue, observed, null
+
+
+def pvalues_by_output(statistic: Statistic, draws: Draws, n_drawn: int) -> Floats:
+    """Return each output's p-value, adjusted for their number by the largest in each draw."""
+    observed = statistic.observed(by_output=True)
+    largest = statistic.null(draws, 0, min(n_drawn, _OUTPUT_DRAWS), by_output=True).max(axis=1)
+    reaching = np.count_nonzero(largest[:, None] >= _reach(observed), axis=0)
+    tails = [_tail(one, largest) if len(largest) > 10 * _TAIL else 1 for one in observed]
+    return np.minimum((1 + reaching) / (1 + len(largest)), np.where(reaching, 1, tails))
+
+
+def _reach(observed: Any) -> Any:
+    """Scores are in single precision. Ties count against rejection."""
+    return observed - 2e-5 * (1 + abs(observed))
 
 
 def _tail(observed: float, null: Floats) -> float:

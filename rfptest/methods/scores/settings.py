@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 from rfptest.data.study import Group, Study
@@ -17,8 +18,11 @@ from rfptest.methods.base import (
 )
 from rfptest.methods.outcome import penalty
 from rfptest.methods.scores.draws import count_permutations
+from rfptest.methods.scores.interaction import InteractionTest, scale_of
+from rfptest.methods.scores.judge import MAX_PERMUTED_ROWS
 from rfptest.methods.scores.pvalue import SMALLEST, Sampling
-from rfptest.methods.scores.steps import MAX_PERMUTED_ROWS, ScoreTest
+from rfptest.methods.scores.separate import SeparateTests
+from rfptest.methods.scores.steps import ScoreTest
 from rfptest.regression.predictors import NARROW
 from rfptest.support.blas import one_blas_thread
 from rfptest.support.limits import check_memory
@@ -29,6 +33,7 @@ _USUAL_DRAWS = 3999
 _MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
+_AXES = {"time": "time", "coordinates": "space"}
 _BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220
 
 
@@ -36,7 +41,8 @@ _BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220
 class Scores(Method):
     name = "scores"
     purpose = "whether a feature adds anything to the others"
-    options = frozenset({"given"})
+    options = frozenset({"given", "time", "coordinates", "event"})
+    takes_any_response = True
     refusals: ClassVar[Mapping[str, str]] = {
         "muting": "it mutes nothing; say what to allow for with given=",
         "X_test": "it uses every row; add the test rows to X",
@@ -58,7 +64,7 @@ class Scores(Method):
         labels = study.data.table.names.labels
         named = [_plain(labels[c]) for c in sorted(outside)] if "given" in options else None
         given = given if outside else []
-        exact = not given and study.is_independent
+        exact = not given and _is_exchangeable(study)
         requested, enough = (
             options.get("n_permutations"),
             common.enough_permutations(len(call.groups)),
@@ -107,7 +113,7 @@ class Scores(Method):
     def alone(self, study: Study) -> "Scores":
         """Return the same test with nothing given, for as many columns, and rows, as there are."""
         exact = (
-            study.is_independent
+            _is_exchangeable(study)
             and count_permutations(study.n_units) > self.n_permutations
             and study.n_units <= MAX_PERMUTED_ROWS
         )
@@ -117,6 +123,11 @@ class Scores(Method):
         return one_blas_thread()
 
     def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
+        if study.places.axes and study.data.response.values.shape[1] > 1:
+            return SeparateTests(study.compact(), partial(self._test, seed=seed))
+        return self._test(study, seed)
+
+    def _test(self, study: Study, seed: int) -> Test:
         return ScoreTest(study, self, seed)
 
     @property
@@ -127,6 +138,8 @@ class Scores(Method):
 
     def own_settings(self, study: Study) -> dict[str, Any]:
         return {
+            **study.places.described(),
+            **study.compact().data.response.described(),
             "given": self.named,
             "exact": self.exact,
             "stops_early": self.sampling.stops_early,
@@ -136,25 +149,64 @@ class Scores(Method):
     @staticmethod
     def null_hypothesis(settings: Described, subject: str | None) -> str:
         given = settings["given"]
+        if "sides" in settings:
+            return f"the effects of {subject} add up, on {settings['scale']}"
         condition = f", given {joined(given)}" if given else ""
+        response = "the responses" if "n_responses" in settings else "the response"
+        response = "the time to the event" if "n_events" in settings else response
         if subject is None:
             features = "the other features" if given else "the features"
-            return f"the response is independent of all {features}{condition}"
+            return f"all {features} are independent of {response}{condition}"
         if given is None and settings["n_columns"] > 1:
             condition = ", given the other features"
-        return f"{subject} is independent of the response{condition}"
+        return f"{subject} is independent of {response}{condition}"
 
     @staticmethod
-    def account(settings: Described) -> str:
+    def account(settings: Described, independent: bool) -> str:
         if settings["exact"]:
-            return "scores (exact for independent rows); the response permuted"
+            return f"scores{' (exact for independent rows)' * independent}; the response permuted"
         resampled = "by cluster" if settings["n_clusters"] else "by row"
-        return f"scores (approximate); errors resampled {resampled}"
+        errors = "martingale residuals" if "n_events" in settings else "errors"
+        if axes := [word for key, word in _AXES.items() if key in settings]:
+            errors += f" whitened by a covariance fitted in {' and '.join(axes)}, then"
+        return f"scores (approximate); {errors} resampled {resampled}"
 
     @staticmethod
     def draws_account(settings: Described) -> str:
         count = f"{'up to ' * settings['stops_early']}{settings['n_permutations']:,}"
         return count + ", with the tail extended past them" * settings["extends_tail"]
+
+
+@dataclass(frozen=True)
+class Interactions(Scores):
+    """The same settings, for tests of pairs."""
+
+    sides: Mapping[Group, tuple[Group, Group]]
+    """The two sides of each tested group."""
+
+    @classmethod
+    def of(cls, call: Call, common: Common, pairs: Sequence[tuple[Group, Group]]) -> Self:
+        """`call.groups` has each pair's columns together."""
+        plain = Scores.from_call(call, common)
+        given = sorted({*plain.given, *(column for group in call.groups for column in group)})
+        requested = call.options.get("n_permutations")
+        most = check_permutations(requested, _USUAL_DRAWS)
+        sampling = Sampling(most, requested is None, requested is None)
+        sides = dict(zip(call.groups, pairs, strict=True))
+        return cls(plain.common, most, given, plain.named, False, sampling, sides)
+
+    def _test(self, study: Study, seed: int) -> Test:
+        return InteractionTest(study, self, seed)
+
+    def own_settings(self, study: Study) -> dict[str, Any]:
+        labels = study.data.table.names.labels
+        sides = [[_plain(labels[c]) for c in side] for pair in self.sides.values() for side in pair]
+        return {**super().own_settings(study), "sides": sides, "scale": scale_of(study.compact())}
+
+
+def _is_exchangeable(study: Study) -> bool:
+    """Censoring may go with a feature that the event does not."""
+    return study.is_independent and study.data.response.event is None
 
 
 def _plain(label: Any) -> Any:

@@ -145,7 +145,7 @@ class Permuted(Statistic):
 
     def _drawn(self, draws: Draws, start: int, stop: int) -> Floats:
         errors = self._errors.take(draws.permutations(start, stop), axis=1)
-        if len(self._basis) > 1:
+        if len(self._basis) > 1 or np.ptp(self._basis) > 0:  # A plain mean stays at 0.
             errors -= (errors @ self._basis.T) @ self._basis
         return self._scores(errors)
 

@@ -107,7 +107,7 @@ class Trees(MutedMethod):
         return f"muting {muted} leaves the {model}'s test error unchanged"
 
     @staticmethod
-    def account(settings: Described) -> str:
+    def account(settings: Described, independent: bool) -> str:
         return (
             f"trees (Algorithm 1); {settings['n_trees']:,} {settings.get('learner', 'trees')} "
             f"of {settings['subsample_size']:,} rows; {muting_account(settings)}"

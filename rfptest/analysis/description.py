@@ -1,0 +1,37 @@
+"""The fit from which effects, shapes and curves are read: of the response as it is."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from rfptest.data.study import Study
+from rfptest.dependence.whitening import Whitening
+from rfptest.regression.predictors import Predictors
+from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.setup import outputs_of, predictors_of
+from rfptest.regression.survival import LOG_HAZARD_NOISE
+
+
+@dataclass(frozen=True)
+class Description:
+    response: ResponseFit
+    weighting: Whitening
+    """The whitening by the weights alone."""
+    variance_ratio: float
+    """The variance that effects are shares of, over that of the fit's target."""
+
+    @classmethod
+    def of(cls, study: Study, weighted: Predictors, seed: int) -> Self:
+        outputs, y = outputs_of(study), study.data.response
+        predictors = weighted
+        if study.places.axes:
+            predictors = predictors_of(study, weighted.given, outputs, seed)
+        censored = y.event is not None
+        response = ResponseFit(predictors, outputs, logistic=not y.names, plain=censored)
+        ratio = 1.0
+        if censored:
+            ratio = (response.full.span.fitted(outputs).var() + LOG_HAZARD_NOISE) / outputs.var()
+        return cls(response, weighted.whiten, float(ratio))
+
+    @property
+    def is_whitened(self) -> bool:
+        return self.response.predictors.whiten is not self.weighting

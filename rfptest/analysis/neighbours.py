@@ -1,0 +1,204 @@
+"""Looks for errors that follow the order of the rows, a date, or coordinates, unannounced."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfptest.data.design import standardized
+from rfptest.data.places import coordinate_pairs, is_named_like_time
+from rfptest.data.study import Study
+from rfptest.data.table import Table
+from rfptest.dependence.whitening import Whitening
+from rfptest.regression.logistic import chances
+from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.scales import tamed
+from rfptest.regression.setup import outputs_of, weighted_predictors
+from rfptest.regression.span import Projection
+from rfptest.regression.terms import columns_of, hats
+from rfptest.results.dependence import DependenceCheck
+from rfptest.support._random import permutation
+from rfptest.support.arrays import Floats, Indices
+from rfptest.support.blas import one_blas_thread
+
+# Of a long table, a few runs of neighbouring rows are looked at.
+_RUN, _N_RUNS = 300, 5
+_LEAST_ROWS, _MAX_COLUMNS = 20, 100
+_MAX_TIMES, _MAX_MAPS = 3, 2
+_N_NEAREST, _MAX_LAG = (4, 16), 30
+# In standard errors: for the nearest rows, and for the best of the further lags.
+_CLEAR, _CLEAR_LAG = 2.8, 3.8
+_LEAST_CORRELATION = 0.03
+_TRENDS = (["line"], ["rank"], ["level"])
+
+
+class _Axis(NamedTuple):
+    along: str
+    columns: tuple[int, ...] = ()
+
+
+def deferred_checks(study: Study) -> Any:
+    """Copy what the checks need, and return a function that runs them when a summary asks."""
+    rows = study.data.rows
+    if study.places.axes or len(rows) < _LEAST_ROWS:
+        return list
+    if len(rows) <= _RUN * _N_RUNS:
+        return partial(_run, [(study.copied(), None)])
+    samples: list[tuple[Study, list[_Axis] | None]] = [
+        (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
+    ]
+    return partial(_run, samples)
+
+
+def _axes(study: Study) -> list[_Axis]:
+    table = study.data.table
+    labels = table.names.labels if table.names.given else ()
+    times = [place for place, field in enumerate(table.fields) if field.kind == "time"]
+    times += [place for place, label in enumerate(labels) if is_named_like_time(label)]
+    times = [place for place in dict.fromkeys(times) if not table.n_levels[place]]
+    maps = [one for one in coordinate_pairs(labels) if not any(table.n_levels[c] for c in one)]
+    return [
+        *([_Axis("row order")] if study.clusters is None else []),
+        *(_Axis("time", (place,)) for place in times[:_MAX_TIMES]),
+        *(_Axis("coordinates", pair) for pair in maps[:_MAX_MAPS]),
+    ]
+
+
+def _runs(study: Study, axis: _Axis) -> Indices:
+    rows = study.data.rows
+    if not axis.columns:
+        starts = np.linspace(0, len(rows) - _RUN, _N_RUNS).astype(int)
+        return rows[(starts[:, None] + np.arange(_RUN)).ravel()]
+    points = np.column_stack([standardized(study.data.table.arrays[c][rows]) for c in axis.columns])
+    centres = points[np.linspace(0, len(rows) - 1, _N_RUNS).astype(int)]
+    near = [np.argpartition(np.square(points - one).sum(axis=1), _RUN)[:_RUN] for one in centres]
+    return rows[np.unique(near)]
+
+
+def _run(samples: list[tuple[Study, list[_Axis] | None]]) -> list[DependenceCheck]:
+    with one_blas_thread():
+        return [
+            check
+            for study, axes in samples
+            if study.data.response.varying.any()
+            for check in _checks(study, _axes(study) if axes is None else axes)
+        ]
+
+
+def _checks(study: Study, axes: list[_Axis]) -> Iterator[DependenceCheck]:
+    table = study.data.table
+    axes = [axis for axis in axes if axis.columns or not _is_sorted_by_y(study)]
+    if not axes:
+        return
+    errors, basis = _errors(study, axes)
+    for along, columns in axes:
+        points = np.array([table.arrays[c] for c in columns]).reshape(-1, table.n_rows).T
+        # Ties are in random order, since the file's may follow the response.
+        rows = permutation(0, table.n_rows) if columns else np.arange(table.n_rows)
+        rows = rows[np.isfinite(points[rows]).all(axis=1)]
+        if len(rows) < _LEAST_ROWS:
+            continue
+        if along == "coordinates":
+            pairings = [rows[_nearest(points[rows], count)] for count in _N_NEAREST]
+        else:
+            rows = rows[np.argsort(points[rows, 0], kind="stable")] if columns else rows
+            lags = range(1, min(_MAX_LAG, len(rows) // 4))
+            pairings = [np.array([rows[:-lag], rows[lag:]]) for lag in lags]
+        if study.clusters is not None:
+            pairings = [one[:, np.not_equal(*study.clusters[one])] for one in pairings]
+        own = errors if columns else _without_sort_keys(errors, table)
+        found = [_likeness(own, basis, pairs) for pairs in pairings]
+        clear = [
+            (correlation, z_score)
+            for lag, (correlation, z_score) in enumerate(found)
+            if z_score > (_CLEAR_LAG if lag and along != "coordinates" else _CLEAR)
+            and correlation > _LEAST_CORRELATION
+        ]
+        labels = [table.names.labels[column] for column in columns]
+        yield DependenceCheck(along, labels, *(clear or found)[0], bool(clear))
+
+
+def _errors(study: Study, axes: list[_Axis]) -> tuple[Floats, Floats]:
+    """Return what selected terms leave of the response, with outliers drawn in, and their basis."""
+    study = replace(study, clusters=None)
+    outputs, table = tamed(outputs_of(study, [])), study.data.table
+    given, kept = list(range(table.n_columns)), [c for axis in axes for c in axis.columns]
+    if table.n_columns > _MAX_COLUMNS:
+        sizes = [np.square(outputs @ standardized(one)).sum() for one in table.arrays]
+        given = sorted({*np.argsort(sizes)[-_MAX_COLUMNS:].tolist(), *kept})
+    # Curves and steps in the coordinates would take up the field itself.
+    maps = [axis.columns for axis in axes if axis.along == "coordinates"]
+    mapped = [column for pair in maps for column in pair]
+    predictors = weighted_predictors(study, 0, [c for c in given if c not in mapped])
+    fit = ResponseFit(predictors, outputs, plain=True)
+    # So would the many weak terms that dependent rows seem to call for.
+    terms = [
+        term
+        for term in fit.full.span.terms
+        if set(columns_of([term])) <= set(fit.full.strong) or [one.kind for one in term] in _TRENDS
+    ]
+    search = fit.search(predictors.empty_span().extend(terms))
+    if maps:
+        search.run(predictors.of_columns(mapped).only("line"), products=False)
+    errors = outputs - search.span.fitted(outputs)
+    if fit.prices.discrete and not study.data.response.names:
+        errors = (outputs > outputs.min(axis=1, keepdims=True)) - chances(search.span, outputs)
+    reach = 3 * errors.std(axis=1, keepdims=True)
+    errors = np.clip(errors, -reach, reach) * (reach > 1e-6)
+    return errors - errors.mean(axis=1, keepdims=True), search.span.basis
+
+
+def _nearest(points: Floats, count: int) -> Indices:
+    """Return each pair of near rows once, as two rows of places."""
+    from scipy.spatial import KDTree
+
+    others = KDTree(points).query(points, count + 1)[1].ravel()
+    pairs = np.sort([np.repeat(np.arange(len(points)), count + 1), others], axis=0)
+    return np.unique(pairs[:, pairs[0] < pairs[1]], axis=1)
+
+
+def _likeness(errors: Floats, basis: Floats, pairs: Indices) -> tuple[float, float]:
+    """Return a correlation, and a z-score that uneven noise does not inflate."""
+    products = (errors[:, pairs[0]] * errors[:, pairs[1]]).sum(axis=0)
+    if not products.any():
+        return 0.0, 0.0
+    variance = np.square(errors[:, pairs]).sum(axis=0).mean()
+    # Fitting a term that neighbours share makes their errors unlike.
+    total = products.sum() + variance * np.vdot(basis[:, pairs[0]], basis[:, pairs[1]])
+    correlation = min(total / len(products) / variance, 1)
+    return round(float(correlation), 3), round(float(total / np.linalg.norm(products)), 2)
+
+
+def _is_sorted_by_y(study: Study) -> bool:
+    """Tell whether the response runs one way, in the whole table or within a feature's levels."""
+    response, most = study.data.response, study.data.table.n_rows // 5
+    keys = [*response.values.T, *([] if response.event is None else [1.0 * response.event])]
+    if len(response.classes) > 2:
+        _, firsts, codes = np.unique(response.values.argmax(axis=1), True, True)
+        keys = [firsts[codes]]
+    changes = [np.diff(np.nan_to_num(one)) != 0 for one in study.data.table.arrays]
+    changes = [one for one in changes if np.count_nonzero(one) <= most]
+    for steps in (sign * np.diff(key) for key in keys if np.ptp(key) for sign in (1, -1)):
+        if (steps >= 0).all() or any(one[steps < 0].all() for one in changes):
+            return True
+    return False
+
+
+def _without_sort_keys(errors: Floats, table: Table) -> Floats:
+    """Where the rows are sorted by a feature, any misfit in it would pass for dependence."""
+    terms = []
+    for values, n_levels in zip(table.arrays, table.n_levels, strict=True):
+        known = ~np.isnan(values)
+        before, after = values[known][:-1], values[known][1:]
+        n_runs = 1 + np.count_nonzero(before != after)
+        if n_runs <= table.n_rows // 5 and n_runs == len(np.unique(values[known])):
+            terms += [*(values == level for level in np.unique(values[known]))]
+        elif not n_levels and len(after) and ((before <= after).all() or (before >= after).all()):
+            terms += [*hats(np.arange(float(table.n_rows))), *hats(standardized(values))]
+        if len(terms) > table.n_rows // 4:
+            break
+    return (
+        Projection.onto(np.array(terms, float), Whitening()).residual(errors) if terms else errors
+    )

@@ -1,0 +1,45 @@
+"""Puts each column's shape in the user's terms: their classes, levels and responses."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from rfptest.analysis.shapes import shape_of
+from rfptest.data.study import Study
+from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.scales import normal_scores, tamed
+from rfptest.regression.terms import columns_of
+
+
+class Pattern(NamedTuple):
+    shape: str = ""
+    points_to: Hashable = None
+    """A class, or which of several responses the shape is of."""
+    top_level: Hashable = None
+
+
+class Patterns:
+    def __init__(self, study: Study, response: ResponseFit) -> None:
+        self._study, self._response = study, response
+        self._target = (tamed if study.places.axes else normal_scores)(response.target)
+        if study.data.response.event is not None:
+            self._target = response.target
+        self._outputs = study.data.response.output_names()
+
+    def of(self, column: int, verdict: str, lead: Hashable = None) -> Pattern:
+        """`lead` is the one of several responses that the column acts on most surely."""
+        if verdict == "no evidence":
+            return Pattern()
+        y, predictors, target = self._study.data.response, self._response.predictors, self._target
+        terms = self._response.full.span.terms if verdict == "matters" else []
+        span = predictors.empty_span().extend([t for t in terms if column not in columns_of([t])])
+        if lead is not None:
+            target = target[[self._outputs.index(lead)]]
+        word, output, level = shape_of(predictors.variable(column), span, target)
+        pointed = None
+        if y.names:
+            pointed = self._outputs[output] if lead is None else lead
+        elif y.classes and (word != "varies" or level is not None):
+            two = len(y.classes) == 2
+            pointed = y.classes[word not in ("falls", "dips")] if two else self._outputs[output]
+        levels = ("missing", *self._study.data.table.fields[column].levels)
+        return Pattern(word, pointed, None if level is None else levels[level])

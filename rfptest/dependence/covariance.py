@@ -1,0 +1,139 @@
+"""Fits the covariance of errors in time and space, and returns the map that whitens them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rfptest.data.places import Places
+from rfptest.dependence.coarse import TileSums
+from rfptest.dependence.components import (
+    Component,
+    Pairs,
+    seasonal,
+    usual_components,
+    with_a_grain,
+)
+from rfptest.dependence.likelihood import Observed, Sample, maximized
+from rfptest.dependence.seasons import periods_in
+from rfptest.dependence.tiles import spacing
+from rfptest.dependence.vecchia import ONE_BLOCK, Innovations, blocks_of, order_of
+from rfptest.dependence.whitening import Whitening
+from rfptest.support._random import permutation
+from rfptest.support.arrays import Floats, Indices
+
+# A long table's likelihood is that of a few runs of rows, and of two scatterings.
+_SAMPLE_ROWS, _N_RUNS = 256, 5
+_MAX_OUTPUTS, _MAX_SEASONS = 24, 3
+# What a season or a grain must add to the log likelihood.
+_WORTHWHILE = 4.0
+
+
+class Covariance:
+    """A mixture of components, which is refined each time that it is fitted."""
+
+    def __init__(self, places: Places, clusters: Indices | None) -> None:
+        self._places, self._clusters = places, clusters
+        order = order_of(places, clusters)
+        self._blocks, self._is_short = list(blocks_of(places, order)), len(order) <= ONE_BLOCK
+        self._rows = [order] if self._is_short else list(_sampled(order))
+        dtype = np.float32 if self._is_short else np.float64
+        self._samples = [Sample(self._pairs(rows, dtype)) for rows in self._rows]
+        self._components = usual_components(places, clusters is not None)
+        for sample in self._samples:
+            sample.add(self._components)
+        self._weights = np.r_[1, np.full(len(self._components), 1 / len(self._components))]
+        self._periods: list[float] = []
+
+    def fit(self, errors: Floats, terms: Floats, rough: bool = False) -> Whitening:
+        """`errors` are outputs by rows. `terms`, a constant among them, were fitted to them.
+
+        A `rough` fit is quicker, and serves to start another.
+        """
+        if errors.std() < 1e-7:
+            return Whitening()
+        errors = errors[:: len(errors) // _MAX_OUTPUTS + 1] / errors.std()
+        data = [
+            Observed(
+                sample,
+                errors[:, rows],
+                _basis(terms[:, rows] if self._is_short else terms[:0, rows]),
+            )
+            for sample, rows in zip(self._samples, self._rows, strict=True)
+        ]
+        self._refit(data, [], rough)
+        places = self._places
+        if places.coordinates is not None and not rough:
+            plain = [(weight, one) for one, weight in self._mixture() if one.reach < np.inf]
+            # A component counts by how much it varies over short distances.
+            plain.sort(key=lambda pair: -pair[0] / pair[1].reach ** 0.5)
+            grains = with_a_grain([one for _, one in plain[:2]], places.coordinates)
+            if plain:
+                self._refit(data, list(grains), rough)
+        whiten: Whitening = Innovations(self._blocks, self._among)
+        while places.time is not None and len(self._periods) < 2 * _MAX_SEASONS:
+            step = spacing(places.time)
+            periods = periods_in(_left(whiten, errors, terms)[0], places.time[:, 0], step)
+            periods = [p for p in periods if not np.isclose(p, self._periods, 1e-3, 0).any()]
+            self._periods += periods
+            seasons = [one for period in periods for one in seasonal(period, step)]
+            if not (seasons and self._refit(data, seasons, rough)):
+                break
+            whiten = Innovations(self._blocks, self._among)
+        for points in () if self._is_short else self._scales():
+            whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
+        return whiten
+
+    def _refit(self, data: Sequence[Observed], more: list[Component], rough: bool) -> bool:
+        """Fit the weights again, and keep `more` components if they are worthwhile."""
+        for sample in self._samples if more else ():
+            sample.add(more)
+        start = np.r_[self._weights, np.zeros(len(more))]
+        weights = maximized(data, start, _WORTHWHILE * bool(more), rough)
+        if weights is None:
+            for sample in self._samples:
+                sample.drop(len(more))
+            return False
+        self._weights, self._components = weights, self._components + more
+        return True
+
+    def _mixture(self) -> list[tuple[Component, float]]:
+        pairs = zip(self._components, self._weights[1:].tolist(), strict=True)
+        return [(one, weight) for one, weight in pairs if weight > 0]
+
+    def _pairs(self, rows: Indices, dtype: type = np.float64) -> Pairs:
+        clusters = None if self._clusters is None else self._clusters[rows]
+        return Pairs(self._places.take(rows), clusters, dtype)
+
+    def _among(self, rows: Indices) -> Floats:
+        if self._is_short:
+            return self._samples[0].covariance(self._weights)
+        pairs, matrix = self._pairs(rows), self._weights[0] * np.eye(len(rows))
+        for one, weight in self._mixture():
+            matrix += weight * one(pairs)
+        return matrix
+
+    def _scales(self) -> Iterator[Floats]:
+        """Yield the rows' places in space, in time, and in each season."""
+        yield from self._places.axes
+        for period in self._periods if self._places.time is not None else ():
+            angles = 2 * np.pi * np.round(self._places.axes[-1] / period % 1, 3)
+            yield np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def _sampled(order: Indices) -> Iterator[Indices]:
+    n_rows = len(order)
+    for start in np.linspace(0, n_rows - _SAMPLE_ROWS, min(n_rows // _SAMPLE_ROWS + 1, _N_RUNS)):
+        yield order[int(start) : int(start) + _SAMPLE_ROWS]
+    for size in (n_rows, int(np.sqrt(n_rows * _SAMPLE_ROWS)))[: 1 + (n_rows > 16 * _SAMPLE_ROWS)]:
+        yield order[(n_rows - size) // 2 + permutation(size, size)[:_SAMPLE_ROWS]]
+
+
+def _basis(terms: Floats) -> Floats:
+    _, sizes, axes = np.linalg.svd(terms, full_matrices=False)
+    return axes[sizes > 1e-9 * sizes.max(initial=0)]
+
+
+def _left(whiten: Whitening, errors: Floats, terms: Floats) -> tuple[Floats, Floats]:
+    """Return whitened errors with the terms fitted again, and a basis of the whitened terms."""
+    basis, errors = _basis(whiten(terms)), whiten(errors)
+    return errors - errors @ basis.T @ basis, basis

@@ -1,0 +1,52 @@
+"""What is left of a response once some terms are fitted, for directions to be scored against."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rfptest.regression.families import Counts, Family
+from rfptest.regression.logistic import as_chances
+from rfptest.regression.span import Projection
+from rfptest.support.arrays import Floats
+
+_LEAST_CHANCE = 0.005
+_LEAST_TRUST = 1e-3
+
+
+class Errors(NamedTuple):
+    values: Floats
+    """Outputs by rows, whitened."""
+    trust: Floats | None = None
+    """How much each row has to tell, from 0 to 1, unless all are alike."""
+    variances: Floats | None = None
+    """Those of the values, where a model gives them."""
+
+
+def plain_errors(span: Projection, target: Floats) -> Errors:
+    return Errors(span.residual(span.whiten(target)))
+
+
+def class_errors(span: Projection, target: Floats) -> Errors:
+    """Only a row whose class is in doubt has much to tell."""
+    fitted = np.clip(as_chances(span.explained(target), target), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    variances = fitted * (1 - fitted) * np.ptp(target, axis=1, keepdims=True) ** 2
+    doubt = np.sqrt(variances.sum(axis=0))
+    return Errors(plain_errors(span, target).values, doubt / doubt.max(), variances)
+
+
+def family_errors(span: Projection, families: Sequence[Family], rows_alike: bool) -> Errors:
+    """Fit the terms on each family's own scale.
+
+    If rows are `alike`, independent and unweighted, each counts by its variance, as in the
+    family's own score test.
+    """
+    design = span.plain_design()
+    means, variances = np.array([one.moments(one.fit(design)) for one in families]).swapaxes(0, 1)
+    errors = np.array([one.y for one in families]) - means
+    if not rows_alike:
+        return plain_errors(span, errors)
+    if isinstance(families[0], Counts):  # They seldom vary just as much as Poisson's law says.
+        variances *= np.square(errors).sum() / variances.sum()
+    trust = np.maximum(variances.sum(axis=0) / (variances.sum(axis=0).max() or 1), _LEAST_TRUST)
+    return Errors(errors / trust, trust, variances / trust**2)

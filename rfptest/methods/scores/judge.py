@@ -1,0 +1,70 @@
+"""Chooses how a study's errors are resampled, and turns directions into an outcome."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rfptest.data.study import Study
+from rfptest.dependence.whitening import Whitening
+from rfptest.methods.outcome import Outcome
+from rfptest.methods.scores.directions import Directions
+from rfptest.methods.scores.draws import Draws, count_permutations
+from rfptest.methods.scores.errors import Errors
+from rfptest.methods.scores.pvalue import pvalue_of, pvalues_by_output
+from rfptest.methods.scores.statistic import Multiplied, Permuted, Statistic
+from rfptest.regression.span import Projection, Span
+from rfptest.support._random import derive, permutation
+from rfptest.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from rfptest.methods.scores.settings import Scores
+
+FITS, _DRAWS, _SETS = range(3)
+# A longer table is not permuted, but cut into this many sets of rows.
+MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
+
+
+class Judge:
+    """`uneven` says that the errors of some rows are nothing like the others'."""
+
+    def __init__(self, study: Study, settings: "Scores", seed: int, uneven: bool) -> None:
+        self._settings, self._response = settings, study.data.response
+        self._sets, self._arbitrary = study.clusters, study.clusters is None
+        n_rows, weighted = study.data.table.n_rows, study.data.weights is not None
+        if (
+            self._arbitrary
+            and (n_rows > MAX_PERMUTED_ROWS or uneven or weighted)
+            and not settings.exact
+        ):
+            self._sets = permutation(derive(seed, _SETS), n_rows) % _N_SETS
+        size = n_rows if self._sets is None else int(self._sets.max()) + 1
+        every = settings.exact and settings.n_permutations >= count_permutations(n_rows)
+        self._draws = Draws(size, derive(seed, _DRAWS), every)
+
+    def __call__(
+        self, span: Projection, errors: Errors, listed: Iterable[Directions], trust: Floats | None
+    ) -> Outcome:
+        values = errors.values
+        loss = float(np.square(values).mean())
+        if self._settings.exact:  # A row's weight is permuted with its response.
+            values, span = span.whiten(values), Span(span.n_rows, Whitening())
+        listed = listed if loss > 1e-11 else ()
+        if self._sets is None:
+            statistic: Statistic = Permuted(span, values / (loss**0.5 or 1), listed, trust)
+        else:
+            if errors.trust is not None:
+                trust = errors.trust * (1 if trust is None else trust)
+            statistic = Multiplied(
+                span, values, listed, trust, self._sets, self._arbitrary, errors.variances
+            )
+        each = np.ones(len(self._response.names))
+        if statistic.is_empty:
+            return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
+        pvalue, observed, null = pvalue_of(statistic, self._draws, self._settings.sampling)
+        z_score = (observed - null.mean()) / null.std() if null.std() > 1e-4 else 0.0
+        if len(each):
+            each[self._response.varying] = pvalues_by_output(statistic, self._draws, len(null))
+        return Outcome(
+            pvalue, observed, float(z_score), loss, loss, null, by_response=tuple(each.tolist())
+        )

@@ -1,0 +1,41 @@
+"""The scales on which a response may be fitted."""
+
+import numpy as np
+
+from rfptest.support.arrays import Floats
+
+_MAX_KURTOSIS, _MAX_SKEW = 6, 1.0
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Replace each output by the normal quantiles of its ranks, which tames outliers and skew."""
+    from scipy.special import ndtri
+
+    scores = np.empty(values.shape)
+    for row, own in zip(scores, values, strict=True):
+        _, places, counts = np.unique(own, return_inverse=True, return_counts=True)
+        row[:] = ndtri((np.cumsum(counts) - counts / 2) / len(own))[places]
+    scores -= scores.mean(axis=1, keepdims=True)
+    return scores / scores.std(axis=1, keepdims=True)
+
+
+def is_tame(errors: Floats) -> bool:
+    """Tell whether no output has outliers."""
+    squares = np.square(errors)
+    return bool(
+        (np.square(squares).mean(axis=1) <= _MAX_KURTOSIS * squares.mean(axis=1) ** 2).all()
+    )
+
+
+def tamed(outputs: Floats) -> Floats:
+    """Return each output with a spread of 1, as normal scores if it is skewed or has outliers.
+
+    Ranks alone would bend a trend or a field, and make its errors uneven.
+    """
+    units = outputs / outputs.std(axis=1, keepdims=True)
+    return np.vstack(
+        [
+            one if is_tame(one) and abs(np.mean(one**3)) < _MAX_SKEW else normal_scores(one)
+            for one in units[:, None]
+        ]
+    )
