@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
-TEST_TOOLS := pytest pytest-xdist polars "dask[dataframe]"
+TEST_TOOLS := pytest pytest-xdist polars openpyxl odfpy xlwt "dask[dataframe]"
 
-.PHONY: demo test lint sanitize emulate oldest packages bench-tools
+.PHONY: demo test lint fuzz sanitize emulate oldest packages bench-tools
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -18,6 +18,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+
+# Reads mutated files for SECONDS.
+SECONDS ?= 600
+fuzz: $(VENV)/.dev
+	$(BIN)/python tests/files/fuzz.py $(SECONDS)
 
 # Builds a copy of the tracked files in build/$(1), with $(2) in the environment.
 define build_copy

@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import re
 import time
 import warnings
 import zlib
@@ -29,6 +30,13 @@ def mean_time(function: Callable[[], Any], at_least: float = 0.1) -> float:
         function()
         calls += 1
     return elapsed / calls
+
+
+def resident(field: str) -> float:
+    """Return this process's VmRSS, or its peak VmHWM, in MB. Linux only."""
+    return (
+        int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+    )
 
 
 def machine() -> str:

@@ -1,7 +1,6 @@
 """Rows in time and space: level, power, the notice, intervals, and cost."""
 
 import multiprocessing
-import resource
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import arguments, machine, markdown, mean_time, publish, rejections, simulate
+from common import arguments, machine, markdown, mean_time, publish, rejections, resident, simulate
 from fields import NULL, WEAK, Field, fields
 from numpy.random import Generator
 from yardstick import NOISES, TRUTHS, plant, tables
@@ -165,9 +164,10 @@ def _cost(n: int) -> tuple[float, float]:
     drawn = np.array([wavy(points, random) + 0.3 * random.normal(size=n) for _ in range(6)]).T
     X, y = drawn[:, :5], drawn[:, 0] + drawn[:, 5]
     rfptest.importance(X[:99], y[:99], coordinates=points[:99], **SCORES)  # Loads the code.
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    Path("/proc/self/clear_refs").write_text("5")
+    before = resident("VmRSS")
     seconds = mean_time(partial(rfptest.importance, X, y, coordinates=points, rng=0, **SCORES), 0)
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
+    return seconds, resident("VmHWM") - before
 
 
 def cost(flags: Namespace) -> None:

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import re
 import signal
 import threading
 import time
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, markdown, mean_time, publish
+from common import arguments, markdown, mean_time, publish, resident
 from engine import friedman, scikit_trees
 from peer import cficv
 from sklearn.ensemble import RandomForestRegressor
@@ -43,12 +42,6 @@ def scikit_algorithm_1(X: Floats, y: Floats, column: int) -> float:
     scores = each @ (y[n:] - each.mean(axis=0))
     null = random.permuted(np.tile(scores, (999, 1)), axis=1)[:, :125].sum(axis=1)
     return (1 + (null >= scores[:125].sum()).sum()) / 1000
-
-
-def resident(field: str) -> float:
-    return (
-        int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
-    )
 
 
 def _cost(n: int, p: int, n_test: int, options: dict[str, Any]) -> tuple[float, float]:

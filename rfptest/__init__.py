@@ -17,9 +17,11 @@ from rfptest.api import (
 )
 from rfptest.compare import compare_ensembles
 from rfptest.engine.inspect import Tree
+from rfptest.files.options import ReadOptions
 from rfptest.forests.forest import Forest
 from rfptest.methods.trees.conditions import Conditions, check_conditions
 from rfptest.options import AnalysisOptions, ImportanceOptions, Options
+from rfptest.reading import read_table
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
 from rfptest.results.dependence import DependenceCheck
@@ -47,6 +49,7 @@ __all__ = [
     "MediationResult",
     "Options",
     "PermutationResult",
+    "ReadOptions",
     "ResolutionWarning",
     "Tree",
     "__version__",
@@ -60,6 +63,7 @@ __all__ = [
     "load",
     "mediation_test",
     "overall_test",
+    "read_table",
 ]
 
 

@@ -259,7 +259,9 @@ def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type
         given["adjust"] = options["adjust"] or "none"
     if "progress" in options:
         given["progress"] = bool(options["progress"])
-    check_response(method_named(given), y)
+    method = method_named(given)
+    if not hasattr(X, "fit"):  # A model in place of the table has an error of its own.
+        check_response(method, y)
     return Call(X, load_study(X, y, given), [], given)
 
 

@@ -14,7 +14,8 @@ PACKAGE = ROOT / "rfptest"
 LAYERS = [
     "version", "support", "data", "files", "kernels", "engine", "_split", "_tree", "fast",
     "forests", "dependence", "regression", "muting", "methods", "running", "results", "analysis",
-    "datasets", "options", "api", "compare", "selector", "command", "moved", "__init__", "__main__",
+    "datasets", "options", "reading", "api", "compare", "selector", "command", "moved",
+    "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")

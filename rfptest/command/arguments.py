@@ -2,10 +2,12 @@
 
 import argparse
 import re
+import shlex
 from typing import Any, NoReturn
 
 from rfptest.data.dates import ORDERS
 from rfptest.data.response import TASKS
+from rfptest.files.options import ReadOptions
 from rfptest.methods.outcome import ADJUSTMENTS
 from rfptest.methods.registry import METHODS
 from rfptest.methods.trees.losses import LOSSES
@@ -15,6 +17,8 @@ from rfptest.version import __version__
 
 FORMATS = ("table", "csv", "json")
 
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+_FILE = "a table, as text, a workbook or a statistical file; or - for standard input"
 _COMMANDS = {
     "analyze": "find which features matter, how much and in what way (start here)",
     "test": "test one feature, or several as a group",
@@ -65,6 +69,16 @@ _OPTION_NAMES = re.compile(
 )
 
 
+_READING_OPTIONS = re.compile(
+    rf"""(?<!['"\w-])({"|".join(ReadOptions.__annotations__)})=(?:True|\[?('[^']*'|-?\d[\d.]*\b)\]?)?"""
+)
+
+
+def _reading_flag(match: re.Match[str]) -> str:
+    flag, value = f"--{match[1].replace('_', '-')}", (match[2] or "").strip("'")
+    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}" if value else flag
+
+
 def in_flags(message: str) -> str:
     """Reword a message from the library, which names Python options, with the command's flags."""
 
@@ -74,6 +88,7 @@ def in_flags(message: str) -> str:
         return f"--{name} {match[2]}" if match[1] else f"--{name}"
 
     message = _OPTION_NAMES.sub(flag, re.sub(r"\w+= \((--\w+)\)", r"\1", message))
+    message = _READING_OPTIONS.sub(_reading_flag, message)
     message = re.sub(r"^(time|coordinates|event)\b", r"--\1", message)
     message = (
         message.replace("clusters=", "--clusters")
@@ -104,8 +119,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         command.set_defaults(given=None, test_file=None)
         _add_columns(command, name)
         _add_test(command, name)
-        _add_reading(command)
+        _add_reading(command, name)
         _add_output(command)
+    purpose = "show how each column of a file is read"
+    command = commands.add_parser("inspect", help=purpose, description=purpose, allow_abbrev=False)
+    command.add_argument("file", metavar="FILE", help=_FILE)
+    command.add_argument("--target", nargs=1, metavar="COLUMN", help="helps to find the header")
+    _add_reading(command, "inspect")
     flags = parser.parse_args(argv)
     if flags.file is None and len(flags.target) > 1:  # It came last, after --target.
         flags.file = flags.target.pop()
@@ -116,13 +136,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
 def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     group = parser.add_argument_group("data", "List columns with spaces or commas between them.")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
     add = group.add_argument
     add(
         "file",
         nargs="?",
         metavar="FILE",
-        help="a CSV, TSV, Parquet or xlsx file, or - for standard input",
+        help=_FILE,
     )
     add("--target", required=True, nargs="+", metavar="COLUMN", help="the response, or several")
     meaning = (
@@ -133,7 +152,7 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
         "--feature",
         required=command in ("test", "mediation"),
         help=meaning,
-        **several,
+        **_SEVERAL,
     )
     if command != "analyze":
         add(
@@ -152,15 +171,13 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
             help="columns to test together",
         )
     if command == "mediation":
-        add("--mediator", required=True, help="the possible mediator", **several)
+        add("--mediator", required=True, help="the possible mediator", **_SEVERAL)
     if command == "interaction":
-        add("--first", help="in place of two --features: one side, of several columns", **several)
-        add("--second", help="the other side", **several)
-    add("--drop", help="columns to leave out altogether", **several)
-    add("--categorical", help="columns whose numbers are only codes", **several)
+        add("--first", help="in place of two --features: one side, of several columns", **_SEVERAL)
+        add("--second", help="the other side", **_SEVERAL)
     add("--clusters", metavar="COLUMN", help="the site, patient or other unit that rows share")
     add("--time", metavar="COLUMN", help="each row's date or time, if close rows are alike")
-    add("--coordinates", help="each row's place: 2 or 3 columns, such as lon lat", **several)
+    add("--coordinates", help="each row's place: 2 or 3 columns, such as lon lat", **_SEVERAL)
     add(
         "--event",
         metavar="COLUMN[=VALUE]",
@@ -199,22 +216,33 @@ def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
         )
 
 
-def _delimiter(text: str) -> str:
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise argparse.ArgumentTypeError("give one character, or tab or space")
-    return delimiter
-
-
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group(
         "reading", "Needed only where a file is ambiguous."
     ).add_argument
-    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number from 1")
-    add("--test-sheet", metavar="NAME", help="the same, for --test-file")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="a workbook's sheet or an archive's file, by name or number from 1",
+    )
+    if command != "inspect":
+        add("--test-sheet", metavar="NAME", help="the same, for --test-file")
     add("--header-line", type=int, metavar="N", help="the line with the column names")
+    add("--no-header", action="store_true", help="the file has no names; call its columns 1, 2...")
+    add(
+        "--skip-lines",
+        "--skip-rows",
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help="lines to leave out, as in 2 5-7",
+    )
+    add(
+        "--keep-rows", action="store_true", help="keep rows that look like units, totals or remarks"
+    )
+    add("--transpose", action="store_true", help="the file has a row for each feature")
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
-    add("--delimiter", type=_delimiter, metavar="CHAR", help="what separates the cells")
+    add("--delimiter", metavar="CHAR", help="what separates the cells")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
     add("--date-order", choices=ORDERS, help="of dates such as 01/02/2024")
     add(
@@ -224,6 +252,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="WORD",
         help="another spelling of a missing value",
     )
+    add("--not-na", action="append", metavar="WORD", help="a word, such as NA, that is no gap")
+    add("--last-year", type=int, metavar="YEAR", help="the latest that two digits stand for (2039)")
+    add("--numeric", help="columns of digits that are numbers, not codes", **_SEVERAL)
+    add("--categorical", help="columns whose numbers are only codes", **_SEVERAL)
+    add("--drop", help="columns to leave out altogether", **_SEVERAL)
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:

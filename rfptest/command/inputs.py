@@ -1,19 +1,22 @@
 """From the command's files and flags to the arguments of a test."""
 
 from argparse import Namespace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from rfptest.data.encode import encode
 from rfptest.data.oddities import oddity_of
-from rfptest.data.sources import Coded, Source, code_array, is_missing, take
-from rfptest.files.columns import FileColumns, match_names
-from rfptest.files.layout import RawTable, as_name
-from rfptest.files.read import FileOptions, read_table
+from rfptest.data.sources import Coded, Source, code_array, is_missing
+from rfptest.files.columns import FileColumns
+from rfptest.files.options import Request
+from rfptest.files.raw import as_name
 from rfptest.support.checks import DataWarning, listing, warn
 from rfptest.support.words import joined
 
-_ODDITIES = {
+ODDITIES = {
     "constant": "constant or empty, so never significant",
     "identifier": "like an ID or a row number, so consider --drop or --clusters",
     "free text": "free text, read as categories, so consider --drop",
@@ -21,60 +24,23 @@ _ODDITIES = {
 }
 
 
+def open_file(path: str, flags: Namespace, **more: Any) -> FileColumns:
+    target = as_name(flags.target[0]) if flags.target else None
+    clusters = getattr(flags, "clusters", None)
+    return FileColumns(
+        path, Request.of({**vars(flags), "target": target, "as_text": clusters, **more})
+    )
+
+
 class Inputs:
     """The table, target and data options that a command line describes."""
 
     def __init__(self, flags: Namespace) -> None:
-        self._flags = flags
-        raw = self._open(flags.file, flags.sheet)
-        self._names = raw.names
-        self._targets = list(dict.fromkeys(match_names(flags.target, raw.names, "--target")))
-        self.target = joined(self._targets, 3)
-        self._dropped = match_names(flags.drop, raw.names, "--drop")
-        self._categorical = match_names(flags.categorical, raw.names, "--categorical")
-        self._roles = dict.fromkeys(self._targets, "--target")
-        event, equals, value = (flags.event or "").partition("=")
-        if flags.event in raw.names:
-            event, equals = flags.event, ""
-        clusters, weights, time, self._event = (
-            self._with_role(word, flag)
-            for word, flag in (
-                (flags.clusters, "--clusters"),
-                (flags.weights, "--weights"),
-                (flags.time, "--time"),
-                (flags.event and event, "--event"),
-            )
-        )
-        self._event_value = value if equals else None
-        axes = match_names(flags.coordinates, raw.names, "--coordinates")
-        axes = [str(self._with_role(name, "--coordinates")) for name in axes]
-        if dropped := [name for name in self._targets if name in self._dropped]:
-            raise ValueError(f"--drop names the target, {dropped[0]!r}; take it off the list")
-        features = [name for name in raw.names if name not in {*self._dropped, *self._roles}]
-        if flags.command in ("analyze", "overall") and flags.features:
-            wanted = match_names(flags.features, features, "--features")
-            features = [name for name in features if name in wanted]
-        if not features:
-            raise ValueError("no feature is left beside the target; check --drop and --delimiter")
-
-        columns, self.y = self._with_target(raw, None)
-        self.X = {name: self._read(columns, name, None) for name in features}
+        self._flags, self._file = flags, open_file(flags.file, flags)
+        with _noted(self._file) as self.notes:
+            self._load()
         if flags.command != "analyze":  # Its summary does.
             _point_out(self.X)
-        self.options: dict[str, Any] = {
-            "categorical": [n for n in features if n in self._categorical]
-        }
-        if set(self._targets) <= set(self._categorical):
-            self.options["task"] = "classification"
-        for option, name in (("clusters", clusters), ("sample_weight", weights), ("time", time)):
-            if name is not None:
-                self.options[option] = _complete(columns, name, option == "clusters")
-        if axes:
-            self.options["coordinates"] = {name: _complete(columns, name, False) for name in axes}
-        if self._event is not None:
-            self.options["event"] = _events(
-                columns.read(self._event), self._event, self._event_value
-            )
         if flags.test_file is not None:
             self._add_test_file()
         elif flags.test_sheet is not None:
@@ -82,88 +48,136 @@ class Inputs:
 
     def features(self, words: list[str], flag: str) -> list[str]:
         """Return the features that a flag names."""
-        names = match_names(words, self._names, flag)
+        return self._unused(self._file.match(words, flag), self.X, flag)
+
+    def _unused(self, names: list[str], features: Collection[str], flag: str) -> list[str]:
         for name in names:
-            if name not in self.X:
+            if name not in features:
                 role = self._roles.get(name, "--drop")
                 raise ValueError(f"{flag} names {name!r}, and so does {role}; give it one role")
         return names
 
-    def _with_role(self, word: str | None, flag: str) -> str | None:
-        """Return the one column that a flag names, which is then no feature."""
+    def _load(self) -> None:
+        flags, file = self._flags, self._file
+        self._targets = list(dict.fromkeys(file.match(flags.target, "--target")))
+        self.target = joined(self._targets, 3)
+        self._roles = dict.fromkeys(self._targets, "--target")
+        file.set_types()
+        event, equals, value = (flags.event or "").partition("=")
+        if flags.event is None or flags.event in file.names:
+            event, equals = flags.event, ""
+        clusters, weights, time, event = (
+            self._with_role(word, flag)
+            for word, flag in (
+                (flags.clusters, "--clusters"),
+                (flags.weights, "--weights"),
+                (flags.time, "--time"),
+                (event, "--event"),
+            )
+        )
+        axes = [
+            self._with_role(name, "--coordinates")
+            for name in file.match(flags.coordinates, "--coordinates")
+        ]
+        features = self._features()
+        file.require(self._targets + [event] * bool(event))
+        self.y = self._response(file, False)
+        self.X = {name: file.read(name) for name in features}
+        self.options: dict[str, Any] = {
+            "categorical": [n for n in features if n in file.categorical]
+        }
+        if set(self._targets) <= file.categorical:
+            self.options["task"] = "classification"
+        for option, name in (("clusters", clusters), ("sample_weight", weights), ("time", time)):
+            if name:
+                self.options[option] = _complete(file, name, option == "clusters")
+        if axes:
+            self.options["coordinates"] = {name: _complete(file, name, False) for name in axes}
+        if event:
+            self.options["event"] = _events(file.read(event), event, value if equals else None)
+
+    def _features(self) -> list[str]:
+        flags, file = self._flags, self._file
+        dropped = file.match(flags.drop, "--drop")
+        if lost := [name for name in self._targets if name in dropped]:
+            raise ValueError(f"--drop names the target, {lost[0]!r}; take it off the list")
+        taken = {*dropped, *self._roles}
+        features = [name for name in file.names if name not in taken]
+        if flags.command in ("analyze", "overall") and flags.features:
+            wanted = set(
+                self._unused(file.match(flags.features, "--features"), features, "--features")
+            )
+            features = [name for name in features if name in wanted]
+        if not features:
+            raise ValueError("no feature is left beside the target; check --drop and --delimiter")
+        return features
+
+    def _with_role(self, word: str | None, flag: str) -> str:
+        """Return the one column that a flag names, which is then no feature; or else ""."""
         if word is None:
-            return None
-        names = match_names([word], self._names, flag)
+            return ""
+        names = self._file.match([word], flag)
         if len(names) > 1:
             raise ValueError(f"{flag} takes one column, not {listing(names)}")
         if self._roles.setdefault(names[0], flag) != flag:
             raise ValueError(f"{flag} names {word!r}, which already has another role")
         return names[0]
 
-    def _open(self, path: str, sheet: str | None) -> RawTable:
-        flags = self._flags
-        options = FileOptions(flags.encoding, flags.delimiter, sheet, flags.header_line)
-        return read_table(path, as_name(flags.target[0]), options)
-
-    def _read(self, columns: FileColumns, name: str, like: Source | None) -> Source:
-        """Read a column. In the test file, it holds labels if it did in training."""
-        if isinstance(like, Coded):
-            return columns.read(name, as_labels=True)
-        return columns.read_categories(name) if name in self._categorical else columns.read(name)
-
-    def _with_target(self, raw: RawTable, like: Any) -> tuple[FileColumns, Any]:
-        flags = self._flags
-        columns = FileColumns(raw, self._dropped, flags.na, flags.decimal, flags.date_order)
-        each = {name: self._read(columns, name, like) for name in self._targets}
-        gaps = {name: is_missing(source) for name, source in each.items()}
-        if self._event is not None:
-            gaps[self._event] = is_missing(columns.read(self._event))
-        if empty := [name for name in gaps if gaps[name].all()]:
-            raise ValueError(f"the target {empty[0]!r} has no values; choose another column")
-        absent = np.logical_or.reduce(list(gaps.values()))
-        if absent.any():
-            which = "rows" if like is None else "test rows"
-            warn(
-                f"left out {absent.sum():,} of {len(absent):,} {which}, "
-                f"which have no {listing(name for name in gaps if gaps[name].any())}",
-                DataWarning,
-            )
-        columns.keep(~absent)
-        for name in each:
-            y = take(each[name], np.flatnonzero(~absent))
-            if not isinstance(y, Coded) and y.dtype.kind == "f" and np.isinf(y).any():
-                line = columns.lines[int(np.isinf(y).argmax())]
-                raise ValueError(
-                    f"the target is infinite in line {line}; correct it, or pass --na inf"
-                )
-            if flags.log1p:
+    def _response(self, file: FileColumns, labels: bool) -> Any:
+        each = {}
+        for name in self._targets:
+            y = file.read(name, labels)
+            if not isinstance(y, Coded) and y.dtype.kind in "Mm":
+                y = encode(name, y, False)[1]
+            if not isinstance(y, Coded) and np.isinf(y).any():
+                where = file.place(int(np.isinf(y).argmax()))
+                raise ValueError(f"the target is infinite in {where}; correct it, or pass --na inf")
+            if self._flags.log1p:
                 if isinstance(y, Coded) or y.min() <= -1:
                     raise ValueError(f"--log1p needs numbers above -1, and {name!r} has others")
                 y = np.log1p(y.astype(float))
             each[name] = y
-        return columns, each if len(each) > 1 else each[self._targets[0]]
+        return each if len(each) > 1 else each[self._targets[0]]
 
     def _add_test_file(self) -> None:
-        flags = self._flags
+        """In the test file, a column holds labels if it did in training."""
+        flags, training = self._flags, self._file
         if flags.test_file == flags.file == "-":
             raise ValueError("standard input can hold only one of the two tables; name a file")
+        sources = {**self.X, self._targets[0]: self.y}
+        labels = {name: isinstance(source, Coded) for name, source in sources.items()}
         try:
-            raw = self._open(flags.test_file, flags.test_sheet)
-            columns, self.options["y_test"] = self._with_target(raw, self.y)
-            self.options["X_test"] = {n: self._read(columns, n, like) for n, like in self.X.items()}
-            if flags.weights is not None and as_name(flags.weights) in raw.names:
-                self.options["test_weight"] = _complete(columns, as_name(flags.weights), False)
+            as_text = [name for name in labels if labels[name]]
+            file = open_file(flags.test_file, flags, sheet=flags.test_sheet, as_text=as_text)
+            file.categorical = training.categorical
+            file.numeric = {name for name in labels if not labels[name]} - file.categorical
+            with _noted(file):
+                file.require(self._targets, "test rows", labels[self._targets[0]])
+                self.options["y_test"] = self._response(file, labels[self._targets[0]])
+                self.options["X_test"] = {name: file.read(name, labels[name]) for name in self.X}
+                if flags.weights is not None and as_name(flags.weights) in file.names:
+                    self.options["test_weight"] = _complete(file, as_name(flags.weights), False)
         except ValueError as error:
             raise ValueError(
-                f"in --test-file, {error}".replace("--sheet", "--test-sheet")
+                f"in --test-file, {error}".replace("sheet=", "--test-sheet ")
             ) from None
 
 
-def _complete(columns: FileColumns, name: str, as_labels: bool) -> Source:
-    source = columns.read(name, as_labels)
+@contextmanager
+def _noted(file: FileColumns) -> Iterator[list[str]]:
+    """Give a file's notes once it is read. They may also explain why it could not be."""
+    notes: list[str] = []
+    try:
+        yield notes
+    finally:
+        notes += [warn(note, DataWarning) for note in file.notes.all()]
+
+
+def _complete(file: FileColumns, name: str, labels: bool) -> Source:
+    source = file.read(name, labels)
     if (absent := is_missing(source)).any():
-        line = columns.lines[int(absent.argmax())]
-        raise ValueError(f"column {name!r} is empty in line {line}; fill it in, or remove the row")
+        where = file.place(int(absent.argmax()))
+        raise ValueError(f"column {name!r} is empty in {where}; fill it in, or pass --skip-lines")
     return source
 
 
@@ -187,6 +201,6 @@ def _point_out(features: dict[str, Source]) -> None:
     odd: dict[str, list[str]] = {}
     for name, source in features.items():
         if oddity := oddity_of(name, source):
-            odd.setdefault(_ODDITIES[oddity], []).append(name)
+            odd.setdefault(ODDITIES[oddity], []).append(name)
     for text, names in odd.items():
         warn(f"{text}: {listing(names, 20)}", DataWarning)

@@ -12,6 +12,7 @@ from typing import Any
 from rfptest import api
 from rfptest.command.arguments import PASSED_ON, in_flags, parse
 from rfptest.command.inputs import Inputs
+from rfptest.command.inspection import inspect
 from rfptest.command.outputs import check_outputs, write_outputs
 from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
@@ -30,8 +31,11 @@ def main(argv: list[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             flags = parse(argv)
-            check_outputs(flags)
-            write_outputs(_run(flags), flags)
+            if flags.command == "inspect":
+                print(inspect(flags).text(), flush=True)
+            else:
+                check_outputs(flags)
+                write_outputs(_run(flags), flags)
     except KeyboardInterrupt:
         _say("interrupted")
         return _INTERRUPTED

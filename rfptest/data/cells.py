@@ -3,15 +3,15 @@
 import datetime as dt
 import numbers
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 
-from rfptest.data.dates import looks_like_date, plausible_orders, read_date, seconds
+from rfptest.data.dates import is_season, looks_like_date, plausible_orders, read_date, seconds
 from rfptest.data.numerals import evident_marks, read_number, split_unit
 from rfptest.support.arrays import Floats, Indices
 
@@ -19,6 +19,8 @@ MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan"
 # These are ordinary labels ("none", as a treatment), but gaps among numbers or dates.
 GAP_WORDS = MISSING_WORDS | {"none", "-", "--", "\u2013", "\u2014", ".", "?"}
 _FEW_LABELS = 5
+_SIGNS = "%$\u20ac\u00a3\u00a5"
+_TWO_SCALES = "these are two scales, such as percentages and fractions, so write all on one"
 
 
 class StrayCellError(ValueError):
@@ -43,10 +45,10 @@ class Spelling:
     stray_cure: str = "correct it, or make it NaN, or make the column categorical"
     decimal_cure: str = "convert the column to numbers first"
     date_cure: str = "convert the column to dates first"
-    row_numbers: Sequence[int] | None = None
-
-    def place(self, row: int) -> str:
-        return f"row {row}" if self.row_numbers is None else f"line {self.row_numbers[row]}"
+    last_year: int = 2068
+    """The latest that two digits stand for."""
+    gap_words: frozenset[str] = GAP_WORDS
+    place: Callable[[int], str] = field(default_factory=lambda: "row {}".format)
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,15 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
     """
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
     texts = {i: cell.strip() for i, cell in enumerate(cells) if isinstance(cell, str)}
-    gaps = {i for i, text in texts.items() if text.casefold() in GAP_WORDS}
+    gaps = {i for i, text in texts.items() if not text or text.casefold() in how.gap_words}
     texts = {i: text for i, text in texts.items() if i not in gaps}
     filled = [i for i in range(len(cells)) if i not in gaps]
 
     def complaint(index: int, problem: str, cure: str) -> ValueError:
         where = how.place(int(np.argmax(codes == index)))
         kind = StrayCellError if cure == how.stray_cure else ValueError
-        return kind(f"column {name!r} holds {cells[index]!r} in {where}, {problem}; {cure}")
+        cell = cells[index] if isinstance(cells[index], str | float | int) else str(cells[index])
+        return kind(f"column {name!r} holds {cell!r} in {where}, {problem}; {cure}")
 
     def settle(found: dict[int, float], kind: Literal["number", "time"]) -> Reading | None:
         strays = [i for i in filled if i not in found]
@@ -104,6 +107,8 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
         reading = settle(max(options, key=len), "number")
         if reading is not None:
             sole_reading(options, how.decimal_cure)
+            if clash := _other_scale(texts, reading.values):
+                raise complaint(clash[0], f"beside {cells[clash[1]]!r}", _TWO_SCALES)
             return reading
 
     typed = {
@@ -112,14 +117,33 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
         if isinstance(c, dt.date | dt.time | dt.timedelta)
     }
     dated = {i: text for i, text in texts.items() if looks_like_date(text)}
+    if dated and all(map(is_season, dated.values())):
+        return None
     options = [
-        typed | {i: x for i, text in dated.items() if (x := read_date(text, order)) is not None}
+        typed
+        | {
+            i: x
+            for i, text in dated.items()
+            if (x := read_date(text, order, how.last_year)) is not None
+        }
         for order in ([how.date_order] if how.date_order else plausible_orders([*dated.values()]))
     ]
     reading = settle(max(options, key=len), "time") if any(options) else None
     if reading is not None:
         sole_reading(options, how.date_cure)
     return reading
+
+
+def _other_scale(texts: dict[int, str], values: Floats) -> tuple[int, int] | None:
+    """Return two cells in different currencies, or a fraction and a percentage."""
+    signed = {
+        sign: i for i, text in texts.items() for sign in (text[0], text[-1]) if sign in _SIGNS
+    }
+    places = list(signed.values())
+    if "%" in signed:
+        fractions = np.flatnonzero((np.abs(values) < 1) & (values != 0)).tolist()
+        places = [i for i in fractions if "%" not in texts.get(i, "")][:1] + places
+    return (places[0], places[1]) if len(set(places)) > 1 else None
 
 
 def _without_unit(texts: dict[int, str]) -> tuple[dict[int, str], int | None]:

@@ -67,6 +67,10 @@ class Component:
     stretch: tuple[tuple[float, ...], ...] = ()
     """A matrix that the coordinates are multiplied by, for a field with a grain."""
 
+    @property
+    def is_broad_season(self) -> bool:
+        return self.period < self.duration == np.inf and self.width >= self.period / 8
+
     def __call__(self, pairs: Pairs) -> Floats:
         exponent = np.zeros((pairs.n_rows, pairs.n_rows), pairs.dtype)
         if self.duration < np.inf:

@@ -14,7 +14,7 @@ from rfptest.dependence.components import (
     with_a_grain,
 )
 from rfptest.dependence.likelihood import Observed, Sample, maximized
-from rfptest.dependence.seasons import periods_in
+from rfptest.dependence.seasons import period_in
 from rfptest.dependence.tiles import spacing
 from rfptest.dependence.vecchia import ONE_BLOCK, Innovations, blocks_of, order_of
 from rfptest.dependence.whitening import Whitening
@@ -23,15 +23,25 @@ from rfptest.support.arrays import Floats, Indices
 
 # A long table's likelihood is that of a few runs of rows, and of two scatterings.
 _SAMPLE_ROWS, _N_RUNS = 256, 5
-_MAX_OUTPUTS, _MAX_SEASONS = 24, 3
-# What a season or a grain must add to the log likelihood.
+_MAX_OUTPUTS, _MAX_PERIODS = 24, 5
+# What a grain must add to the log likelihood.
 _WORTHWHILE = 4.0
+# Errors are dependent if whitening leaves them less like themselves than this.
+_DEPENDENT = 0.95
+_LEAST_SEASON = 0.3  # of the errors' variance
 
 
 class Covariance:
-    """A mixture of components, which is refined each time that it is fitted."""
+    """A mixture of components, which is refined each time that it is fitted.
 
-    def __init__(self, places: Places, clusters: Indices | None) -> None:
+    `features` are some of the table's columns, by rows, to be searched for seasons.
+    """
+
+    def __init__(
+        self, places: Places, clusters: Indices | None, features: Sequence[Floats] = ()
+    ) -> None:
+        self._step = 0.0 if places.time is None else spacing(places.time)
+        self._unsearched = [np.array(features[i : i + 3]) for i in range(0, len(features), 3)]
         self._places, self._clusters = places, clusters
         order = order_of(places, clusters)
         self._blocks, self._is_short = list(blocks_of(places, order)), len(order) <= ONE_BLOCK
@@ -68,36 +78,61 @@ class Covariance:
             plain.sort(key=lambda pair: -pair[0] / pair[1].reach ** 0.5)
             grains = with_a_grain([one for _, one in plain[:2]], places.coordinates)
             if plain:
-                self._refit(data, list(grains), rough)
+                self._refit(data, list(grains), rough, _WORTHWHILE)
         whiten: Whitening = Innovations(self._blocks, self._among)
-        while places.time is not None and len(self._periods) < 2 * _MAX_SEASONS:
-            step = spacing(places.time)
-            periods = periods_in(_left(whiten, errors, terms)[0], places.time[:, 0], step)
-            periods = [p for p in periods if not np.isclose(p, self._periods, 1e-3, 0).any()]
-            self._periods += periods
-            seasons = [one for period in periods for one in seasonal(period, step)]
-            if not (seasons and self._refit(data, seasons, rough)):
-                break
+        while (period := self._next_period(whiten, errors, terms)) is not None:
+            self._periods.append(period)
+            self._refit(data, seasonal(period, self._step), rough)
             whiten = Innovations(self._blocks, self._among)
         for points in () if self._is_short else self._scales():
             whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
         return whiten
 
-    def _refit(self, data: Sequence[Observed], more: list[Component], rough: bool) -> bool:
-        """Fit the weights again, and keep `more` components if they are worthwhile."""
-        for sample in self._samples if more else ():
+    def _next_period(self, whiten: Whitening, errors: Floats, terms: Floats) -> float | None:
+        """Find a new season in the errors or, if they are dependent at all, in the features.
+
+        A feature that is mostly one wave would else be judged on just that wave's two numbers,
+        where a season of the errors may be too faint to find.
+        """
+        if self._places.time is None or len(self._periods) >= _MAX_PERIODS:
+            return None
+        time = self._places.time[:, 0]
+
+        def is_new(period: float | None) -> bool:
+            return period is not None and not np.isclose(period, self._periods, 1e-4, 0).any()
+
+        left = _left(whiten, errors, terms)[0]
+        if is_new(period := period_in(left, time, self._step)):
+            return period
+        plain = _left(Whitening(), errors, terms)[0]
+        likeness = np.vdot(left, plain) / np.linalg.norm(left) / np.linalg.norm(plain)
+        while self._unsearched and likeness < _DEPENDENT:
+            features = _left(whiten, self._unsearched[-1], terms[:1])[0]
+            if is_new(period := period_in(features, time, self._step, lone=True)):
+                return period
+            self._unsearched.pop()
+        return None
+
+    def _refit(
+        self, data: Sequence[Observed], more: list[Component], rough: bool, least_gain: float = 0
+    ) -> None:
+        """Fit the weights again, with `more` components if they gain enough."""
+        for sample in self._samples:
             sample.add(more)
-        start = np.r_[self._weights, np.zeros(len(more))]
-        weights = maximized(data, start, _WORTHWHILE * bool(more), rough)
+        weights = maximized(data, np.r_[self._weights, np.zeros(len(more))], least_gain, rough)
         if weights is None:
             for sample in self._samples:
                 sample.drop(len(more))
-            return False
-        self._weights, self._components = weights, self._components + more
-        return True
+        else:
+            self._weights, self._components = weights, self._components + more
+
+    def _floored(self) -> Floats:
+        """A fixed season has too few degrees of freedom to show its size. Take it as large."""
+        fixed = [one.is_broad_season for one in self._components]
+        return np.maximum(self._weights, np.r_[0, fixed] * _LEAST_SEASON)
 
     def _mixture(self) -> list[tuple[Component, float]]:
-        pairs = zip(self._components, self._weights[1:].tolist(), strict=True)
+        pairs = zip(self._components, self._floored()[1:].tolist(), strict=True)
         return [(one, weight) for one, weight in pairs if weight > 0]
 
     def _pairs(self, rows: Indices, dtype: type = np.float64) -> Pairs:
@@ -106,7 +141,7 @@ class Covariance:
 
     def _among(self, rows: Indices) -> Floats:
         if self._is_short:
-            return self._samples[0].covariance(self._weights)
+            return self._samples[0].covariance(self._floored())
         pairs, matrix = self._pairs(rows), self._weights[0] * np.eye(len(rows))
         for one, weight in self._mixture():
             matrix += weight * one(pairs)

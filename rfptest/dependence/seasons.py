@@ -1,46 +1,78 @@
-"""Finds the periods at which whitened errors still repeat."""
+"""Finds a period at which whitened errors still repeat."""
 
 import numpy as np
 
 from rfptest.support.arrays import Floats
 
 _SLOTS_A_STEP, _MAX_SLOTS = 4, 1 << 19
-_CLEAR_LAG = 3.3  # standard errors
+# How far a wave must stand above the highest that chance gives: overall, and among its neighbours.
+_CLEAR_WAVE, _LONE_WAVE = 4.0, 8.0
+_CLEAR_LAG = 3.8  # standard errors
 _LEAST_TIMES = 16
 
 
-def periods_in(errors: Floats, time: Floats, step: float) -> list[float]:
-    """Return that of the strongest wave, and of the most correlated lag, where they stand out.
+def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> float | None:
+    """Return that of the strongest wave or else the most correlated lag, if it stands out.
 
-    `step` is the usual gap between times. A season that drifts shows only as a lag.
+    `step` is the usual gap between times. A season that drifts shows only as a lag. With
+    `lone`, only a wave that stands far above the periods near it counts.
     """
     slot = max(step / _SLOTS_A_STEP, float(np.ptp(time)) / _MAX_SLOTS)
     slots = np.rint((time - time.min()) / slot).astype(np.intp)
     taken, n_slots = np.bincount(slots) > 0, int(slots.max()) + 1
     if (n_times := np.count_nonzero(taken)) < _LEAST_TIMES:
-        return []
+        return None
     size = 1 << int(np.log2(n_slots) + 4)
     sums = [np.bincount(slots, row) for row in errors[:8]]
     power = np.mean([np.abs(np.fft.rfft(row, size)) ** 2 / (row @ row + 1e-300) for row in sums], 0)
     slowest, fastest = 2 * size // n_slots, int(size * min(slot / step, 1) / 2)
-    periods = []
-    peak = slowest + int(power[slowest : fastest + 1].argmax()) if slowest < fastest else 0
-    if power[peak] > np.log(n_times) + 2 and peak:
-        periods.append(size * slot / peak)
-
+    if slowest < fastest:
+        # A smooth decay may have been fitted to the wave, and left it low but still alone.
+        band = power[slowest : fastest + 1]
+        alone = band / _background(band, size / n_slots)
+        for heights, margin in ((alone, _LONE_WAVE), (band, _CLEAR_WAVE))[: 2 - lone]:
+            if heights.max() > np.log(n_times) + margin:
+                near = slowest + int(heights.argmax())
+                return size * slot / _summit(power, near, size // n_slots // 2)
+    if lone:
+        return None
     n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
-    if len(n_pairs) > 2 * _SLOTS_A_STEP:
-        products, window = np.fft.irfft(power)[: len(n_pairs)] * n_times, np.ones(3)
-        near = np.convolve(n_pairs, window, "same")
-        scores = np.convolve(products, window, "same") / np.sqrt(np.maximum(near, 10))
-        next_time = 3 * _SLOTS_A_STEP // 2  # Likeness to that is no season, but unlikeness is.
-        scores[:next_time] = np.minimum(scores[:next_time], 0) * (np.arange(next_time) > 2)
-        best = int(np.abs(scores).argmax())
-        if abs(scores[best]) > _CLEAR_LAG and near[best]:
-            lag = (
-                slot
-                * np.convolve(n_pairs * np.arange(len(near)), window, "same")[best]
-                / near[best]
-            )
-            periods.append(lag if scores[best] > 0 else 2 * lag)
-    return list(map(float, periods))
+    lag = _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs)
+    return lag and slot * lag
+
+
+def _clearest_lag(products: Floats, n_pairs: Floats) -> float | None:
+    """Return a period in slots, from the sum of errors' products at each lag."""
+    if len(n_pairs) <= 2 * _SLOTS_A_STEP:
+        return None
+    products, near, lags = (
+        np.convolve(one, np.ones(3), "same")
+        for one in (products, n_pairs, n_pairs * np.arange(len(n_pairs)))
+    )
+    scores = products / np.sqrt(np.maximum(near, 10))
+    next_time = 3 * _SLOTS_A_STEP // 2  # Likeness to that is no season, but unlikeness is.
+    scores[:next_time] = np.minimum(scores[:next_time], 0) * (np.arange(next_time) > 2)
+    if (sizes := np.abs(scores)).max() <= _CLEAR_LAG:
+        return None
+    # A season shows at each multiple of its period, so take the first that is nearly the best.
+    best = int(np.argmax(sizes > max(0.7 * sizes.max(), _CLEAR_LAG)))
+    best += int(sizes[best : best + 3].argmax())
+    return float(lags[best] / near[best]) * (1 if scores[best] > 0 else 2)
+
+
+def _background(power: Floats, stride: float) -> Floats:
+    """Return the usual power near each frequency. Those a `stride` apart are independent."""
+    from scipy.ndimage import median_filter
+
+    places = np.arange(0, len(power), stride).astype(np.intp)
+    medians = median_filter(power[places], 21, mode="mirror") / np.log(2)
+    return np.interp(np.arange(len(power)), places, medians) + 1e-12
+
+
+def _summit(power: Floats, near: int, reach: int) -> float:
+    """A period that is a little off would leave part of a strong season in the errors."""
+    peak = near - reach + int(power[near - reach : near + reach + 1].argmax())
+    before, top, after = power[peak - 1], power[peak], power[min(peak + 1, len(power) - 1)]
+    return peak + float(
+        np.clip((after - before) / 2 / (2 * top - before - after + 1e-12), -0.5, 0.5)
+    )

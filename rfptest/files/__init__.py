@@ -1,1 +1,1 @@
-"""Reads tables from files, as people save them. Only the command uses it."""
+"""Reads tables from files, as people save them. Messages name the options of `read_table`."""

@@ -1,127 +1,256 @@
 """Interprets a file's columns, one at a time, so that an unused one cannot get in the way."""
 
-from collections.abc import Collection, Sequence
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rfptest.data.cells import GAP_WORDS, MISSING_WORDS, Spelling, interpret
-from rfptest.data.encode import encode
-from rfptest.data.numerals import evident_marks
-from rfptest.data.sources import Coded, Source, code_cells, take
-from rfptest.files.layout import RawTable, as_name, tidy
-from rfptest.support.arrays import Flags
-from rfptest.support.checks import suggest
+from rfptest.data.cells import GAP_WORDS, MISSING_WORDS, Spelling
+from rfptest.data.sources import Coded, Source, code_array, is_missing
+from rfptest.files.codes import suspect_codes
+from rfptest.files.notes import Notes
+from rfptest.files.options import Request
+from rfptest.files.raw import Cells, as_name, as_text, keep, tidied
+from rfptest.files.read import read_raw
+from rfptest.files.words import AS_LABELS, AS_NUMBERS, Tell, as_labels, read_words, tell_missing
+from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.checks import listing, suggest
 
-_TRUTHS = {"true": True, "false": False}
-_EVIDENCE_CELLS = 500
+_FEW_CODES = 20
+_SERIAL_DAYS = (3000, 80_000)  # 1908 to 2119
 
 
 class FileColumns:
-    """A file's columns by name, and the rows of it that are in use."""
+    """A file's columns by name, the rows of it that are in use, and the notes on reading them."""
 
-    def __init__(
-        self,
-        raw: RawTable,
-        dropped: Collection[str],
-        missing_words: Sequence[str],
-        decimal: str | None,
-        date_order: str | None,
-    ) -> None:
-        self._raw, self._rows = raw, np.arange(len(raw.lines))
-        self._given_words = {word.strip().casefold() for word in missing_words}
-        self._given_numbers = {x for word in missing_words if (x := _number(word)) is not None}
-        self._spelling = Spelling(
-            decimal=decimal,
-            likely_decimal=None if decimal else _likely_decimal(raw, dropped),
-            points_are_decimal=raw.delimiter != ";",
-            date_order=date_order,
-            stray_cure="correct it, or pass --na for a missing value, or --categorical or --drop",
-            decimal_cure="pass --decimal . or --decimal ,",
-            date_cure="pass --date-order dmy, mdy or ymd",
+    def __init__(self, path: Any, request: Request) -> None:
+        self.notes, self._request = Notes(), request
+        self._raw = raw = read_raw(path, request, self.notes)
+        self.names = raw.names
+        self._places, self._counts = {n: j for j, n in enumerate(raw.names)}, Counter(raw.names)
+        self._kept: Flags | None = None
+        self._not_na = frozenset(word.strip().casefold() for word in request.not_na)
+        self._given_words = {word.strip().casefold() for word in request.na}
+        self._given_numbers = [x for word in request.na if (x := _number(word)) is not None]
+        self._has_numbers = raw.origin == "workbook" and any(
+            np.isfinite(column.numbers).any() for column in raw.columns
         )
+        self.categorical: set[str] = set()
+        self.numeric: set[str] = set()
 
     @property
-    def lines(self) -> list[int]:
-        return [self._raw.lines[row] for row in self._rows.tolist()]
+    def lines(self) -> Indices:
+        return self._raw.lines if self._kept is None else self._raw.lines[self._kept]
 
-    def keep(self, flags: Flags) -> None:
-        self._rows = self._rows[flags]
+    def place(self, row: int) -> str:
+        return f"{self._raw.line_word} {self.lines[row]}"
 
-    def read(self, name: str, as_labels: bool = False) -> Source:
-        """Return a column as numbers or as labels. Dates are numbers."""
-        if name not in self._raw.names:
-            raise ValueError(f"there is no column {name!r}; {suggest(name, self._raw.names)}")
-        if self._raw.names.count(name) > 1:
-            raise ValueError(f"more than one column is named {name!r}; rename one, or --drop them")
-        source = take(self._raw.columns[self._raw.names.index(name)], self._rows)
-        if not isinstance(source, Coded):
-            if source.dtype.kind in "Mm":
-                return encode(name, source, False)[1]
-            absent = source.dtype.kind in "fiu" and np.isin(source, list(self._given_numbers))
-            return np.where(absent, np.nan, source) if np.any(absent) else source
-        tidied = code_cells(map(self._cell, source.cells))
-        coded = replace(source, cells=tidied.cells, codes=np.append(tidied.codes, -1)[source.codes])
-        if coded.declared or as_labels:
-            return replace(coded, declared=True)
-        reading = interpret(
-            name, coded.cells, coded.codes, replace(self._spelling, row_numbers=self.lines)
+    def match(self, words: Sequence[str], role: str) -> list[str]:
+        """Return the columns that some words name. A word may list several, between commas."""
+        found = []
+        for word in words:
+            for name in map(as_name, [word] if as_name(word) in self._places else word.split(",")):
+                known = [one for one in (name, f"column {name}") if one in self._places]
+                if not known:
+                    raise ValueError(
+                        f"{role}: there is no column {name!r}; {suggest(name, self.names)}"
+                    )
+                found.append(known[0])
+        return found
+
+    def set_types(self) -> None:
+        """Take the user's word on which columns are labels, and which numbers."""
+        self.categorical = set(self.match(self._request.categorical, "categorical="))
+        self.numeric = set(self.match(self._request.numeric, "numeric="))
+        if both := self.categorical & self.numeric:
+            raise ValueError(f"{listing(both)} is in both categorical= and numeric=; choose one")
+
+    def require(self, names: Sequence[str], which: str = "rows", as_labels: bool = False) -> None:
+        """Leave out the rows in which any of some columns is missing."""
+        gaps = {name: is_missing(self.read(name, as_labels)) for name in names}
+        if empty := [name for name in gaps if gaps[name].all()]:
+            raise ValueError(f"the target {empty[0]!r} has no values; choose another column")
+        absent = np.logical_or.reduce(list(gaps.values()))
+        if absent.any():
+            self.notes.add(
+                f"left out {absent.sum():,} of {len(absent):,} {which}, "
+                f"which have no {listing(name for name in gaps if gaps[name].any())}"
+            )
+            self._kept = ~absent
+
+    def read(self, name: str, labels: bool = False) -> Source:
+        """Return a column as numbers, dates, durations or labels."""
+        if name not in self._places:
+            raise ValueError(f"there is no column {name!r}; {suggest(name, self.names)}")
+        if self._counts[name] > 1:
+            raise ValueError(f"more than one column is named {name!r}; rename one, or pass drop=")
+        column = self._raw.columns[self._places[name]]
+        column = column if self._kept is None else keep(column, self._kept)
+        if count := self._raw.unsaved.get(name):
+            cure = "open the workbook in a spreadsheet program, and save it again"
+            if not column.filled().any():
+                raise ValueError(
+                    f"the formulas in column {name!r} have no saved values; {cure}, or pass drop="
+                )
+            self.notes.about(name, count, "formulas have no saved values", cure)
+        forced = labels or name in self.categorical
+        source = (self._untyped if isinstance(column, Cells) else self._typed)(name, column, forced)
+        if isinstance(source, Coded):
+            return _as_codes(source) if forced and not labels else source
+        if source.dtype.kind in "fiu":
+            source = self._without_codes(name, source)
+        return source
+
+    def _teller(self, name: str, coded: Coded) -> Tell:
+        def tell(codes: Any, what: str, cure: str) -> None:
+            if count := np.count_nonzero(np.isin(coded.codes, list(codes))):
+                self.notes.about(name, count, what, cure)
+
+        return tell
+
+    def _spelling(self, decimal: str | None = None) -> Spelling:
+        raw, request = self._raw, self._request
+        return Spelling(
+            decimal=request.decimal or decimal,
+            likely_decimal=raw.decimal,
+            points_are_decimal=raw.delimiter != ";",
+            date_order=request.date_order,
+            last_year=request.last_year,
+            gap_words=GAP_WORDS - self._not_na,
+            stray_cure="correct it, or pass na= for a missing value, or categorical= or drop=",
+            decimal_cure="pass decimal='.' or decimal=','",
+            date_cure="pass date_order='dmy', 'mdy' or 'ymd'",
+            place=self.place,
         )
-        if reading is not None:
-            return np.append(reading.values, np.nan)[coded.codes]
-        if all(str(cell).casefold() in _TRUTHS for cell in coded.cells):
-            return np.array([*(_TRUTHS[str(cell).casefold()] for cell in coded.cells), np.nan])[
-                coded.codes
-            ]
-        return replace(coded, declared=True)
 
-    def read_categories(self, name: str) -> Source:
-        """Return a column that the user calls categorical. Codes are numbers where they all are."""
-        labels = self.read(name, as_labels=True)
-        if isinstance(labels, Coded):
-            numbers = [
-                _number(cell) for cell in labels.cells if str(cell).casefold() not in GAP_WORDS
-            ]
-            if None not in numbers and len(set(numbers)) == len(numbers):
-                return np.array([*map(_number, labels.cells), None], dtype=float)[labels.codes]
-        return labels
+    def _without_words(self, name: str, coded: Coded, usual: frozenset[str]) -> Coded:
+        """Make missing the cells that the user named, and the `usual` words."""
+        words = (usual - self._not_na) | self._given_words
+        longest = max(map(len, words), default=0)
+        gone = [
+            code
+            for code, cell in enumerate(coded.cells)
+            if (isinstance(cell, str) and len(cell) <= longest and cell.casefold() in words)
+            or (self._given_numbers and _number(cell) in self._given_numbers)
+        ]
+        if not gone:
+            return coded
+        kept = np.ones(len(coded.cells) + 1, np.bool_)
+        kept[[*gone, -1]] = False
+        for code in gone:
+            if str(coded.cells[code]).casefold() in usual - self._given_words:
+                tell_missing(self._teller(name, coded), code, coded.cells[code])
+        cells = [cell for cell, flag in zip(coded.cells, kept, strict=False) if flag]
+        return replace(
+            coded, cells=cells, codes=np.where(kept, np.cumsum(kept) - 1, -1)[coded.codes]
+        )
 
-    def _cell(self, cell: Any) -> Any:
-        cell = tidy(cell)
-        word = cell.casefold() if isinstance(cell, str) else None
-        if word in MISSING_WORDS or word in self._given_words:
-            return None
-        return None if self._given_numbers and _number(cell) in self._given_numbers else cell
+    def _untyped(self, name: str, column: Cells, labels: bool) -> Source:
+        numbers = column.numbers
+        if not len(column.rows):
+            return as_labels(code_array(self._without_codes(name, numbers))) if labels else numbers
+        has_numbers = not np.isnan(numbers).all()
+        is_text = self._has_numbers and not has_numbers  # A workbook's writer chose text for it.
+        usual = GAP_WORDS if has_numbers and not labels else MISSING_WORDS
+        if is_text and all(len(str(c)) == 2 and str(c).isupper() for c in column.words.cells):
+            usual = frozenset()  # NA is then a code like the others.
+        words = self._without_words(name, column.words, usual)
+        if not words.cells and not labels:
+            return numbers
+        coded = _with_numbers(self._without_codes(name, numbers), column.rows, words)
+        if labels:
+            return as_labels(coded)
+        tell = self._teller(name, coded)
+        if (
+            is_text
+            and name not in self.numeric
+            and _are_digits(coded)
+            and (
+                len(coded.cells) <= _FEW_CODES
+                or len(set(map(len, coded.cells))) == 1 < len(coded.cells[0]) - 3
+            )
+        ):
+            tell(
+                range(len(coded.cells)), "kept digits that are stored as text as labels", AS_NUMBERS
+            )
+            return as_labels(coded)
+        if has_numbers and any(isinstance(cell, dt.date) for cell in words.cells):
+            coded = self._with_serial_dates(coded, tell)
+        # The plain numbers were read with this mark, so the rest must be too.
+        fractional = has_numbers and self._raw.origin == "text" and np.any(numbers % 1 > 0)
+        how = self._spelling((self._raw.decimal or ".") if fractional else None)
+        source = read_words(name, coded, how, tell, name in self.numeric)
+        if is_text and not isinstance(source, Coded) and source.dtype.kind == "f" and words.cells:
+            texts = [i for i, cell in enumerate(coded.cells) if isinstance(cell, str)]
+            tell(texts, "read text as numbers", AS_LABELS)
+        return source
+
+    def _typed(self, name: str, source: Source, labels: bool) -> Source:
+        """Text stays text, unless it is all dates or decimals, which could not serve as labels."""
+        if not isinstance(source, Coded):
+            return source
+        coded = self._without_words(name, tidied(source), frozenset())
+        numeric = name in self.numeric
+        if not numeric and (labels or coded.declared or _are_digits(coded)):
+            return replace(coded, declared=True)
+        tell = self._teller(name, coded)
+        with suppress(*([] if numeric else [ValueError])):
+            found = read_words(name, coded, self._spelling(), tell, numeric)
+            if not isinstance(found, Coded) and not numeric:
+                texts = [i for i, cell in enumerate(coded.cells) if isinstance(cell, str)]
+                tell(texts, "read text as numbers or dates", AS_LABELS)
+            return found
+        return as_labels(coded)
+
+    def _with_serial_dates(self, coded: Coded, tell: Tell) -> Coded:
+        """A workbook stores a date as a count of days, which shows where its format is lost."""
+        low, high = _SERIAL_DAYS
+        serials = {i: c for i, c in enumerate(coded.cells) if type(c) is float and low < c < high}
+        tell(serials, "read counts of days among dates as dates", AS_LABELS)
+        cells, zero = list(coded.cells), dt.datetime.fromisoformat(self._raw.day_zero)
+        for place, days in serials.items():
+            cells[place] = zero + dt.timedelta(days)
+        return replace(coded, cells=cells)
+
+    def _without_codes(self, name: str, numbers: Floats) -> Floats:
+        if self._given_numbers and (absent := np.isin(numbers, self._given_numbers)).any():
+            numbers = np.where(absent, np.nan, numbers)
+        for code in suspect_codes(numbers):
+            what = f"{as_text(code)} may stand for a missing value, but was kept as a number"
+            cure = f"na=[{as_text(code)}] makes it missing"
+            self.notes.about(name, np.count_nonzero(numbers == code), what, cure)
+        return numbers
 
 
-def match_names(words: Sequence[str], names: Sequence[str], flag: str) -> list[str]:
-    """Return the columns that a flag names. A word may list several, between commas."""
-    found = []
-    for word in words:
-        for name in [as_name(word)] if as_name(word) in names else map(as_name, word.split(",")):
-            if name not in names:
-                raise ValueError(f"{flag}: there is no column {name!r}; {suggest(name, names)}")
-            found.append(name)
-    return found
+def _with_numbers(numbers: Floats, rows: Indices, words: Coded) -> Coded:
+    """Return a whole column as its distinct cells."""
+    coded = code_array(numbers)
+    coded.codes[rows] = np.where(words.codes < 0, -1, words.codes + len(coded.cells))
+    return Coded(coded.cells + words.cells, coded.codes)
+
+
+def _are_digits(coded: Coded) -> bool:
+    return any(str(cell).isdecimal() for cell in coded.cells[:5]) and all(
+        isinstance(cell, str) and (cell.isdecimal() or cell.casefold() in GAP_WORDS)
+        for cell in coded.cells
+    )
+
+
+def _as_codes(labels: Coded) -> Source:
+    """Labels that are all distinct numbers go by their values, so that 10 sorts after 9."""
+    numbers = [_number(cell) for cell in labels.cells if str(cell).casefold() not in GAP_WORDS]
+    if None not in numbers and len(set(numbers)) == len(numbers) and not labels.ordered:
+        return np.array([*map(_number, labels.cells), None], dtype=float)[labels.codes]
+    return labels
 
 
 def _number(cell: Any) -> float | None:
     try:
-        return float(cell) if "_" not in str(cell) else None
+        number = float(cell) if "_" not in str(cell) else None
     except (TypeError, ValueError):
         return None
-
-
-def _likely_decimal(raw: RawTable, dropped: Collection[str]) -> str | None:
-    """Return the one decimal mark that the numeric columns show, asking those in use first."""
-    for in_use in (True, False):
-        marks: set[str] = set()
-        for name, column in zip(raw.names, raw.columns, strict=True):
-            if isinstance(column, Coded) and (name not in dropped) == in_use:
-                texts = [cell for cell in column.cells[:_EVIDENCE_CELLS] if isinstance(cell, str)]
-                if 2 * sum(text[-1:].isdigit() for text in texts) > len(texts):
-                    marks |= evident_marks(texts)
-        if marks:
-            return marks.pop() if len(marks) == 1 else None
-    return None
+    return number if number == number else None

@@ -1,113 +1,76 @@
-"""Opens a CSV, TSV, Parquet or xlsx file, telling them apart by content and not by name."""
+"""Opens a file of any kind, telling kinds apart by content and not by name."""
 
-import io
-import sys
-import warnings
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from rfptest.data.sources import Source, code_cells, vector_source
-from rfptest.files.layout import (
-    RawTable,
-    Row,
-    as_name,
-    find_table,
-    is_row_labels,
-    names_target,
-)
-from rfptest.files.text import decode, split_cells
-from rfptest.support.checks import DataWarning, listing, suggest, warn
+from rfptest.files.arff import is_arff, read_arff
+from rfptest.files.delimited import read_delimited
+from rfptest.files.notes import Notes
+from rfptest.files.options import Request
+from rfptest.files.raw import RawTable
+from rfptest.files.rows import cleared, skipped
+from rfptest.files.streams import Stream, opened
+from rfptest.files.text import Text, evident_encoding
+from rfptest.files.transposed import transposed
+from rfptest.files.typed import typed_reader
+from rfptest.files.workbooks import read_workbook
 
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it, or pipe it to standard input unpacked",
-    b"%PDF": "a PDF; give a CSV, TSV, Parquet or xlsx file",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "HDF5 or NetCDF",
+    b"SQLite format": "an SQLite database",
+    b"MATLAB 5": "from MATLAB",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    b"Rar!": "packed with RAR",
+    b"<?xml": "XML",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+    b'[{"': "JSON",
+    b'{"': "JSON",
 }
 
 
-@dataclass(frozen=True)
-class FileOptions:
-    """What the user has said about a file. None leaves it to be worked out."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    sheet: str | None = None
-    header_line: int | None = None
-
-
-def read_table(path: str, target: str, options: FileOptions) -> RawTable:
-    """Read a file, or standard input for "-". The target's name helps to find the header."""
-    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
-        raise ValueError("nothing is piped to standard input; give a file's name in place of -")
-    content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    if content.startswith(b"PK\x03\x04"):
-        return find_table(_sheet(content, target, options.sheet), target, options.header_line, None)
-    if options.sheet is not None:
-        raise ValueError("--sheet applies to xlsx files, and this is not one; leave it out")
-    if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
-        return _parquet(content)
-    for start, what in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise ValueError(f"the file is {what}")
-    delimiter, rows = split_cells(decode(content, options.encoding), options.delimiter)
-    return find_table(rows, target, options.header_line, delimiter)
+def read_raw(path: Any, request: Request, notes: Notes) -> RawTable:
+    """Read a file, or standard input for "-"."""
+    with opened(path, request.sheet) as stream:
+        for start, what in _OTHER_FORMATS.items():
+            if stream.head.startswith(start):
+                raise ValueError(f"the file is {what}, which is not read; save it as CSV")
+        if stream.head.startswith(_WORKBOOKS):
+            table = cleared(read_workbook(stream.content(), request, notes), request, notes)
+        elif reader := typed_reader(stream.head):
+            table = reader(stream.content(), request, notes)
+            table = table.keep(~skipped(table, request))
+        elif request.sheet is not None and not stream.chose_member:
+            raise ValueError("sheet= applies to workbooks, and this is not one; leave it out")
+        else:
+            table = _read_text(stream, request, notes)
+    return transposed(table, request, notes) if request.transpose else table
 
 
-def _parquet(content: bytes) -> RawTable:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    def source(column: Any) -> Source:
-        if pa.types.is_nested(column.type):  # Harmless as text, so that it can be dropped.
-            return code_cells(None if cell is None else str(cell) for cell in column.to_pylist())
-        return vector_source(column, "a column")
-
-    try:
-        table = pq.ParquetFile(pa.BufferReader(content)).read()
-    except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"the Parquet file is damaged ({error}); save it again") from None
-    kept = [i for i, name in enumerate(table.column_names) if not is_row_labels(name)]
-    names = [as_name(table.column_names[i]) for i in kept]
-    return RawTable(names, [source(table.column(i)) for i in kept], range(1, len(table) + 1))
-
-
-def _sheet(content: bytes, target: str, wanted: str | None) -> list[Row]:
-    """Return the rows of the sheet asked for, or of the only one that names the target."""
-    sheets = _sheets(content)
-    if wanted is not None:
-        if wanted in sheets:
-            return sheets[wanted]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return list(sheets.values())[int(wanted) - 1]
-        raise ValueError(f"--sheet: there is no sheet {wanted!r}; {suggest(wanted, sheets)}")
-    filled = [name for name, rows in sheets.items() if rows]
-    likely = [name for name in filled if names_target(sheets[name], target)] or filled
-    if len(likely) > 1:
-        raise ValueError(f"the workbook has the sheets {listing(likely)}; choose one with --sheet")
-    if len(filled) > 1:
-        warn(f"read the sheet {likely[0]!r}, the only one that names the target", DataWarning)
-    return sheets[likely[0]] if likely else []
-
-
-def _sheets(content: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    def rows(sheet: Any) -> list[Row]:
-        sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
-        numbered = enumerate(sheet.iter_rows(values_only=True), 1)
-        return [
-            (line, list(cells)) for line, cells in numbered if any(c is not None for c in cells)
-        ]
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return {sheet.title: rows(sheet) for sheet in book.worksheets}
-    except MemoryError:
-        raise
-    except Exception as error:  # A damaged archive fails in many ways, in several libraries.
-        raise ValueError(
-            f"the file is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
-        ) from None
+def _read_text(stream: Stream, request: Request, notes: Notes) -> RawTable:
+    """Decode by the given encoding, the file's own mark, UTF-8, or else Windows-1252."""
+    known = request.encoding or evident_encoding(stream.head)
+    problem = None
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        own = Notes()
+        try:
+            with Text(stream, encoding) as text:
+                if is_arff(stream.head):
+                    table = read_arff(text)
+                    table = table.keep(~skipped(table, request))
+                else:
+                    table = cleared(read_delimited(text, request, own), request, own)
+        except UnicodeError as error:
+            problem = str(error)
+            continue
+        if problem:  # Code pages agree on digits and signs, so at worst a name is misspelled.
+            notes.add(
+                "the file is not UTF-8, so it was read as Windows-1252; "
+                "if names look wrong, pass encoding="
+            )
+        for note in own.general():
+            notes.add(note)
+        return table
+    raise ValueError(f"the file cannot be read as text ({problem}); pass encoding=")

@@ -1,14 +1,18 @@
-"""Turns the bytes of a delimited text file into rows of cells."""
+"""Turns the bytes of a text file into blocks of whole lines, and lines into records."""
 
 import codecs
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
-from rfptest.support.checks import DataWarning, warn
+from rfptest.data.dates import looks_like_date
+from rfptest.files.header import SAMPLE_ROWS, number_in
+from rfptest.files.raw import Row
+from rfptest.files.streams import Stream
+from rfptest.support.limits import MAX_LINE_CHARACTERS
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = [
@@ -20,85 +24,157 @@ _MARKS = [
 ]
 # In a tie the earlier wins, since commas also serve as decimal marks.
 _DELIMITERS = "\t;|,"
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])')
-_SAMPLE_ROWS = 300
+EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)')
+_JUDGED_ROWS = 30
+# A stray quote, a number run into a word or another number, or another delimiter.
+_MUDDLED = re.compile(r' "|" |"$|^\d+ [^:]*$|^[^:]* -?\d+$|[\t;|]|\D,|,\D')
+_END = "\0"  # No text has it.
 
 
-def decode(content: bytes, encoding: str | None) -> str:
-    """Decode by the given encoding, the file's own mark, UTF-8, or else Windows-1252."""
-    chosen = encoding or _evident_encoding(content)
-    try:
+class Text:
+    """A file's text, with one kind of line end."""
+
+    def __init__(self, stream: Stream, encoding: str) -> None:
+        stream.file.seek(0)
         try:
-            text = content.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
-            if chosen or b"\0" in content:
-                raise
-            text = content.decode("cp1252")
-            # Code pages agree on digits and signs, so at worst a name is misspelled.
-            warn(
-                "the file is not UTF-8, so it was read as Windows-1252; "
-                "if names look wrong, pass --encoding",
-                DataWarning,
+            self._file = io.TextIOWrapper(stream.file, encoding)
+        except LookupError:
+            raise ValueError(f"encoding={encoding!r} is unknown; try cp1252 or utf-16") from None
+        self._stream, self._n_read = stream, 0
+
+    def __enter__(self) -> "Text":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.detach()
+
+    def block(self, size: int) -> str:
+        """Return at least `size` characters, up to a line's end, or what is left."""
+        text = self._file.read(size)
+        rest = self._file.readline(MAX_LINE_CHARACTERS)
+        if len(rest) == MAX_LINE_CHARACTERS:
+            raise ValueError(
+                f"a line has over {MAX_LINE_CHARACTERS:,} characters, which is the limit; "
+                "check that the file is a table"
             )
-    except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is unknown; try cp1252 or utf-16") from None
-    except UnicodeError as error:
-        raise ValueError(f"the file cannot be read as text ({error}); pass --encoding") from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise ValueError(
-            "the file is not text; give a CSV, TSV, Parquet or xlsx file, or --encoding"
-        )
-    return text
+        text += rest
+        self._n_read += len(text)
+        self._stream.size_after(self._n_read)
+        text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        if "\0" in text:
+            raise ValueError(
+                "the file is not text, nor a kind of table that is known; save it as CSV, "
+                "or pass encoding="
+            )
+        return text
+
+    def lines(self) -> Iterator[str]:
+        return iter(lambda: self.block(0), "")
+
+    def share_read(self) -> float:
+        return min(self._n_read / (self._stream.size_after(self._n_read) or 1), 1)
 
 
-def split_cells(text: str, delimiter: str | None) -> tuple[str, list[tuple[int, list[str]]]]:
-    """Return the delimiter, and each row's cells with the line that it starts on."""
-    if hint := _EXCEL_HINT.match(text):
-        delimiter, text = delimiter or hint[1], text[hint.end() :]
-    if delimiter is None:
-        head = text[:1_000_000]
-        delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(head, candidate))
-        if not _regularity(head, delimiter):
-            delimiter = " "
-    rows = list(_rows(text, delimiter))
-    width = max((len(cells) for _, cells in rows[:_SAMPLE_ROWS]), default=0)
-    for line, cells in rows:
-        for cell in cells:
-            # A cell may hold a line break, but not what looks like a whole further row.
-            if "\n" in cell and cell.partition("\n")[2].count(delimiter) >= max(width - 1, 2):
-                raise ValueError(
-                    f"a quotation mark in line {line} is not closed, and takes in the next "
-                    "rows; close or remove it"
-                )
-    return delimiter, rows
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    for cells in reader:
-        yield line, cells
-        line = reader.line_num + 1
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """Count the rows that this delimiter cuts into the same number of cells, more than one."""
-    widths = Counter(len(cells) for _, cells in islice(_rows(text, delimiter), _SAMPLE_ROWS))
-    del widths[0]
-    several = [count for width, count in widths.items() if width > 1]
-    return max(several) if sum(several) > widths[1] else 0
-
-
-def _evident_encoding(content: bytes) -> str | None:
+def evident_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
-        if content.startswith(mark):
+        if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in a zero beside nearly every digit and delimiter.
-    head = content[:4000]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def split_lines(text: str) -> list[str]:
+    return io.StringIO(text, newline="\n").readlines()
+
+
+def likely_delimiter(lines: list[str]) -> str:
+    counts = {candidate: _regularity(lines, candidate) for candidate in _DELIMITERS}
+    best = max(counts, key=counts.__getitem__)
+    if not counts[best]:
+        return " "
+    # Between cells that spaces part, another delimiter may be a decimal mark, or be in quotes.
+    if _regularity(lines, " ") >= counts[best] - 1:
+        return max((best, " "), key=lambda one: _soundness(lines, one))
+    return best
+
+
+def _soundness(lines: list[str], delimiter: str) -> tuple[bool, float]:
+    """Tell whether a row of names heads the usual rows, and give their share of sound cells."""
+    rows = [cells for cells in islice(_reader(lines, delimiter), _JUDGED_ROWS) if len(cells) > 1]
+    widths = Counter(map(len, rows))
+    rows = [cells[:_JUDGED_ROWS] for cells in rows if len(cells) >= widths.most_common(1)[0][0] - 1]
+    cells = [cell.strip() for row in rows for cell in row]
+    sound = [
+        not _MUDDLED.search(cell) or number_in(cell) is not None or looks_like_date(cell)
+        for cell in cells
+    ]
+    named = bool(rows) and not any(cell[:1].isdigit() or '"' in cell for cell in rows[0][1:2])
+    return named, sum(sound) / max(len(sound), 1)
+
+
+def records(lines: list[str], more: Iterator[str], first: int, delimiter: str) -> Iterator[Row]:
+    """Yield the records that begin in `lines`, the first of which has this number.
+
+    If the last runs on, its further lines are taken from `more`, and added to `lines`.
+    """
+
+    def further() -> Iterator[str]:
+        for line in more:
+            lines.append(line)
+            yield line
+        yield _END
+
+    count, start = len(lines), 0
+    reader = _reader(chain(islice(lines, count), further()), delimiter)
+    while start < count:
+        try:
+            cells = next(reader)
+        except csv.Error:
+            cells = [_END]
+        if (cells and cells[-1].endswith(_END)) or (
+            reader.line_num > start + 1 and _are_rows(lines[start : reader.line_num], delimiter)
+        ):
+            raise ValueError(
+                f"a quotation mark in line {first + start} is not closed, and takes in the next "
+                "rows; close or remove it, and write out any ditto marks"
+            )
+        yield first + start, cells
+        start = reader.line_num
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _are_rows(lines: list[str], delimiter: str) -> bool:
+    """Tell whether the lines of one record are each a whole row, with numbers in like places."""
+    first, *rest = (
+        line.split() if delimiter == " " else list(map(str.strip, line.split(delimiter)))
+        for line in lines[:4]
+    )
+    numeric = [place for place, cell in enumerate(first) if number_in(cell) is not None]
+    return len(first) > 1 and any(
+        len(cells) == len(first)
+        and (
+            all(not cells[j] or number_in(cells[j]) is not None for j in numeric)
+            and any(cells[j] for j in numeric)
+            if numeric
+            else '"' in first or (len(rest) > 1 and "".join(lines).count('"') <= 2)
+        )
+        for cells in rest
+    )
+
+
+def _regularity(lines: list[str], delimiter: str) -> int:
+    """Count the rows that this delimiter cuts into the same number of cells, more than one."""
+    if not any(delimiter in line for line in lines):
+        return 0
+    data = [line for line in lines if not line.startswith("#")] or lines
+    widths = Counter(map(len, islice(_reader(data, delimiter), SAMPLE_ROWS)))
+    del widths[0]
+    several = [count for width, count in widths.items() if width > 1]
+    return max(several) if sum(several) > widths[1] else 0

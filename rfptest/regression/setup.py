@@ -13,6 +13,8 @@ from rfptest.regression.survival import hazards_of, working_response
 from rfptest.regression.terms import columns_of
 from rfptest.support.arrays import Floats
 
+_SEASONAL_COLUMNS = 30
+
 
 def weighted_predictors(study: Study, seed: int, given: Sequence[int] | None = None) -> Predictors:
     """Whiten by the weights alone. `study` must be compact. By default all columns are given."""
@@ -45,7 +47,9 @@ def predictors_of(study: Study, given: Sequence[int], outputs: Floats, seed: int
         errors = outputs - ResponseFit(weighted, outputs).full.span.fitted(outputs)
         return after(fit_intercepts(errors, study.clusters))
     # Terms that were chosen before any whitening would take up the dependence itself.
-    covariance = Covariance(study.places, study.clusters)
+    columns = range(study.data.table.n_columns)[:_SEASONAL_COLUMNS]
+    features = [weighted.variable(column).line for column in columns]
+    covariance = Covariance(study.places, study.clusters, features)
     fit = ResponseFit(
         after(covariance.fit(outputs, weighted.constant.design(), rough=True)), outputs, plain=True
     ).full

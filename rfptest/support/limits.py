@@ -13,11 +13,18 @@ MAX_PERMUTATIONS = 100_000_000
 MAX_BLOCKS = 256
 MAX_REPEATS = 10_000
 MAX_THREADS = 4_096
+MAX_UNPACKED_BYTES = 20_000_000_000
+MAX_LINE_CHARACTERS = 50_000_000
+MAX_CELLS = 2_000_000_000
 
 # Smaller requests are not worth asking the system about.
 _TRIVIAL_BYTES = 200_000_000
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+
+
+class TooLargeError(ValueError):
+    """A file is past a limit, and is not damaged."""
 
 
 def memory_size() -> float:

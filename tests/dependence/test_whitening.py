@@ -8,7 +8,7 @@ from rfptest.data.places import Places, encode_places
 from rfptest.dependence.components import Component, Pairs
 from rfptest.dependence.covariance import Covariance
 from rfptest.dependence.likelihood import Observed, Sample, maximized
-from rfptest.dependence.seasons import periods_in
+from rfptest.dependence.seasons import period_in
 from rfptest.dependence.tiles import tiles_of
 from rfptest.dependence.vecchia import Innovations, blocks_of, order_of
 
@@ -71,7 +71,7 @@ def test_seasons_are_found_among_months_of_unequal_length():
     random = np.random.default_rng(0)
     days = np.arange("1990-01", "2015-01", dtype="M8[M]").astype("M8[D]").astype(float)
     errors = random.normal(size=(1, 300)) + np.cos(2 * np.pi * days / 365.25)
-    assert periods_in(errors, days, 30.4)[0] == pytest.approx(365.25, rel=0.01)
+    assert period_in(errors, days, 30.4) == pytest.approx(365.25, rel=0.01)
 
 
 def test_tiles_are_even_and_keep_ties_together():

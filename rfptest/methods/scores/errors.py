@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfptest.regression.families import Counts, Family
+from rfptest.regression.families import Counts, Family, Hazards
 from rfptest.regression.logistic import as_chances
 from rfptest.regression.span import Projection
 from rfptest.support.arrays import Floats
 
 _LEAST_CHANCE = 0.005
 _LEAST_TRUST = 1e-3
+_MODELLED = 0.8
 
 
 class Errors(NamedTuple):
@@ -21,6 +22,8 @@ class Errors(NamedTuple):
     """How much each row has to tell, from 0 to 1, unless all are alike."""
     variances: Floats | None = None
     """Those of the values, where a model gives them."""
+    modelled: float = 0.0
+    """The share of a score's variance to take from those, and not from the values."""
 
 
 def plain_errors(span: Projection, target: Floats) -> Errors:
@@ -49,4 +52,6 @@ def family_errors(span: Projection, families: Sequence[Family], rows_alike: bool
     if isinstance(families[0], Counts):  # They seldom vary just as much as Poisson's law says.
         variances *= np.square(errors).sum() / variances.sum()
     trust = np.maximum(variances.sum(axis=0) / (variances.sum(axis=0).max() or 1), _LEAST_TRUST)
-    return Errors(errors / trust, trust, variances / trust**2)
+    # Martingale residuals are so skewed that their own squares are a poor guide.
+    modelled = _MODELLED * isinstance(families[0], Hazards)
+    return Errors(errors / trust, trust, variances / trust**2, modelled)

@@ -55,9 +55,7 @@ class Judge:
         else:
             if errors.trust is not None:
                 trust = errors.trust * (1 if trust is None else trust)
-            statistic = Multiplied(
-                span, values, listed, trust, self._sets, self._arbitrary, errors.variances
-            )
+            statistic = Multiplied(span, values, listed, trust, self._sets, self._arbitrary, errors)
         each = np.ones(len(self._response.names))
         if statistic.is_empty:
             return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))

@@ -12,6 +12,7 @@ import numpy as np
 
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
+from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
 from rfptest.support.arrays import Floats, Indices
@@ -162,8 +163,7 @@ class Multiplied(Statistic):
     """Multiplies each cluster's part of the scores by a random sign: a wild bootstrap.
 
     If the clusters are only `arbitrary` sets of independent rows, the multipliers are normal.
-    That costs far less than permuting a long table. `variances` are the errors', where a model
-    gives them.
+    That costs far less than permuting a long table. `model` may give the errors' variances.
     """
 
     def __init__(
@@ -174,9 +174,9 @@ class Multiplied(Statistic):
         trust: Floats | None,
         clusters: Indices,
         arbitrary: bool,
-        variances: Floats | None,
+        model: Errors,
     ) -> None:
-        self._arbitrary, self._expected = arbitrary, variances
+        self._arbitrary, self._expected, self._modelled = arbitrary, model.variances, model.modelled
         self._order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
         self._firsts = np.cumsum(sizes) - sizes
         self._weights_follow = _follow(span.whiten.roots, errors)
@@ -201,7 +201,8 @@ class Multiplied(Statistic):
                 pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
             )
         if self._arbitrary:
-            variances = np.maximum(errors @ squares.T / (squares @ self._free), _FLOOR * pooled)
+            own = errors @ squares.T / (squares @ self._free)
+            variances = np.maximum(own + self._modelled * (pooled - own), _FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
             taken = sum(np.square(summed(row)).sum(axis=1) for row in self._span.basis)
             variances = np.maximum(spread / np.maximum(1 - taken, 0.1), _CLUSTER_FLOOR * pooled)

@@ -1,0 +1,52 @@
+"""Gives Python a file's table, just as the command reads it."""
+
+from typing import Any, Unpack
+
+from rfptest.data.sources import Coded, Source, code_array
+from rfptest.files.options import ReadOptions, Request
+from rfptest.files.raw import as_name
+from rfptest.options import check_options, lists_options
+from rfptest.support.checks import DataWarning, warn
+
+# The key, in a frame's attrs, of the notes on how it was read.
+READING_NOTES = "rfptest_notes"
+
+
+@lists_options(ReadOptions)
+def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptions]) -> Any:
+    """Read a file into a pandas frame, with a `DataWarning` for each thing left out or guessed.
+
+    Numbers become floats, and labels categories.
+
+    Parameters
+    ----------
+    path
+        Delimited text, a workbook, or a Parquet, Feather, SPSS, Stata, SAS, R or ARFF file. It
+        may be packed with gzip, bz2, xz or zip.
+    target
+        The response's column. It helps to find the header and the sheet, and rows in which it is
+        missing are left out.
+    """
+    import pandas as pd
+
+    from rfptest.files.columns import FileColumns
+
+    check_options("read_table", options, ReadOptions)
+    request = Request.of({**options, "target": None if target is None else as_name(target)})
+    file = FileColumns(path, request)
+    file.set_types()
+    dropped = set(file.match(request.drop, "drop="))
+    if request.target is not None:
+        file.require(file.match([request.target], "target"))
+
+    def column(name: str) -> Any:
+        source: Source = file.read(name)
+        if name in file.categorical and not isinstance(source, Coded):
+            source = code_array(source)
+        if not isinstance(source, Coded):
+            return source if source.flags.writeable else source.copy()
+        return pd.Categorical.from_codes(source.codes, source.cells, source.ordered)
+
+    frame = pd.DataFrame({n: column(n) for n in file.names if n not in dropped}, copy=False)
+    frame.attrs[READING_NOTES] = [warn(note, DataWarning) for note in file.notes.all()]
+    return frame
