@@ -10,13 +10,14 @@ from rfptest.support.checks import DataWarning, warn
 
 # The key, in a frame's attrs, of the notes on how it was read.
 READING_NOTES = "rfptest_notes"
+_MANY_LABELS = 1000
 
 
 @lists_options(ReadOptions)
 def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptions]) -> Any:
     """Read a file into a pandas frame, with a `DataWarning` for each thing left out or guessed.
 
-    Numbers become floats, and labels categories.
+    Numbers become floats, and labels categories; or text, if they are many and mostly unique.
 
     Parameters
     ----------
@@ -45,6 +46,8 @@ def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptio
             source = code_array(source)
         if not isinstance(source, Coded):
             return source if source.flags.writeable else source.copy()
+        if len(source.cells) > max(_MANY_LABELS, len(source.codes) / 2) and not source.ordered:
+            return pd.Series(source.cells).array.take(source.codes, allow_fill=True)
         return pd.Categorical.from_codes(source.codes, source.cells, source.ordered)
 
     frame = pd.DataFrame({n: column(n) for n in file.names if n not in dropped}, copy=False)

@@ -102,7 +102,7 @@ def read_dates_at_once(texts: Sequence[Any], order: str | None) -> Any:
     import pandas as pd
 
     digits = _DIGITS.fullmatch(str(texts[0]))
-    if not digits or not all(isinstance(text, str) for text in texts):
+    if not digits or set(map(type, texts)) != {str}:
         return None
     forms = ["ISO8601"]
     if len(digits[4]) == 4:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rfptest.data.sources import Coded
-from rfptest.files.batches import Gatherer, text_array
+from rfptest.files.batches import Gatherer
 from rfptest.files.raw import Cells, RawTable, as_name, check_size
 from rfptest.files.text import Text, split_lines
 
@@ -38,7 +38,7 @@ def read_arff(text: Text) -> RawTable:
                 rows.append(_row(line, number, blank))
                 lines.append(number)
         if rows:
-            gatherer.add(list(map(text_array, zip(*rows, strict=True))))
+            gatherer.add_rows(rows)
     if not lines:
         raise ValueError("the file has a header but no rows")
     columns: list[Any] = gatherer.columns()

@@ -1,7 +1,8 @@
 """Gathers batches of text cells into columns, converting plain numbers a whole batch at a time."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -55,38 +56,61 @@ def plain_numbers(cells: Any, decimal: str | None) -> tuple[Floats, Flags]:
 
 
 class Gatherer:
-    """Columns that are `textual` keep every cell as it is spelled."""
+    """Columns that are `textual` keep every cell as it is spelled. `timed` ones may hold dates."""
 
-    def __init__(self, textual: Sequence[bool], decimal: str | None) -> None:
-        self._numeric = [place for place, is_text in enumerate(textual) if not is_text]
+    def __init__(
+        self, textual: Sequence[bool], decimal: str | None, timed: Sequence[int] = ()
+    ) -> None:
+        self._numeric = np.flatnonzero(np.logical_not(textual))
+        self._timed = np.isin(self._numeric, timed)
         self._texts: dict[int, list[Any]] = {j: [] for j, is_text in enumerate(textual) if is_text}
         self._decimal, self.n_rows = decimal, 0
-        self._numbers: list[Floats] = []
+        self._numbers = np.empty((len(self._numeric), 0))
         self._words: list[tuple[Indices, Indices, Any]] = []
 
-    def add(self, columns: Sequence[Any]) -> None:
-        """Take the next rows, as an Arrow array of text for each column."""
-        n_rows = len(columns[0])
+    def reserve(self, n_rows: int) -> None:
+        """Make room for so many rows in all. Room that is never used costs no memory."""
+        if n_rows > self._numbers.shape[1]:
+            filled = self._numbers[:, : self.n_rows]
+            self._numbers = np.empty((len(filled), max(n_rows, 2 * self.n_rows)))
+            self._numbers[:, : self.n_rows] = filled
+
+    def add_columns(self, columns: Sequence[Any]) -> None:
+        """Take the next rows, as an Arrow array for each column: of text, numbers or dates."""
+        self.reserve(end := self.n_rows + len(columns[0]))
         for place, parts in self._texts.items():
             parts.append(columns[place])
-        if self._numeric:
-            cells = pa.concat_arrays([columns[place] for place in self._numeric])
-            numbers, others = plain_numbers(cells, self._decimal)
-            self._numbers.append(numbers.reshape(-1, n_rows))
-            if len(places := np.flatnonzero(others)):
-                taken = pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places)])
-                owners, rows = np.divmod(places.astype(np.int32), n_rows)
-                self._words.append((owners, rows + self.n_rows, cells.take(taken)))
-        self.n_rows += n_rows
+        spelled = []
+        for owner, column in enumerate(columns[place] for place in self._numeric.tolist()):
+            if column.type == pa.string():
+                spelled.append(owner)
+                continue
+            self._numbers[owner, self.n_rows : end] = _array(
+                column, np.int64 if self._timed[owner] else np.float64
+            )
+            if column.null_count:
+                gaps = _array(column.is_null().cast("u1"), np.bool_)
+                self._numbers[owner, self.n_rows : end][gaps] = np.nan
+        if spelled:
+            self._convert(
+                pa.concat_arrays([columns[j] for j in self._numeric[spelled]]), np.array(spelled)
+            )
+        self.n_rows = end
+
+    def add_rows(self, rows: Sequence[Sequence[str]]) -> None:
+        self.reserve(self.n_rows + len(rows))
+        for place, parts in self._texts.items():
+            parts.append(text_array([row[place] for row in rows]))
+        if len(self._numeric):
+            places = self._numeric[:, None] + len(rows[0]) * np.arange(len(rows))
+            cells = _taken(text_array(list(chain.from_iterable(rows))), places.ravel())
+            self._convert(cells, np.arange(len(self._numeric)))
+        self.n_rows += len(rows)
 
     def columns(self) -> list[Cells]:
         found = {j: Cells.of_words(_coded(self._texts.pop(j))) for j in list(self._texts)}
-        numbers, end = np.empty((len(self._numeric), self.n_rows)), self.n_rows
-        while self._numbers:
-            part = self._numbers.pop()
-            numbers[:, end - part.shape[1] : end], end = part, end - part.shape[1]
-            pa.default_memory_pool().release_unused()
-        found.update(zip(self._numeric, map(Cells, numbers), strict=True))
+        numbers = self._numbers[:, : self.n_rows]
+        found.update(zip(self._numeric.tolist(), map(Cells, numbers), strict=True))
         if self._words:
             owners, rows = (np.concatenate([one[k] for one in self._words]) for k in (0, 1))
             words = tidied(_coded([one[2] for one in self._words]))
@@ -99,7 +123,36 @@ class Gatherer:
                     found[self._numeric[owner]] = Cells(
                         numbers[owner], rows[order[start:stop]], own
                     )
+        for place in self._numeric[self._timed].tolist():
+            found[place] = replace(found[place], is_timed=True)
         return [found[place] for place in range(len(found))]
+
+    def _convert(self, cells: Any, owners: Indices) -> None:
+        """`cells` are the next rows of these of the numeric columns, a column after another."""
+        numbers, others = plain_numbers(cells, self._decimal)
+        n_rows = len(cells) // len(owners)
+        if self._timed[owners].any():  # A plain number is no date.
+            timed = np.repeat(self._timed[owners], n_rows)
+            numbers, others = (
+                np.where(timed, np.nan, numbers),
+                others | (timed & ~np.isnan(numbers)),
+            )
+        self._numbers[owners, self.n_rows : self.n_rows + n_rows] = numbers.reshape(-1, n_rows)
+        if len(places := np.flatnonzero(others)):
+            which, rows = np.divmod(places.astype(np.int32), n_rows)
+            self._words.append(
+                (owners.astype(np.int32)[which], rows + self.n_rows, _taken(cells, places))
+            )
+
+
+def spells_nan(column: Any) -> bool:
+    """Tell whether Arrow took the word NaN for a number, which would leave it without a note."""
+    return column.type == pa.float64() and bool(np.isnan(_array(column, np.float64)).any())
+
+
+def _taken(cells: Any, places: Indices) -> Any:
+    buffer = pa.py_buffer(places.astype(np.int64, copy=False))
+    return cells.take(pa.Array.from_buffers(pa.int64(), len(places), [None, buffer]))
 
 
 def _coded(parts: list[Any]) -> Coded:
@@ -107,7 +160,10 @@ def _coded(parts: list[Any]) -> Coded:
         return Coded([], np.zeros(0, np.int32))
     encoded = pa.chunked_array(parts).dictionary_encode()
     codes = np.concatenate([_array(chunk.indices, np.int32) for chunk in encoded.chunks])
-    return Coded(encoded.chunks[-1].dictionary.to_pylist(), codes)
+    distinct = encoded.chunks[-1].dictionary
+    del encoded, parts[:]
+    pa.default_memory_pool().release_unused()
+    return Coded(distinct.to_pylist(), codes)
 
 
 def _array(array: Any, dtype: Any) -> Any:
@@ -117,7 +173,8 @@ def _array(array: Any, dtype: Any) -> Any:
 
 def text_array(cells: Sequence[str]) -> Any:
     """Make an Arrow array, likewise."""
-    encoded = list(map(str.encode, cells))
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    joined = "\0".join([*cells, ""]).encode()
+    ends = np.flatnonzero(np.frombuffer(joined, np.uint8) == 0) - np.arange(len(cells))
+    ends = np.append(0, ends).astype(np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(joined.replace(b"\0", b""))]
     return pa.Array.from_buffers(pa.string(), len(cells), buffers)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,15 @@ from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.raw import Cells, as_name, as_text, keep, tidied
 from rfptest.files.read import read_raw
-from rfptest.files.words import AS_LABELS, AS_NUMBERS, Tell, as_labels, read_words, tell_missing
+from rfptest.files.words import (
+    AS_LABELS,
+    AS_NUMBERS,
+    Tell,
+    as_labels,
+    as_moments,
+    read_words,
+    tell_missing,
+)
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.checks import listing, suggest
 
@@ -90,13 +99,13 @@ class FileColumns:
             raise ValueError(f"more than one column is named {name!r}; rename one, or pass drop=")
         column = self._raw.columns[self._places[name]]
         column = column if self._kept is None else keep(column, self._kept)
-        if count := self._raw.unsaved.get(name):
+        if n_unsaved := self._raw.unsaved.get(name):
             cure = "open the workbook in a spreadsheet program, and save it again"
             if not column.filled().any():
                 raise ValueError(
                     f"the formulas in column {name!r} have no saved values; {cure}, or pass drop="
                 )
-            self.notes.about(name, count, "formulas have no saved values", cure)
+            self.notes.about(name, n_unsaved, "formulas have no saved values", cure)
         forced = labels or name in self.categorical
         source = (self._untyped if isinstance(column, Cells) else self._typed)(name, column, forced)
         if isinstance(source, Coded):
@@ -107,8 +116,8 @@ class FileColumns:
 
     def _teller(self, name: str, coded: Coded) -> Tell:
         def tell(codes: Any, what: str, cure: str) -> None:
-            if count := np.count_nonzero(np.isin(coded.codes, list(codes))):
-                self.notes.about(name, count, what, cure)
+            if n_cells := np.count_nonzero(np.isin(coded.codes, list(codes))):
+                self.notes.about(name, n_cells, what, cure)
 
         return tell
 
@@ -130,13 +139,13 @@ class FileColumns:
     def _without_words(self, name: str, coded: Coded, usual: frozenset[str]) -> Coded:
         """Make missing the cells that the user named, and the `usual` words."""
         words = (usual - self._not_na) | self._given_words
-        longest = max(map(len, words), default=0)
-        gone = [
-            code
-            for code, cell in enumerate(coded.cells)
-            if (isinstance(cell, str) and len(cell) <= longest and cell.casefold() in words)
-            or (self._given_numbers and _number(cell) in self._given_numbers)
-        ]
+        lengths = np.fromiter(map(length_hint, coded.cells), np.intp, len(coded.cells))
+        short = np.flatnonzero(lengths <= max(map(len, words), default=-1)).tolist()
+        gone = [code for code in short if str(coded.cells[code]).casefold() in words]
+        if self._given_numbers:
+            gone += [
+                i for i, cell in enumerate(coded.cells) if _number(cell) in self._given_numbers
+            ]
         if not gone:
             return coded
         kept = np.ones(len(coded.cells) + 1, np.bool_)
@@ -150,10 +159,14 @@ class FileColumns:
         )
 
     def _untyped(self, name: str, column: Cells, labels: bool) -> Source:
-        numbers = column.numbers
+        numbers: Any = column.numbers
+        if column.is_timed:
+            numbers = as_moments(numbers, "M8[us]")
+            if self._given_words:  # A date such as 9999-12-31 may stand for none.
+                numbers[np.isin(numbers, _dates(self._given_words))] = "NaT"
         if not len(column.rows):
             return as_labels(code_array(self._without_codes(name, numbers))) if labels else numbers
-        has_numbers = not np.isnan(numbers).all()
+        has_numbers = not np.isnan(column.numbers).all()
         is_text = self._has_numbers and not has_numbers  # A workbook's writer chose text for it.
         usual = GAP_WORDS if has_numbers and not labels else MISSING_WORDS
         if is_text and all(len(str(c)) == 2 and str(c).isupper() for c in column.words.cells):
@@ -161,7 +174,10 @@ class FileColumns:
         words = self._without_words(name, column.words, usual)
         if not words.cells and not labels:
             return numbers
-        coded = _with_numbers(self._without_codes(name, numbers), column.rows, words)
+        numbers = (
+            self._without_codes(name, numbers) if has_numbers and not column.is_timed else numbers
+        )
+        coded = _with_numbers(numbers, column.rows, words)
         if labels:
             return as_labels(coded)
         tell = self._teller(name, coded)
@@ -181,7 +197,7 @@ class FileColumns:
         if has_numbers and any(isinstance(cell, dt.date) for cell in words.cells):
             coded = self._with_serial_dates(coded, tell)
         # The plain numbers were read with this mark, so the rest must be too.
-        fractional = has_numbers and self._raw.origin == "text" and np.any(numbers % 1 > 0)
+        fractional = has_numbers and self._raw.origin == "text" and np.any(column.numbers % 1 > 0)
         how = self._spelling((self._raw.decimal or ".") if fractional else None)
         source = read_words(name, coded, how, tell, name in self.numeric)
         if is_text and not isinstance(source, Coded) and source.dtype.kind == "f" and words.cells:
@@ -246,6 +262,14 @@ def _as_codes(labels: Coded) -> Source:
     if None not in numbers and len(set(numbers)) == len(numbers) and not labels.ordered:
         return np.array([*map(_number, labels.cells), None], dtype=float)[labels.codes]
     return labels
+
+
+def _dates(words: set[str]) -> Any:
+    found = []
+    for word in words:
+        with suppress(ValueError):
+            found += [np.datetime64(word.upper(), "us")] * (word.count("-") == 2)
+    return np.array(found, "M8[us]")
 
 
 def _number(cell: Any) -> float | None:

@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from rfptest.data.cells import GAP_WORDS
 from rfptest.data.numerals import evident_marks
-from rfptest.files.batches import Gatherer, plain_numbers, text_array
+from rfptest.files.batches import Gatherer, plain_numbers, spells_nan, text_array
 from rfptest.files.header import SAMPLE_ROWS, Header, count_filled, find_header
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
@@ -24,9 +24,12 @@ from rfptest.files.text import EXCEL_HINT, Text, likely_delimiter, records, spli
 from rfptest.support.arrays import Indices
 from rfptest.support.limits import MAX_COLUMNS
 
-_SAMPLE_CHARACTERS, _LEAST_SAMPLE_LINES = 1 << 17, 6
-_BLOCK, _LARGEST_BLOCK, _BLOCK_LINES = 1 << 20, 1 << 26, 256
+_SAMPLE_CHARACTERS, _LEAST_SAMPLE_LINES = 1 << 16, 5
+_BLOCK, _ARROW_BLOCK = 1 << 21, 1 << 19  # characters
+# Past this, what Arrow spends on each column of a block outweighs what it saves on the cells.
+_WIDE = 600
 _EVIDENCE_COLUMNS = 100
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 
 
 def read_delimited(text: Text, request: Request, notes: Notes) -> RawTable:
@@ -49,11 +52,10 @@ def read_delimited(text: Text, request: Request, notes: Notes) -> RawTable:
         raise ValueError("the file has a header but no rows")
     body = _Body(text, request, delimiter, _fitted_names(header, sample), sample)
     block, first = "".join(lines[sample[0][0] - 1 :]), sample[0][0]
-    size = min(max(_BLOCK, _BLOCK_LINES * len(lines[first - 1])), _LARGEST_BLOCK)
-    block += text.block(size)
+    del rows, sample, lines
     while block:
         first += body.add(block, first)
-        block = text.block(size)
+        block = text.block(_BLOCK // (4 if len(header.names) > _WIDE else 1))
     return body.table(notes)
 
 
@@ -90,10 +92,23 @@ class _Body:
         self, text: Text, request: Request, delimiter: str, names: list[str], sample: Sequence[Row]
     ) -> None:
         self._text, self._request, self._delimiter, self._names = text, request, delimiter, names
+        self._labels = _listed((*request.categorical, *request.as_text))
         rows = [self._padded(cells) for _, cells in sample]
         self._shown = _shown_decimal(names, rows, request)
         decimal = request.decimal or self._shown or (None if delimiter == ";" else ".")
-        self._gatherer = Gatherer(self._textual(rows, decimal), decimal)
+        textual, fractional = self._kinds(rows, decimal)
+        self._timed = [
+            place
+            for place in np.flatnonzero(textual).tolist()
+            if len(names) <= _WIDE
+            and names[place] not in self._labels
+            and not request.transpose
+            and _are_moments(rows, place)
+        ]
+        types = [pa.float64() if flag else pa.string() for flag in fractional]
+        for place in self._timed:
+            textual[place], types[place] = False, pa.timestamp("s")
+        self._gatherer = Gatherer(textual, decimal, self._timed)
         self._lines: list[Indices] = []
         self._short: list[int] = []
         self._comments: list[int] = []
@@ -101,32 +116,35 @@ class _Body:
         self._spaced = re.compile(
             r"  |\n | \n|^ " if delimiter == " " else re.escape(delimiter) + ' +"|\\n +"'
         )
-        labels = list(map(str, range(len(names))))
-        self._arrow = {
-            "read_options": pa.csv.ReadOptions(
-                use_threads=False, block_size=4 * _LARGEST_BLOCK, column_names=labels
-            ),
-            "convert_options": pa.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(labels, pa.string())
-            ),
-        }
+        # Arrow converts decimals and dates until it meets a word. Whole numbers may be codes.
+        self._conversions = [
+            pa.csv.ConvertOptions(
+                check_utf8=False,
+                column_types={f"f{place}": kind for place, kind in enumerate(kinds)},
+                null_values=[""],
+                decimal_point=decimal or ".",
+            )
+            for kinds in ([types, [pa.string()] * len(names)] if len(names) <= _WIDE else [])
+        ]
 
     def add(self, block: str, first: int) -> int:
         """Return how many lines were taken, from the one numbered `first`."""
-        n_lines = block.count("\n") + (not block.endswith("\n"))
-        check_size(
-            (self._gatherer.n_rows + n_lines)
-            * len(self._names)
-            / max(self._text.share_read(), 1e-9)
-        )
-        found = self._regular(block, first, n_lines)
-        if found is None:
-            lines = split_lines(block)
-            found, n_lines = self._irregular(lines, first), len(lines)
-        if len(found[1]):
-            self._gatherer.add(found[0])
-            self._lines.append(found[1])
-        return n_lines
+        content = block.encode()
+        ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+        lengths = np.diff(ends, prepend=-1, append=len(content)) - 1
+        expected = (self._gatherer.n_rows + len(ends)) / max(self._text.share_read(), 1e-9)
+        check_size(expected * len(self._names))
+        self._gatherer.reserve(int(1.1 * expected if not self._gatherer.n_rows else expected))
+        filled = first + np.flatnonzero(lengths)
+        if (columns := self._regular(block, content, len(filled))) is not None:
+            self._gatherer.add_columns(columns)
+            self._lines.append(filled)
+            return len(ends)
+        lines = split_lines(block)
+        if rows := self._irregular(lines, first):
+            self._gatherer.add_rows([cells for _, cells in rows])
+            self._lines.append(np.array([line for line, _ in rows]))
+        return len(lines)
 
     def table(self, notes: Notes) -> RawTable:
         if self._comments:
@@ -140,43 +158,56 @@ class _Body:
     def _padded(self, cells: list[str]) -> list[str]:
         return cells[: len(self._names)] + [""] * (len(self._names) - len(cells))
 
-    def _textual(self, rows: list[list[str]], decimal: str | None) -> list[bool]:
-        """Tell the columns that are mostly words, or that the user calls labels."""
+    def _kinds(self, rows: list[list[str]], decimal: str | None) -> tuple[list[bool], list[bool]]:
+        """Tell the columns that are mostly words or are called labels, and those of decimals."""
         request, width = self._request, len(self._names)
-        if request.transpose:
-            return [True] + [False] * (width - 1)
-        cells = list(chain.from_iterable(rows[:40]))
+        cells = list(chain.from_iterable(rows))
         numbers, others = plain_numbers(text_array(cells), decimal)
+        fractional = (np.modf(numbers)[0] != 0) & np.isfinite(numbers)
+        fractional = fractional.reshape(-1, width).any(axis=0) & ~others.reshape(-1, width).any(
+            axis=0
+        )
         for place in np.flatnonzero(others).tolist():
             others[place] = cells[place].casefold() not in GAP_WORDS
-        wordy = (others * 1 - ~np.isnan(numbers)).reshape(-1, width).sum(axis=0) > 0
-        words = (*request.categorical, *request.as_text)
-        labels = {as_name(part) for word in words for part in (word, *word.split(","))}
-        return [
-            flag or name in labels for flag, name in zip(wordy.tolist(), self._names, strict=True)
-        ]
+        textual = (others * 1 - ~np.isnan(numbers)).reshape(-1, width).sum(axis=0) > 0
+        textual |= np.array([name in self._labels for name in self._names])
+        if request.transpose:
+            textual = np.arange(width) == 0
+        return textual.tolist(), (fractional & ~textual).tolist()
 
-    def _regular(self, block: str, first: int, n_lines: int) -> tuple[list[Any], Indices] | None:
-        """Return a block's columns and lines, if each line is one whole row or is empty."""
+    def _regular(self, block: str, content: bytes, n_filled: int) -> list[Any] | None:
+        """Return a block's columns, if each line is one whole row or is empty."""
         last = block[block.rfind("\n", 0, len(block) - 1) + 1 :]
-        spaced = (self._delimiter == " " or ' "' in block) and self._spaced.search(block)
-        if spaced or last.count('"') % 2 or not self._delimiter.isascii():
+        text = np.frombuffer(content, np.uint8)
+        spaced = self._delimiter == " " or (
+            b'"' in content and ((text[:-1] == ord(" ")) & (text[1:] == ord('"'))).any()
+        )
+        spaced = spaced and self._spaced.search(block)
+        if spaced or last.count('"') % 2 or not self._delimiter.isascii() or not n_filled:
             return None
-        content, parsing = block.encode(), pa.csv.ParseOptions(delimiter=self._delimiter)
-        try:
-            table = pa.csv.read_csv(pa.py_buffer(content), parse_options=parsing, **self._arrow)
-        except pa.ArrowInvalid:
-            return None
-        lines = np.arange(first, first + n_lines)
-        if len(table) < n_lines:
-            ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))
-            lines = lines[np.diff([-1, *ends.tolist(), len(content)])[:n_lines] > 1]
-        if len(table) != len(lines) or not len(table):
-            return None
-        return table.combine_chunks().to_batches()[0].columns, lines
+        for place, conversion in enumerate(self._conversions):
+            try:
+                table = pa.csv.read_csv(
+                    pa.py_buffer(content),
+                    pa.csv.ReadOptions(
+                        block_size=_ARROW_BLOCK,
+                        autogenerate_column_names=True,
+                    ),
+                    pa.csv.ParseOptions(delimiter=self._delimiter),
+                    conversion,
+                )
+            except pa.ArrowInvalid:
+                continue
+            if table.shape != (n_filled, len(self._names)):
+                return None
+            columns = table.combine_chunks().to_batches()[0].columns
+            if not any(map(spells_nan, columns)):
+                del self._conversions[:place]
+                return columns
+        return None
 
-    def _irregular(self, lines: list[str], first: int) -> tuple[list[Any], Indices]:
-        width, kept, numbers = len(self._names), [], []
+    def _irregular(self, lines: list[str], first: int) -> list[Row]:
+        width, kept = len(self._names), []
         for place in range(len(lines)) if self._request.skip_lines else ():
             lines[place] = "\n" if self._request.skips(first + place) else lines[place]
         for line, cells in records(lines, self._text.lines(), first, self._delimiter):
@@ -194,18 +225,25 @@ class _Body:
                     )
                 self._short += [line] * any(self._names[len(cells) :])
                 cells = self._padded(cells)
-            kept.append(cells)
-            numbers.append(line)
-        return list(map(text_array, zip(*kept, strict=True))), np.array(numbers, np.intp)
+            kept.append((line, cells))
+        return kept
+
+
+def _listed(words: Sequence[str]) -> set[str]:
+    return {as_name(part) for word in words for part in (word, *word.split(","))}
+
+
+def _are_moments(rows: list[list[str]], place: int) -> bool:
+    return all(_ISO.fullmatch(row[place]) for row in rows if row[place])
 
 
 def _shown_decimal(names: list[str], rows: list[list[str]], request: Request) -> str | None:
     """Return the one decimal mark that the numeric columns show, asking those in use first."""
-    dropped = {as_name(part) for word in request.drop for part in (word, *word.split(","))}
-    for in_use in (True, False):
+    dropped = _listed(request.drop)
+    for in_use, some in ((True, rows[:20]), (True, rows), (False, rows)):
         marks: set[str] = set()
         for place, name in enumerate(names[:_EVIDENCE_COLUMNS]):
-            texts = {row[place] for row in rows}
+            texts = {row[place] for row in some}
             if (name not in dropped) == in_use and 2 * sum(t[-1:].isdigit() for t in texts) > len(
                 texts
             ):

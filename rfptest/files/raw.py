@@ -28,6 +28,8 @@ class Cells:
     numbers: Floats
     rows: Indices = field(default_factory=lambda: _NO_ROWS)
     words: Coded = _NO_WORDS
+    is_timed: bool = False
+    """Its numbers are dates, in seconds since 1970."""
 
     @classmethod
     def of_words(cls, words: Coded) -> "Cells":
@@ -64,10 +66,10 @@ class Cells:
 
     def keep(self, flags: Flags) -> "Cells":
         if not len(self.rows):
-            return Cells(self.numbers[flags])
+            return replace(self, numbers=self.numbers[flags])
         kept = np.flatnonzero(flags[self.rows])
         rows = (np.cumsum(flags) - 1)[self.rows[kept]]
-        return Cells(self.numbers[flags], rows, take(self.words, kept))  # type: ignore[arg-type]
+        return Cells(self.numbers[flags], rows, take(self.words, kept), self.is_timed)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,8 @@ def tidy(cell: Any) -> Any:
 
 def tidied(words: Coded) -> Coded:
     """Tidy each cell, join those that are then alike, and make empty ones missing."""
-    cells = list(map(tidy, words.cells))
+    plain = set(map(type, words.cells)) == {str} and all(map(str.isascii, words.cells))
+    cells = list(map(str.strip if plain else tidy, words.cells))
     if cells == words.cells and "" not in cells:
         return words
     again = code_cells(None if cell == "" else cell for cell in cells)

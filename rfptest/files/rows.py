@@ -53,7 +53,7 @@ def cleared(table: RawTable, request: Request, notes: Notes) -> RawTable:
                 table = table.keep(~found)
     if not len(table.lines):
         raise ValueError("the file has a header but no rows")
-    if len(short := np.intersect1d(table.short, table.lines)):
+    if table.short and len(short := np.intersect1d(table.short, table.lines)):
         notes.add(
             f"{len(short):,} of the rows have fewer cells than the header, first in line "
             f"{short[0]}; their last cells are taken as missing, unless skip_lines= leaves them out"
@@ -115,12 +115,13 @@ def _measured(table: RawTable) -> list[Floats]:
     found = []
     for column in table.columns[:_JUDGED_COLUMNS]:
         numbers, words = column.numbers, column.words
-        if len(words.cells) <= _MAX_LABELS:
+        sampled = words.cells[:: len(words.cells) // 20 + 1]
+        if len(words.cells) <= _MAX_LABELS and any(number_in(cell) is not None for cell in sampled):
             spelled = np.array(list(map(number_in, words.cells)), float)
             if not np.isnan(spelled).all():
                 numbers = numbers.copy()
                 numbers[column.rows] = spelled[words.codes]
-        if 2 * np.count_nonzero(np.isfinite(numbers)) > len(numbers):
+        if 2 * np.count_nonzero(np.isfinite(numbers)) > len(numbers) and not column.is_timed:
             found.append(numbers)
     return found
 
@@ -176,14 +177,10 @@ def _footer(table: RawTable) -> Flags:
         flags[row] = sure
     # One with no known label is a sum or a mean by its numbers alone.
     for first in range(max(end - 3, _LEAST_ROWS), end):
-        outside = [
-            c
-            for c in columns
-            if not np.nanmin(c[:first], initial=np.inf)
-            <= c[first]
-            <= np.nanmax(c[:first], initial=-np.inf)
-        ]
         apart = table.lines[first] > table.lines[first - 1] + 1
+        outside = any(
+            abs(c[first]) > np.fmax.reduce(np.abs(c[max(first - 999, 0) : first])) for c in columns
+        )
         is_sum = outside and _matches(columns, first, slice(first), np.sum) >= min(len(columns), 2)
         if is_sum or (apart and _matches(columns, first, slice(first), np.mean) >= 2):
             flags[first] = True

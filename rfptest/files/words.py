@@ -14,6 +14,7 @@ from rfptest.data.numerals import split_unit
 from rfptest.data.sources import Coded, Source
 from rfptest.files.header import number_in
 from rfptest.files.raw import as_text
+from rfptest.support.arrays import Floats
 
 # Says what was done to the cells with these codes, and how to undo it.
 Tell = Callable[[Any, str, str], None]
@@ -56,7 +57,9 @@ def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool
             return np.array([*(_TRUTHS[str(c).casefold()] for c in cells), np.nan])[coded.codes]
         if numeric:
             raise ValueError(f"numeric= names {name!r}, which holds words such as {cells[0]!r}")
-        if looks := [i for i, cell in enumerate(cells) if number_in(cell) is not None]:
+        if looks := [
+            i for i, c in enumerate(cells) if not str(c)[0].isalpha() and number_in(c) is not None
+        ]:
             tell(looks, "read numbers among words as labels", "na= takes a word as missing")
         return as_labels(coded)
     for place in np.flatnonzero(np.isnan(reading.values)).tolist():
@@ -119,10 +122,13 @@ def _timed(
     if short := [place for place, text in texts.items() if has_short_year(text)]:
         what = f"put two-digit years in {how.last_year - 99} to {how.last_year}"
         tell(short, what, "last_year= moves that")
-    microseconds = np.append(np.round(reading.values * 1e6), np.nan)
-    gaps = np.isnan(microseconds)
-    moments = (
-        np.where(gaps, 0, microseconds).astype(np.int64).astype("m8[us]" if spans else "M8[us]")
-    )
+    return as_moments(np.append(reading.values, np.nan), "m8[us]" if spans else "M8[us]")[
+        coded.codes
+    ]
+
+
+def as_moments(seconds: Floats, dtype: str) -> Any:
+    gaps = np.isnan(seconds)
+    moments = np.round(np.where(gaps, 0, seconds) * 1e6).astype(np.int64).view(dtype)
     moments[gaps] = "NaT"
-    return moments[coded.codes]
+    return moments

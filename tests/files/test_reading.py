@@ -58,8 +58,8 @@ def test_any_table_in_any_dialect_is_read_back_or_asks_for_an_option(seeds, monk
     n_read = 0
     for random in map(np.random.default_rng, seeds):
         monkeypatch.setattr(delimited, "_SAMPLE_CHARACTERS", int(random.choice([2000, 10**5])))
-        monkeypatch.setattr(delimited, "_BLOCK", int(random.choice([1, 10**6])))
-        monkeypatch.setattr(delimited, "_BLOCK_LINES", 30)
+        monkeypatch.setattr(delimited, "_BLOCK", int(random.choice([500, 10**6])))
+        monkeypatch.setattr(delimited, "_WIDE", int(random.choice([1, 99, 99])))
         expected = random_table(random)
         try:
             found = table(written(expected, random))[0]
