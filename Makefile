@@ -5,6 +5,9 @@ CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
 TEST_TOOLS := pytest pytest-xdist polars openpyxl odfpy xlwt "dask[dataframe]"
 
+# Packages are installed uncompiled, and so must be free to keep the bytecode that they use.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint fuzz sanitize emulate oldest packages bench-tools
 
 demo: $(VENV)/.built

@@ -4,6 +4,7 @@ Begin with `analyze`. `feature_test` and `importance` run the tree-permutation t
 Peng and Mentch (2022), or two of our own: `method="scores"` and `method="blocks"`.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rfptest import datasets, moved  # noqa: F401
@@ -24,6 +25,7 @@ from rfptest.options import AnalysisOptions, ImportanceOptions, Options
 from rfptest.reading import read_table
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
+from rfptest.results.curves import Curve, StandIns
 from rfptest.results.dependence import DependenceCheck
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
@@ -32,6 +34,8 @@ from rfptest.support.checks import CalibrationWarning, DataWarning, ResolutionWa
 from rfptest.version import __version__
 
 if TYPE_CHECKING:
+    from rfptest.estimators import ForestClassifier as ForestClassifier
+    from rfptest.estimators import ForestRegressor as ForestRegressor
     from rfptest.selector import SignificanceSelector as SignificanceSelector
 
 __all__ = [
@@ -39,6 +43,7 @@ __all__ = [
     "AnalysisOptions",
     "CalibrationWarning",
     "Conditions",
+    "Curve",
     "DataWarning",
     "DependenceCheck",
     "Finding",
@@ -51,6 +56,7 @@ __all__ = [
     "PermutationResult",
     "ReadOptions",
     "ResolutionWarning",
+    "StandIns",
     "Tree",
     "__version__",
     "analyze",
@@ -67,10 +73,20 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # The selector needs scikit-learn, which is optional and slow to import.
-    if name == "SignificanceSelector":
-        from rfptest.selector import SignificanceSelector
+# These need scikit-learn, which is optional and slow to import.
+_LAZY = {
+    "ForestClassifier": "estimators",
+    "ForestRegressor": "estimators",
+    "SignificanceSelector": "selector",
+}
 
-        return SignificanceSelector
-    raise AttributeError(f"module 'rfptest' has no attribute {name!r}")
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'rfptest' has no attribute {name!r}")
+    try:
+        return getattr(import_module(f"rfptest.{_LAZY[name]}"), name)
+    except ImportError as error:
+        raise ImportError(
+            f"{name} needs scikit-learn; install rfptest with its 'sklearn' extra"
+        ) from error

@@ -22,6 +22,7 @@ from rfptest.options import (
     check_options,
     lists_options,
 )
+from rfptest.reading import FILE_NAME, READING_NOTES
 from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.predictability import deferred_predictability
 from rfptest.results.analysis import Analysis
@@ -39,12 +40,14 @@ from rfptest.support.checks import (
     listing,
     warn,
 )
+from rfptest.support.progress import shows_progress
 
 # If all repeats' nulls have more values than this, the median one's is worked out again.
 _MAX_KEPT_NULLS = 500_000
 _ACCURACY_ROWS = 500
 
 
+@shows_progress
 @lists_options(AnalysisOptions)
 def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOptions]) -> Analysis:
     """Find which features matter, how much, and in what way.
@@ -79,9 +82,13 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
     analysis.settings.update(_codes(study))
     if isinstance(name := getattr(y, "name", None), str) and name:
         analysis.settings["target"] = name
+    if isinstance(attributes := getattr(X, "attrs", None), dict) and READING_NOTES in attributes:
+        analysis.reading.extend(attributes[READING_NOTES])
+        analysis.settings["file"] = attributes[FILE_NAME]
     return analysis
 
 
+@shows_progress
 @lists_options(Options)
 def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> PermutationResult:
     """Test whether a feature, or a group of them, helps to predict y.
@@ -108,6 +115,7 @@ def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> P
     return _test_one(call, resolve(call))
 
 
+@shows_progress
 @lists_options(Options)
 def overall_test(X: Any, y: Any, **options: Unpack[Options]) -> PermutationResult:
     """Test whether any feature helps to predict y, as an F-test does in a linear model.
@@ -126,6 +134,7 @@ def overall_test(X: Any, y: Any, **options: Unpack[Options]) -> PermutationResul
     return _test_one(call, resolve(call))
 
 
+@shows_progress
 @lists_options(ImportanceOptions)
 def importance(
     X: Any, y: Any, features: Any = None, **options: Unpack[ImportanceOptions]
@@ -149,7 +158,7 @@ def importance(
     method = resolve(call)
     cautions = [*method.cautions(call.study, groups), *_check_resolution(len(groups), method)]
     job = Job(call.study, groups, method, keep_null=False)
-    repeats = run_job(job, given.get("executor"), checkpoint, options.get("progress", True))
+    repeats = run_job(job, given.get("executor"), checkpoint)
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
     pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
     shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
@@ -181,6 +190,7 @@ def importance(
     )
 
 
+@shows_progress
 @lists_options(Options)
 def mediation_test(
     X: Any, y: Any, feature: Any, mediator: Any, **options: Unpack[Options]
@@ -219,6 +229,7 @@ def mediation_test(
     )
 
 
+@shows_progress
 @lists_options(Options)
 def interaction_test(
     X: Any, y: Any, first: Any, second: Any, **options: Unpack[Options]
@@ -257,8 +268,6 @@ def _call(function: str, X: Any, y: Any, options: Mapping[str, Any], known: type
     given = _given(options)
     if "adjust" in options:
         given["adjust"] = options["adjust"] or "none"
-    if "progress" in options:
-        given["progress"] = bool(options["progress"])
     method = method_named(given)
     if not hasattr(X, "fit"):  # A model in place of the table has an error of its own.
         check_response(method, y)
@@ -284,8 +293,8 @@ def _test_one(
     if cautions is None:
         cautions = [*study.cautions, *method.cautions(study, call.groups)]
     keep_all = n_repeats == 1 or n_repeats * method.n_permutations <= _MAX_KEPT_NULLS
-    executor, progress = options.get("executor"), options.get("progress", True)
-    [outcomes] = run_job(Job(study, call.groups, method, keep_all), executor, None, progress)
+    executor = options.get("executor")
+    [outcomes] = run_job(Job(study, call.groups, method, keep_all), executor)
     pvalues = [outcome.pvalue for outcome in outcomes]
     pvalue, middle = merge(pvalues)
     shown = outcomes[middle]

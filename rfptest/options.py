@@ -43,7 +43,7 @@ class _Common(TypedDict, total=False):
     executor
         A Dask `Client` or a `concurrent.futures` executor, to spread features and repeats over.
     progress
-        Whether a long run shows a bar on a terminal. True by default.
+        Whether a long run shows a bar, on a terminal or in a notebook. True by default.
     """
 
     categorical: Any

@@ -1,5 +1,6 @@
 """Gives Python a file's table, just as the command reads it."""
 
+import os
 from typing import Any, Unpack
 
 from rfptest.data.sources import Coded, Source, code_array
@@ -7,12 +8,14 @@ from rfptest.files.options import ReadOptions, Request
 from rfptest.files.raw import as_name
 from rfptest.options import check_options, lists_options
 from rfptest.support.checks import DataWarning, warn
+from rfptest.support.progress import shows_progress
 
-# The key, in a frame's attrs, of the notes on how it was read.
-READING_NOTES = "rfptest_notes"
+# The keys, in a frame's attrs, of the notes on how it was read, and of the file's name.
+READING_NOTES, FILE_NAME = "rfptest_notes", "rfptest_file"
 _MANY_LABELS = 1000
 
 
+@shows_progress
 @lists_options(ReadOptions)
 def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptions]) -> Any:
     """Read a file into a pandas frame, with a `DataWarning` for each thing left out or guessed.
@@ -52,4 +55,11 @@ def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptio
 
     frame = pd.DataFrame({n: column(n) for n in file.names if n not in dropped}, copy=False)
     frame.attrs[READING_NOTES] = [warn(note, DataWarning) for note in file.notes.all()]
+    frame.attrs[FILE_NAME] = file_name(path)
     return frame
+
+
+def file_name(path: Any) -> str:
+    """Name a file without its folders, which are nothing to the reader of a report."""
+    is_named = isinstance(path, str | os.PathLike) and path != "-"
+    return os.path.basename(path) if is_named else "a stream"

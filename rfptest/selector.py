@@ -1,20 +1,14 @@
-"""A scikit-learn feature selector. This module alone needs scikit-learn."""
+"""A scikit-learn feature selector."""
 
 import warnings
 from typing import Any, Self
 
 import narwhals as nw
 import numpy as np
-
-try:
-    from sklearn.base import BaseEstimator
-    from sklearn.feature_selection import SelectorMixin
-    from sklearn.utils._set_output import _get_output_config
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError(
-        "SignificanceSelector needs scikit-learn; install rfptest with its 'sklearn' extra"
-    ) from error
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils._set_output import _get_output_config
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.steps import groups_of
@@ -23,7 +17,8 @@ from rfptest.data.alignment import check_aligned
 from rfptest.data.study import Group, load_study
 from rfptest.options import AnalysisOptions
 from rfptest.support.arrays import Flags, Floats
-from rfptest.support.checks import DataWarning, check_real
+from rfptest.support.checks import DataWarning, check_count, check_real
+from rfptest.support.limits import MAX_COLUMNS
 
 
 class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
@@ -39,6 +34,9 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     method, muting, adjust, n_jobs
         As in `rfptest.importance`. A muting, another adjustment, or any option that `analyze`
         does not take, makes the method default to "blocks".
+    min_features
+        The fewest columns to keep. If fewer pass, those with the smallest p-values make up the
+        number, and are not significant.
     options
         Any other options of `rfptest.importance`, as a dict.
     random_state
@@ -62,6 +60,7 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         method: str | None = None,
         muting: Any = None,
         adjust: str = "bh",
+        min_features: int = 0,
         options: dict[str, Any] | None = None,
         random_state: Any = None,
         n_jobs: int | None = None,
@@ -70,18 +69,22 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.method = method
         self.muting = muting
         self.adjust = adjust
+        self.min_features = min_features
         self.options = options
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, clusters: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, clusters: Any = None, sample_weight: Any = None) -> Self:
         """Test every feature. `clusters` gives each row's site, patient or other unit."""
         check_real("alpha", self.alpha, 0, 1)
+        check_count("min_features", self.min_features, 0, MAX_COLUMNS)
         if hasattr(X, "columns") and y is not None:  # Its types say which columns are categorical.
             validate_data(self, X, y, skip_check_array=True)
         else:
-            check_aligned(X, "X", {"y": y, "clusters": clusters})
-            X, y = validate_data(self, X, y, dtype=None, ensure_all_finite="allow-nan")
+            check_aligned(X, "X", {"y": y, "clusters": clusters, "sample_weight": sample_weight})
+            X, y = validate_data(
+                self, X, y, dtype=None, accept_sparse="csc", ensure_all_finite="allow-nan"
+            )
         options: Any = {
             "method": self.method,
             "muting": self.muting,
@@ -89,6 +92,7 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "rng": self.random_state,
             "n_jobs": self.n_jobs,
             "clusters": clusters,
+            "sample_weight": sample_weight,
             **(self.options or {}),
         }
         chosen = {name for name, value in options.items() if value is not None}
@@ -143,7 +147,7 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             self._adjusted[own] = result.pvalues_adjusted[test]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"min_features": 0, **state})
         if "result_" in state and "_adjusted" not in state:  # The first release saved it so.
             self._groups = None
             labels = getattr(self, "feature_names_in_", range(self.n_features_in_))
@@ -152,6 +156,12 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)
+        kept = self._significant()
+        ranked = np.lexsort((-self.scores_, self.pvalues_, ~kept))
+        kept[ranked[: self.min_features]] = True
+        return kept
+
+    def _significant(self) -> Flags:
         if self._groups is None:
             return np.less_equal(self._adjusted, self.alpha)
         groups, pvalues = self._groups
@@ -161,6 +171,6 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
-        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

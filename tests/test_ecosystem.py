@@ -68,12 +68,16 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("script", "data"), [("demo", []), ("forest_fires", ["forestfires.csv"])])
-def test_the_example_scripts_run(script, data):
+def test_the_example_scripts_run(script, data, tmp_path):
     command = [sys.executable, ROOT / "examples" / f"{script}.py", *map(shared_file, data)]
-    assert "Null hypothesis" in subprocess.check_output(command, text=True)
+    output = subprocess.check_output(command, text=True, cwd=tmp_path)
+    assert "Null hypothesis" in output
+    if script == "demo":
+        assert output.endswith(f"{tmp_path.resolve() / 'penguins-report.html'}\n")
+        assert "flipper_length_mm" in (tmp_path / "penguins-report.html").read_text()
 
 
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    names = [*rfptest.__all__, *rfptest.ImportanceOptions.__annotations__]
+    names = [*rfptest.__all__, *rfptest._LAZY, *rfptest.ImportanceOptions.__annotations__]
     assert [name for name in names if name not in reference] == []

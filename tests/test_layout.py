@@ -14,8 +14,8 @@ PACKAGE = ROOT / "rfptest"
 LAYERS = [
     "version", "support", "data", "files", "kernels", "engine", "_split", "_tree", "fast",
     "forests", "dependence", "regression", "muting", "methods", "running", "results", "analysis",
-    "datasets", "options", "reading", "api", "compare", "selector", "command", "moved",
-    "__init__", "__main__",
+    "datasets", "options", "reading", "api", "compare", "estimators", "selector", "command",
+    "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")
@@ -64,7 +64,7 @@ def test_nothing_asks_which_method_or_muting_is_in_use():
     assert [path.name for path in SOURCES if asks.search(path.read_text())] == []
 
 
-@pytest.mark.parametrize("name", [*rfptest.__all__, "SignificanceSelector"])
+@pytest.mark.parametrize("name", [*rfptest.__all__, *rfptest._LAZY])
 def test_help_gives_every_argument_option_and_attribute(name):
     public, words = getattr(rfptest, name), []
     if dataclasses.is_dataclass(public):

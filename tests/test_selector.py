@@ -57,3 +57,18 @@ def test_it_transforms_whatever_it_fitted(library):
     assert np.array_equal(selector.transform(dated), ARRAY[:, :1])
     assert selector.set_params(alpha=1).transform(dated).shape == (300, 3)
     assert selector.set_output(transform="pandas").transform(dated).day.dtype.kind == "M"
+
+
+def test_min_features_makes_up_the_number_by_p_value():
+    selector = SignificanceSelector(0.01, min_features=3, random_state=0).fit(FRAME, Y)
+    assert selector.get_support().tolist() == (selector.pvalues_ < selector.pvalues_.max()).tolist()
+    assert selector.set_params(min_features=9).get_support().all()
+    with pytest.raises(ValueError, match="min_features"):
+        SignificanceSelector(min_features=-1).fit(FRAME, Y)
+
+
+def test_weights_reach_the_tests():
+    first = np.arange(300) < 150
+    y = np.where(first, Y, 10 * ARRAY[:, 1])
+    selector = SignificanceSelector(0.01, random_state=0).fit(FRAME, y, sample_weight=1.0 * first)
+    assert selector.get_feature_names_out().tolist() == ["a"]

@@ -36,7 +36,7 @@ def candidate_groups(predictors: Predictors) -> list[Group]:
         tuple(part[place] for place in places)
         for part in parts
         if len(part) > 1
-        for places in _clustered(_similarity(predictors, part), least)
+        for places in _clustered(similarity_of(predictors, part), least)
     ]
 
 
@@ -66,7 +66,7 @@ def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
             yield members[node]
 
 
-def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
+def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
     variables, n_rows = [predictors.variable(column) for column in columns], predictors.n_rows
     constant = predictors.empty_span()
 

@@ -34,7 +34,7 @@ def shape_of(variable: Variable, span: Span, target: Floats) -> Shape:
     heights = errors @ vectors.T @ inverse
     noise = np.square(errors - heights @ vectors).sum(axis=1) / max(span.n_free - len(vectors), 1)
     if codes is not None:
-        scores = (heights - heights.mean(axis=1, keepdims=True)) - np.sqrt(
+        scores = (heights - heights.mean(axis=1, keepdims=True)) - 2 * np.sqrt(
             noise[:, None] * inverse.diagonal()
         )
         output, level = np.unravel_index(scores.argmax(), scores.shape)

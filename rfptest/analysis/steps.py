@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Description
 from rfptest.analysis.doubts import disguised, odd_columns, scarce
 from rfptest.analysis.effects import effect_of
@@ -14,6 +15,7 @@ from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.patterns import Patterns
+from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
 from rfptest.methods.outcome import Outcome, acted_on, adjust, merge
@@ -58,10 +60,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         # Test each column, and each group of like columns, given all the columns outside it.
         groups = [*singles, *candidate_groups(predictors)]
         method = Scores.from_call(replace(call, groups=groups), common)
-        pvalues, outcomes = _tested(call, groups, method, checkpoint)
+        pvalues, outcomes = _tested(call, groups, method, "testing", checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        alone, alone_outcomes = _tested(call, singles, method.alone(study))
+        alone, alone_outcomes = _tested(call, singles, method.alone(study), "testing each alone")
         strengths = np.array([outcome.statistic for outcome in alone_outcomes])
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
         acts_on = [
@@ -78,13 +80,34 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         described = Description.of(study, predictors, derive(common.seed, _EFFECTS))
         wanted = sorted({*range(len(singles)), *found})
         sized = thread_map(
-            lambda i: effect_of(described, groups[i], pvalues[i]), wanted, method.common.n_jobs
+            lambda i: effect_of(described, groups[i], pvalues[i]),
+            wanted,
+            method.common.n_jobs,
+            "sizing effects",
         )
         effects = dict(zip(wanted, sized, strict=True))
         found.sort(key=lambda place: (-effects[place].estimate, pvalues[place]))
+        curves = thread_map(
+            lambda i: curves_of(study, described.response, members[i], acts_on[members[i][0]]),
+            found,
+            method.common.n_jobs,
+            "fitting curves",
+        )
+        own = {
+            groups[i][0]: one for i, one in zip(found, curves, strict=True) if len(groups[i]) == 1
+        }
         patterns = Patterns(study, described.response)
         shapes, points_to, top_levels = zip(
-            *(patterns.of(c, verdicts[c], *acts_on[c][:1]) for c in range(len(labels))), strict=True
+            *(
+                patterns.of(c, verdicts[c], own.get(c, ()), *acts_on[c][:1])
+                for c in range(len(labels))
+            ),
+            strict=True,
+        )
+        related = [c for c in np.argsort(-strengths, kind="stable") if verdicts[c] == "related"]
+        turns = zip_longest(*(members[place] for place in found))
+        alike = stand_ins(
+            predictors, [c for turn in turns for c in turn if c is not None] + related
         )
         # See which findings act together.
         pairs = _paired(call, common, [members[place] for place in found])
@@ -103,6 +126,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         verdicts=verdicts,
         pvalues=pvalues[: len(singles)],
         pvalues_alone=alone,
+        statistics_alone=strengths,
         effects=estimates,
         effects_low=lows,
         effects_high=highs,
@@ -111,6 +135,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         top_levels=list(top_levels),
         interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
         dependence=checks,
+        curves=[curve for some in curves for curve in some],
+        stand_ins=alike,
+        kinds=[field.kind for field in study.data.table.fields],
+        n_missing=[int(predictors.variable(c).gaps.sum()) for c in range(len(labels))],
         acts_on=acts_on if responses else None,
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
@@ -124,11 +152,15 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
 
 
 def _tested(
-    call: Call, groups: Sequence[Group], method: Scores, checkpoint: Checkpoint | None = None
+    call: Call,
+    groups: Sequence[Group],
+    method: Scores,
+    label: str,
+    checkpoint: Checkpoint | None = None,
 ) -> _Tests:
     """Return each group's p-value, and the outcome of its median repeat."""
     job, options = Job(call.study, groups, method, keep_null=False), call.options
-    repeats = run_job(job, options.get("executor"), checkpoint, options.get("progress", True))
+    repeats = run_job(job, options.get("executor"), checkpoint, label=label)
     pvalues, middles = zip(*(merge([one.pvalue for one in each]) for each in repeats), strict=True)
     return _Tests(np.array(pvalues), [each[i] for each, i in zip(repeats, middles, strict=True)])
 
@@ -140,7 +172,9 @@ def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interacti
         return []
     sides = [(first[:_PAIRED_COLUMNS], second[:_PAIRED_COLUMNS]) for first, second in pairs]
     call = replace(call, groups=[first + second for first, second in sides])
-    pvalues = _tested(call, call.groups, Interactions.of(call, common, sides)).pvalues
+    pvalues = _tested(
+        call, call.groups, Interactions.of(call, common, sides), "testing pairs"
+    ).pvalues
     labels = call.study.data.table.names.labels
     tested = [
         Interaction([labels[c] for c in first], [labels[c] for c in second], pvalue, adjusted)

@@ -15,7 +15,7 @@ from rfptest.muting.registry import MUTINGS
 from rfptest.options import AnalysisOptions
 from rfptest.version import __version__
 
-FORMATS = ("table", "csv", "json")
+FORMATS = ("table", "csv", "json", "markdown", "latex")
 
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 _FILE = "a table, as text, a workbook or a statistical file; or - for standard input"
@@ -116,11 +116,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.usage = f"rfptest {name} FILE --target COLUMN [options]"
-        command.set_defaults(given=None, test_file=None)
+        command.set_defaults(given=None, test_file=None, report=None)
         _add_columns(command, name)
         _add_test(command, name)
         _add_reading(command, name)
-        _add_output(command)
+        _add_output(command, name)
     purpose = "show how each column of a file is read"
     command = commands.add_parser("inspect", help=purpose, description=purpose, allow_abbrev=False)
     command.add_argument("file", metavar="FILE", help=_FILE)
@@ -259,8 +259,10 @@ def _add_reading(parser: argparse.ArgumentParser, command: str) -> None:
     add("--drop", help="columns to leave out altogether", **_SEVERAL)
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=FORMATS, help="by default table, or as --output's name ends")
+    add("--format", choices=FORMATS, help="by default table; csv or json if --output ends so")
     add("--output", "-o", metavar="FILE", help="write the result here, not to standard output")
     add("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
+    if command == "analyze":
+        add("--report", metavar="FILE", help="write the whole analysis as one .html page")

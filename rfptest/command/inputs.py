@@ -14,6 +14,7 @@ from rfptest.files.columns import FileColumns
 from rfptest.files.options import Request
 from rfptest.files.raw import as_name
 from rfptest.support.checks import DataWarning, listing, warn
+from rfptest.support.progress import showing, stage
 from rfptest.support.words import joined
 
 ODDITIES = {
@@ -168,7 +169,8 @@ def _noted(file: FileColumns) -> Iterator[list[str]]:
     """Give a file's notes once it is read. They may also explain why it could not be."""
     notes: list[str] = []
     try:
-        yield notes
+        with showing(True), stage("reading"):
+            yield notes
     finally:
         notes += [warn(note, DataWarning) for note in file.notes.all()]
 

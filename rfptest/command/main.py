@@ -14,6 +14,7 @@ from rfptest.command.arguments import PASSED_ON, in_flags, parse
 from rfptest.command.inputs import Inputs
 from rfptest.command.inspection import inspect
 from rfptest.command.outputs import check_outputs, write_outputs
+from rfptest.reading import file_name
 from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
 from rfptest.results.report import printable
@@ -80,6 +81,8 @@ def _run(flags: Namespace) -> Result:
     result.settings["target"] = f"log(1 + {inputs.target})" if flags.log1p else inputs.target
     if isinstance(result, Analysis):  # Nothing else has told of these.
         result.cautions[:] = map(in_flags, result.cautions)
+        result.reading.extend(map(in_flags, inputs.notes))
+        result.settings["file"] = file_name(flags.file)
     return result
 
 

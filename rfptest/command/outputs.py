@@ -1,4 +1,4 @@
-"""Where the command's result and plot go."""
+"""Where the command's result, plot and report go."""
 
 import io
 import os
@@ -7,6 +7,7 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
+from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
 from rfptest.results.report import printable
 from rfptest.support.writing import write_atomically
@@ -17,7 +18,7 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
 def check_outputs(flags: Namespace) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace another."""
     taken = {"the input": flags.file, "--test-file": flags.test_file}
-    for flag in ("checkpoint", "output", "plot"):
+    for flag in ("checkpoint", "output", "plot", "report"):
         path = getattr(flags, flag, None)
         if path is None:
             continue
@@ -31,15 +32,16 @@ def check_outputs(flags: Namespace) -> None:
         taken[f"--{flag}"] = path
     if flags.plot is not None and _ending(flags.plot) not in _PLOT_FORMATS:
         raise ValueError(f"--plot {flags.plot} must end in .png, .svg or .pdf")
+    if flags.report is not None and _ending(flags.report) not in ("html", "htm"):
+        raise ValueError(f"--report {flags.report} must end in .html")
 
 
 def write_outputs(result: Result, flags: Namespace) -> None:
     """Write the result first, so that a plot that fails does not lose it."""
-    form = flags.format or _ending(flags.output or "")
-    text = (
-        result.to_json() if form == "json" else result.to_csv() if form == "csv" else f"{result}\n"
-    )
-    if form == "csv":  # It has no room for what was tested, or for the seed.
+    form, ending = flags.format, _ending(flags.output or "")
+    form = form or (ending if ending in ("csv", "json") else "table")
+    text = f"{result}\n" if form == "table" else getattr(result, f"to_{form}")()
+    if form not in ("table", "json"):  # It has no room for what was tested, or for the seed.
         report = result.report()
         notes = [note for note in report.notes if not note.startswith(("*", "Warning"))]
         lead = [line for paragraph in report.lead for line in paragraph]
@@ -52,9 +54,12 @@ def write_outputs(result: Result, flags: Namespace) -> None:
         write_atomically(flags.output, text.encode())
     if flags.plot is not None:
         write_atomically(flags.plot, _picture(result, _ending(flags.plot)))
+    if flags.report is not None and isinstance(result, Analysis):
+        _load_matplotlib()
+        print(f"rfptest: wrote {printable(result.report(flags.report))}", file=sys.stderr)
 
 
-def _picture(result: Result, form: str) -> bytes:
+def _load_matplotlib() -> None:
     # A notebook's setting names a backend that may not be installed here, and none is needed.
     setting = os.environ.pop("MPLBACKEND", None)
     try:
@@ -64,6 +69,10 @@ def _picture(result: Result, form: str) -> bytes:
             os.environ["MPLBACKEND"] = setting
 
     matplotlib.use("agg")
+
+
+def _picture(result: Result, form: str) -> bytes:
+    _load_matplotlib()
     import matplotlib.pyplot as plt
 
     result.plot()

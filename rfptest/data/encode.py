@@ -35,6 +35,8 @@ class Field:
     levels: tuple[Any, ...] = ()
     origin: int = 0
     """Subtracted from integers too large for a float to hold exactly."""
+    is_duration: bool = False
+    """Its times are lengths of time, and no dates."""
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -140,7 +142,7 @@ def _are_codes(name: Hashable, cells: list[Any]) -> bool:
 
 def _array_field(array: NDArray[Any]) -> Field:
     if array.dtype.kind in "Mm":
-        return Field("time")
+        return Field("time", is_duration=array.dtype.kind == "m")
     if array.dtype.kind in "iu" and array.dtype.itemsize == 8 and len(array):
         low, high = int(array.min()), int(array.max())
         if max(high, -low) > 2**53 > high - low:

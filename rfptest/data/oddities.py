@@ -27,7 +27,7 @@ def oddity_of(name: str, source: Source) -> Oddity | None:
             "no",
             "no.",
         )
-        return "identifier" if counts_up or (named and (steps % 1 == 0).all()) else None
+        return "identifier" if counts_up or (named and (steps == np.round(steps)).all()) else None
     labels = [str(cell) for cell in source.cells]
     words = np.mean([len(label.split()) for label in labels])
     if words >= 4 and len(labels) > max(3, len(values) / 20):

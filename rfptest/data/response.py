@@ -105,7 +105,7 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
             f"every two rows, up to {MAX_CLASSES:,}; merge rare classes, or give y as numbers"
         )
     n_codes = _count_codes(column) if task == "auto" and field.kind == "number" else 0
-    return Response(_outputs(column, field), field, n_codes)
+    return Response(as_outputs(column, field), field, n_codes)
 
 
 def column_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Floats:
@@ -125,7 +125,7 @@ def encode_response_like(y: Any, n_rows: int, field: Field, role: str, beside: s
             f"{role} has a class, in row {int(column.argmax())}, that is not among the training "
             f"classes {listing(field.levels)}; drop those rows, or check the spelling"
         )
-    return Response(_outputs(column, field), field)
+    return Response(as_outputs(column, field), field)
 
 
 def encode_weights(weights: Any, n_rows: int, role: str = "sample_weight") -> Floats | None:
@@ -196,7 +196,7 @@ def check_complete(column: Floats, role: str) -> float:
     )
 
 
-def _outputs(column: Floats, field: Field) -> Floats:
+def as_outputs(column: Floats, field: Field) -> Floats:
     n_classes = len(field.classes)
     if n_classes <= 2:
         column = np.ascontiguousarray(column, np.float64)

@@ -1,5 +1,6 @@
 """Takes columns out of NumPy arrays and pandas, polars and Arrow tables."""
 
+import math
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfptest.support.arrays import Flags, Indices
+from rfptest.support.limits import check_memory
+
+# What a cell may need besides, as a float or a rank.
+_WORKING_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source
     if _is_dask(X):
         return table_sources(X.compute(), role)
     if hasattr(X, "toarray"):
-        raise TypeError(f"{role} is a sparse matrix, which is not supported; pass {role}.toarray()")
+        X = made_dense(X, role)
     if not isinstance(X, np.ndarray | list | tuple):
         import narwhals as nw
 
@@ -80,12 +85,21 @@ def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source
     return None, [_from_numpy(column) for column in array.T]
 
 
+def made_dense(X: Any, role: str) -> Any:
+    """Return a SciPy sparse matrix as an array, if that fits. A cell that is not stored is 0."""
+    needed = math.prod(X.shape) * (X.dtype.itemsize + _WORKING_BYTES)
+    check_memory(needed, f"{role}, made dense,", "keep fewer columns, or a sample of the rows")
+    return X.toarray(order="F")
+
+
 def vector_source(values: Any, role: str) -> Source:
     """Return one column: a series, a sequence, or a table with a single column."""
     if isinstance(values, Coded):
         return values
     if _is_dask(values):
         values = values.compute()
+    if hasattr(values, "toarray"):
+        values = made_dense(values, role)
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(values, pandas.MultiIndex):
         return code_cells(values.tolist())

@@ -197,7 +197,11 @@ class FileColumns:
         if has_numbers and any(isinstance(cell, dt.date) for cell in words.cells):
             coded = self._with_serial_dates(coded, tell)
         # The plain numbers were read with this mark, so the rest must be too.
-        fractional = has_numbers and self._raw.origin == "text" and np.any(column.numbers % 1 > 0)
+        fractional = (
+            has_numbers
+            and self._raw.origin == "text"
+            and np.any(np.abs(np.modf(column.numbers)[0]) > 0)
+        )
         how = self._spelling((self._raw.decimal or ".") if fractional else None)
         source = read_words(name, coded, how, tell, name in self.numeric)
         if is_text and not isinstance(source, Coded) and source.dtype.kind == "f" and words.cells:

@@ -23,6 +23,7 @@ from rfptest.files.raw import RawTable, Row, as_name, check_size
 from rfptest.files.text import EXCEL_HINT, Text, likely_delimiter, records, split_lines
 from rfptest.support.arrays import Indices
 from rfptest.support.limits import MAX_COLUMNS
+from rfptest.support.progress import stage
 
 _SAMPLE_CHARACTERS, _LEAST_SAMPLE_LINES = 1 << 16, 5
 _BLOCK, _ARROW_BLOCK = 1 << 21, 1 << 19  # characters
@@ -53,9 +54,11 @@ def read_delimited(text: Text, request: Request, notes: Notes) -> RawTable:
     body = _Body(text, request, delimiter, _fitted_names(header, sample), sample)
     block, first = "".join(lines[sample[0][0] - 1 :]), sample[0][0]
     del rows, sample, lines
-    while block:
-        first += body.add(block, first)
-        block = text.block(_BLOCK // (4 if len(header.names) > _WIDE else 1))
+    with stage("reading", 100) as reading:
+        while block:
+            first += body.add(block, first)
+            reading.advance(int(100 * text.share_read()) - reading.done)
+            block = text.block(_BLOCK // (4 if len(header.names) > _WIDE else 1))
     return body.table(notes)
 
 

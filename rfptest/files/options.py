@@ -42,6 +42,8 @@ class ReadOptions(TypedDict, total=False):
         Columns to read as labels, and as numbers, whatever they look like.
     drop
         Columns to leave out, unread.
+    progress
+        Whether a long read shows a bar, on a terminal or in a notebook. True by default.
     """
 
     sheet: str | int | None
@@ -60,6 +62,7 @@ class ReadOptions(TypedDict, total=False):
     categorical: Any
     numeric: Any
     drop: Any
+    progress: bool
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rfptest.files.text import Text, evident_encoding
 from rfptest.files.transposed import transposed
 from rfptest.files.typed import typed_reader
 from rfptest.files.workbooks import read_workbook
+from rfptest.support.progress import showing, stage
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
@@ -33,7 +34,7 @@ _OTHER_FORMATS = {
 
 def read_raw(path: Any, request: Request, notes: Notes) -> RawTable:
     """Read a file, or standard input for "-"."""
-    with opened(path, request.sheet) as stream:
+    with showing(True), stage("reading"), opened(path, request.sheet) as stream:
         for start, what in _OTHER_FORMATS.items():
             if stream.head.startswith(start):
                 raise ValueError(f"the file is {what}, which is not read; save it as CSV")

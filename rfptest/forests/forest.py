@@ -7,9 +7,15 @@ from numpy.typing import NDArray
 
 from rfptest.data.alignment import check_aligned
 from rfptest.data.encode import Field
-from rfptest.data.response import column_like, encode_response, encode_response_like, encode_weights
+from rfptest.data.response import (
+    Response,
+    column_like,
+    encode_response,
+    encode_response_like,
+    encode_weights,
+)
 from rfptest.data.study import weighted_rows
-from rfptest.data.table import Names, encode_table, encode_table_like
+from rfptest.data.table import Names, Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
 from rfptest.engine._store import Trees
 from rfptest.engine.inspect import Tree, open_tree
@@ -24,12 +30,13 @@ from rfptest.forests.bagging import (
 )
 from rfptest.forests.estimator import Estimator, NotFittedError
 from rfptest.forests.grow import grow
-from rfptest.support.arrays import Floats, index_range
+from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.checks import check_count, check_seed
 from rfptest.support.limits import check_memory
 
 # The layout of a pickled forest. Any change to it needs a migration in __setstate__.
 _PICKLE_FORMAT = 1
+_FLAGS_AT_ONCE = 1 << 24
 
 
 class Forest(Estimator):
@@ -110,7 +117,11 @@ class Forest(Estimator):
             raise ValueError("X has too few rows: a forest needs at least 2, and it has 1 sample")
         response = encode_response(y, table.n_rows, self.task)
         weights = encode_weights(sample_weight, table.n_rows)
-        pool = weighted_rows(table.n_rows, weights)
+        return self._grow(table, response, weights, weighted_rows(table.n_rows, weights))
+
+    def _grow(
+        self, table: Table, response: Response, weights: Floats | None, pool: Indices
+    ) -> Self:
         bagging = check_bagging(vars(self), len(pool), table.n_columns)
         check_forests_fit(bagging, response.values.shape[1], 1)
         n_jobs, seed = check_jobs(self.n_jobs), check_seed(self.rng)
@@ -185,6 +196,27 @@ class Forest(Estimator):
         columns = self._columns(X)
         rows = index_range(columns.n_rows)
         return predict_mean(self._trees, columns, rows, check_jobs(self.n_jobs))
+
+    def _out_of_bag(self, table: Table) -> Floats:
+        """Predict each training row by the trees that did not draw it. NaN if all did."""
+        n_jobs, n_trees, columns = (
+            check_jobs(self.n_jobs),
+            self._trees.n_trees,
+            table_columns(table),
+        )
+        order = np.argsort(self.subsamples_, axis=None, kind="stable")
+        drawn, by = self.subsamples_.ravel()[order], order // self.subsample_size_
+        parts, step = [], max(_FLAGS_AT_ONCE // n_trees, 1)
+        for start in range(0, table.n_rows, step):
+            rows = index_range(table.n_rows)[start : start + step]
+            own = slice(*np.searchsorted(drawn, [start, start + step]))
+            trained = np.zeros((n_trees, len(rows)), np.bool_)
+            trained[by[own], drawn[own] - start] = True
+            with np.errstate(invalid="ignore"):
+                parts.append(
+                    predict_mean(self._trees, columns, rows, n_jobs, (trained, rows - start))
+                )
+        return np.vstack(parts)
 
     def _columns(self, X: Any) -> Columns:
         self._check_fitted()

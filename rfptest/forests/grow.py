@@ -78,5 +78,5 @@ def _on_threads(plan: Plan, n_jobs: int, start: Callable[[], Grower]) -> Trees:
 
     if trees.n_trees:
         steps = 2 * plan.drawn_rows * (plan.rules.mtry + 8)
-        thread_map(run, spans(trees.n_trees, n_jobs, steps), n_jobs)
+        thread_map(run, spans(trees.n_trees, n_jobs, steps), n_jobs, "growing trees")
     return trees

@@ -17,6 +17,7 @@ from rfptest.regression.survival import explained_share, hazards_of
 from rfptest.support._random import derive, permutation
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.blas import one_blas_thread
+from rfptest.support.progress import steps
 
 _N_FOLDS = 5
 _N_TREES, _MAX_SUBSAMPLE = 60, 2000
@@ -47,7 +48,7 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     columns, given = table_columns(data.table), range(data.table.n_columns)
     terms, forest, variables = np.zeros(y.shape), np.zeros(y.shape), None
     with one_blas_thread():
-        for held in (fold == number for number in np.unique(fold)):
+        for held in steps([fold == number for number in np.unique(fold)], "cross-validating"):
             pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
             predictors = Predictors(data.table, given, whiten, clusters, derive(seed, _FITS))
             variables = predictors.share_variables(variables)

@@ -1,15 +1,20 @@
 """The result of `analyze`."""
 
+import os
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, overload
 
 from rfptest.results import wording
 from rfptest.results.base import Result, absent
+from rfptest.results.curves import Curve, StandIns, curve_table
 from rfptest.results.dependence import DependenceCheck
+from rfptest.results.methods import methods_of
 from rfptest.results.narration import Narration
 from rfptest.results.report import Report
 from rfptest.support.arrays import Floats
+from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
 
 VERDICTS = ("matters", "shared", "related", "no evidence")
@@ -71,6 +76,8 @@ class Analysis(Result):
         "related" for any other that goes with the response alone, or "no evidence".
     pvalues, pvalues_alone
         Given the other features, and given none. Neither is adjusted.
+    statistics_alone
+        The log Bayes factor of each, given none. It ranks those whose p-values tie at the floor.
     effects, effects_low, effects_high
         (E Var(y | others) - E Var(y | all)) / Var(y), and a 95% interval. For classes, the
         Brier score takes the place of the variance; for censored times, the log of the
@@ -90,6 +97,15 @@ class Analysis(Result):
         The pairs, among the eight largest findings, that act together, as `Interaction`s.
     dependence
         The checks for rows that depend on each other, as `DependenceCheck`s.
+    curves
+        How the response changes with each finding, as `Curve`s. With several classes or
+        responses, a finding has one for each of the four that it moves most.
+    stand_ins
+        How alike the leading features are, as `StandIns`.
+    kinds, n_missing
+        How each feature was taken ("number", "time", "ordered" or "categorical"), and its gaps.
+    reading
+        The notes on reading the file, if X came from `read_table` or the command.
     acts_on
         With several responses, those that each feature's finding acts on; for a feature that is
         only related, those that it goes with. Otherwise None.
@@ -109,6 +125,7 @@ class Analysis(Result):
     verdicts: list[str]
     pvalues: Floats
     pvalues_alone: Floats
+    statistics_alone: Floats
     effects: Floats
     effects_low: Floats
     effects_high: Floats
@@ -117,8 +134,13 @@ class Analysis(Result):
     top_levels: list[Hashable]
     interactions: list[Interaction]
     dependence: list[DependenceCheck]
+    curves: list[Curve]
+    stand_ins: StandIns
+    kinds: list[str]
+    n_missing: list[int]
     settings: dict[str, Any]
     cautions: list[str]
+    reading: list[str] = field(default_factory=list)
     acts_on: list[list[Hashable]] | None = absent()
     rfptest_version: str = __version__
 
@@ -134,6 +156,7 @@ class Analysis(Result):
                 found.get(self.features[place], len(found)),
                 VERDICTS.index(self.verdicts[place]),
                 self.pvalues_alone[place],
+                -self.statistics_alone[place],
             ),
         )
 
@@ -161,11 +184,53 @@ class Analysis(Result):
             "finding": [numbers.get(name, 0) for name in self.features],
         }
 
-    def report(self) -> Report:
-        return Narration(self).report()
+    def _printed(self) -> tuple[list[list[str]], list[bool]]:
+        rows = Narration(self).table(len(self.features))[0]
+        return rows, [place < Narration.N_TEXT_COLUMNS for place in range(len(rows[0]))]
+
+    def curves_frame(self) -> Any:
+        """Return the curves as a pandas frame, with a row for each point."""
+        import pandas as pd
+
+        return pd.DataFrame(curve_table(self.curves))
+
+    def methods(self) -> str:
+        """Return a paragraph for a paper's methods, followed by its references."""
+        paragraph, references = methods_of(self)
+        return "\n\n".join([paragraph, *references])
+
+    @overload
+    def report(self) -> Report: ...
+
+    @overload
+    def report(self, path: str | os.PathLike[str]) -> Path: ...
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> Report | Path:
+        """Write the whole analysis as one web page that needs no other file, and return its path.
+
+        With no path, return the parts of the summary, as every result does.
+        """
+        if path is None:
+            return Narration(self).report()
+        from rfptest.results.page import page_of
+
+        write_atomically(path, page_of(self).encode(errors="backslashreplace"))
+        return Path(path)
 
     def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:
         """Draw the effects of the findings, and of other features, up to `top` in all."""
-        from rfptest.results.plots import plot_effects
+        from rfptest.results.figures import plot_effects
 
         return plot_effects(self, ax, top)
+
+    def plot_curves(self, features: Any = None, *, top: int | None = 12) -> Any:
+        """Draw the curves of the `top` findings, or of some `features`, and return the figure."""
+        from rfptest.results.curve_figures import plot_curves
+
+        return plot_curves(self, features, top)
+
+    def plot_stand_ins(self, ax: Any = None) -> Any:
+        """Draw how alike the leading features are, and return the axes."""
+        from rfptest.results.figures import plot_stand_ins
+
+        return plot_stand_ins(self, ax)

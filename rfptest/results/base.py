@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
 
-from rfptest.results.report import Report, csv_text
+from rfptest.results.report import Report
+from rfptest.results.tables import csv_text, latex_text, markdown_text, rounded
 from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
 
@@ -80,6 +81,18 @@ class Result(ABC):
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the frame as CSV, in which no name can be a formula; write it, given a path."""
         return _written(csv_text(self.table()), path)
+
+    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the table, rounded for print, as Markdown; write it, given a path."""
+        return _written(markdown_text(*self._printed()), path)
+
+    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the same as a LaTeX tabular, for the booktabs package; write it, given a path."""
+        return _written(latex_text(*self._printed()), path)
+
+    def _printed(self) -> tuple[list[list[str]], list[bool]]:
+        """Return a header and rows, and which columns are text."""
+        return rounded(self.table())
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values."""
@@ -187,6 +200,8 @@ def _revived(kind: Any, value: Any) -> Any:
         kind = get_args(kind)[0]
     if isinstance(kind, type) and issubclass(kind, Result):
         return kind.from_dict(value)
+    if is_dataclass(kind) and value is not None:
+        return _rebuilt(kind, value)
     if getattr(kind, "__origin__", None) is np.ndarray:
         return np.array(value, dtype=float)
     if get_origin(kind) is list and is_dataclass(item := get_args(kind)[0]):
@@ -195,7 +210,7 @@ def _revived(kind: Any, value: Any) -> Any:
         return list(map(_label, value))
     if kind == list[list[Hashable]]:
         return [list(map(_label, labels)) for labels in value]
-    return value
+    return _label(value) if kind is Hashable else value
 
 
 def _label(value: Any) -> Hashable:

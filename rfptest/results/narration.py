@@ -9,7 +9,7 @@ from rfptest.support.words import joined, label_of
 if TYPE_CHECKING:
     from rfptest.results.analysis import Analysis, Finding, Interaction
 
-_MAX_ROWS, _MAX_FINDINGS = 40, 20
+_MAX_ROWS, _MAX_FINDINGS, _LONGEST_LEVEL = 40, 20, 16
 _SHOWN_FROM = 1e-6
 _VERDICTS = (
     "matters: it adds something that no other feature does. shared: its group does, but the "
@@ -21,10 +21,13 @@ _EFFECT = (
     "the feature, the others being known. So it is small for one that has a close stand-in. None "
     "of this shows cause."
 )
+_OUR_WORDS = ("the risk ", "the response ", "higher ", "middling ", "extreme ")
 _RISK = "The risk is the hazard of the event: where it rises, the event comes sooner."
 
 
 class Narration:
+    N_TEXT_COLUMNS = 3
+
     def __init__(self, analysis: "Analysis") -> None:
         self._analysis, self._settings = analysis, analysis.settings
         self._places = {name: place for place, name in enumerate(analysis.features)}
@@ -34,7 +37,7 @@ class Narration:
 
     def report(self) -> Report:
         analysis = self._analysis
-        rows, hidden = self.table(_MAX_ROWS)
+        rows, hidden = self.table(_MAX_ROWS, _LONGEST_LEVEL)
         notes = [f"{hidden:,} more features are in to_frame(), or --format csv."] * bool(hidden)
         facts = [
             ("Data", wording.data_line(self._settings)),
@@ -48,15 +51,17 @@ class Narration:
         lead = [[self.headline(), *findings], list(map(self.interaction, analysis.interactions))]
         lead += [[f"Caution: {caution}."] for caution in analysis.cautions]
         notes += [*wording.notes(self._settings, [], [], []), *self.key()]
-        return Report(self.title(), facts, rows, notes, list(filter(None, lead)), n_text_columns=3)
+        return Report(
+            self.title(), facts, rows, notes, list(filter(None, lead)), self.N_TEXT_COLUMNS
+        )
 
     def title(self) -> str:
-        return f"What matters for {self.target}"
+        return f"What matters for {'the time to the event' if self._censored else self.target}"
 
     def key(self) -> list[str]:
         return [_VERDICTS.format(y=self.y), _EFFECT.format(y=self.y), *[_RISK] * self._censored]
 
-    def table(self, most: int) -> tuple[list[list[str]], int]:
+    def table(self, most: int, longest_level: int = 60) -> tuple[list[list[str]], int]:
         """Return a header and up to `most` rows, and how many features are left out."""
         one, ranking = self._analysis, self._analysis.ranking
         if len(ranking) > most:
@@ -66,7 +71,7 @@ class Narration:
             [
                 label_of(one.features[place]),
                 one.verdicts[place],
-                self._pattern(place),
+                self._pattern(place, longest_level),
                 percent(one.effects[place]),
                 f"{percent(one.effects_low[place])} to {percent(one.effects_high[place])}",
                 _pvalue(one.pvalues[place]),
@@ -112,7 +117,10 @@ class Narration:
         if self._analysis.acts_on and (responses := self._analysis.acts_on[first]):
             effect += f" It acts on {joined(responses, 10)}."
         if len(finding.columns) == 1:
-            return f"{self._sentence(first)}. {effect}"
+            sentence = self._sentence(first)
+            if sentence.startswith(_OUR_WORDS):  # A column's name is never changed.
+                sentence = sentence[0].upper() + sentence[1:]
+            return f"{sentence}. {effect}"
         return (
             f"At least one of {joined(finding.columns, 12)} matters; they stand in for each other. "
             f"{effect} Taken alone, {self._sentence(first)}."
@@ -147,12 +155,12 @@ class Narration:
             "dips": f"{y} is lowest at middling {name}",
         }.get(shape, f"{y} varies with {name}, in no one direction")
 
-    def _pattern(self, place: int) -> str:
+    def _pattern(self, place: int, longest: int) -> str:
         one = self._analysis
         shape, level, target = one.shapes[place], one.top_levels[place], one.points_to[place]
         if self._several and target is not None:
             target = self._response(target)
-        level, target = (None if x is None else shortened(str(x), 16) for x in (level, target))
+        level, target = (None if x is None else shortened(str(x), longest) for x in (level, target))
         plain = shape if level is None else f"highest for {level}"
         if target is None or (level is None and shape == "varies"):
             return plain
@@ -172,7 +180,9 @@ class Narration:
 
 
 def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.095 else f"{share:.1%}" if share else "0%"
+    if share < 0.0005:
+        return "< 0.1%" if share else "0%"
+    return f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
 
 
 def _pvalue(pvalue: float) -> str:

@@ -1,8 +1,6 @@
 """Lays a summary out as text or HTML. Names from a user's file stay inert in each."""
 
-import csv
 import html
-import io
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -11,7 +9,7 @@ from typing import Any
 
 _WIDTH = 100
 _LONGEST_CELL = 48
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_MAX_HTML_ROWS = 200
 
 
 def printable(name: Any) -> str:
@@ -78,11 +76,18 @@ class Report:
             return html.escape(printable(text))
 
         def line(tag: str, row: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{safe(cell)}</{tag}>" for cell in row) + "</tr>"
+            sides = ["left"] * self.n_text_columns + ["right"] * len(row)
+            cells = (
+                f'<{tag} style="text-align: {side}">{safe(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=False)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
 
         facts = "<br>".join(f"<b>{safe(label)}:</b> {safe(fact)}" for label, fact in self.facts)
-        body = "".join(line("td", row) for row in self.rows[1:])
-        notes = "".join(f"<p>{safe(note)}</p>" for note in self.notes)
+        body = "".join(line("td", row) for row in self.rows[1 : _MAX_HTML_ROWS + 1])
+        hidden = len(self.rows) - 1 - _MAX_HTML_ROWS
+        more = [f"{hidden:,} more rows are in to_frame()."] * (hidden > 0)
+        notes = "".join(f"<p>{safe(note)}</p>" for note in [*more, *self.notes])
         lead = "".join(f"<p>{'<br>'.join(map(safe, paragraph))}</p>" for paragraph in self.lead)
         # The classes keep a notebook from reading dollar signs as mathematics.
         return (
@@ -90,22 +95,6 @@ class Report:
             f"{lead}<table><thead>{line('th', self.rows[0])}</thead><tbody>{body}</tbody></table>"
             f"{notes}</div>"
         )
-
-
-def csv_text(table: dict[str, list[Any]]) -> str:
-    """Write columns as CSV. Text that a spreadsheet would run gets a leading apostrophe."""
-
-    def cell(value: Any) -> Any:
-        if value is None or isinstance(value, int | float):
-            return value
-        text = printable(value)
-        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
-
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(table)
-    writer.writerows(map(cell, row) for row in zip(*table.values(), strict=True))
-    return out.getvalue()
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:

@@ -88,6 +88,6 @@ def notes(
         lines.append(
             f"Note: strongly predictable from the other features: {found}. Such a feature can be "
             "significant as a mere proxy. To ask whether it adds anything, use "
-            'method="scores" (--method scores).'
+            'method="scores" (--method scores), or muting="conditional" (--muting conditional).'
         )
     return lines

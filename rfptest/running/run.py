@@ -1,25 +1,22 @@
 """Runs a job: on threads or an executor, with progress, resuming from a checkpoint."""
 
-import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from rfptest.methods.outcome import Outcome
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job, Task
+from rfptest.support.progress import is_shown, stage
 from rfptest.support.threads import thread_map
-
-_PROGRESS_DELAY_SECONDS = 1.0
 
 
 def run_job(
     job: Job,
     executor: Any = None,
     checkpoint: Checkpoint | None = None,
-    progress: bool = True,
     repeats: Sequence[int] = (),
+    label: str = "testing",
 ) -> list[list[Outcome]]:
     """Return each group's outcomes, one for each repeat, or for each of `repeats`."""
     n_jobs, places = job.method.common.n_jobs, range(len(job.groups))
@@ -27,11 +24,11 @@ def run_job(
     done = checkpoint.begin(job) if checkpoint else {}
     pairs = [(repeat, place) for repeat in repeats for place in places]
     todo = [pair for pair in pairs if pair not in done]
-    shown = progress and len(todo) > 1 and _on_terminal()
+    shown = len(todo) > 1 and is_shown()
     tasks = job.tasks(todo, small=shown or executor is not None or checkpoint is not None)
     lock = threading.Lock()
 
-    with job.method.running(), _progress_bar(len(pairs), len(done), shown) as advance:
+    with job.method.running(), stage(label, len(pairs), len(done)) as testing:
 
         def report(task: Task, outcomes: list[Outcome]) -> None:
             with lock:
@@ -40,7 +37,7 @@ def run_job(
                 )
                 if checkpoint:
                     checkpoint.add(task, outcomes)
-                advance(len(outcomes))
+                testing.advance(len(outcomes))
 
         if executor is not None:
             from rfptest.running.remote import run_remotely
@@ -51,20 +48,3 @@ def run_job(
             runner = job.on_threads(1) if across else job
             thread_map(lambda task: report(task, runner.run(task)), tasks, n_jobs if across else 1)
     return [[done[repeat, place] for repeat in repeats] for place in places]
-
-
-def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
-@contextmanager
-def _progress_bar(total: int, initial: int, shown: bool) -> Iterator[Callable[[int], Any]]:
-    if not shown:
-        yield lambda count: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(
-        total=total, initial=initial, unit="test", leave=False, delay=_PROGRESS_DELAY_SECONDS
-    ) as bar:
-        yield bar.update

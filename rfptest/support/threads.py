@@ -6,11 +6,14 @@ from concurrent.futures import CancelledError
 from itertools import pairwise
 from typing import TypeVar
 
+from rfptest.support.progress import is_shown, stage
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 # Starting a thread costs about as much as this many steps of a few nanoseconds.
 _STEPS_PER_THREAD = 100_000
+_STEPS_WORTH_SHOWING = 300_000_000
 _PATIENCE_SECONDS = 0.2
 
 _local = threading.local()
@@ -44,7 +47,11 @@ def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
 
     They shrink toward the end, so that the threads finish together.
     """
-    if n_jobs == 1 or steps < 2 * _STEPS_PER_THREAD:
+    if steps < 2 * _STEPS_PER_THREAD:
+        return [(0, count)]
+    if is_shown() and steps > _STEPS_WORTH_SHOWING:
+        return list(pairwise(sorted({count * part // 50 for part in range(51)})))
+    if n_jobs == 1:
         return [(0, count)]
     fewest = max(int(count * _STEPS_PER_THREAD / steps), count // (48 * n_jobs), 1)
     cuts = [0]
@@ -54,9 +61,23 @@ def spans(count: int, n_jobs: int, steps: float) -> list[tuple[int, int]]:
     return list(pairwise(cuts))
 
 
-def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> list[R]:
-    """Map on up to `n_jobs` threads, this one included. The first error stops them all."""
+def thread_map(
+    function: Callable[[T], R], items: Iterable[T], n_jobs: int, label: str = ""
+) -> list[R]:
+    """Map on up to `n_jobs` threads, this one included. The first error stops them all.
+
+    With a `label`, it is a stage of any progress bar.
+    """
     todo = list(items)
+    if label and is_shown():
+        with stage(label, len(todo)) as own:
+
+            def counted(item: T) -> R:
+                result = function(item)
+                own.advance()
+                return result
+
+            return thread_map(counted, todo, n_jobs)
     if n_jobs == 1 or len(todo) < 2:
         return [function(item) for item in todo]
     queue = iter(range(len(todo)))
@@ -105,7 +126,11 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], n_jobs: int) -> l
 
 
 def thread_fold(
-    function: Callable[[T], R], items: Iterable[T], n_jobs: int, take: Callable[[R], None]
+    function: Callable[[T], R],
+    items: Iterable[T],
+    n_jobs: int,
+    take: Callable[[R], None],
+    label: str = "",
 ) -> None:
     """Map on threads, handing `take` each result in order, as soon as its turn comes."""
     lock, turn = threading.Lock(), 0
@@ -120,4 +145,4 @@ def thread_fold(
                 take(early.pop(turn))
                 turn += 1
 
-    thread_map(run, enumerate(items), n_jobs)
+    thread_map(run, enumerate(items), n_jobs, label)

@@ -1,6 +1,5 @@
 """The command's tests, flags, outputs and mistakes."""
 
-import io
 import json
 import os
 import subprocess
@@ -11,7 +10,6 @@ import numpy as np
 import pytest
 
 import rfptest
-from rfptest.running import run as running
 
 BASE = ("a.csv", "--target", "y", "--seed", 1)
 
@@ -143,18 +141,6 @@ def test_a_mistake_gets_one_line_and_status_2(words, message, run):
 def test_the_installed_command_knows_its_version():
     command = [Path(sys.executable).with_name("rfptest"), "--version"]
     assert subprocess.check_output(command, text=True) == f"rfptest {rfptest.__version__}\n"
-
-
-@pytest.mark.parametrize("terminal", [False, True])
-def test_progress_shows_only_on_a_terminal(terminal, run, monkeypatch):
-    class Stream(io.StringIO):
-        def isatty(self):
-            return terminal
-
-    monkeypatch.setattr(running, "_PROGRESS_DELAY_SECONDS", 0)
-    monkeypatch.setattr(sys, "stderr", stream := Stream())
-    assert run("importance", *BASE)[0] == 0
-    assert ("0/4" in stream.getvalue()) == terminal
 
 
 def test_a_notebooks_plotting_backend_does_not_stop_a_plot(tmp_path):

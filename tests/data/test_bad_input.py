@@ -38,7 +38,7 @@ CASES = [
     ({"X": Y}, "rows by columns"),
     ({"X": None}, "rows by columns"),
     ({"X": [[1, 2], [3]]}, "differ in length"),
-    ({"X": sparse.csr_array(ARRAY)}, "sparse"),
+    ({"X": sparse.csr_array((60, 0))}, "no columns"),
     ({"X": ARRAY * 1j}, "Complex"),
     ({"X": FRAME.assign(b=[[1]] * 60)}, "not a collection"),
     ({"X": FRAME.set_axis(["height", "b", "b", "d"], axis=1)}, "repeated column name, 'b'"),

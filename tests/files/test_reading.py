@@ -298,3 +298,9 @@ def test_files_past_the_limits_are_refused_under_a_cap_on_memory(tmp_path):
     assert ["limit" in line or "of memory" in line for line in done.stderr.splitlines()] == [
         True
     ] * 3
+
+
+@pytest.mark.filterwarnings("ignore::rfptest.DataWarning")
+def test_an_infinity_beside_a_word_is_kept():
+    table = rfptest.read_table(io.StringIO("a,b\n" + "1,2\n" * 9 + "1e999,3\nNA,4\n"))
+    assert table.a[9] == np.inf

@@ -77,7 +77,7 @@ class BlockTest:
             for rows, predictions in forests.predict(block):
                 swap.add(block, predictions, residual[rows], self.shares[rows])
 
-        thread_map(add, range(settings.n_blocks), settings.common.n_jobs)
+        thread_map(add, range(settings.n_blocks), settings.common.n_jobs, "predicting")
         return swap.outcome()
 
     def _untested(self, group: Group, strongest: list[int]) -> list[int]:

@@ -41,6 +41,9 @@ class Conditions:
     gamma_split: float
     gamma: float | None
 
+    def _repr_html_(self) -> str:
+        return f"<pre>{self}</pre>"
+
     def __str__(self) -> str:
         gamma = "give n_features" if self.gamma is None else f"{self.gamma:.4g}"
         return (

@@ -142,7 +142,7 @@ class LearnerBagger:
                 derive(self._seed, 2, members[index]),
             )
 
-        return _Ensemble(thread_map(one, range(len(samples)), self._n_jobs), columns)
+        return _Ensemble(thread_map(one, range(len(samples)), self._n_jobs, "fitting"), columns)
 
     def _fit_member(self, table: Table, rows: Indices, seed: int) -> Any:
         """Return a fitted estimator, or the constant to predict where there is nothing to fit."""

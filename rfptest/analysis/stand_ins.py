@@ -1,0 +1,30 @@
+"""Picks the features whose likeness is worth showing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfptest.analysis.groups import similarity_of
+from rfptest.regression.predictors import Predictors
+from rfptest.results.curves import StandIns
+
+_MAX_SHOWN = 20
+
+
+def stand_ins(predictors: Predictors, leading: Sequence[int]) -> StandIns:
+    """`leading` are the columns for which there is evidence, those of findings first."""
+    near = (
+        predictors.neighbours(leading[:_MAX_SHOWN], ()) if predictors.is_wide else predictors.given
+    )
+    usable = (c for c in dict.fromkeys([*leading, *near]) if predictors.variable(c).mains)
+    columns = sorted(list(usable)[:_MAX_SHOWN])
+    labels = predictors.table.names.labels
+    if len(columns) < 2:
+        return StandIns([labels[column] for column in columns], np.ones((len(columns),) * 2))
+
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    similarity = similarity_of(predictors, columns)
+    np.fill_diagonal(similarity, 1)
+    order = leaves_list(linkage(1 - similarity[np.triu_indices(len(columns), 1)], "average"))
+    return StandIns([labels[columns[i]] for i in order], similarity[np.ix_(order, order)].round(3))

@@ -1,0 +1,100 @@
+"""An account of an analysis for a paper's methods section."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rfptest.results.analysis import Analysis
+
+_APLEY = (
+    "Apley, D. W. and Zhu, J. (2016). Visualizing the effects of predictor variables in black box "
+    "supervised learning models. arXiv:1612.08468."
+)
+_BESAG = (
+    "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika 78, 301-304."
+)
+_COLEMAN = (
+    "Coleman, T., Peng, W. and Mentch, L. (2022). Scalable and efficient hypothesis testing with "
+    "random forests. Journal of Machine Learning Research 23."
+)
+_KATSEVICH = (
+    "Katsevich, E., Sabatti, C. and Bogomolov, M. (2023). Filtering the rejection set while "
+    "preserving false discovery rate control. Journal of the American Statistical Association. "
+    "doi:10.1080/01621459.2021.1920958."
+)
+_INDEPENDENT = "Rows were taken to be independent."
+
+
+def methods_of(analysis: "Analysis") -> tuple[str, list[str]]:
+    """Return the paragraph, and its references."""
+    settings, version = analysis.settings, analysis.rfptest_version
+    count, rate = settings["n_columns"], f"{100 * settings['alpha']:g}%"
+    sentences = [
+        f"We analysed {count:,} feature{'s' * (count > 1)} as predictors of {_response(settings)} "
+        f"in {settings['n_rows']:,} rows with rfptest {version} "
+        f"(analyze, seed {settings['seed']}).",
+        "Each feature, and each cluster of correlated features, was tested given all the others "
+        "with the software's resampled score test, which is its own alternative to the "
+        "random-forest permutation test of Coleman et al. (2022). The test removes stepwise and "
+        "random-forest fits of the other features, and combines the scores of linear, curved, "
+        "stepped and interacting effects; resampling stopped by the rule of Besag and Clifford "
+        "(1991).",
+        *_design(settings),
+        "We report the smallest significant sets of features, at a false discovery rate of "
+        f"{rate} (Focused BH; Katsevich et al., 2023).",
+        f"An effect is the share of {_variation(settings)} that is lost without the feature, the "
+        "others being known; its 95% interval is not adjusted for multiplicity.",
+    ]
+    if analysis.curves:
+        sentences.append(
+            "Curves are accumulated local effects (Apley and Zhu, 2016) of a spline fit, with "
+            "pointwise 95% bands."
+        )
+    if pairs := settings["n_pairs"]:
+        sentences.append(
+            f"We tested {pairs} pair{'s' * (pairs > 1)} of findings for interaction, with the "
+            f"Benjamini-Hochberg adjustment at {rate}."
+        )
+    sentences.append("R squared is from five-fold cross-validation.")
+    own = (
+        f"The rfptest developers. rfptest: fast permutation tests of feature significance for "
+        f"random forests. Version {version}."
+    )
+    references = [*[_APLEY] * bool(analysis.curves), _BESAG, _COLEMAN, _KATSEVICH, own]
+    return " ".join(sentences), references
+
+
+def _response(settings: dict[str, Any]) -> str:
+    name = settings.get("target")
+    if "n_events" in settings:
+        return f"the time to the event ({settings['n_events']:,} events)"
+    if "n_responses" in settings:
+        return f"{settings['n_responses']:,} responses jointly"
+    return (name or "the response") + f" ({settings['n_classes']} classes)" * bool(
+        settings["n_classes"]
+    )
+
+
+def _variation(settings: dict[str, Any]) -> str:
+    if "n_events" in settings:
+        return "the variance in the log cumulative hazard"
+    return "the base rates' Brier score" if settings["n_classes"] else "the variance"
+
+
+def _design(settings: dict[str, Any]) -> list[str]:
+    axes = [word for key, word in (("time", "time"), ("coordinates", "space")) if key in settings]
+    sentences = []
+    if "n_events" in settings:
+        sentences.append("Censored times were tested by the martingale residuals of a Cox model.")
+    if axes:
+        sentences.append(
+            f"Rows were whitened by an error covariance in {' and '.join(axes)}, fitted by "
+            "restricted likelihood."
+        )
+    if settings["n_clusters"]:
+        sentences.append(f"Scores were resampled by cluster ({settings['n_clusters']:,} clusters).")
+    sentences = sentences if axes or settings["n_clusters"] else [*sentences, _INDEPENDENT]
+    if settings["weighted"]:
+        sentences.append("Rows were weighted.")
+    if settings["n_repeats"] > 1:
+        sentences.append(f"The p-values of {settings['n_repeats']} repeats were merged.")
+    return sentences
