@@ -77,3 +77,14 @@ def test_help_gives_every_argument_option_and_attribute(name):
             words += list(options.__annotations__) if options else [parameter.name]
     entries = re.findall(r"^(\w+(?:, \w+)*)\n +\S", inspect.getdoc(public), re.M)
     assert set(words) - {word for entry in entries for word in entry.split(", ")} == set()
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#(.*?))?\)", page.read_text()):
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page.name, name)
+            headings = re.findall("^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings
+            ]

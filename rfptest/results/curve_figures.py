@@ -111,7 +111,8 @@ def plot_panel(result: "Analysis", curves: Sequence[Curve], ax: Any) -> None:
     if len(curves) > 1:
         names = [label(curve.response, 40) for curve in curves]
         legend = ax.legend(
-            loc="lower center", bbox_to_anchor=(0.45, 1), ncols=1 + (max(map(len, names)) < 18), frameon=False,
+            loc="lower center", bbox_to_anchor=(0.45, 1), frameon=False,
+            ncols=1 + (max(map(len, names)) < 18),
             fontsize="x-small", borderaxespad=0, columnspacing=1,
             handles=keys,
             labels=["x"] * len(curves), labelspacing=0.2,

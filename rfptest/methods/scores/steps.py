@@ -1,6 +1,6 @@
 """The scores method: does a group of columns add anything to the given ones?
 
-With nothing given there is nothing to fit, and the test is exact. docs/choosing.md has the proof.
+With nothing given there is nothing to fit, and the test is exact. docs/methods.md has the proof.
 """
 
 from collections.abc import Sequence
