@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from rfptest.data.cells import GAP_WORDS, MISSING_WORDS, Spelling
+from rfptest.data.numerals import evident_marks
 from rfptest.data.sources import Coded, Source, code_array, is_missing
 from rfptest.files.codes import suspect_codes
 from rfptest.files.notes import Notes
@@ -121,11 +123,20 @@ class FileColumns:
 
         return tell
 
+    @cached_property
+    def _likely_decimal(self) -> str | None:
+        """In a workbook, numbers that were typed as text show their mark to each other."""
+        if self._raw.origin != "workbook":
+            return self._raw.decimal
+        cells = (cell for column in self._raw.columns[:100] for cell in column.words.cells[:100])
+        marks = evident_marks(cell for cell in cells if isinstance(cell, str))
+        return marks.pop() if len(marks) == 1 else None
+
     def _spelling(self, decimal: str | None = None) -> Spelling:
         raw, request = self._raw, self._request
         return Spelling(
             decimal=request.decimal or decimal,
-            likely_decimal=raw.decimal,
+            likely_decimal=self._likely_decimal,
             points_are_decimal=raw.delimiter != ";",
             date_order=request.date_order,
             last_year=request.last_year,

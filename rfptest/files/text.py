@@ -135,7 +135,8 @@ def records(lines: list[str], more: Iterator[str], first: int, delimiter: str) -
         except csv.Error:
             cells = [_END]
         if (cells and cells[-1].endswith(_END)) or (
-            reader.line_num > start + 1 and _are_rows(lines[start : reader.line_num], delimiter)
+            reader.line_num > start + 1
+            and _are_rows(lines[start : reader.line_num], delimiter, len(cells))
         ):
             raise ValueError(
                 f"a quotation mark in line {first + start} is not closed, and takes in the next "
@@ -150,14 +151,14 @@ def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ign
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _are_rows(lines: list[str], delimiter: str) -> bool:
+def _are_rows(lines: list[str], delimiter: str, n_cells: int) -> bool:
     """Tell whether the lines of one record are each a whole row, with numbers in like places."""
     first, *rest = (
         line.split() if delimiter == " " else list(map(str.strip, line.split(delimiter)))
         for line in lines[:4]
     )
     numeric = [place for place, cell in enumerate(first) if number_in(cell) is not None]
-    return len(first) > 1 and any(
+    return len(first) >= max(n_cells, 2) and any(
         len(cells) == len(first)
         and (
             all(not cells[j] or number_in(cells[j]) is not None for j in numeric)

@@ -304,3 +304,14 @@ def test_files_past_the_limits_are_refused_under_a_cap_on_memory(tmp_path):
 def test_an_infinity_beside_a_word_is_kept():
     table = rfptest.read_table(io.StringIO("a,b\n" + "1,2\n" * 9 + "1e999,3\nNA,4\n"))
     assert table.a[9] == np.inf
+
+
+def test_a_line_break_in_the_middle_cell_is_no_stray_quote():
+    found, _ = table('a,b,c,d,e\nu,1,"two\nlines",3,4\n' + "v,5,w,6,7\n" * 8)
+    assert (found["c"][0].split(), found["d"][0]) == (["two", "lines"], 3)
+
+
+@pytest.mark.parametrize(("shown", "doubtful"), [("939,1", "1.425"), ("939.1", "1,425")])
+def test_a_workbooks_text_shows_its_decimal_mark_to_other_columns(shown, doubtful):
+    found, _ = table(workbook([["a", "b"], *[[shown, doubtful]] * 8]))
+    assert (found["a"][0], found["b"][0]) == (939.1, 1425)
