@@ -5,17 +5,19 @@ difference is taken out of it, which is easy to learn, since it holds little noi
 is the variance of what is left, less the part that fitting noise would give.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfptest.analysis.description import Description
 from rfptest.data.study import Group
+from rfptest.methods.scores.screen import SCREENED_FROM
 from rfptest.methods.scores.tested import Tested
+from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Projection, Span, orthonormal
-from rfptest.regression.terms import Factor, Term, columns_of, term_values
+from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, values_of
 from rfptest.support.arrays import Floats, Indices
 
 CONFIDENCE = 0.95
@@ -23,6 +25,7 @@ CONFIDENCE = 0.95
 # chosen may hold. The interval allows for twice the first, and for the second.
 _CHOSEN, _MISSED = 2.0, 4.0
 _FEW_UNITS = 1.4
+_CELLS_AT_ONCE = 1 << 19
 
 
 class Effect(NamedTuple):
@@ -42,9 +45,10 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     usual: list[Term] = [(main,) for one in tested.variables for main in one.mains]
     usual += [(Factor(one, "bowl"),) for one in tested.variables[:3] if len(one.distinct) > 2]
     reduced = response.without(group)
-    span = reduced.span.copy().extend([term for term in full.span.terms if term not in chosen])
-    own = span.whiten(np.array(list(map(term_values, [*chosen, *usual[: span.n_free // 3]]))))
-    own = own.reshape(-1, span.n_rows)
+    span = reduced.span.copy().extend(
+        [term for term in full.span.terms if term not in {*chosen, *reduced.span.terms}]
+    )
+    own = span.whiten(values_of([*chosen, *usual[: span.n_free // 3]], span.n_rows))
     target = predictors.empty_span().residual(span.whiten(response.target))
 
     gap = (target @ (basis := _added(span, own)).T) @ basis
@@ -84,14 +88,60 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
         influence = np.r_[by_unit(of_slopes), _FEW_UNITS * by_unit(of_spread, predictors.units)]
     error = max(float(np.linalg.norm(influence)) / (2 * raw**0.5 + 1e-12), each**0.5 / 2)
 
-    from scipy.special import stdtrit
-
-    reach = error * stdtrit(max(min(len(influence) - 1, span.n_free), 1), (1 + CONFIDENCE) / 2)
+    reach = error * quantile(min(len(influence) - 1, span.n_free))
     selection = _CHOSEN * len(chosen) * each
     low = max(_root(raw - noise - 2 * selection) - reach, 0) ** 2 if pvalue <= 1 - CONFIDENCE else 0
-    high = (_root(max(raw - noise, 0) + _MISSED * each) + reach) ** 2
+    high = _highest(raw - noise, each, reach)
     estimate, low, high = np.clip([raw - noise - selection, low, high], 0, 1).tolist()
     return Effect(estimate, low, high)
+
+
+def faint_effects(described: Description, pvalues: Floats) -> dict[int, Effect]:
+    """Return, all at once, the effects of a large table's numbers for which there is no evidence.
+
+    They are those of `effect_of`, without a fit of each column from the others.
+    """
+    response, found = described.response, dict[int, Effect]()
+    predictors, span = response.predictors, response.full.span
+    table, n_rows = predictors.table, predictors.n_rows
+    is_large = n_rows > RESUMED_FROM or table.n_columns > SCREENED_FROM
+    if not is_large or described.is_whitened or predictors.clusters is not None:
+        return {}
+    faint = (pvalues > 1 - CONFIDENCE) & (np.array(table.n_levels) == 0)
+    faint[response.full.columns] = False
+    target = predictors.constant.residual(span.whiten(response.target))
+    total = np.square(target).sum() * described.variance_ratio * span.n_free / n_rows
+    errors = span.residual(target)
+    noises = np.square(errors).sum(axis=0) * n_rows / span.n_free / total
+    columns = np.flatnonzero(faint)
+    for some in np.array_split(columns, -(-len(columns) * n_rows // _CELLS_AT_ONCE) or 1):
+        variables, basis = list(map(predictors.variable, some.tolist())), list[Floats]()
+        for shape in (lambda one: one.line, lambda one: one.rank**2, lambda one: 1.0 * one.gaps):
+            vectors = span.residual(
+                span.whiten(np.reshape(list(map(shape, variables)), (-1, n_rows)))
+            )
+            for earlier in basis:
+                vectors -= np.einsum("cn,cn->c", vectors, earlier)[:, None] * earlier
+            basis.append(unit_rows(vectors))
+        raw = sum(np.square(one @ errors.T).sum(axis=1) for one in basis) / total
+        squares = np.sum(np.square(basis), axis=0)
+        noise, count = squares @ noises, squares.sum(axis=1)
+        each = np.maximum(noise / np.maximum(count, 1), noises.mean()) * (count > 0)
+        highs = _highest(raw - noise, each, np.sqrt(each) * quantile(span.n_free))
+        numbers = np.clip([raw - noise, 0 * raw, highs], 0, 1).T.tolist()
+        found.update(zip(some.tolist(), map(Effect._make, numbers), strict=True))
+    return found
+
+
+def quantile(n_free: int) -> float:
+    """Return how many standard errors an interval reaches to either side."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(n_free, 1), (1 + CONFIDENCE) / 2))
+
+
+def _highest(estimate: Any, each: Any, reach: Any) -> Any:
+    return (np.sqrt(np.maximum(estimate, 0) + _MISSED * each) + reach) ** 2
 
 
 def _added(span: Span, vectors: Floats) -> Floats:

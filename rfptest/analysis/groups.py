@@ -14,7 +14,7 @@ from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import orthonormal
 from rfptest.support.arrays import Floats, Indices
-from rfptest.support.threads import check_cancelled
+from rfptest.support.threads import check_cancelled, thread_map
 
 _LEAST_SIMILAR = 0.3
 # Columns this alike are one group, with no smaller groups inside it.
@@ -22,15 +22,19 @@ _INSEPARABLE = 0.98
 # A group is passed over if the next larger one is as tight, to within this.
 _DISTINCT = 0.03
 _MAX_SIZE = 30
-_MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 23, 0.5
+_MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
 
 
-def candidate_groups(predictors: Predictors) -> list[Group]:
+def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> list[Group]:
     """Return groups of the given columns. Any two are nested or disjoint."""
     columns = [column for column in predictors.given if predictors.variable(column).mains]
     # Among this many pairs, chance alone gives correlations of about this.
     chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
-    parts = [columns] if len(columns) <= _MAX_DENSE else _components(predictors, columns, chance)
+    parts = (
+        [columns]
+        if len(columns) <= _MAX_DENSE
+        else _components(predictors, columns, chance, n_jobs)
+    )
     least = max(_LEAST_SIMILAR, chance)
     return [
         tuple(part[place] for place in places)
@@ -128,26 +132,33 @@ def _exclusive_sets(predictors: Predictors, columns: list[int]) -> Iterator[list
             run, taken = [*run, place], taken | own
 
 
-def _components(predictors: Predictors, columns: list[int], chance: float) -> list[list[int]]:
+def _components(
+    predictors: Predictors, columns: list[int], chance: float, n_jobs: int
+) -> list[list[int]]:
     """Cut a wide table into parts between which no two columns are much alike."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    trends = np.array([predictors.variable(column).partners[0].values() for column in columns])
+    trends = np.array([predictors.variable(column).trend[0].values() for column in columns])
     trends = unit_rows(predictors.empty_span().residual(predictors.whiten(trends))).astype(
         np.float32
     )
-    step, edges = max(_BLOCK_CELLS // len(columns), 1), []
+    step = max(_BLOCK_CELLS // len(columns), 1)
     least = max(_LEAST_SIMILAR_IF_WIDE, 1.2 * chance)
-    for start in range(0, len(columns), step):
+
+    def edges_from(start: int) -> Floats:
         check_cancelled()
-        block = np.abs(trends[start : start + step] @ trends.T)
-        rows = np.arange(len(block))
-        block[rows, start + rows] = 0
+        block = trends[start : start + step] @ trends.T
+        np.fill_diagonal(block[:, start:], 0)
+        own = np.flatnonzero(np.abs(block, out=block).max(axis=1) >= least)
+        block, rows, found = block[own], np.arange(len(own)), []
         for _ in range(3):  # Each column's nearest few are enough to hold a group together.
             nearest = block.argmax(axis=1)
-            edges.append(np.array([start + rows, nearest, block[rows, nearest]]))
+            found.append(np.array([start + own, nearest, block[rows, nearest]]))
             block[rows, nearest] = 0
+        return np.hstack(found)
+
+    edges = thread_map(edges_from, range(0, len(columns), step), n_jobs, "grouping")
     for dummies in _exclusive_sets(predictors, columns):
         edges.append(np.array([dummies[:-1], dummies[1:], np.ones(len(dummies) - 1)]))
     first, second, strengths = np.hstack(edges)

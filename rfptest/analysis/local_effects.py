@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfptest.analysis.effects import CONFIDENCE
+from rfptest.analysis.effects import quantile
 from rfptest.data.study import Group
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.predictors import Predictors
@@ -85,12 +85,10 @@ def local_effects(
     variances = _variances(weights, design, inverse, errors, predictors)
     variances += np.square(slopes) @ unsure[:, kept].T + _evened(bias)
 
-    from scipy.special import stdtrit
-
     n_free = predictors.n_rows - len(design) - 1
     if predictors.clusters is not None:
         n_free = min(n_free, int(predictors.clusters.max()))
-    return Band(heights, stdtrit(n_free, (1 + CONFIDENCE) / 2) * np.sqrt(variances))
+    return Band(heights, quantile(n_free) * np.sqrt(variances))
 
 
 def _is_raw(term: Term, predictors: Predictors) -> bool:

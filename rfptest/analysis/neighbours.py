@@ -39,13 +39,16 @@ class _Axis(NamedTuple):
     columns: tuple[int, ...] = ()
 
 
-def deferred_checks(study: Study) -> Any:
-    """Copy what the checks need, and return a function that runs them when a summary asks."""
+def deferred_checks(study: Study, copy: bool = True) -> Any:
+    """Copy what the checks need, and return a function that runs them when a summary asks.
+
+    A compact study whose checks are run at once needs no `copy`.
+    """
     rows = study.data.rows
     if study.places.axes or len(rows) < _LEAST_ROWS:
         return list
     if len(rows) <= _RUN * _N_RUNS:
-        return partial(_run, [(study.copied(), None)])
+        return partial(_run, [(study.copied() if copy else study, None)])
     samples: list[tuple[Study, list[_Axis] | None]] = [
         (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
     ]
@@ -126,7 +129,8 @@ def _errors(study: Study, axes: list[_Axis]) -> tuple[Floats, Floats]:
     outputs, table = tamed(outputs_of(study, [])), study.data.table
     given, kept = list(range(table.n_columns)), [c for axis in axes for c in axis.columns]
     if table.n_columns > _MAX_COLUMNS:
-        sizes = [np.square(outputs @ standardized(one)).sum() for one in table.arrays]
+        owners, lines = weighted_predictors(study, 0).lines
+        sizes = np.bincount(owners, np.square(lines @ outputs.T).sum(axis=1), table.n_columns)
         given = sorted({*np.argsort(sizes)[-_MAX_COLUMNS:].tolist(), *kept})
     # Curves and steps in the coordinates would take up the field itself.
     maps = [axis.columns for axis in axes if axis.along == "coordinates"]
@@ -178,18 +182,22 @@ def _is_sorted_by_y(study: Study) -> bool:
     if len(response.classes) > 2:
         _, firsts, codes = np.unique(response.values.argmax(axis=1), True, True)
         keys = [firsts[codes]]
-    changes = [np.diff(np.nan_to_num(one)) != 0 for one in study.data.table.arrays]
-    changes = [one for one in changes if np.count_nonzero(one) <= most]
+    cells = np.nan_to_num(study.data.table.arrays)
+    changes = cells[:, 1:] != cells[:, :-1]
+    changes = changes[changes.sum(axis=1) <= most]
     for steps in (sign * np.diff(key) for key in keys if np.ptp(key) for sign in (1, -1)):
-        if (steps >= 0).all() or any(one[steps < 0].all() for one in changes):
+        if (steps >= 0).all() or changes[:, steps < 0].all(axis=1).any():
             return True
     return False
 
 
 def _without_sort_keys(errors: Floats, table: Table) -> Floats:
     """Where the rows are sorted by a feature, any misfit in it would pass for dependence."""
-    terms = []
-    for values, n_levels in zip(table.arrays, table.n_levels, strict=True):
+    terms, cells = [], np.array(table.arrays)
+    # A key rises throughout, or falls, or else changes seldom.
+    rises, falls = ((one(cells[:, 1:], cells[:, :-1])).sum(axis=1) for one in (np.greater, np.less))
+    for column in np.flatnonzero(np.minimum(rises, falls) <= table.n_rows // 5).tolist():
+        values, n_levels = table.arrays[column], table.n_levels[column]
         known = ~np.isnan(values)
         before, after = values[known][:-1], values[known][1:]
         n_runs = 1 + np.count_nonzero(before != after)

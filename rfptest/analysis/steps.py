@@ -10,7 +10,7 @@ import numpy as np
 from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Description
 from rfptest.analysis.doubts import disguised, odd_columns, scarce
-from rfptest.analysis.effects import effect_of
+from rfptest.analysis.effects import effect_of, faint_effects
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.neighbours import deferred_checks
@@ -33,8 +33,8 @@ from rfptest.support.blas import one_blas_thread
 from rfptest.support.threads import thread_map
 
 # The tests take the streams from 0 up, one for each repeat.
-_EFFECTS, _ACCURACY = 2**32, 2**32 + 1
-_MAX_VALIDATED_ROWS = 20_000
+_EFFECTS, _ACCURACY, _PAIRS = range(2**32, 2**32 + 3)
+_MAX_VALIDATED_ROWS, _MAX_PAIRED_ROWS = 20_000, 10_000
 _SUSPECTS = 10
 # Pairs are tested among this many of the largest findings, each by its first few columns.
 _PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
@@ -53,12 +53,13 @@ def groups_of(study: Study) -> list[Group]:
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
     study, common = call.study.compact(), Common.from_options(call.options)
+    call = replace(call, study=study)
     labels, responses = study.data.table.names.labels, study.data.response.names
     singles: list[Group] = [(column,) for column in range(len(labels))]
     predictors = weighted_predictors(study, derive(common.seed, _EFFECTS))
     with one_blas_thread():
         # Test each column, and each group of like columns, given all the columns outside it.
-        groups = [*singles, *candidate_groups(predictors)]
+        groups = [*singles, *candidate_groups(predictors, common.n_jobs)]
         method = Scores.from_call(replace(call, groups=groups), common)
         pvalues, outcomes = _tested(call, groups, method, "testing", checkpoint)
         # The findings are the smallest of those that pass.
@@ -78,14 +79,17 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
 
         # Say how much each adds, and in what way.
         described = Description.of(study, predictors, derive(common.seed, _EFFECTS))
-        wanted = sorted({*range(len(singles)), *found})
+        effects = faint_effects(described, pvalues[: len(singles)])
+        wanted = sorted({*range(len(singles)), *found} - effects.keys())
+        if predictors.is_wide:
+            described.response.predictors.find_neighbours([groups[i][0] for i in wanted])
         sized = thread_map(
             lambda i: effect_of(described, groups[i], pvalues[i]),
             wanted,
             method.common.n_jobs,
             "sizing effects",
         )
-        effects = dict(zip(wanted, sized, strict=True))
+        effects.update(zip(wanted, sized, strict=True))
         found.sort(key=lambda place: (-effects[place].estimate, pvalues[place]))
         curves = thread_map(
             lambda i: curves_of(study, described.response, members[i], acts_on[members[i][0]]),
@@ -115,13 +119,13 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         leaks = disguised(
             predictors, study.data.response, suspects[alone[suspects] < 0.01].tolist()
         )
-    estimates, lows, highs = np.array(sized[: len(singles)]).T
-    seed, checks = derive(common.seed, _ACCURACY), deferred_checks(study)()
+    estimates, lows, highs = np.array([effects[column] for column in range(len(singles))]).T
+    seed, checks = derive(common.seed, _ACCURACY), deferred_checks(study, copy=False)()
     return Analysis(
         findings=[
             Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i]) for i in found
         ],
-        r_squared=cross_validated(sample_of(study, _MAX_VALIDATED_ROWS, seed), seed, common.n_jobs),
+        r_squared=cross_validated(_at_most(study, _MAX_VALIDATED_ROWS, seed), seed, common.n_jobs),
         features=list(labels),
         verdicts=verdicts,
         pvalues=pvalues[: len(singles)],
@@ -151,6 +155,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     )
 
 
+def _at_most(study: Study, n_rows: int, seed: int) -> Study:
+    return study if len(study.data.rows) <= n_rows else sample_of(study, n_rows, seed)
+
+
 def _tested(
     call: Call,
     groups: Sequence[Group],
@@ -171,7 +179,8 @@ def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interacti
     if not pairs:
         return []
     sides = [(first[:_PAIRED_COLUMNS], second[:_PAIRED_COLUMNS]) for first, second in pairs]
-    call = replace(call, groups=[first + second for first, second in sides])
+    study = _at_most(call.study, _MAX_PAIRED_ROWS, derive(common.seed, _PAIRS))
+    call = replace(call, study=study, groups=[first + second for first, second in sides])
     pvalues = _tested(
         call, call.groups, Interactions.of(call, common, sides), "testing pairs"
     ).pvalues

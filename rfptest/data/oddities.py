@@ -1,5 +1,6 @@
 """Tells columns that are unlikely to be features."""
 
+import math
 from typing import Literal
 from unicodedata import normalize
 
@@ -11,6 +12,10 @@ Oddity = Literal["constant", "identifier", "free text", "spelling"]
 
 
 def oddity_of(name: str, source: Source) -> Oddity | None:
+    if not isinstance(source, Coded) and source.dtype.kind == "f" and len(source) > 1:
+        gap = float(source[1]) - float(source[0])
+        if math.isfinite(gap) and not gap.is_integer():  # Two rows settle most columns.
+            return None
     present = ~is_missing(source)
     values = (source.codes if isinstance(source, Coded) else source)[present]
     distinct = np.unique(values)

@@ -1,5 +1,7 @@
 """How well all the columns predict rows that the fit has not seen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rfptest.data.study import Part, Study
@@ -20,6 +22,10 @@ from rfptest.support.blas import one_blas_thread
 from rfptest.support.progress import steps
 
 _N_FOLDS = 5
+# No more folds are fitted once this many rows have been held out.
+_ENOUGH_HELD = 4000
+# In a wider table, the forest reads only so many columns: those closest to y in the other folds.
+_MAX_COLUMNS = 1000
 _N_TREES, _MAX_SUBSAMPLE = 60, 2000
 _FOLDS, _SAMPLE, _FITS, _TREES = range(4)
 
@@ -46,24 +52,34 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     fold = (permutation(derive(seed, _FOLDS), int(units.max()) + 1) % _N_FOLDS)[units]
     y, shares = outputs_of(study, []), data.shares()
     columns, given = table_columns(data.table), range(data.table.n_columns)
-    terms, forest, variables = np.zeros(y.shape), np.zeros(y.shape), None
+    terms, forest = np.zeros(y.shape), np.zeros(y.shape)
+    folds = [fold == number for number in np.unique(fold)]
+    if clusters is None and not hazards:
+        folds = folds[: -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
+    shown = shares * np.any(folds, axis=0)
     with one_blas_thread():
-        for held in steps([fold == number for number in np.unique(fold)], "cross-validating"):
+        for held in steps(folds, "cross-validating"):
             pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
             predictors = Predictors(data.table, given, whiten, clusters, derive(seed, _FITS))
-            variables = predictors.share_variables(variables)
             fitted = _fitted(data, predictors, y, ~held)
             seen = fitted if hazards else y
             low, high = (end(seen[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
             terms[:, held] = np.clip(fitted[:, held], low, high)
 
-            rules = Rules(mtry=max(len(given) // 3, 1), min_leaf_size=2)
+            read = index_range(len(given))
+            if len(given) > _MAX_COLUMNS:
+                errors = predictors.constant.residual(whiten(y))
+                read = np.sort(predictors.closest(errors, (), _MAX_COLUMNS)).astype(np.int32)
+            rules = Rules(mtry=max(len(read) // 3, 1), min_leaf_size=2)
             bagging = Bagging(_N_TREES, min(max(2 * len(pool) // 3, 1), _MAX_SUBSAMPLE), rules)
             plan = plan_forest(
                 columns, y.T.copy(), data.weights, bagging, pool, derive(seed, _TREES)
             )
             forest[:, held] = predict_mean(
-                grow(plan, n_jobs), columns, index_range(n_rows)[held], n_jobs
+                grow(replace(plan, column_sets=[read]), n_jobs),
+                columns,
+                index_range(n_rows)[held],
+                n_jobs,
             ).T
 
     if hazards:  # A Cox model weighs the two, without the folds' means, which go against their own.
@@ -72,7 +88,7 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
         return explained_share(linear) * float(linear @ both.sum(axis=0) > 0)
 
     def loss(predicted: Floats) -> float:
-        return float((np.square(y - predicted) * shares).sum())
+        return float((np.square(y - predicted) * shown).sum())
 
     best = min(loss(share * terms + (1 - share) * forest) for share in (0, 0.25, 0.5, 0.75, 1))
     return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True)) or 1)

@@ -7,35 +7,59 @@ from itertools import compress
 
 import numpy as np
 
-from rfptest.dependence.whitening import Whitening
+from rfptest.dependence.whitening import Weighting, Whitening
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Factor, Variable
+from rfptest.regression.terms import Factor, Variable, search_rows, values_of
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
+_CELLS_AT_ONCE = 1 << 16
+
 
 class Dictionary:
-    """`matrix` has a row for each of `factors`: whitened, centred, and of length 1."""
+    """`matrix` has a row for each of `factors`: whitened, centred, and of length 1.
 
-    def __init__(self, variables: Sequence[Variable], n_rows: int, whiten: Whitening) -> None:
-        self.variables, self.n_rows = variables, n_rows
-        self.factors = [factor for variable in variables for factor in variable.factors]
+    If it is `sampled`, it has only the plainest shapes, and `sample` has them all on fewer rows.
+    """
+
+    def __init__(
+        self, variables: Sequence[Variable], n_rows: int, whiten: Whitening, sampled: bool = False
+    ) -> None:
+        self.variables, self.n_rows, self.whiten = variables, n_rows, whiten
+        self.sample: Dictionary | None = None
+        self.is_whole = True
+        """Whether every kind of shape is allowed."""
+        shapes = [variable.plainest if sampled else variable.factors for variable in variables]
+        self.factors = [factor for own in shapes for factor in own]
         self.owners = _owners(self.factors)
         self.matrix = np.empty((len(self.factors), n_rows), np.float32)
-        constant, start = Span(n_rows, whiten), 0
-        for variable in variables:
+        constant, step = Span(n_rows, whiten), max(_CELLS_AT_ONCE // n_rows, 1)
+        for start in range(0, len(self.factors), step):
             check_cancelled()
-            if count := len(variable.factors):
-                values = np.array([factor.values() for factor in variable.factors])
-                self.matrix[start : start + count] = unit_rows(constant.residual(whiten(values)))
-                start += count
+            values = values_of([(one,) for one in self.factors[start : start + step]], n_rows)
+            self.matrix[start : start + step] = unit_rows(constant.residual(whiten(values)))
+        if sampled:
+            rows, roots = search_rows(n_rows), whiten.roots
+            weighting = (
+                Weighting(roots[rows] ** 2) if isinstance(roots, np.ndarray) else Whitening()
+            )
+            self.sample = Dictionary([one.sampled for one in variables], len(rows), weighting)
 
     def only(self, *kinds: str) -> "Dictionary":
         """Keep some kinds of term. Products are as before."""
-        other, kept = copy.copy(self), np.array([factor.kind in kinds for factor in self.factors])
-        other.factors = list(compress(self.factors, kept))
+        other = copy.copy(self)
+        kept = np.array([factor.kind in kinds for factor in self.factors], np.bool_)
+        other.factors, other.is_whole = list(compress(self.factors, kept)), False
         other.owners, other.matrix = self.owners[kept], self.matrix[kept]
+        other.sample = self.sample and self.sample.only(*kinds)
         return other
+
+    def products(self, vectors: Floats) -> Floats:
+        """Return the inner products of the factors with some vectors, factors by vectors."""
+        vectors = vectors.astype(np.float32)
+        if len(vectors) > 3:
+            return self.matrix @ vectors.T
+        return np.array([self.matrix @ one for one in vectors]).T  # BLAS is slow on so few.
 
     @cached_property
     def partners(self) -> tuple[list[Factor], Indices, Floats, Floats]:
@@ -44,10 +68,8 @@ class Dictionary:
         The size is infinite for a product within one column, and for the second of each pair.
         """
         factors = [factor for variable in self.variables for factor in variable.partners]
-        values = np.empty((len(factors), self.n_rows), np.float32)
-        for row, factor in zip(values, factors, strict=True):
-            own = factor.values()
-            row[:] = own - own.mean()
+        values = values_of([(factor,) for factor in factors], self.n_rows, np.float32)
+        values -= values.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
         squares, owners = np.square(values), _owners(factors)
         sizes = squares @ squares.T - np.square(values @ values.T) / self.n_rows
         sizes[(owners[:, None] <= owners) | (sizes < 1e-3)] = np.inf
@@ -56,8 +78,8 @@ class Dictionary:
 
 def unit_rows(vectors: Floats) -> Floats:
     """Scale each row to length 1, or to 0 if it is next to nothing."""
-    sizes = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(sizes > 1e-7, sizes, np.inf)
+    sizes = np.sqrt(np.einsum("...n,...n->...", vectors, vectors))[..., None]
+    return vectors * (1 / np.where(sizes > 1e-7, sizes, np.inf))
 
 
 def _owners(factors: Sequence[Factor]) -> Indices:

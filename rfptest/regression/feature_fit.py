@@ -57,8 +57,8 @@ def _add_dense(search: Stepwise, regressors: Floats) -> None:
     if not len(regressors) or search.unexplained < 1e-11:
         return
     span, errors = search.span, search.errors[0] / np.linalg.norm(search.errors[0])
-    regressors = span.residual(regressors)
-    sizes, axes = np.linalg.eigh(regressors @ regressors.T)
+    inside = regressors @ span.basis.T
+    sizes, axes = np.linalg.eigh(regressors @ regressors.T - inside @ inside.T)
     sizes, axes = sizes[sizes > 1e-9], axes[:, sizes > 1e-9]
     products = axes.T @ (regressors @ errors)
     # The marginal likelihood ratio of each penalty, against no fit.
@@ -66,5 +66,5 @@ def _add_dense(search: Stepwise, regressors: Floats) -> None:
     ratios = -span.n_free * np.log1p(-shares) - np.log1p(sizes / _RIDGES[:, None]).sum(axis=1)
     best = int(ratios.argmax())
     if ratios[best] > max(_DENSE_RATIO, span.n_free * _DENSE_SHARE):
-        fitted = (axes @ (products / (sizes + _RIDGES[best]))) @ regressors
+        fitted = span.residual((axes @ (products / (sizes + _RIDGES[best]))) @ regressors)
         search.force(as_term(span.whiten.undone(fitted), []))

@@ -11,12 +11,13 @@ from rfptest.dependence.whitening import Whitening
 from rfptest.regression.dictionary import Dictionary, unit_rows
 from rfptest.regression.regressor import Regressor
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Variable
+from rfptest.regression.terms import SAMPLED_FROM, Variable, search_rows
 from rfptest.support.arrays import Floats, Indices, index_range
 
 # With more columns than this, each search is of a short list.
 NARROW = 40
 _MAX_NEIGHBOURS, _BLOCK = 16, 64
+_CELLS_AT_ONCE = 1 << 16
 MAX_DENSE = 150
 _MAX_COMPONENTS = 10
 
@@ -42,11 +43,24 @@ class Predictors:
         self.screening_price = float(np.log(max(len(given) / NARROW, 1)))
         """What a term costs besides, for being one of a short list that was picked from many."""
         self.constant = Span(table.n_rows, whiten)
-        self._neighbours: dict[int, list[list[tuple[int, float]]]] = {}
-        self._variables: dict[int, Variable] = {}
+        is_usual = type(whiten) is Whitening and len(given) == table.n_columns
+        self._made = table.derived if is_usual else {}
+        self._neighbours: dict[int, list[tuple[int, float]]] = self._made.setdefault("near", {})
+        self._variables: dict[int, Variable] = table.derived.setdefault("variables", {})
         rows = index_range(table.n_rows)
         self.units = clusters if units is None else units
+        self.is_sampled = table.n_rows > SAMPLED_FROM
+        """Whether terms are sought on a sample of the rows."""
+        self._seed = seed
         self.forests = Regressor(table, rows, rows if self.units is None else self.units, seed, 1)
+
+    @cached_property
+    def sample_forests(self) -> Regressor:
+        """The same forests, on the rows of `search_rows`."""
+        rows = search_rows(self.n_rows)
+        own = index_range(len(rows))
+        units = own if self.units is None else np.unique(self.units[rows], return_inverse=True)[1]
+        return Regressor(self.table.take(rows), own, units, self._seed, 1)
 
     def variable(self, column: int) -> Variable:
         if column not in self._variables:
@@ -54,11 +68,6 @@ class Predictors:
             made = Variable(values, (column,), self.table.n_levels[column] > 0)
             self._variables.setdefault(column, made)
         return self._variables[column]
-
-    def share_variables(self, made: dict[int, Variable] | None) -> dict[int, Variable]:
-        """Use those that other predictors have made of the same table, and return them."""
-        self._variables = self._variables if made is None else made
-        return self._variables
 
     def are_none(self, excluded: Collection[int]) -> bool:
         """Tell whether no column is given but these."""
@@ -68,7 +77,7 @@ class Predictors:
         return self.constant.copy()
 
     def dictionary(self, variables: Sequence[Variable]) -> Dictionary:
-        return Dictionary(variables, self.n_rows, self.whiten)
+        return Dictionary(variables, self.n_rows, self.whiten, self.is_sampled)
 
     @cached_property
     def whole(self) -> Dictionary:
@@ -81,7 +90,7 @@ class Predictors:
     @cached_property
     def lines(self) -> tuple[Indices, Floats]:
         """Each given column's line or levels, whitened and of length 1, and whose each is."""
-        return self._laid_out(lambda variable: [main.values() for main in variable.mains])
+        return self._laid_out("lines", lambda variable: [main.values() for main in variable.mains])
 
     @cached_property
     def trends(self) -> tuple[Indices, Floats]:
@@ -92,16 +101,25 @@ class Predictors:
                 return [variable.rank, variable.rank**2]
             return [main.values() for main in variable.mains]
 
-        return self._laid_out(shapes)
+        return self._laid_out("trends", shapes)
 
-    def _laid_out(self, shapes_of: Callable[[Variable], list[Floats]]) -> tuple[Indices, Floats]:
-        owners, blocks, constant = [], [np.zeros((0, self.n_rows), np.float32)], self.empty_span()
-        for column in self.given:
-            if shapes := shapes_of(self.variable(column)):
-                owners += [column] * len(shapes)
-                block = unit_rows(constant.residual(self.whiten(np.array(shapes))))
-                blocks.append(block.astype(np.float32))
-        return np.array(owners, np.intp), np.vstack(blocks)
+    def _laid_out(
+        self, name: str, shapes_of: Callable[[Variable], list[Floats]]
+    ) -> tuple[Indices, Floats]:
+        made = self._made
+        if name not in made:
+            owners, blocks = [], [np.zeros((0, self.n_rows), np.float32)]
+            step = max(_CELLS_AT_ONCE // self.n_rows, 1)
+            for start in range(0, len(self.given), step):
+                some = {c: shapes_of(self.variable(c)) for c in self.given[start : start + step]}
+                owners += [column for column, shapes in some.items() for _ in shapes]
+                blocks.append(self._units([one for shapes in some.values() for one in shapes]))
+            made[name] = np.array(owners, np.intp), np.vstack(blocks)
+        return made[name]
+
+    def _units(self, vectors: list[Floats]) -> Floats:
+        whitened = self.whiten(np.reshape(vectors, (-1, self.n_rows)))
+        return unit_rows(self.constant.residual(whitened)).astype(np.float32)
 
     def closest(self, vectors: Floats, excluded: Collection[int], most: int) -> list[int]:
         """Return the columns that go most with any of some whitened vectors."""
@@ -116,33 +134,28 @@ class Predictors:
         Each comes with its squared correlation.
         """
         found: dict[int, float] = {}
+        self.find_neighbours(columns)
         for column in columns:
-            for other, square in self._block_neighbours(column // _BLOCK)[column % _BLOCK]:
+            for other, square in self._neighbours[column]:
                 if other not in excluded:
                     found[other] = max(square, found.get(other, 0))
         return dict(sorted(found.items(), key=lambda pair: -pair[1])[:_MAX_NEIGHBOURS])
 
-    def _block_neighbours(self, block: int) -> list[list[tuple[int, float]]]:
+    def find_neighbours(self, columns: Collection[int]) -> None:
         """One matrix product serves many columns, which keeps a wide table's cost in bounds."""
-        if block not in self._neighbours:
-            owners, trends = self.trends
-            chance = -np.expm1(-2 * np.log(4 * len(self.given)) / self.n_rows)
-            columns = range(self.table.n_columns)[block * _BLOCK : (block + 1) * _BLOCK]
-            own = [[one.values() for one in self.variable(c).trend] for c in columns]
-            vectors = self.whiten(
-                np.reshape([row for rows in own for row in rows], (-1, self.n_rows))
-            )
-            products = unit_rows(self.constant.residual(vectors)).astype(np.float32) @ trends.T
-            lists = []
-            for rows in np.split(products, np.cumsum(list(map(len, own)))[:-1]):
+        wanted = [column for column in columns if column not in self._neighbours]
+        chance = -np.expm1(-2 * np.log(4 * len(self.given)) / self.n_rows) if wanted else 0
+        for start in range(0, len(wanted), _BLOCK):
+            (owners, trends), block = self.trends, wanted[start : start + _BLOCK]
+            own = [[one.values() for one in self.variable(column).trend] for column in block]
+            products = self._units([row for rows in own for row in rows]) @ trends.T
+            parts = np.split(products, np.cumsum(list(map(len, own)))[:-1])
+            for column, rows in zip(block, parts, strict=True):
                 squares = np.square(rows).max(axis=0, initial=0)
                 places = np.flatnonzero(squares > chance)
                 places = places[np.argsort(-squares[places], kind="stable")[: 6 * _MAX_NEIGHBOURS]]
-                lists.append(
-                    list(zip(owners[places].tolist(), squares[places].tolist(), strict=True))
-                )
-            self._neighbours[block] = lists
-        return self._neighbours[block]
+                pairs = zip(owners[places].tolist(), squares[places].tolist(), strict=True)
+                self._neighbours[column] = list(pairs)
 
     def lines_of(self, columns: Collection[int]) -> Indices:
         """Return the places of some columns in `lines`."""

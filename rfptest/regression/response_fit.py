@@ -11,7 +11,7 @@ from rfptest.regression.logistic import chances, is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Prices, Stepwise
-from rfptest.regression.terms import Term, Variable, as_term, columns_of
+from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
 from rfptest.support.arrays import Floats
 
 _MAX_TERMS = 100
@@ -39,11 +39,17 @@ class ResponseFit:
 
     `target` is outputs by rows. No fit reads a column that it is told to leave out. Classes
     are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
-    A `plain` fit has the selected terms alone.
+    A `plain` fit has the selected terms alone. On a long table, a fit begins from the terms of
+    the full one, and that from those of any fit that is `like` it.
     """
 
     def __init__(
-        self, predictors: Predictors, target: Floats, logistic: bool = False, plain: bool = False
+        self,
+        predictors: Predictors,
+        target: Floats,
+        logistic: bool = False,
+        plain: bool = False,
+        like: "ResponseFit | None" = None,
     ) -> None:
         self.predictors, self.target = predictors, target
         self._logistic, self._plain = logistic, plain
@@ -52,6 +58,7 @@ class ResponseFit:
             line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
         )
         self.dictionary = self._screened() if predictors.is_wide else predictors.whole
+        self._selected: dict[Term, tuple[float, bool]] = {} if like is None else like._selected
         self.full = self._fit(())
 
     def without(self, excluded: Collection[int]) -> Fit:
@@ -73,7 +80,13 @@ class ResponseFit:
         return dictionary
 
     def _fit(self, excluded: Collection[int]) -> Fit:
-        search = self.search(self.predictors.empty_span()).run(self.dictionary, excluded).prune()
+        search, left_out = self.search(self.predictors.empty_span()), set(excluded)
+        if self.predictors.n_rows > RESUMED_FROM:
+            selected = self._selected.items()
+            search.resume({t: one for t, one in selected if left_out.isdisjoint(columns_of([t]))})
+        search.run(self.dictionary, excluded).prune()
+        if not excluded:
+            self._selected = search.selected()
         columns = columns_of(search.span.terms)
         is_good = search.unexplained < _GOOD_FIT and not self._plain
         if is_good and not self.prices.discrete:
@@ -99,7 +112,16 @@ def add_forests(search: Stepwise, predictors: Predictors, columns: list[int]) ->
     """Add out-of-bag forests of the errors, for as long as they predict them."""
     for turn in range(_MAX_FORESTS if len(columns) > 1 else 0):
         errors = predictors.whiten.undone(search.errors)
+        if predictors.is_sampled and not _shows_on_sample(errors, predictors, sorted(columns)):
+            break
         guesses = predictors.forests.out_of_bag(errors.T, sorted(columns), turn).T
         terms: list[Term] = [as_term(row, columns) for row in guesses[:8] if row.any()]
         if not sum(search.enter([term], _FOREST_PRICE) for term in terms):
             break
+
+
+def _shows_on_sample(errors: Floats, predictors: Predictors, columns: list[int]) -> bool:
+    """Tell whether a forest on a few of a long table's rows predicts their errors at all."""
+    errors = errors[:, search_rows(predictors.n_rows)].T
+    guesses = predictors.sample_forests.out_of_bag(errors, columns, 0)
+    return bool(len(errors) * np.square(guesses).sum() > _FOREST_PRICE * np.square(errors).sum())

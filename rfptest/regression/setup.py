@@ -40,7 +40,7 @@ def predictors_of(study: Study, given: Sequence[int], outputs: Floats, seed: int
     def after(first: Whitening) -> Predictors:
         whiten, units = weighted.whiten.after(first), units_of(study)
         predictors = Predictors(study.data.table, given, whiten, study.clusters, seed, units)
-        predictors.share_variables(weighted.share_variables(None))
+        predictors.is_sampled &= not study.places.axes  # A sample would lose the neighbours.
         return predictors
 
     if study.clusters is not None and not study.places.axes:

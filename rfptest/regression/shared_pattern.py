@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rfptest.dependence.whitening import Whitening
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import Projection, Span, orthonormal
@@ -41,7 +42,7 @@ def guarded(
 
     Also return how far each row is to be trusted, unless all are alike.
     """
-    if not span.terms:
+    if not span.terms or all(_is_apart(predictors, span, target) for target in targets):
         return span, None
     plain = [term for term in span.terms if all(len(one.variable.columns) <= 1 for one in term)]
     base = Span(span.n_rows, span.whiten, plain) if len(plain) < len(span.terms) else span
@@ -78,6 +79,15 @@ def guarded(
         return span, None
     vectors = np.vstack([span.design(), *extra])[: max(span.n_rows // 2, len(span.basis))]
     return Projection.onto(vectors, span.whiten), trust if trust.min() < 1 else None
+
+
+def _is_apart(predictors: Predictors, span: Span, target: Floats) -> bool:
+    """Tell whether the terms explain too little of a target for it to follow any pattern."""
+    if type(span.whiten) is not Whitening:
+        return False
+    centred = predictors.constant.residual(target)
+    least = -np.expm1(-max(_FOLLOWED / span.n_rows, _FOLLOWED_SHARE))
+    return np.square(span.basis @ centred).sum() < min(least, _WELL_EXPLAINED) * (centred @ centred)
 
 
 def _followed(of_target: dict[int, float], of_response: dict[int, float], n_rows: int) -> list[int]:

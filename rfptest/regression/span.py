@@ -2,20 +2,28 @@
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from rfptest.dependence.whitening import Whitening
-from rfptest.regression.terms import Term, term_values
+from rfptest.regression._values import fill_terms
+from rfptest.regression.terms import RESUMED_FROM, Term, term_values, values_of
 from rfptest.support.arrays import Floats
 
 # A vector with less than this share of its square outside the span is taken to lie in it.
 INSIDE = 1e-9
+# With less than this share outside, its part outside has lost digits, and is worked out again.
+_CANCELLED = 1e-5
 _CELLS_AT_ONCE = 1 << 22
 
 
 def orthonormal(vectors: Floats) -> Floats:
     """Return orthonormal rows with the same span as these, which may depend on each other."""
+    if len(vectors) == 1:
+        size = float(vectors[0] @ vectors[0])
+        return vectors / size**0.5 if size > 1e-12 else vectors[:0]
     for _ in range(2):  # A second pass mends the rounding of the first.
         gram = vectors @ vectors.T
         scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
@@ -47,7 +55,11 @@ class Projection:
 
     def residual(self, vectors: Floats) -> Floats:
         """Take the basis out of vectors that are whitened already."""
-        return vectors - (vectors @ self.basis.T) @ self.basis
+        if len(self.basis) == 1:  # NumPy's product of a column and a row is slow.
+            fitted = (vectors @ self.basis[0])[..., None] * self.basis[0]
+        else:
+            fitted = (vectors @ self.basis.T) @ self.basis
+        return np.subtract(vectors, fitted, out=fitted)
 
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""
@@ -68,36 +80,60 @@ class Span(Projection):
 
     def __init__(self, n_rows: int, whiten: Whitening, terms: Sequence[Term] = ()) -> None:
         self.terms: list[Term] = []
+        self._store: Floats | None = None
+        """The basis, and room for more of it."""
         constant = whiten(np.ones(n_rows))
         self.triangle: Floats = np.linalg.norm(constant).reshape(1, 1)
         super().__init__(constant[None] / self.triangle, whiten)
         self.extend(terms)
 
     def copy(self) -> "Span":
-        return copy.copy(self)  # Nothing is changed in place.
+        other = copy.copy(self)  # Nothing is changed in place but the room to spare.
+        other._store = None
+        return other
 
     def add(self, term: Term) -> bool:
         """Add a term, unless it lies in the span, or would leave too few degrees of freedom."""
         vector = self.whiten(term_values(term))
         coordinates = self.basis @ vector
-        new = self.residual(vector - coordinates @ self.basis)
-        size = float(new @ new)
-        if size <= INSIDE * float(vector @ vector) or self.n_free <= 3:
+        new, whole = vector - coordinates @ self.basis, float(vector @ vector)
+        if (size := float(new @ new)) < _CANCELLED * whole:
+            new -= (self.basis @ new) @ self.basis
+            size = float(new @ new)
+        if size <= INSIDE * whole or self.n_free <= 3:
             return False
-        triangle = np.zeros((len(self.basis) + 1,) * 2)
-        triangle[:-1, :-1], triangle[:-1, -1], triangle[-1, -1] = (
-            self.triangle,
-            coordinates,
-            size**0.5,
-        )
-        self.basis, self.triangle = np.vstack([self.basis, new / size**0.5]), triangle
-        self.terms = [*self.terms, term]
+        self._append([term], (new / size**0.5)[None], coordinates[:, None], size**0.5)
         return True
 
     def extend(self, terms: Sequence[Term]) -> "Span":
-        for term in terms:
-            self.add(term)
-        return self
+        """Add each of some terms, as `add` does. On a long table, a few products do them all."""
+        if self.n_rows <= RESUMED_FROM or not 3 < len(terms) < self.n_free - 3:
+            for term in terms:
+                self.add(term)
+            return self
+        vectors = self.whiten(values_of(terms, self.n_rows))
+        whole, coordinates = np.einsum("tn,tn->t", vectors, vectors), vectors @ self.basis.T
+        vectors -= coordinates @ self.basis
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky(vectors @ vectors.T)
+            if (lower.diagonal() ** 2 > _CANCELLED * whole).all():
+                self._append(terms, np.linalg.inv(lower) @ vectors, coordinates.T, lower.T)
+                return self
+        del vectors
+        return self.extend(terms[: len(terms) // 2]).extend(terms[len(terms) // 2 :])
+
+    def _append(self, terms: Sequence[Term], new: Floats, above: Floats, corner: Any) -> None:
+        old, count = len(self.basis), len(self.basis) + len(new)
+        if self._store is None or len(self._store) < count:
+            self._store = np.empty((count + count // 2 + 4, self.n_rows))
+            self._store[:old] = self.basis
+        self._store[old:count], triangle = new, np.zeros((count, count))
+        triangle[:old, :old], triangle[:old, old:], triangle[old:, old:] = (
+            self.triangle,
+            above,
+            corner,
+        )
+        self.basis, self.triangle, self.terms = self._store[:count], triangle, [*self.terms, *terms]
 
     def without(self, place: int) -> "Span":
         """Return the span of all its terms but one."""
@@ -113,7 +149,7 @@ class Span(Projection):
         """Return the fall in squared `errors`, which are residuals: terms by outputs."""
         parts, step = [], max(_CELLS_AT_ONCE // self.n_rows, 1)
         for start in range(0, len(terms), step):
-            vectors = self.whiten(np.array(list(map(term_values, terms[start : start + step]))))
+            vectors = self.whiten(values_of(terms[start : start + step], self.n_rows))
             sizes = np.einsum("tn,tn->t", vectors, vectors)
             room = sizes - np.square(vectors @ self.basis.T).sum(axis=1)
             room[room <= 10 * INSIDE * sizes] = np.inf
@@ -122,7 +158,9 @@ class Span(Projection):
 
     def design(self) -> Floats:
         """Return the constant and the terms, as they are before whitening."""
-        return np.array([np.ones(self.n_rows), *map(term_values, self.terms)])
+        design = np.ones((len(self.terms) + 1, self.n_rows))
+        fill_terms(self.terms, design[1:])
+        return design
 
     def slopes(self, target: Floats) -> Floats:
         """Return the coefficients of `design` for a target, outputs by terms."""

@@ -4,15 +4,16 @@ A term enters if its likelihood ratio beats a price, which is higher for a kind 
 are more. Unlike the smooth fit of `additive.py`, this one follows a jump.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.long_tables import condensed, curves_of, on_all_rows, on_sample
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Factor, Term, columns_of, term_values
+from rfptest.regression.terms import Factor, Term, columns_of, search_rows, term_values
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -23,9 +24,13 @@ _SHIFT_PRICE = 9.0
 # in its columns cost less.
 _STRONG = 20.0
 _SCREENED = 3
+_MOVES = [3**power for power in range(20)]
 _LEAST_ROWS_SHARE = 0.8
 _MAX_REFUSED = 6
 _SPENT = 3
+# On a long table: the share of the terms that a sample may choose, and the searches of all rows.
+_SAMPLED_SHARE, _ROUNDS = 0.6, 2
+_SAMPLE_PRICE = 5.0  # A term that is doubtful on the sample is left for all the rows to judge.
 # Evidence on classes is judged against at least this share of their variance.
 _CLASS_NOISE = 0.7
 
@@ -53,6 +58,7 @@ class Stepwise:
         self, span: Span, target: Floats, prices: Prices, clusters: Indices | None = None
     ) -> None:
         self.span, self._prices, self._clusters = span, prices, clusters
+        self._raw = target
         self._target = Span(span.n_rows, span.whiten).residual(span.whiten(target))
         self._total = float(np.square(self._target).sum())
         self._kept = 1 / float(np.mean(np.power(span.whiten.roots, 4)))
@@ -70,6 +76,61 @@ class Stepwise:
         self, dictionary: Dictionary, excluded: Collection[int] = (), products: bool = True
     ) -> "Stepwise":
         """Search the dictionary's terms that read no excluded column."""
+        if dictionary.sample is None:
+            return self._search(dictionary, excluded, products)
+        # A sample shows the strong terms. All rows then place their steps, and show the weak.
+        self._take_from(dictionary.sample, excluded, products)
+        for _ in range(_ROUNDS):
+            self._search(dictionary, excluded, False)
+            if not (dictionary.is_whole and self._smooth(dictionary, excluded)):
+                break
+        return self
+
+    def selected(self) -> dict[Term, tuple[float, bool]]:
+        """Return the terms that were added, each with its price and whether it is strong."""
+        added = self.span.terms[self._n_fixed :]
+        return {term: (self._paid[term], term in self.strong) for term in added}
+
+    def resume(self, selected: Mapping[Term, tuple[float, bool]]) -> "Stepwise":
+        """Add terms that another search selected. `prune` may yet drop them."""
+        before = len(self.span.terms)
+        for term in self.span.extend(list(selected)).terms[before:]:
+            self._paid[term], strong = selected[term]
+            self.strong += [term] * strong
+        self._refit()
+        return self
+
+    def _take_from(self, sample: Dictionary, excluded: Collection[int], products: bool) -> None:
+        rows, span = search_rows(self.span.n_rows), self.span
+        small = Span(len(rows), sample.whiten, list(map(on_sample, span.terms)))
+        most = len(span.terms) + int(_SAMPLED_SHARE * (self._prices.most - len(span.terms)))
+        clusters = None if self._clusters is None else self._clusters[rows]
+        prices = replace(self._prices, line=self._prices.line + _SAMPLE_PRICE, most=most)
+        search = Stepwise(small, self._raw[:, rows], prices, clusters)
+        search.strong = list(map(on_sample, self.strong))
+        found = search.run(sample, excluded, products).prune().selected()
+        if not found:
+            return
+        terms = span.copy().extend(list(map(on_all_rows, found)))
+        kept = condensed(terms, len(span.terms), self._raw)
+        paid = {on_all_rows(term): price for term, (price, _) in found.items()}
+        self.resume({term: (paid.get(term, self._prices.line), True) for term in kept})
+
+    def _smooth(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
+        """Add a curve of the errors in each column that they still follow."""
+        before = len(self.span.terms)
+        for variable in dictionary.variables:
+            columns = set(variable.columns)
+            if columns.isdisjoint(excluded) and len(variable.distinct) > 3:
+                floor = 0 if columns <= set(self._prices.exempt) else self._floor()
+                errors = self.span.whiten.transposed(self.errors[:8])
+                for term, price in curves_of(variable, errors, self.span.whiten.roots, floor):
+                    self.enter([term], price)
+        return len(self.span.terms) > before
+
+    def _search(
+        self, dictionary: Dictionary, excluded: Collection[int], products: bool
+    ) -> "Stepwise":
         allowed = _among(dictionary.owners, excluded, invert=True)
         exempt = _among(dictionary.owners, self._prices.exempt)
         usual = self._prices.line + np.array(
@@ -79,10 +140,11 @@ class Stepwise:
         n_refused = 0
         while allowed.any() and not self._is_done():
             check_cancelled()
-            new = np.vstack([self.span.basis[n_counted:], self.errors / self._squares**0.5])
-            squares = np.square(dictionary.matrix @ new.T.astype(np.float32))
-            room -= squares[:, :-n_outputs].sum(axis=1)
-            n_counted = len(self.span.basis)
+            if n_counted < len(self.span.basis):
+                new = np.vstack([self.span.basis[n_counted:], self.errors / self._squares**0.5])
+                squares = np.square(dictionary.products(new))
+                room -= squares[:, :-n_outputs].sum(axis=1)
+                n_counted = len(self.span.basis)
             gains = (
                 squares[:, -n_outputs:]
                 * (self._squares / np.where(room > 2e-5, room, np.inf))[:, None]
@@ -253,8 +315,8 @@ def _largest(scores: Floats, count: int) -> list[int]:
 
 def _variants(factor: Factor) -> list[Factor]:
     if factor.kind == "rank":
-        return [factor, factor._replace(kind="line")]
-    return [factor] if factor.kind == "line" else [factor, factor._replace(upper=False)]
+        return [factor, Factor(factor.variable, "line")]
+    return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
 
 
 def _shifts(term: Term) -> list[Term]:
@@ -263,9 +325,15 @@ def _shifts(term: Term) -> list[Term]:
     for place, factor in enumerate(term):
         if factor.kind in ("step", "hinge"):
             count = len(factor.variable.distinct) - 1
-            moves = [3**power for power in range(20) if 3**power <= max(count / 6, 1)]
+            # On a sample, a smaller move than this would seldom pass a row.
+            least = max(count // len(factor.variable.line), 1)
+            moves = [least * move for move in _MOVES if least * move <= max(count / 6, 1)]
             shifted += [
-                (*term[:place], factor._replace(at=at), *term[place + 1 :])
+                (
+                    *term[:place],
+                    Factor(factor.variable, factor.kind, at, factor.upper),
+                    *term[place + 1 :],
+                )
                 for move in (moves if factor.kind == "step" else moves[-2:])
                 for at in (factor.at - move, factor.at + move)
                 if 0 <= at < count

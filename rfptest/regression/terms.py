@@ -1,21 +1,35 @@
 """The shapes in which one column may act. None of them depends on a response."""
 
-from functools import cached_property
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rfptest.data.design import commonest, level_codes, standardized
-from rfptest.support.arrays import Floats
+from rfptest.data.design import commonest, level_codes
+from rfptest.regression._values import fill_terms, scales_of
+from rfptest.support._random import draw
+from rfptest.support.arrays import Floats, Indices, index_range
 
 MAX_LEVELS = 120
+# Past these many rows, a fit begins from a like one; and terms are sought on a sample.
+RESUMED_FROM, SAMPLED_FROM = 1500, 5000
 _LEAST_ROWS = 3  # on either side of a step
 _CLIP = 3
+_N_BINS = 40
 _STEPS = np.array([0.04, *np.arange(1, 10) / 10, 0.96])
 _HINGES = np.arange(1, 10, 2) / 10
 _QUARTILES = np.arange(1, 4) / 4
 
 Kind = Literal["line", "clipped", "rank", "bowl", "bell", "square", "level", "step", "hinge"]
+
+
+@lru_cache(4)
+def search_rows(n_rows: int) -> Indices:
+    """Return the rows of a long table on which terms are sought."""
+    count = int(0.8 * SAMPLED_FROM * (n_rows / SAMPLED_FROM) ** 0.2)
+    return np.sort(draw(0, index_range(n_rows), count, 1)[0])
 
 
 class Variable:
@@ -24,21 +38,34 @@ class Variable:
     A gap is 0 on each scale, and has an indicator of its own.
     """
 
+    whole: "Variable | None" = None
+    """The variable on all the rows, if this one is on a sample of them."""
+
     def __init__(self, values: Floats, columns: tuple[int, ...], categorical: bool = False) -> None:
         self.columns, self.gaps = columns, np.isnan(values)
         self.codes = level_codes(values) if categorical else None
-        known = values[:0] if categorical else values[~self.gaps]
-        _, places, counts = np.unique(known, return_inverse=True, return_counts=True)
-        self.below = np.cumsum(counts) / max(len(known), 1)
+        numbers = np.full(len(values), np.nan) if categorical else np.ascontiguousarray(values)
+        below, self.distinct, places, self.line, self.rank = scales_of(numbers)
+        self.below = below
         """The share of the numbers up to each distinct one."""
-        self.distinct = np.zeros(len(counts))
-        self.places = np.full(len(values), -1, np.int32)
+        self.places = places
         """Each row's place among the distinct numbers."""
-        self.line, self.rank = np.zeros((2, len(values)))
-        if len(known):
-            self.places[~self.gaps] = places
-            self.line[~self.gaps] = self.distinct[places] = standardized(known)
-            self.rank[~self.gaps] = standardized((self.below - counts / len(known) / 2)[places])
+
+    @cached_property
+    def sampled(self) -> "Variable":
+        """The same on the rows of `search_rows`. Its steps are at the same values."""
+        other, rows = object.__new__(type(self)), search_rows(len(self.line))
+        for name, value in list(vars(self).items()):
+            if not hasattr(type(self), name):  # What was worked out from the rows is left behind.
+                by_row = name in ("gaps", "codes", "places", "line", "rank") and value is not None
+                setattr(other, name, value[rows] if by_row else value)
+        other.whole = self
+        return other
+
+    @cached_property
+    def bins(self) -> NDArray[np.uint8]:
+        """Each row's place among equal stretches of the ranks."""
+        return ((self.rank - self.rank.min()) * (_N_BINS / np.ptp(self.rank))).astype(np.uint8)
 
     def cuts(self, shares: Floats) -> list[int]:
         """Return the places after which cuts come nearest to these quantiles, none twice."""
@@ -75,6 +102,10 @@ class Variable:
         return factors
 
     @cached_property
+    def plainest(self) -> list["Factor"]:
+        return self.mains + [Factor(self, "rank"), Factor(self, "bowl")] * (len(self.distinct) > 2)
+
+    @cached_property
     def partners(self) -> list["Factor"]:
         """The fewer shapes that it may take in a product."""
         if len(self.distinct) <= 2:
@@ -84,7 +115,9 @@ class Variable:
     @cached_property
     def trend(self) -> list["Factor"]:
         """Its ranks, or its levels."""
-        return self.partners[:1] if self.codes is None else self.mains
+        if len(self.distinct) > 2:
+            return [Factor(self, "rank")]
+        return self.mains[:1] if self.codes is None else self.mains
 
     @cached_property
     def halves(self) -> list["Factor"]:
@@ -92,6 +125,14 @@ class Variable:
         if self.codes is not None:
             return self.mains[:4]
         return [Factor(self, "step", cut) for cut in self.cuts(_QUARTILES[1:2])]
+
+
+class Fitted(Variable):
+    """Something fitted from `columns`, which serves only as a line."""
+
+    def __init__(self, values: Floats, columns: tuple[int, ...]) -> None:
+        centred = values - values.mean()
+        self.columns, self.line = columns, centred / (centred.std() or 1)
 
 
 class Factor(NamedTuple):
@@ -108,7 +149,7 @@ class Factor(NamedTuple):
         own = self.variable
         match self.kind:
             case "step":
-                return (own.places > self.at if self.upper else own.places <= self.at) * 1.0
+                return (own.places > self.at if self.upper else own.places <= self.at).astype(float)
             case "line":
                 return own.line
             case "rank":
@@ -138,9 +179,15 @@ def term_values(term: Term) -> Floats:
     return values
 
 
+def values_of(terms: Sequence[Term], n_rows: int, dtype: Any = np.float64) -> Floats:
+    """Return the values of many terms, terms by rows."""
+    fill_terms(terms, values := np.empty((len(terms), n_rows), dtype))
+    return values
+
+
 def as_term(values: Floats, columns: list[int]) -> Term:
     """Make a term of something that was fitted from `columns`."""
-    return (Factor(Variable(values, tuple(columns)), "line"),)
+    return (Factor(Fitted(values, tuple(columns)), "line"),)
 
 
 def columns_of(terms: list[Term]) -> list[int]:
@@ -155,4 +202,5 @@ def hats(values: Floats, few: bool = False) -> Floats:
     shares, (low, high) = np.linspace(0, 1, count), np.quantile(values, [0.01, 0.99])
     knots = np.unique([np.quantile(values, shares), low + shares * (high - low)])
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
-    return np.array([np.interp(values, knots, height) for height in np.eye(len(knots))])
+    place = np.interp(values, knots, np.arange(len(knots)))
+    return np.maximum(1 - np.abs(place - np.arange(len(knots))[:, None]), 0)

@@ -3,14 +3,14 @@
 They are listed without looking at how the tested columns go with the response.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import Factor, Variable
+from rfptest.regression.terms import SAMPLED_FROM, Factor, Variable, values_of
 from rfptest.support.arrays import Floats
 
 # The weight of all of a column's directions of one kind.
@@ -62,7 +62,10 @@ def directions(
         total = sum(partners.values()) + len(tested) - 1
         for variable in tested if partners else ():
             weights = {one: share * _PRODUCTS * weight / total for one, weight in partners.items()}
-            yield from _products(variable, weights, span, brief=len(tested) > 2)
+            # On a long table, only the likelier partners are worth the time of every product.
+            least = 1 if span.n_rows > SAMPLED_FROM else 0
+            rich = {one for one, weight in partners.items() if weight > least and len(tested) <= 2}
+            yield from _products(variable, weights, span, rich)
     if len(tested) <= _ALL_SHAPES_UP_TO:
         pairs = [
             _centred(one.partners[0]) * _centred(other.partners[0])
@@ -88,19 +91,25 @@ def _alone(variable: Variable, weight: float) -> Iterator[Directions]:
     weights = np.array([_KINDS[kind] / kinds.count(kind) for kind in kinds])
     # A long tail would make a few rows the whole of a line.
     clip = len(variable.distinct) > 2
-    vectors = np.array(
-        [(f._replace(kind="clipped") if clip and f.kind == "line" else f).values() for f in factors]
-    )
+    shapes = [(f._replace(kind="clipped") if clip and f.kind == "line" else f,) for f in factors]
+    vectors = values_of(shapes, len(variable.line))
     joint, joint_weight = vectors[:0], 0.0
     if variable.codes is not None and len(factors) > 1:
         joint, joint_weight = vectors, 2 * weights.sum()
     elif len(variable.distinct) > 20:  # Waves, of up to three periods.
-        angles = np.pi * (variable.rank / 12**0.5 + 0.5)
-        joint, joint_weight = np.cos(np.arange(1, 7)[:, None] * angles) * ~variable.gaps, _SMOOTH
+        joint, joint_weight = waves(variable.rank) * ~variable.gaps, _SMOOTH
     scale = weight / (weights.sum() + joint_weight)
     yield Directions(vectors, scale * weights)
     if len(joint):
         yield Directions(joint, np.array([scale * joint_weight]), joint=True)
+
+
+def waves(ranks: Floats) -> Floats:
+    """Return cosines of one to six half periods, each by recurrence from the two before."""
+    cosines = [np.ones_like(ranks), first := np.cos(np.pi * (ranks / 12**0.5 + 0.5))]
+    for _ in range(5):
+        cosines.append(2 * first * cosines[-1] - cosines[-2])
+    return np.array(cosines[1:])
 
 
 def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
@@ -117,9 +126,12 @@ def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
 
 
 def _products(
-    variable: Variable, partners: Mapping[Variable, float], span: Projection, brief: bool
+    variable: Variable,
+    partners: Mapping[Variable, float],
+    span: Projection,
+    rich: Collection[Variable],
 ) -> Iterator[Directions]:
-    """Its trend times each partner's; and its trend and halves within each half of a partner."""
+    """Its trend times each partner's; and its trend and halves within each half of a `rich` one."""
     trends = [
         _centred(one)
         for one in (variable.partners[:1] if variable.codes is None else variable.halves)
@@ -132,7 +144,7 @@ def _products(
     for partner, weight in partners.items():
         if partner.partners:
             vectors = [trend * _centred(partner.partners[0]) for trend in own[: len(trends)]]
-            halves = [] if brief else [one.values() for one in partner.halves]
+            halves = [one.values() for one in partner.halves] if partner in rich else []
             within = [mine * side for half in halves for side in (half, 1 - half) for mine in own]
             share = 0.4 if within else 1
             weights = [share / len(vectors)] * len(vectors) + [

@@ -21,7 +21,7 @@ from rfptest.regression.setup import outputs_of, predictors_of
 from rfptest.regression.span import Projection, Span, orthonormal
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.survival import hazards_of
-from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats
+from rfptest.regression.terms import RESUMED_FROM, Factor, Term, Variable, columns_of, hats
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
@@ -82,13 +82,16 @@ class InteractionTest:
             for one in variable.factors
             if one.kind == "bowl"
         ]
+        # A short table's fit was bent by any interaction, so its terms in either side are redone.
+        kept = any if predictors.n_rows > RESUMED_FROM else all
         terms += [
             term
             for term in response.full.span.terms
-            if set(columns_of([term])).isdisjoint((*first, *second))
+            if kept(set(columns_of([term])).isdisjoint(side) for side in (first, second))
+            and term not in terms
         ]
         dictionary = response.dictionary
-        if predictors.is_wide:
+        if predictors.is_wide or predictors.n_rows > RESUMED_FROM:
             dictionary = predictors.of_columns({*response.full.columns, *first, *second})
 
         def searched(span: Span, target: Floats, prices: Prices) -> Span:

@@ -10,8 +10,6 @@ from rfptest.methods.scores.statistic import TAIL_RATE, Statistic
 from rfptest.support.arrays import Floats
 
 SMALLEST = 1e-15
-# Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991).
-_ENOUGH = 80
 _FIRST_DRAWS, _OUTPUT_DRAWS = 250, 999
 # If no draw reaches it, the tail is extended from this many of the largest.
 _TAIL = 20
@@ -25,6 +23,8 @@ class Sampling:
     most: int
     stops_early: bool
     extends_tail: bool
+    enough: int = 80
+    """Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991)."""
 
 
 def pvalue_of(
@@ -32,13 +32,13 @@ def pvalue_of(
 ) -> tuple[float, float, Floats]:
     """Return the p-value, the observed statistic, and the null that was drawn."""
     observed, null = float(statistic.observed()), np.zeros(0)
-    reach = _reach(observed)
+    reach = reach_of(observed)
     while len(null) < sampling.most:
         stop = max(_FIRST_DRAWS, 2 * len(null)) if sampling.stops_early else sampling.most
         null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most)))
         reaching = np.flatnonzero(null >= reach)
-        if sampling.stops_early and len(reaching) >= _ENOUGH:
-            return _ENOUGH / (int(reaching[_ENOUGH - 1]) + 1), observed, null
+        if sampling.stops_early and len(reaching) >= sampling.enough:
+            return sampling.enough / (int(reaching[sampling.enough - 1]) + 1), observed, null
         if sampling.extends_tail and not len(reaching) and _tail(reach, null) < _OVERWHELMING:
             break
     pvalue = (1 + len(reaching)) / (1 + len(null))
@@ -51,12 +51,12 @@ def pvalues_by_output(statistic: Statistic, draws: Draws, n_drawn: int) -> Float
     """Return each output's p-value, adjusted for their number by the largest in each draw."""
     observed = statistic.observed(by_output=True)
     largest = statistic.null(draws, 0, min(n_drawn, _OUTPUT_DRAWS), by_output=True).max(axis=1)
-    reaching = np.count_nonzero(largest[:, None] >= _reach(observed), axis=0)
+    reaching = np.count_nonzero(largest[:, None] >= reach_of(observed), axis=0)
     tails = [_tail(one, largest) if len(largest) > 10 * _TAIL else 1 for one in observed]
     return np.minimum((1 + reaching) / (1 + len(largest)), np.where(reaching, 1, tails))
 
 
-def _reach(observed: Any) -> Any:
+def reach_of(observed: Any) -> Any:
     """Scores are in single precision. Ties count against rejection."""
     return observed - 2e-5 * (1 + abs(observed))
 

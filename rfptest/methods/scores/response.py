@@ -32,7 +32,7 @@ def _on_best_scale(predictors: Predictors, outputs: Floats) -> ResponseFit:
     scored = ResponseFit(predictors, normal_scores(outputs))
     if scored.full.unexplained > _STRONG_FIT or is_discrete(outputs):
         return scored
-    plain = ResponseFit(predictors, outputs / outputs.std(axis=1, keepdims=True))
+    plain = ResponseFit(predictors, outputs / outputs.std(axis=1, keepdims=True), like=scored)
     tame = is_tame(plain.full.span.residual(predictors.whiten(plain.target)))
     exact = plain.full.unexplained < 1e-9
     return plain if (tame or exact) and plain.full.unexplained < scored.full.unexplained else scored

@@ -21,6 +21,7 @@ from rfptest.methods.scores.draws import count_permutations
 from rfptest.methods.scores.interaction import InteractionTest, scale_of
 from rfptest.methods.scores.judge import MAX_PERMUTED_ROWS
 from rfptest.methods.scores.pvalue import SMALLEST, Sampling
+from rfptest.methods.scores.screen import SCREENED_FROM
 from rfptest.methods.scores.separate import SeparateTests
 from rfptest.methods.scores.steps import ScoreTest
 from rfptest.regression.predictors import NARROW
@@ -33,6 +34,8 @@ _USUAL_DRAWS = 3999
 _MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
+_ENOUGH_IF_SCREENED, _SCREENED_TOGETHER = 20, 256
+_TOGETHER = 8  # groups of a wide table, which share the search for their neighbours
 _AXES = {"time": "time", "coordinates": "space"}
 _BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220
 
@@ -55,6 +58,7 @@ class Scores(Method):
     """Their names, if the user chose them."""
     exact: bool
     sampling: Sampling
+    screens: bool
 
     @classmethod
     def from_call(cls, call: Call, common: Common) -> Self:
@@ -78,10 +82,13 @@ class Scores(Method):
         n_read = len({*given, *(column for group in call.groups for column in group)})
         cells = _BYTES_A_CELL * n_read + _BYTES_A_NARROW_CELL * min(n_read, NARROW)
         check_memory(n_rows * cells, "the scores method", "take a sample of the rows")
-        if n_rows < _THREADS_FROM_ROWS:
+        screens = requested is None and study.data.table.n_columns > SCREENED_FROM
+        if n_rows < _THREADS_FROM_ROWS and not screens:
             common = replace(common, n_jobs=1)
         sampling = Sampling(most, requested is None, requested is None and not exact_draws)
-        return cls(common, most, given, named, exact, sampling)
+        if screens:
+            sampling = replace(sampling, enough=_ENOUGH_IF_SCREENED)
+        return cls(common, most, given, named, exact, sampling, screens)
 
     @staticmethod
     def _given(options: Mapping[str, Any], study: Study) -> list[int]:
@@ -118,6 +125,9 @@ class Scores(Method):
             and study.n_units <= MAX_PERMUTED_ROWS
         )
         return replace(self, given=[], named=[], exact=exact)
+
+    def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
+        return _SCREENED_TOGETHER if self.screens else _TOGETHER if len(self.given) > NARROW else 1
 
     def running(self) -> AbstractContextManager[None]:
         return one_blas_thread()
@@ -193,7 +203,7 @@ class Interactions(Scores):
         most = check_permutations(requested, _USUAL_DRAWS)
         sampling = Sampling(most, requested is None, requested is None)
         sides = dict(zip(call.groups, pairs, strict=True))
-        return cls(plain.common, most, given, plain.named, False, sampling, sides)
+        return cls(plain.common, most, given, plain.named, False, sampling, False, sides)
 
     def _test(self, study: Study, seed: int) -> Test:
         return InteractionTest(study, self, seed)

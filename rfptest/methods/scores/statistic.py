@@ -7,6 +7,8 @@ Bayes factor against no effect, for an effect of variance v along one of the dir
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
+from rfptest.regression.terms import SAMPLED_FROM
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -26,6 +29,7 @@ TAIL_RATE = (1 + _VARIANCE) / _VARIANCE
 _OWN, _FLOOR = 0.8, 0.7
 _CLUSTER_FLOOR = 0.4
 _CELLS_AT_ONCE = 1 << 21
+_SAFE_LOG = 60  # Past it, single precision may overflow or vanish.
 
 
 class Statistic(ABC):
@@ -48,7 +52,7 @@ class Statistic(ABC):
         if trust is not None:
             self._trust = np.sqrt(np.maximum(trust, 1e-4))
             self._fit = Projection(orthonormal(span.basis * self._trust), span.whiten)
-        self._free = 1 - np.square(span.basis).sum(axis=0)
+        self._free = 1 - np.einsum("kn,kn->n", span.basis, span.basis)
         self._weights: list[float] = []
         self._sizes: list[int] = []
         self._parts = [self._reduced(vectors) for vectors in self._prepared(directions)]
@@ -60,11 +64,18 @@ class Statistic(ABC):
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
         """Whiten the directions, take the span out, and scale them. Some are then nothing."""
         constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
-        for some in _merged(directions, self._span.n_rows):
+        # On a long table, single precision halves the time, and is ample but for a joint direction.
+        dtype = np.float32 if self._span.n_rows > SAMPLED_FROM else np.float64
+        quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
+        for some in _merged(directions, self._span.n_rows, dtype):
             check_cancelled()
-            vectors = self._fit.whiten(some.vectors) * self._trust
-            before = np.einsum("kn,kn->k", vectors, vectors) - np.square(vectors @ constant)
-            vectors = self._fit.residual(vectors)
+            fit = self._fit if some.joint else quick
+            vectors = _times(fit.whiten(some.vectors), self._trust).astype(
+                fit.basis.dtype, copy=False
+            )
+            whole = np.einsum("kn,kn->k", vectors, vectors)
+            before = whole - np.square(vectors @ constant.astype(vectors.dtype, copy=False))
+            vectors = fit.residual(vectors)
             if some.joint:
                 vectors /= np.sqrt(np.maximum(before, 1e-9))[:, None]
                 sizes, axes = np.linalg.eigh(vectors @ vectors.T)
@@ -74,28 +85,27 @@ class Statistic(ABC):
                     self._weights.append(some.weights[0] * room.mean())
                     self._sizes.append(len(kept))
             else:
-                room = np.einsum("kn,kn->k", vectors, vectors) / np.maximum(before, 1e-9)
-                kept = np.flatnonzero((room > 1e-7) & (before > 1e-9))
-                vectors = vectors[kept]
+                left = np.einsum("kn,kn->k", vectors, vectors)
+                room = left / np.maximum(np.maximum(before, left), 1e-9)
+                kept = np.flatnonzero((room > 1e-7) & (before > 1e-9) & (left > 1e-9 * whole))
+                vectors = vectors if len(kept) == len(vectors) else vectors[kept]
                 # An effect is the harder to see, the more of its direction the others explain.
                 self._weights += (some.weights[kept] * room[kept]).tolist()
                 self._sizes += [1] * len(kept)
             if len(vectors):
-                vectors *= self._trust * self._roots
-                yield vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+                vectors = _times(vectors, self._trust * self._roots)
+                vectors *= np.einsum("kn,kn->k", vectors, vectors)[:, None] ** -0.5
+                yield vectors
 
     def _combined(self, squares: Floats, by_output: bool = False) -> Floats:
         """Turn squared scores, draws by outputs by directions, into a statistic for each draw."""
         if len(self._sizes) < squares.shape[-1]:
-            squares = np.add.reduceat(squares, self._starts, axis=-1)
-        sizes, weights = np.array(self._sizes), np.array(self._weights) / sum(self._weights)
-        each = _log_mean(squares, sizes, weights)
-        count = squares.shape[1]
-        if count == 1 or by_output:
-            return each if by_output else each[:, 0]
-        # An effect may be on all the outputs, or on one.
-        jointly = _log_mean(squares.sum(axis=1), count * sizes, weights)
-        return np.logaddexp(jointly, np.logaddexp.reduce(each, axis=1) - np.log(count)) - np.log(2)
+            summed = squares[..., self._starts]
+            for place in np.flatnonzero(np.array(self._sizes) > 1).tolist():
+                parts = slice(self._starts[place], self._starts[place] + self._sizes[place])
+                summed[..., place] = np.einsum("...d->...", squares[..., parts])
+            squares = summed
+        return combined(squares, np.array(self._sizes), np.array(self._weights), by_output)
 
     def observed(self, by_output: bool = False) -> Floats:
         return self._combined(self._observed(), by_output)[0]
@@ -177,21 +187,40 @@ class Multiplied(Statistic):
         model: Errors,
     ) -> None:
         self._arbitrary, self._expected, self._modelled = arbitrary, model.variances, model.modelled
-        self._order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
-        self._firsts = np.cumsum(sizes) - sizes
+        self._clusters, self._n_sets = clusters, int(clusters.max()) + 1
         self._weights_follow = _follow(span.whiten.roots, errors)
         super().__init__(span, errors, directions, trust)
 
+    @cached_property
+    def _members(self) -> tuple[Indices, Indices] | None:
+        """The rows by cluster, and where each begins; or None if they are dealt out in turn."""
+        if (self._clusters == np.arange(len(self._clusters)) % self._n_sets).all():
+            return None
+        sizes = np.bincount(self._clusters)
+        return np.argsort(self._clusters, kind="stable"), np.cumsum(sizes) - sizes
+
+    def _summed(self, vectors: Floats, rows: Floats) -> Iterator[Floats]:
+        """For each of some rows, yield its products with the vectors, summed by cluster."""
+        rows = rows.astype(vectors.dtype, copy=False)
+        if self._members is not None:
+            order, firsts = self._members
+            ordered = vectors.take(order, axis=1)
+            yield from (np.add.reduceat(ordered * row[order], firsts, axis=1) for row in rows)
+            return
+        count, rest = divmod(rows.shape[1], self._n_sets)
+        end, shape = count * self._n_sets, (count, self._n_sets)
+        for row in rows:
+            sums = np.einsum(
+                "kts,ts->ks", vectors[:, :end].reshape(-1, *shape), row[:end].reshape(shape)
+            )
+            sums[:, :rest] += vectors[:, end:] * row[end:]
+            yield sums
+
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        ordered = vectors.take(self._order, axis=1)
-
-        def summed(row: Floats) -> Floats:
-            return np.add.reduceat(ordered * row[self._order], self._firsts, axis=1)
-
-        sums = np.array(list(map(summed, self._errors)))
+        sums = np.array(list(self._summed(vectors, self._errors)), np.float64)
         spread = np.square(sums).sum(axis=2)
         squares, errors = np.square(vectors), np.square(self._errors)
-        weights = np.broadcast_to(np.power(self._roots, 4), self._span.n_rows)
+        weights = np.ones(self._span.n_rows) * np.square(np.square(self._roots))
         pooled = (errors @ weights / (self._free @ weights))[:, None]
         if self._expected is not None:
             pooled = self._expected @ squares.T
@@ -201,10 +230,16 @@ class Multiplied(Statistic):
                 pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
             )
         if self._arbitrary:
-            own = errors @ squares.T / (squares @ self._free)
+            own = (
+                errors.astype(squares.dtype)
+                @ squares.T
+                / (squares @ self._free.astype(squares.dtype))
+            )
             variances = np.maximum(own + self._modelled * (pooled - own), _FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
-            taken = sum(np.square(summed(row)).sum(axis=1) for row in self._span.basis)
+            taken = sum(
+                np.square(one).sum(axis=1) for one in self._summed(vectors, self._span.basis)
+            )
             variances = np.maximum(spread / np.maximum(1 - taken, 0.1), _CLUSTER_FLOOR * pooled)
         scaled = sums / np.sqrt(spread + 1e-30)[..., None]
         return scaled.astype(np.float32), np.square(sums.sum(axis=2)) / (variances + 1e-30)
@@ -224,6 +259,10 @@ class Multiplied(Statistic):
         return np.square(scores).reshape(stop - start, *self._squares.shape)
 
 
+def _times(vectors: Floats, scales: Floats | float) -> Floats:
+    return np.multiply(vectors, scales, dtype=vectors.dtype) if np.ndim(scales) else vectors
+
+
 def _follow(roots: Floats | float, errors: Floats) -> bool:
     """Tell whether weights go with the errors or their size, as class weights do."""
     if not isinstance(roots, np.ndarray):
@@ -234,24 +273,37 @@ def _follow(roots: Floats | float, errors: Floats) -> bool:
     return bool(np.square(vectors[1:] @ vectors[0]).max() > max(0.05, 8 / len(roots)))
 
 
+def combined(squares: Floats, sizes: Indices, weights: Floats, by_output: bool = False) -> Floats:
+    """`squares` are draws by outputs by directions, each summed over its `sizes` parts."""
+    weights = weights / weights.sum()
+    each, count = _log_mean(squares, sizes, weights), squares.shape[1]
+    if count == 1 or by_output:
+        return each if by_output else each[:, 0]
+    # An effect may be on all the outputs, or on one.
+    jointly = _log_mean(squares.sum(axis=1), count * sizes, weights)
+    return np.logaddexp(jointly, np.logaddexp.reduce(each, axis=1) - np.log(count)) - np.log(2)
+
+
 def _log_mean(squares: Floats, sizes: Indices, weights: Floats) -> Floats:
     """A joint direction spreads its effect, so each of its `sizes` parts has less variance."""
     variances = _VARIANCE / np.sqrt(sizes)
     offsets = np.log(weights) - sizes / 2 * np.log1p(variances)
     logs = squares * (variances / (2 + 2 * variances)).astype(squares.dtype)
     logs += offsets.astype(squares.dtype)
-    largest = logs.max(axis=-1, keepdims=True)
-    logs -= largest
-    return np.log(np.exp(logs, out=logs).sum(axis=-1)) + largest[..., 0].astype(np.float64)
+    with np.errstate(over="ignore", divide="ignore"):
+        means = np.log(np.einsum("...d->...", np.exp(logs)).astype(np.float64))
+    if (extreme := np.abs(means) > _SAFE_LOG).any():
+        means[extreme] = np.logaddexp.reduce(logs[extreme].astype(np.float64), axis=-1)
+    return means
 
 
-def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
+def _merged(directions: Iterable[Directions], n_rows: int, dtype: Any) -> Iterator[Directions]:
     """Join single directions into sets of a size that is quick to work on."""
     waiting: list[Directions] = []
 
     def joined() -> Directions:
         some = Directions(
-            np.vstack([one.vectors for one in waiting]),
+            np.vstack([one.vectors for one in waiting], dtype=dtype),
             np.concatenate([one.weights for one in waiting]),
         )
         waiting.clear()

@@ -10,8 +10,9 @@ from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import directions
 from rfptest.methods.scores.errors import Errors, class_errors, family_errors, plain_errors
-from rfptest.methods.scores.judge import FITS, Judge
+from rfptest.methods.scores.judge import FITS, SCREEN, Judge
 from rfptest.methods.scores.response import fit_response
+from rfptest.methods.scores.screen import Screen
 from rfptest.methods.scores.tested import Tested
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
@@ -42,10 +43,24 @@ class ScoreTest:
         sure = self.response.prices.discrete and self.response.full.unexplained < _SURE
         self.sure = sure and not settings.exact
         self.judge = Judge(study, settings, seed, self.sure or self.hazards is not None)
+        self.screen = None
+        if settings.screens:
+            with one_blas_thread():
+                errors = self.errors(self.response.full.span)
+                values = errors.values * (1 if errors.trust is None else errors.trust)
+                exact = not settings.given and study.rows_are_alike and self.hazards is None
+                self.screen = Screen(self.response, values, derive(seed, SCREEN), exact)
 
     def run(self, groups: Sequence[Group]) -> list[Outcome]:
         with one_blas_thread():
-            return list(map(self.test, groups))
+            n_responses = len(self.study.data.response.names)
+            settled = self.screen.settle(groups, n_responses) if self.screen else {}
+            if self.predictors.is_wide:
+                left = (group for group in groups if group not in settled)
+                self.predictors.find_neighbours(
+                    [column for group in left for column in group[:_MAX_PARTNERS]]
+                )
+            return [settled.get(group) or self.test(group) for group in groups]
 
     def test(self, group: Group) -> Outcome:
         predictors, tested = self.predictors, Tested(self.predictors, group)

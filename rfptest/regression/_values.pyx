@@ -1,0 +1,108 @@
+"""The loops that fill in a variable's scales, and the values of terms."""
+
+cimport cython
+from libc.math cimport INFINITY, isfinite, isnan, sqrt
+from libc.stdint cimport int32_t
+
+import numpy as np
+
+
+def scales_of(const double[::1] values):
+    """Return `below`, `distinct`, `places`, `line` and `rank`, as `terms.Variable` has them."""
+    cdef const Py_ssize_t[::1] order = np.argsort(values)
+    cdef Py_ssize_t n_rows = values.shape[0], n_known = 0, count = 0, i
+    by_value, by_row, numbered = np.empty((4, n_rows)), np.zeros((2, n_rows)), np.empty(n_rows, np.int32)
+    cdef double[:, ::1] each = by_value, out = by_row
+    cdef int32_t[::1] places = numbered
+    cdef double value
+    cdef double* sizes = &each[0, 0]
+    cdef double* below = &each[1, 0]
+    cdef double* lines = &each[2, 0]
+    cdef double* ranks = &each[3, 0]
+    with nogil:
+        for i in range(n_rows):
+            value, places[order[i]] = values[order[i]], -1
+            if isnan(value):
+                continue
+            if not count or value != lines[count - 1]:
+                lines[count], sizes[count] = value, 0
+                count += 1
+            n_known += 1
+            sizes[count - 1] += 1
+            below[count - 1], places[order[i]] = n_known, count - 1
+        for i in range(count):
+            ranks[i], below[i] = below[i] - sizes[i] / 2, below[i] / n_known
+        standardize(lines, sizes, count, n_known)
+        standardize(ranks, sizes, count, n_known)
+        for i in range(n_rows):
+            if places[i] >= 0:
+                out[0, i], out[1, i] = lines[places[i]], ranks[places[i]]
+    kept = by_value[1:3, :count].copy()
+    return kept[0], kept[1], numbered, by_row[0], by_row[1]
+
+
+cdef void standardize(
+    double* values, const double* sizes, Py_ssize_t count, double total
+) noexcept nogil:
+    # As `data.design.standardized`, for rising values that each stand for some rows.
+    cdef double low = INFINITY, high = -INFINITY, mean = 0, squares = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        if isfinite(values[i]):
+            low, high = min(low, values[i]), max(high, values[i])
+    cdef double middle = low / 2 + high / 2, half = high / 2 - low / 2
+    for i in range(count):
+        values[i] = (min(max(values[i], low), high) - middle) / half if half > 0 else 0
+        mean += values[i] * sizes[i] / total
+    for i in range(count):
+        squares += (values[i] - mean) * (values[i] - mean) * sizes[i]
+    cdef double scale = sqrt(total / squares) if squares > 0 else 0
+    for i in range(count):
+        values[i] = (values[i] - mean) * scale
+
+
+def fill_terms(terms, cython.floating[:, ::1] out):
+    """Write each term's values, the product of its factors', to a row of `out`."""
+    cdef Py_ssize_t n_rows = out.shape[1], row, i
+    cdef const int32_t[::1] places
+    cdef const double[::1] values
+    cdef cython.floating* own
+    cdef int32_t at
+    cdef bint first, upper
+    if len(terms) != out.shape[0]:
+        raise ValueError("there is not a row for each term")
+    for row, term in enumerate(terms):
+        own, first = &out[row, 0], True
+        for factor in term:
+            if factor[1] == "step":
+                places, at, upper = factor[0].places, factor[2], factor[3]
+                check_length(places.shape[0], n_rows)
+                with nogil:
+                    fill_step(own, &places[0], n_rows, at, upper, first)
+            else:
+                values = factor.values()
+                check_length(values.shape[0], n_rows)
+                with nogil:
+                    for i in range(n_rows):
+                        own[i] = <cython.floating>values[i] * (1 if first else own[i])
+            first = False
+
+
+cdef inline void fill_step(
+    cython.floating* out, const int32_t* places, Py_ssize_t size, int32_t at, bint upper, bint first
+) noexcept nogil:
+    # Arithmetic, and not a choice, so that compilers use vectors.
+    cdef Py_ssize_t i
+    cdef int32_t base = 1 - upper, rise = 2 * upper - 1
+    if first:
+        for i in range(size):
+            out[i] = base + (rise & -<int32_t>(places[i] > at))
+    else:
+        for i in range(size):
+            out[i] *= base + (rise & -<int32_t>(places[i] > at))
+
+
+cdef inline int check_length(Py_ssize_t size, Py_ssize_t n_rows) except -1:
+    if size != n_rows:
+        raise ValueError("a factor is for other rows")
+    return 0

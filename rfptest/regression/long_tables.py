@@ -1,0 +1,90 @@
+"""Carries the terms that were chosen on a sample of a long table over to all of its rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfptest.regression.span import Span
+from rfptest.regression.terms import (
+    Factor,
+    Term,
+    Variable,
+    as_term,
+    columns_of,
+    search_rows,
+    term_values,
+)
+from rfptest.support.arrays import Floats
+
+_KEPT_APART = 10
+# A step is moved past up to this many of the sample's rows, if its likelihood ratio is this.
+_REACH, _CLEAR = 60, 12.0
+
+
+def on_sample(term: Term) -> Term:
+    return tuple(Factor(one.variable.sampled, *one[1:]) for one in term)
+
+
+def on_all_rows(term: Term) -> Term:
+    return tuple(Factor(one.variable.whole or one.variable, *one[1:]) for one in term)
+
+
+def condensed(span: Span, start: int, target: Floats) -> list[Term]:
+    """Return a span's terms from `start` on, with their steps placed, and the later ones summed.
+
+    Terms in the same columns become one, by their slopes. That leaves the same errors, and every
+    later step is the quicker for it.
+    """
+    terms, slopes = span.terms[start:], span.slopes(target)[:, start + 1 :].T
+    errors = span.whiten.undone(span.residual(span.whiten(target)))
+    kept, later = [], dict[tuple[int, ...], list[tuple[Term, Floats]]]()
+    for place, (term, slope) in enumerate(zip(terms, slopes, strict=True)):
+        for factor in range(len(term)):
+            term = _placed(term, factor, slope, errors) if term[factor].kind == "step" else term
+        if place < _KEPT_APART or (len(term) == 1 and term[0].kind in ("line", "level")):
+            kept.append(term)
+        else:
+            later.setdefault(tuple(sorted(columns_of([term]))), []).append((term, slope))
+    for columns, some in later.items():
+        if len(some) <= len(target):
+            kept += [term for term, _ in some]
+        else:
+            sums = sum(slope[:, None] * term_values(term) for term, slope in some)
+            kept += [as_term(row, list(columns)) for row in np.asarray(sums)]
+    return kept
+
+
+def _placed(term: Term, index: int, slope: Floats, errors: Floats) -> Term:
+    """Move one of a term's steps to where it fits best, the slopes being held. Mend `errors`."""
+    step = term[index]
+    places, count = step.variable.places, len(step.variable.distinct)
+    reach = _REACH * count // len(search_rows(len(places))) + 1
+    low, high = max(step.at - reach, 0), min(step.at + reach, count - 2)
+    rows = np.flatnonzero((places > low) & (places <= high))
+    # What the fit of each of these rows gains if the step passes it.
+    change = np.where((places[rows] > step.at) == step.upper, -1.0, 1.0) * slope[:, None]
+    for factor in (*term[:index], *term[index + 1 :]):
+        change *= factor.values()[rows]
+    gains = (change * (2 * errors[:, rows] - change)).sum(axis=0)
+    gains = np.cumsum(np.bincount(places[rows] - low, gains, high - low + 1))
+    gains = (gains - gains[step.at - low]) * np.sign(np.arange(low, high + 1) - step.at)
+    if gains.max() <= _CLEAR * np.square(errors[:, search_rows(len(places))]).sum(axis=0).mean():
+        return term
+    at = low + int(gains.argmax())
+    errors[:, rows] -= change * ((places[rows] > at) != (places[rows] > step.at))
+    return (*term[:index], step._replace(at=at), *term[index + 1 :])
+
+
+def curves_of(
+    variable: Variable, errors: Floats, roots: Floats | float, floor: float
+) -> Iterator[tuple[Term, float]]:
+    """Yield a broken line through each output's local means, if they vary much, and its price."""
+    bins = variable.bins.astype(np.intp)
+    sizes = np.bincount(bins, roots**2 if isinstance(roots, np.ndarray) else None)
+    used = sizes > 0
+    price = used.sum() + 4 * np.sqrt(2 * used.sum())
+    for row in errors:
+        means = np.bincount(bins, row)[used] / sizes[used]
+        if np.square(means) @ sizes[used] > max(price, floor) * (row @ row) / len(row):
+            centres = np.bincount(bins, variable.rank)[used] / np.bincount(bins)[used]
+            yield as_term(np.interp(variable.rank, centres, means), list(variable.columns)), price
