@@ -15,11 +15,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from subprocess import PIPE
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import sklearn
 from common import arguments, machine, markdown, mean_time, publish
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 import rfptest
 from rfptest import datasets
@@ -30,31 +32,47 @@ N_TREES = 250
 
 @dataclass
 class Case:
+    """The peers get the table as numbers, with levels as ordered codes, and no weights."""
+
     name: str
-    data: datasets.Dataset
+    table: Any
+    target: Any
     n: int
     k: int
     mtry: int
     rounds: int
+    categorical: Any = None
+    weights: Floats | None = None
 
     def __post_init__(self) -> None:
-        X, y = np.ascontiguousarray(self.data.X), self.data.y
-        self.X, self.y, self.X_test, self.y_test = (
-            X[: self.n],
-            y[: self.n],
-            X[self.n :],
-            y[self.n :],
+        self.n_classes = 0 if self.target.dtype.kind == "f" else len(set(self.target))
+        self.codes = np.unique(self.target, return_inverse=True)[1] * 1.0
+        self.codes = self.codes if self.n_classes else self.target
+        self.numbers = np.ascontiguousarray(
+            pd.DataFrame(self.table).apply(
+                lambda one: one if one.dtype.kind in "fi" else one.astype("category").cat.codes
+            ),
+            float,
+        )
+        self.X, self.X_test, self.y = (
+            self.table[: self.n],
+            self.table[self.n :],
+            self.target[: self.n],
         )
         self.options = {
             "subsample_size": self.k,
             "mtry": self.mtry,
             "min_leaf_fraction": 0,
             "random_split_prob": 0,
-            "categorical": self.data.categorical,
+            "categorical": self.categorical,
         }
 
     def error(self, each: Floats) -> float:
-        return float(np.mean((each.mean(axis=0) - self.y_test) ** 2))
+        """Return the squared error; for classes, that of their shares of the votes."""
+        truth = self.codes[self.n :]
+        if self.n_classes and (self.n_classes > 2 or each.ndim == 3):
+            truth = np.eye(self.n_classes)[truth.astype(int)]
+        return float(np.mean((each.mean(axis=0) - truth) ** 2))
 
 
 def friedman(n: int, p: int, rng: int) -> datasets.Dataset:
@@ -65,61 +83,114 @@ def friedman(n: int, p: int, rng: int) -> datasets.Dataset:
     return datasets.Dataset(X, y + 5 * X[:, 4] + random.normal(size=n), (), (), (0, 1, 2, 3, 4))
 
 
-def cases() -> list[Case]:
+def cases(folder: Path) -> list[Case]:
+    def real(name: str, target: str) -> tuple[Any, Any]:
+        frame = pd.read_csv(folder / name).sample(frac=1, random_state=0)
+        return frame.drop(columns=target), frame[target].to_numpy(str)
+
+    model_2, model_3 = datasets.model_2(2100, rng=1), datasets.model_3(700, rng=3)
+    second = partial(Case, table=np.ascontiguousarray(model_2.X), target=model_2.y, n=2000, k=95)
+    X, y = friedman(22_000, 20, 4)
+    fifths = np.array([*"abcde"])[np.digitize(y, np.quantile(y, [0.2, 0.4, 0.6, 0.8]))]
+    vehicle, kinds = real("tables/vehicle.csv", "Class")
+    weights = np.random.default_rng(5).uniform(0.5, 2, 2000)
     return [
-        Case(
+        second(
             "Model 2: n 2,000, k 95, mtry 3, 100 test rows",
-            datasets.model_2(2100, rng=1),
-            2000,
-            95,
-            3,
-            40,
+            mtry=3,
+            rounds=20,
+            categorical=model_2.categorical,
         ),
         Case(
             "n 100,000, p 20, k 1,000, mtry 6, 10,000 test rows",
-            friedman(110_000, 20, 2),
+            *friedman(110_000, 20, 2),
             100_000,
             1000,
             6,
-            8,
+            3,
         ),
         Case(
             "Model 3: n 600, p 500, k 46, mtry 166, 100 test rows",
-            datasets.model_3(700, rng=3),
+            np.ascontiguousarray(model_3.X),
+            model_3.y * 1.0,
             600,
             46,
             166,
-            15,
+            6,
+        ),
+        Case(
+            "vehicle.csv: 4 classes, k 51, mtry 6, 127 test rows",
+            vehicle.to_numpy(float),
+            kinds,
+            719,
+            51,
+            6,
+            12,
+        ),
+        Case(
+            "n 20,000, p 20, 5 classes, k 380, mtry 6, 2,000 test rows",
+            X,
+            fifths,
+            20_000,
+            380,
+            6,
+            5,
+        ),
+        Case(
+            "n 2,000, p 10, k 95, mtry 3, weights, 100 test rows",
+            *friedman(2100, 10, 6),
+            2000,
+            95,
+            3,
+            12,
+            weights=weights,
+        ),
+        Case(
+            "forested.csv, as a pandas frame: k 185, mtry 6, 1,066 test rows",
+            *real("forested.csv", "forested"),
+            6041,
+            185,
+            6,
+            10,
         ),
     ]
 
 
 def ours(case: Case, seed: int = 0, n_jobs: int = 1) -> Floats:
     forest = rfptest.Forest(n_trees=N_TREES, rng=seed, n_jobs=n_jobs, **case.options)
-    return forest.fit(case.X, case.y).predict_trees(case.X_test)
+    return forest.fit(case.X, case.y, case.weights).predict_trees(case.X_test)
 
 
 def scikit_trees(
-    X: Floats, y: Floats, X_test: Floats, k: int, mtry: int, n_trees: int, seed: int
+    X: Floats,
+    y: Floats,
+    X_test: Floats,
+    k: int,
+    mtry: int,
+    n_trees: int,
+    seed: int,
+    n_classes: int = 0,
 ) -> Floats:
     """Bare trees on float32 subsamples with checks off: faster than scikit-learn's own forest."""
     random, state = np.random.default_rng(seed), np.random.RandomState(seed)
-    each = np.empty((n_trees, len(X_test)))
+    each = np.zeros((n_trees, len(X_test), n_classes or 1))
+    kind = DecisionTreeClassifier if n_classes else DecisionTreeRegressor
     with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
         for tree in range(n_trees):
             rows = random.choice(len(y), k, replace=False)
-            model = DecisionTreeRegressor(max_features=mtry, random_state=state)
+            model = kind(max_features=mtry, random_state=state)
             model.fit(X[rows], y[rows], check_input=False)
-            each[tree] = model.tree_.predict(X_test)[:, 0]
-    return each
+            seen = model.classes_.astype(int) if n_classes else slice(None)
+            each[tree][:, seen] = model.tree_.predict(X_test)
+    return each if n_classes else each[:, :, 0]
 
 
 @contextmanager
 def ranger(case: Case) -> Iterator[Callable[[bool], tuple[float, float]]]:
     """Start R. Each call, given ranger's `save.memory`, returns one run's time and test error."""
     with tempfile.TemporaryDirectory() as folder:
-        np.column_stack([case.data.X, case.data.y]).tofile(Path(folder) / "data.bin")
-        numbers = [case.n, case.X.shape[1], N_TREES, case.k, case.mtry]
+        np.column_stack([case.numbers, case.codes]).tofile(Path(folder) / "data.bin")
+        numbers = [case.n, case.X.shape[1], N_TREES, case.k, case.mtry, case.n_classes]
         command = ["Rscript", Path(__file__).with_name("ranger.R"), folder, *map(str, numbers)]
         with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as r:
 
@@ -144,8 +215,11 @@ def on_one_core(turn: int) -> Iterator[None]:
 
 
 def compare(case: Case) -> list[str]:
-    narrow, narrow_test = case.X.astype(np.float32), case.X_test.astype(np.float32)
-    scikit = partial(scikit_trees, narrow, case.y, narrow_test, case.k, case.mtry, N_TREES)
+    narrow, narrow_test = np.split(case.numbers.astype(np.float32), [case.n])
+    sizes = (case.k, case.mtry, N_TREES)
+    scikit = partial(
+        scikit_trees, narrow, case.codes[: case.n], narrow_test, *sizes, n_classes=case.n_classes
+    )
     rounds = []
     with ranger(case) as run_ranger:
         save_memory = min([False, True, False, True], key=lambda flag: run_ranger(flag)[0])
@@ -171,7 +245,13 @@ def compare(case: Case) -> list[str]:
 
 def overhead(case: Case) -> str:
     """Time a whole test against the same number of trees grown and predicted alone."""
-    options = {"X_test": case.X_test, "y_test": case.y_test, "rng": 0, "n_jobs": 1, **case.options}
+    options = {
+        "X_test": case.X_test,
+        "y_test": case.target[case.n :],
+        "rng": 0,
+        "n_jobs": 1,
+        **case.options,
+    }
     runs = [partial(rfptest.feature_test, case.X, case.y, 2, **options), partial(ours, case)]
     test, trees = np.min([[mean_time(run) for run in runs] for _ in range(25)], axis=0)
     return (
@@ -181,12 +261,14 @@ def overhead(case: Case) -> str:
 
 
 def main() -> None:
-    options = arguments(__doc__).parse_args()
+    parser = arguments(__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the public tables")
+    options = parser.parse_args()
     if not shutil.which("Rscript"):
         raise SystemExit("this benchmark needs R with ranger (on Debian, r-cran-ranger)")
     header = ["work", "rfptest (µs a tree)", "ranger", "scikit-learn", "against the faster"]
     header += ["two threads", "test MSE against each"]
-    work = cases()
+    work = cases(options.data)
     text = f"{markdown(header, map(compare, work))}\n\n{overhead(work[0])}\n\nRun on: {machine()}."
     publish("performance.md", "engine", text, options.update_docs)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import arguments, machine, markdown, mean_time, publish, rejections, simulate
+from common import arguments, markdown, publish, rejections, simulate
 from numpy.random import Generator
 from problems import PATTERNS, PROBLEMS, Problem, shared_pattern
 from sklearn import datasets
@@ -176,24 +176,36 @@ def real(flags: Namespace) -> None:
     publish("evidence.md", "real", table, flags.update_docs)
 
 
+def wide_run(shared: float, random: Generator) -> list[float]:
+    """The columns come in tens, which share so much of their variance. Three of them matter."""
+    X = random.normal(size=(200, 2000)) * (1 - shared) ** 0.5
+    X += random.normal(size=(200, 200)).repeat(10, axis=1) * shared**0.5
+    y = X[:, 0] + 1.2 * np.abs(X[:, 10]) + 0.4 * X[:, 20] + random.normal(size=200)
+    result = rfptest.importance(X, y, method="scores", rng=random, n_jobs=1)
+    null, found = np.delete(result.pvalues, [0, 10, 20]), set(result.significant())
+    proxies = np.delete(result.pvalues[:30], [0, 10, 20])
+    false = len(found - {0, 10, 20}) / max(len(found), 1)
+    levels = rejections(null), rejections(null, 0.001), rejections(proxies)
+    return [*levels, false, rejections(result.pvalues[[0, 10, 20]], 0.001)]
+
+
 def wide(flags: Namespace) -> None:
-    random, times = np.random.default_rng(0), []
-    for p in (2000, 20_000):
-        X = random.normal(size=(200, p))
-        y = X[:, :3].sum(axis=1) + random.normal(size=200)
-        found: list[Any] = []
-
-        def run(X: Floats = X, y: Floats = y, found: list[Any] = found) -> None:
-            found[:] = rfptest.importance(X, y, method="scores", rng=0).significant()
-
-        times.append(mean_time(run, 0))
-    text = (
-        f"With 200 rows, `importance` on 20,000 features takes {times[1]:.0f} s, "
-        f"{times[1] / times[0]:.1f} times as long as on 2,000. After adjustment it finds "
-        f"{sum(one < 3 for one in found)} of the 3 that matter, and "
-        f"{sum(one >= 3 for one in found)} others. Run on: {machine()}."
+    runs = flags.runs // 15
+    rows = [
+        [f"{shared:g}", *simulate(partial(wide_run, shared), runs, f"wide {shared}").mean(axis=0)]
+        for shared in (0, 0.6)
+    ]
+    header = [
+        "correlation",
+        "level",
+        "at 0.001",
+        "level of the 27 neighbours",
+        "FDR",
+        "power at 0.001",
+    ]
+    publish(
+        "evidence.md", "wide", f"{runs} runs a row.\n\n{markdown(header, rows)}", flags.update_docs
     )
-    publish("performance.md", "wide", text, flags.update_docs)
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ and no weights is *packed*: a bin's count and sum share one integer.
 """
 
 cimport cython
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
@@ -26,6 +26,7 @@ from rfptest.kernels._paths cimport (
 
 cdef enum:
     PACKED_ROWS = 32767  # the most rows whose fixed-point responses sum within an int32
+    FEW_LEVELS = 64
     MAX_ORDERINGS = 16   # outputs by which the levels of a column are ordered in turn
 
 cdef double WEIGHT_SCALE = 2.0 ** 30
@@ -136,7 +137,7 @@ cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
     for i in range(size):
         value = weights[rows[i]] / heaviest if heaviest > 0 else 1
         terms[i * stride] = 1
-        terms[i * stride + 1] = max(1.0, floor(value * WEIGHT_SCALE + 0.5))
+        terms[i * stride + 1] = max(1, <int32_t>(value * WEIGHT_SCALE + 0.5))
     # Outputs keep their relative sizes: all are divided by the widest range.
     cdef double* lows = self.totals + stride
     cdef double widest = MIN_RANGE
@@ -152,7 +153,7 @@ cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
         if lows[output] < INFINITY:
             for i in range(size):
                 value = (y[rows[i] * n_outputs + output] - lows[output]) / widest
-                terms[i * stride + self.width] = floor(value * terms[i * stride + 1] + 0.5)
+                terms[i * stride + self.width] = <int32_t>(value * terms[i * stride + 1] + 0.5)
             self.width += 1
     memset(self.totals, 0, 8 * self.width)
     for i in range(size):
@@ -208,9 +209,7 @@ cdef int32_t order_levels(
         if weight > 0:
             self.levels[n_used] = Level(level_mean(self, node, n_levels, total, weight), i)
             n_used += 1
-    qsort(self.levels, n_used, sizeof(Level), compare_levels)
-    for i in range(n_used):
-        self.places[self.levels[i].bin] = i
+    place_levels(self.levels, n_used, self.places)
     for i in range(node.size):
         bins[i] = self.places[bins[i]]
     return n_used
@@ -226,6 +225,20 @@ cdef inline double level_mean(
     if is_packed(self, node) and node.size <= LEVEL_ROWS and n_levels + 2 <= LANE_RANKS:
         return <int32_t>(<float>total / <float>weight) // LANE_RANKS
     return total / weight
+
+
+cdef inline void place_levels(Level* levels, Py_ssize_t count, int32_t* places) noexcept nogil:
+    # They come in the order of their bins, which breaks ties. A few are placed by counting.
+    cdef Py_ssize_t i, j, place
+    if count > FEW_LEVELS:
+        qsort(levels, count, sizeof(Level), compare_levels)
+    for i in range(count):
+        place = i
+        for j in range(i if count <= FEW_LEVELS else 0):
+            place -= levels[j].mean > levels[i].mean
+        for j in range(i + 1, count if count <= FEW_LEVELS else 0):
+            place += levels[j].mean < levels[i].mean
+        places[levels[i].bin] = place
 
 
 cdef int compare_levels(const void* first, const void* second) noexcept nogil:

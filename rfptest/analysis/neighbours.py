@@ -81,7 +81,7 @@ def _runs(study: Study, axis: _Axis) -> Indices:
 
 
 def _run(samples: list[tuple[Study, list[_Axis] | None]]) -> list[DependenceCheck]:
-    with one_blas_thread():
+    with one_blas_thread(with_scipy=False):
         return [
             check
             for study, axes in samples

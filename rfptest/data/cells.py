@@ -2,6 +2,7 @@
 
 import datetime as dt
 import numbers
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ GAP_WORDS = MISSING_WORDS | {"none", "-", "--", "\u2013", "\u2014", ".", "?"}
 _FEW_LABELS = 5
 _SIGNS = "%$\u20ac\u00a3\u00a5"
 _TWO_SCALES = "these are two scales, such as percentages and fractions, so write all on one"
+# Text with none of these is surely no number or date.
+_NUMERIC = re.compile(r"\d|inf|[^\0-\x7f]", re.IGNORECASE)
 
 
 class StrayCellError(ValueError):
@@ -65,6 +68,12 @@ def interpret(name: Any, cells: Sequence[Any], codes: Indices, how: Spelling) ->
     Returns None for labels. Raises where numbers or dates are mixed with stray words,
     and where they can be read in two ways.
     """
+    if (
+        all(isinstance(cell, str) for cell in cells)
+        and not _NUMERIC.search("\n".join(cells))
+        and any(cell.strip() and cell.strip().casefold() not in how.gap_words for cell in cells)
+    ):
+        return None
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
     texts = {i: cell.strip() for i, cell in enumerate(cells) if isinstance(cell, str)}
     gaps = {i for i, text in texts.items() if not text or text.casefold() in how.gap_words}

@@ -13,7 +13,7 @@ cdef class Ranks:
     # n_ranks[column]. Its low half is at narrow[row * stride + column], so all that a small
     # node reads lies together.
     cdef readonly Columns columns
-    cdef Py_ssize_t capacity, n_columns, stride
+    cdef Py_ssize_t capacity, sample, n_columns, stride
     cdef uint16_t* narrow
     # If there can be large nodes or many ranks, all of it is at wide[column * capacity + row].
     cdef int32_t* wide

@@ -1,5 +1,7 @@
 """Turns columns into integer ranks, so that splits depend on order alone."""
 
+from libc.stdint cimport int64_t
+
 import numpy as np
 
 from rfptest.engine._order cimport rank_subset, rank_values
@@ -24,7 +26,7 @@ cdef class Ranks:
         for index in range(n_columns):
             wide |= columns.items[index].n_levels + 2 > NARROW_RANKS
         self.columns, self.capacity, self.n_columns = columns, capacity, n_columns
-        self.space = Workspace()
+        self.space, self.sample = Workspace(), sample
         self.narrow = <uint16_t*>self.space.zeros(self.stride * capacity + 2 * PAD, 2)
         if wide:
             self.wide = <int32_t*>self.space.zeros(n_columns * capacity, 4)
@@ -37,15 +39,26 @@ cdef class Ranks:
         """Short columns are ranked many at a time, so a thread should take whole sets of them."""
         return LANES if self.wide == NULL else 1
 
-    def rank(self, int first, int last):
-        """Rank every row of the columns from `first` up to `last`."""
-        if self.capacity != self.columns.n_rows or not 0 <= first < last <= self.n_columns:
+    def rank(self, int first, int last, const int64_t[::1] starts=None):
+        """Rank the columns from `first` up to `last`: every row, or a sample from each of `starts`.
+
+        Ranks of different samples cannot be compared, so a tree must keep to one.
+        """
+        if starts is None:
+            starts = np.zeros(1, np.int64)
+        cdef Py_ssize_t index, size = self.sample
+        if self.capacity != self.columns.n_rows or not 0 <= first < last <= self.n_columns or any(
+            [not 0 <= start <= self.capacity - size for start in starts]
+        ):
             raise IndexError("these ranks do not cover those cells")
         cdef int32_t[::1] chosen = np.arange(first, last, dtype=np.int32)
         cdef int32_t[::1] rows = np.arange(self.capacity, dtype=np.int32)
-        cdef Ranker ranker = Ranker(self, self.capacity)
+        cdef Ranker ranker = Ranker(self, size)
+        cdef RowSource source = RowSource(NULL, NULL, NULL)
         with nogil:
-            ranker.fill(&chosen[0], last - first, RowSource(&rows[0], NULL, NULL), self.capacity, 0)
+            for index in range(starts.shape[0]):
+                source.rows = &rows[starts[index]]
+                ranker.fill(&chosen[0], last - first, source, size, starts[index])
 
 
 cdef class Ranker:

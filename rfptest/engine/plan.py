@@ -54,6 +54,16 @@ class Plan:
         return self.y.shape[1] == 1 and self.weights is None
 
     @cached_property
+    def has_classes(self) -> bool:
+        """Whether each row's outputs are a 1 and some 0s."""
+        n_rows, n_outputs = self.y.shape
+        return (
+            n_outputs > 1
+            and np.count_nonzero(self.y) == n_rows
+            and bool((np.einsum("nk->n", self.y) == 1).all())
+        )
+
+    @cached_property
     def joined_sets(self) -> Indices:
         """The column sets end to end, and a spare entry, so that an empty one has an address."""
         return np.concatenate([*self.column_sets, np.zeros(1, np.int32)], dtype=np.int32)

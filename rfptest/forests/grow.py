@@ -11,6 +11,7 @@ from rfptest.engine._ranks import Ranks
 from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan
 from rfptest.fast._batch import BatchGrower, batch_grower
+from rfptest.fast._sorted import SortedGrower
 from rfptest.support.arrays import Flags
 from rfptest.support.threads import spans, thread_map
 
@@ -39,8 +40,8 @@ def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int
 
 
 def make_grower(plan: Plan, ranks: Ranks | None) -> Grower:
-    """Batches give the same trees sooner, but only for the response that vector kernels take."""
-    return batch_grower(plan, ranks) if plan.single_unweighted else Grower(plan, ranks)
+    """Either gives the trees of the plain `Grower`, sooner."""
+    return batch_grower(plan, ranks) if plan.single_unweighted else SortedGrower(plan, ranks)
 
 
 def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None) -> Trees:

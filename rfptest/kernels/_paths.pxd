@@ -64,6 +64,7 @@ cdef extern from "rfptest/kernels/path.h" nogil:
         LANE_RANKS "RFP_LANE_RANKS"
         LEVEL_ROWS "RFP_LEVEL_ROWS"
         BY_RANK "RFP_BY_RANK"
+        BY_SHIFTED_RANK "RFP_BY_SHIFTED_RANK"
         BY_LEVELS "RFP_BY_LEVELS"
         BY_BIN "RFP_BY_BIN"
         MAX_STEPS "RFP_MAX_STEPS"
@@ -186,6 +187,7 @@ cdef extern from "rfptest/kernels/path.h" nogil:
         void (*bucket)(const double*, int32_t, double, double, int, uint32_t*) noexcept nogil
         int (*open_node)(NodeRows*, const Lanes*) noexcept nogil
         void (*score_lanes)(const Lanes*, NodeRows**) noexcept nogil
+        void (*sort)(uint32_t* items, int32_t room) noexcept nogil
         void (*partition)(
             const NodeRows*, const uint16_t*, const Cut*, int32_t*, int32_t*
         ) noexcept nogil

@@ -4,8 +4,8 @@
 #include "path.h"
 
 #define RFP_PATH(path)                                                                       \
-    rfp_extremes_##path, rfp_bucket_##path, rfp_score_lanes_##path, rfp_partition_##path,    \
-        rfp_compact_##path, rfp_prepare_tree_##path, rfp_predict_##path
+    rfp_extremes_##path, rfp_bucket_##path, rfp_score_lanes_##path, rfp_sort_##path,         \
+        rfp_partition_##path, rfp_compact_##path, rfp_prepare_tree_##path, rfp_predict_##path
 #define RFP_VECTOR_PATH(path, lanes)                                                         \
     RFP_PATH(path), lanes, rfp_open_node_##path, rfp_scan_##path, rfp_read_lanes_##path,     \
         rfp_order_lanes_##path, rfp_store_ranks_##path

@@ -91,4 +91,6 @@ KERNEL RFP_INLINED void F(sort_lanes)(vint *items, int32_t room) {
     else F(sort_runs)(items, room / 8);
 }
 
+KERNEL void F(sort)(uint32_t *items, int32_t room) { F(sort_lanes)((vint *)items, room); }
+
 #undef ORDER

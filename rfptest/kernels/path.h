@@ -10,6 +10,7 @@ typedef struct {
     int64_t (*extremes)(const double *, int64_t, double *);
     void (*bucket)(const double *, int32_t, double, double, int, uint32_t *);
     void (*score_lanes)(const rfp_lanes *, rfp_node_rows *const *);
+    void (*sort)(uint32_t *, int32_t);
     void (*partition)(const rfp_node_rows *, const uint16_t *, const rfp_cut *, int32_t *, int32_t *);
     int32_t (*compact)(int32_t *, int32_t, int32_t, uint64_t *, int32_t *);
     void (*prepare_tree)(const rfp_tree *, const rfp_batch *, int64_t, rfp_prepared *);

@@ -24,9 +24,3 @@ static void rfp_fill_tables(void) {
                         *pair++ = low, *pair++ = low + step;
     }
 }
-
-/* A choice without a branch, which the compiler would otherwise add. */
-static inline const int32_t *rfp_if_any(unsigned bits, const int32_t *yes, const int32_t *no) {
-    __asm__("test %1, %1\n\tcmovnz %2, %0" : "+r"(no) : "r"(bits), "r"(yes) : "cc");
-    return no;
-}

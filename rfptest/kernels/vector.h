@@ -44,7 +44,6 @@ KERNEL vint F(other)(vint one, vint a, vint b) { return (void)one, V(max_epu32)(
 KERNEL vint F(compress)(unsigned bits, vint v) {
     return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits]));
 }
-KERNEL void F(store_first)(int32_t *p, int count, vint v) { V(maskstore_epi32)(p, F(first)(count), v); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutevar8x32_epi32)(v, lanes); }
 
 /* Gathers are built from single loads: since the Downfall microcode fix, the gather
@@ -135,7 +134,6 @@ KERNEL vint F(add_where)(vmask m, vint sum, vint v) { return V(mask_add_epi32)(s
 /* The larger of a and b, given the smaller. Min and max share one port; this takes another. */
 KERNEL vint F(other)(vint one, vint a, vint b) { return V(ternarylogic_epi32)(a, b, one, 0x96); }
 KERNEL vint F(compress)(unsigned bits, vint v) { return V(mask_compress_epi32)(v, bits, v); }
-KERNEL void F(store_first)(int32_t *p, int count, vint v) { V(mask_storeu_epi32)(p, _bzhi_u32(-1, count), v); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutexvar_epi32)(lanes, v); }
 
 KERNEL vint F(among_64)(const void *table, vint index) {

@@ -6,17 +6,19 @@ from typing import Any
 
 from rfptest.data.study import Group, Study
 from rfptest.forests.bagging import TREE_OPTIONS, Bagging
-from rfptest.methods.base import Described, Method
+from rfptest.methods.base import Call, Described, Method
 from rfptest.muting.base import Muting
 from rfptest.muting.registry import kind_named
 
 MUTED_OPTIONS = frozenset({"muting", "covariance", "loss", *TREE_OPTIONS})
+_STOPPING_FROM = 5000  # Fewer permutations cost less than the forests do.
 
 
 @dataclass(frozen=True)
 class MutedMethod(Method):
     muting: Muting
     bagging: Bagging
+    stops_early: bool
 
     @property
     def flags_proxies(self) -> bool:
@@ -33,6 +35,12 @@ class MutedMethod(Method):
 
     def user_code(self, study: Study, groups: Sequence[Group]) -> list[Any]:
         return list(self.muting.probe(study, groups[0]))
+
+
+def stops_early(call: Call, n_permutations: int) -> bool:
+    """Many tests draw many permutations by default, and most of them need few."""
+    by_default = len(call.groups) > 1 and "n_permutations" not in call.options
+    return by_default and n_permutations > _STOPPING_FROM
 
 
 def muting_account(settings: Described) -> str:

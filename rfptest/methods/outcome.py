@@ -79,14 +79,16 @@ def adjust(pvalues: Floats, rule: str) -> Floats:
     """Adjust p-values for multiple testing."""
     if rule == "none" or len(pvalues) == 1:
         return pvalues.copy()
-    if rule == "holm":  # SciPy has only the false-discovery rules.
-        order = np.argsort(pvalues)
-        adjusted = np.empty_like(pvalues)
-        adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
-        return np.minimum(adjusted, 1)
-    from scipy.stats import false_discovery_control
-
-    return false_discovery_control(pvalues, method=rule)
+    # SciPy lacks Holm's rule, and importing its others takes longer than most runs.
+    order, ranks, adjusted = np.argsort(pvalues), np.arange(1, len(pvalues) + 1), pvalues.copy()
+    if rule == "holm":
+        adjusted[order] = np.maximum.accumulate(pvalues[order] * ranks[::-1])
+    else:
+        scaled = (
+            pvalues[order] * (len(pvalues) / ranks) * (np.sum(1 / ranks) if rule == "by" else 1)
+        )
+        adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.minimum(adjusted, 1)
 
 
 def penalty(n_tests: int, rule: str, n_repeats: int) -> float:

@@ -57,7 +57,7 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     if clusters is None and not hazards:
         folds = folds[: -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
     shown = shares * np.any(folds, axis=0)
-    with one_blas_thread():
+    with one_blas_thread(with_scipy=False):
         for held in steps(folds, "cross-validating"):
             pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
             predictors = Predictors(data.table, given, whiten, clusters, derive(seed, _FITS))

@@ -1,4 +1,4 @@
-"""A sparse additive model, chosen term by term: the smooth half of `regress.py`.
+"""A sparse additive model, chosen term by term: the smooth half of `regressor.py`.
 
 Products are taken with einsum and not BLAS, whose rounding varies with its thread count.
 """
@@ -75,8 +75,16 @@ class Additive:
         sample = target[self._places]
         return np.einsum("tn,kn->tk", self._design, (sample - sample.mean(axis=0)).T.copy())
 
-    def choose(self, target: Floats, products: Floats, excluded: Iterable[int]) -> tuple[int, ...]:
-        """Add the most useful term that reads no excluded column, while it beats chance."""
+    def count_terms(self, columns: Iterable[int]) -> int:
+        return len({term for column in columns for term in self._terms_of[column]})
+
+    def choose(
+        self, target: Floats, products: Floats, excluded: Iterable[int], n_fewer: int = 0
+    ) -> tuple[int, ...]:
+        """Add the most useful term that reads no excluded column, while it beats chance.
+
+        Chance is judged as if there were `n_fewer` terms.
+        """
         count = len(self._places)
         total = remaining = float(target[self._places].var(axis=0).sum()) * count
         products, room = products.copy(), np.ones(len(self.terms))
@@ -84,7 +92,7 @@ class Additive:
         chosen: list[int] = []
         factor = np.empty((min(_MAX_TERMS, count // 8), len(self.terms)))
         # About the largest gain that noise gives, in residual variances.
-        bar = 1.5 * np.log(room.sum() + 1) / np.sqrt(target.shape[1]) + 1
+        bar = 1.5 * np.log(room.sum() - n_fewer + 1) / np.sqrt(target.shape[1]) + 1
         for step in range(len(factor)):
             gains = np.einsum("tk,tk->t", products, products) / np.where(room > 1e-6, room, np.inf)
             # Among terms that tie but for rounding, the first and plainest wins.

@@ -7,7 +7,7 @@ interactions that it leaves. No fit reads an excluded column.
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -68,8 +68,14 @@ class Regressor:
         wide = self._table.n_columns > _NARROW
         usual: dict[tuple[int, ...], Floats] = {}
 
+        @cache
+        def usual_choice(n_excluded: int) -> tuple[int, ...]:
+            return additive.choose(target, products, (), n_excluded)
+
         def fit(excluded: Group) -> tuple[Floats, list[int]]:
-            chosen = additive.choose(target, products, excluded)
+            chosen = usual_choice(additive.count_terms(excluded)) if wide else ()
+            if not wide or any(set(additive.terms[t].columns) & set(excluded) for t in chosen):
+                chosen = additive.choose(target, products, excluded)
             used = list(dict.fromkeys(c for term in chosen for c in additive.terms[term].columns))
             fitted = usual.get(chosen)
             if fitted is None:
@@ -77,7 +83,7 @@ class Regressor:
                 columns = sorted(used) if wide else self._table.others(excluded)
                 crossed = any(len(additive.terms[term].columns) > 1 for term in chosen)
                 self._add_forests(target, fitted, columns, used[:_FOCUS] if crossed else [])
-                if wide and chosen == additive.choose(target, products, ()):
+                if wide and chosen == usual_choice(0):
                     usual[chosen] = fitted
             return fitted, used
 

@@ -1,22 +1,31 @@
 """The scales on which a response may be fitted."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from rfptest.support.arrays import Floats
 
 _MAX_KURTOSIS, _MAX_SKEW = 6, 1.0
+_FEW = 2000
 
 
 def normal_scores(values: Floats) -> Floats:
     """Replace each output by the normal quantiles of its ranks, which tames outliers and skew."""
-    from scipy.special import ndtri
-
     scores = np.empty(values.shape)
     for row, own in zip(scores, values, strict=True):
         _, places, counts = np.unique(own, return_inverse=True, return_counts=True)
-        row[:] = ndtri((np.cumsum(counts) - counts / 2) / len(own))[places]
+        row[:] = _quantiles((np.cumsum(counts) - counts / 2) / len(own))[places]
     scores -= scores.mean(axis=1, keepdims=True)
     return scores / scores.std(axis=1, keepdims=True)
+
+
+def _quantiles(shares: Floats) -> Floats:
+    if len(shares) <= _FEW:  # SciPy would take far longer to import.
+        return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
+    from scipy.special import ndtri
+
+    return ndtri(shares)
 
 
 def is_tame(errors: Floats) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.span import Projection, Span, orthonormal
+from rfptest.regression.span import Projection, Span, fitted_by, orthonormal
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats, term_values
 from rfptest.support.arrays import Floats
@@ -115,12 +115,12 @@ def _enriched(
     ).span
     bumps = _bumps(points)
     vectors = np.vstack([terms.design(), bumps])
-    curves = hats(Projection.onto(np.vstack([span.design(), vectors]), whiten).explained(target)[0])
+    curves = hats(fitted_by(np.vstack([span.design(), vectors]), whiten, target[0]))
     lines = [
         main.values() for c in columns_of(span.terms) for main in predictors.variable(c).mains[:1]
     ]
     smooth, sharp = (
-        target[0] - Projection.onto(np.vstack(some), whiten).explained(target)[0]
+        target[0] - fitted_by(np.vstack(some), whiten, target[0])
         for some in ([*lines, bumps], [span.design(), vectors, curves])
     )
     return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
@@ -190,10 +190,10 @@ def _bumps(points: Floats) -> Floats:
         int(min(wanted, n_rows / 5, n_rows**2 / 1600, _MAX_CENTRES, _MAX_CELLS / n_rows)), 1
     )
     distances: list[Floats] = []
-    nearest, centre = np.full(n_rows, np.inf), 0
+    nearest, centre, axes = np.full(n_rows, np.inf), 0, np.ascontiguousarray(points.T)
     while len(distances) < count and nearest[centre] > 0:
         check_cancelled()
-        distances.append(np.square(points - points[centre]).sum(axis=1))
+        distances.append(np.square(axes - axes[:, centre, None]).sum(axis=0))
         nearest = np.minimum(nearest, distances[-1])
         centre = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
     return 1 / np.sqrt(1 + np.array(distances) / (4 * nearest.max() + 1e-3))

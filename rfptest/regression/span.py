@@ -19,20 +19,38 @@ _CANCELLED = 1e-5
 _CELLS_AT_ONCE = 1 << 22
 
 
+def _axes(vectors: Floats) -> tuple[Floats, Floats]:
+    """Return the sizes of the principal axes, and the weights that make each of length 1."""
+    gram = vectors @ vectors.T
+    scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
+    sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
+    kept = sizes > INSIDE
+    return sizes[kept], axes[:, kept] * scales[:, None] / np.sqrt(sizes[kept])
+
+
 def orthonormal(vectors: Floats) -> Floats:
     """Return orthonormal rows with the same span as these, which may depend on each other."""
     if len(vectors) == 1:
         size = float(vectors[0] @ vectors[0])
         return vectors / size**0.5 if size > 1e-12 else vectors[:0]
     for _ in range(2):  # A second pass mends the rounding of the first.
-        gram = vectors @ vectors.T
-        scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
-        sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
-        kept = sizes > INSIDE
-        vectors = (axes[:, kept] * scales[:, None] / np.sqrt(sizes[kept])).T @ vectors
-        if sizes[kept].min(initial=1) > 1e-6:
+        sizes, axes = _axes(vectors)
+        vectors = axes.T @ vectors
+        if sizes.min(initial=1) > 1e-6:
             break
     return vectors
+
+
+def fitted_by(vectors: Floats, whiten: Whitening, target: Floats) -> Floats:
+    """Return the least-squares fit of one output by a constant and some vectors.
+
+    It is that of `Projection.onto`, at a fraction of the cost, since it makes no basis.
+    """
+    constant = Span(len(target), whiten)
+    vectors = constant.residual(whiten(vectors))
+    axes = _axes(vectors)[1]
+    fitted = axes @ (vectors @ whiten(target) @ axes) @ vectors
+    return whiten.undone(fitted) + constant.explained(target)
 
 
 class Projection:

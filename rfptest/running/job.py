@@ -10,10 +10,6 @@ from rfptest.methods.base import Method, Test
 from rfptest.methods.outcome import Outcome
 from rfptest.support._random import derive
 
-# A smaller task loses some sharing, but can be spread about, saved and shown as progress.
-_SMALL_TASK_GROUPS = 32
-_SMALL_TASKS = 16
-
 
 @dataclass(frozen=True)
 class Task:
@@ -39,11 +35,10 @@ class Job:
         method = replace(self.method, common=replace(self.method.common, n_jobs=n_jobs))
         return Job(self.study, self.groups, method, self.keep_null)
 
-    def tasks(self, todo: Sequence[tuple[int, int]], small: bool) -> list[Task]:
-        """Batch (repeat, group) pairs. No column is in two groups of one task."""
+    def tasks(self, todo: Sequence[tuple[int, int]], at_least: int) -> list[Task]:
+        """Batch (repeat, group) pairs into `at_least` so many tasks, each of disjoint groups."""
         most = self.method.groups_per_task(self.study, self.groups)
-        if small:
-            most = min(most, _SMALL_TASK_GROUPS, max(len(todo) // _SMALL_TASKS, 1))
+        most = min(most, max(len(todo) // at_least, 1))
         batches: list[tuple[int, list[int]]] = []
         used: set[int] = set()
         for repeat, place in todo:

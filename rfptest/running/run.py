@@ -10,6 +10,9 @@ from rfptest.running.job import Job, Task
 from rfptest.support.progress import is_shown, stage
 from rfptest.support.threads import thread_map
 
+# Smaller tasks lose some sharing, but can be spread about and saved, or shown as progress.
+_SPREAD, _SHOWN = 16, 4
+
 
 def run_job(
     job: Job,
@@ -24,8 +27,10 @@ def run_job(
     done = checkpoint.begin(job) if checkpoint else {}
     pairs = [(repeat, place) for repeat in repeats for place in places]
     todo = [pair for pair in pairs if pair not in done]
-    shown = len(todo) > 1 and is_shown()
-    tasks = job.tasks(todo, small=shown or executor is not None or checkpoint is not None)
+    at_least = _SPREAD if executor is not None or checkpoint else _SHOWN if is_shown() else 1
+    if job.method.thread_per_task:
+        at_least = max(at_least, _SPREAD * (n_jobs > 1))
+    tasks = job.tasks(todo, at_least)
     lock = threading.Lock()
 
     with job.method.running(), stage(label, len(pairs), len(done)) as testing:

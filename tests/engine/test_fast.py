@@ -11,11 +11,11 @@ from rfptest import Forest
 from rfptest.forests import grow
 
 
-def assert_same_as_plain(X, y, **options):
+def assert_same_as_plain(X, y, weights=None, **options):
     """Compare whole trees: features, thresholds, sizes and values."""
-    forest = Forest(rng=0, **options).fit(X, y)
+    forest = Forest(rng=0, **options).fit(X, y, weights)
     with plain_cart():
-        plain = Forest(rng=0, **options).fit(X, y)
+        plain = Forest(rng=0, **options).fit(X, y, weights)
     for index in range(forest.n_trees):
         tree, expected = vars(forest.tree(index)), vars(plain.tree(index))
         assert tree.pop("left_levels") == expected["left_levels"]
@@ -30,6 +30,24 @@ def test_messy_tables_give_the_same_trees(seed, kernel_path):
     y = y == y[0] if y.dtype.kind == "U" else y
     assert_same_as_plain(
         X, y, n_trees=8, subsample_size=len(y) - 1, categorical=categorical, **rules
+    )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_weights_and_several_classes_give_the_same_trees(seed, kernel_path, monkeypatch):
+    X, y, _, categorical = messy(seed, n=2300 if seed < 4 else None)
+    random = np.random.default_rng(seed)
+    X = np.hstack([X, *(random.permutation(X) for _ in range(seed % 5))])
+    y = np.array([*"abcdefg"])[random.integers(0, 3 + seed % 5, len(y))] if seed % 2 else y
+    weights = (
+        None
+        if seed % 4 == 1
+        else np.exp(seed % 7 * random.normal(size=len(y)) + random.random(len(y)))
+    )
+    rules = [{}, {"min_leaf_size": 2}, {"mtry": X.shape[1], "min_leaf_fraction": 0.2}][seed % 3]
+    monkeypatch.setattr(grow, "worth_ranking", lambda *_: seed % 3)
+    assert_same_as_plain(
+        X, y, weights, n_trees=4, subsample_size=len(y) - 1, categorical=categorical, **rules
     )
 
 

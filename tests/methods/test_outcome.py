@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.stats import false_discovery_control
+from support import plausible_count
 
 from rfptest.methods.outcome import adjust, judge, merge
+from rfptest.methods.stopping import drawn
 
 
 @pytest.mark.parametrize(
@@ -43,3 +46,26 @@ def test_the_verdict_matches_its_definition(seed, scale):
         (values[0] - values[1:].mean()) / values[1:].std(ddof=1)
     )
     assert np.array_equal(outcome.null, values[1:] * scale)
+
+
+@pytest.mark.parametrize("rule", ["bh", "by"])
+def test_the_false_discovery_rules_give_scipys_bits(rule):
+    pvalues = np.round(np.random.default_rng(0).random(200) ** 3, 3)
+    assert np.array_equal(adjust(pvalues, rule), false_discovery_control(pvalues, method=rule))
+
+
+def test_stopping_early_keeps_the_level_and_draws_few():
+    random, counts = np.random.default_rng(1), []
+
+    def pvalue():
+        statistics = random.random(20_000)
+        outcome = drawn(
+            np.arange(20_000), statistics.__getitem__, lambda each: judge(each, 0, 0), True
+        )
+        counts.append(len(outcome.null))
+        return outcome.pvalue
+
+    pvalues = np.array([pvalue() for _ in range(4000)])
+    for level in (0.002, 0.05, 0.1, 0.5):
+        assert plausible_count((pvalues <= level).sum(), 4000, level)
+    assert np.mean(counts) < 2000

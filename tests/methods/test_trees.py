@@ -192,3 +192,28 @@ def test_the_papers_settings_and_the_blocks_method_do_not_warn(n, p, n_trees):
         assert not rfptest.feature_test(*simple(n, p), 1, n_trees=n_trees).cautions
         assert not rfptest.feature_test(*simple(n, p), 1, method="blocks", n_trees=n_trees).cautions
         assert not rfptest.overall_test(*simple(2100, 10)).cautions
+
+
+def test_stopping_early_changes_only_the_larger_p_values():
+    X, y = simple(80, 130)
+    early = rfptest.importance(X, y, n_trees=40, rng=0)
+    whole = rfptest.importance(X, y, n_trees=40, rng=0, n_permutations=early.n_permutations)
+    small = whole.pvalues < 100 / (whole.n_permutations + 1)
+    assert small.any()
+    assert np.array_equal(early.pvalues[small], whole.pvalues[small])
+    assert 0 < np.abs(early.pvalues - whole.pvalues).max() < 4 * (0.25 / 999) ** 0.5
+    assert early.z_scores == pytest.approx(whole.z_scores, rel=1e-9)
+    assert np.array_equal(early.statistics, whole.statistics)
+
+
+@pytest.mark.parametrize("gathered", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_deep_trees_give_each_feature_what_it_gets_alone(seed, gathered, monkeypatch):
+    monkeypatch.setattr(forests, "_GATHER_FROM", 2 if gathered else 99)
+    X, y, weights, categorical = messy(seed, n=400)
+    options = {"n_trees": 10, "subsample_size": 150, "rng": 0, "n_permutations": 999}
+    options |= {"sample_weight": weights, "categorical": categorical}
+    alone = [rfptest.feature_test(X, y, column, **options) for column in range(X.shape[1])]
+    assert rfptest.importance(X, y, **options).statistics.tolist() == [
+        one.statistic for one in alone
+    ]

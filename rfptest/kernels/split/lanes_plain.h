@@ -29,6 +29,8 @@ static void rfp_sort_lanes_plain(rfp_items *items, int room) {
                 }
 }
 
+static void rfp_sort_plain(uint32_t *items, int32_t room) { rfp_sort_lanes_plain((rfp_items *)items, room); }
+
 /* Sort each lane, and keep any cut that beats the one found so far. */
 static void rfp_cut_lanes_plain(rfp_items *items, int room, int32_t form, rfp_best_cuts *best) {
     int32_t sums[RFP_LANES] = {0};

@@ -73,31 +73,34 @@ KERNEL int F(open_node)(rfp_node_rows *node, const rfp_lanes *job) {
     return F(open_room)(node, job, job->room, job->scratch);
 }
 
+/* Masked stores are slow on some processors, so whole vectors are stored. The right rows wait
+ * where the node's copy of its rows was, and what follows the node in `out` is put back. */
 KERNEL void F(partition)(const rfp_node_rows *node, const uint16_t *ranks, const rfp_cut *cut, int32_t *out,
                       int32_t *nearest) {
-    const int32_t *rows = node->rows, *below = rows, *above = rows, *end = rows + node->size;
-    const uint32_t *offsets = node->offsets;
-    const int32_t by_levels = -(cut->form >> 1);
+    const int32_t size = node->size, by_levels = -(cut->form >> 1);
+    int32_t *rows = (int32_t *)node->rows, *left = out, *right = rows, below = 0, above = 0;
     const vint low = v_all((cut->low | by_levels) & INT32_MAX), high = v_all(cut->high);
     const vint right_levels = v_all(cut->high & by_levels), shift = v_all(cut->form & 1);
-    int32_t *left = out, *right = out + cut->n_left;
 #if LANES == 16
-    if (node->size <= 8) return rfp_partition_avx2(node, ranks, cut, out, nearest);
+    if (size <= 8) return rfp_partition_avx2(node, ranks, cut, out, nearest);
 #endif
-    do {
-        const vint rank = V(sub_epi32)(F(gather_ranks)(ranks, offsets), shift) & v_all(0xffff), row = v_load(rows);
-        const unsigned own = F(bits)(F(first)(end - rows));
-        const unsigned goes_right =
-            own &
-            F(bits)(F(greater)(rank, low) | F(greater)(V(srlv_epi32)(right_levels, rank) & v_all(1), v_all(0)));
+    const vint following = v_load(out + size);
+    vint rights = following;
+    for (int32_t i = 0; i < size; i += LANES) {
+        const vint rank = V(sub_epi32)(F(gather_ranks)(ranks, node->offsets + i), shift) & v_all(0xffff);
+        const vint row = v_load(rows + i), in_levels = V(srlv_epi32)(right_levels, rank) & v_all(1);
+        const unsigned own = F(bits)(F(first)(size - i));
+        const unsigned goes_right = own & F(bits)(F(greater)(rank, low) | F(greater)(in_levels, v_all(0)));
         const unsigned lows = own & F(bits)(F(equal)(rank, low)), highs = own & F(bits)(F(equal)(rank, high));
-        const int n_left = __builtin_popcount(own ^ goes_right), n_right = __builtin_popcount(goes_right);
-        F(store_first)(left, n_left, F(compress)(own ^ goes_right, row));
-        F(store_first)(right, n_right, F(compress)(goes_right, row));
-        left += n_left, right += n_right;
-        below = rfp_if_any(lows, rows + _tzcnt_u32(lows), below);
-        above = rfp_if_any(highs, rows + _tzcnt_u32(highs), above);
-        rows += LANES, offsets += LANES;
-    } while (rows < end);
-    nearest[0] = *below, nearest[1] = *above;
+        below ^= (below ^ rows[i + __builtin_ctz(lows | 1 << LANES)]) & -(lows != 0);
+        above ^= (above ^ rows[i + __builtin_ctz(highs | 1 << LANES)]) & -(highs != 0);
+        v_store(left, F(compress)(own ^ goes_right, row));
+        rights = F(compress)(goes_right, row);
+        if (size > LANES) v_store(right, rights);
+        left += __builtin_popcount(own ^ goes_right), right += __builtin_popcount(goes_right);
+    }
+    if (size <= LANES) v_store(left, rights);
+    else for (int32_t i = 0; i < right - rows; i += LANES) v_store(left + i, v_load(rows + i));
+    v_store(out + size, following);
+    nearest[0] = below, nearest[1] = above;
 }

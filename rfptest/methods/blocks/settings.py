@@ -16,7 +16,7 @@ from rfptest.methods.base import (
     check_permutations_fit,
 )
 from rfptest.methods.blocks.steps import BlockTest
-from rfptest.methods.muted import MUTED_OPTIONS, MutedMethod, muting_account
+from rfptest.methods.muted import MUTED_OPTIONS, MutedMethod, muting_account, stops_early
 from rfptest.muting.registry import check_muting, kind_named
 from rfptest.muting.simple import Permute
 from rfptest.support.checks import DataWarning, check_count, warn
@@ -75,7 +75,15 @@ class Blocks(MutedMethod):
         copies = 16 * n_versions * n_rows * max(map(len, call.groups))
         check_memory(copies, "the muted copies", "test fewer columns at once, or fewer rows")
         check_forests_fit(bagging, study.data.response.values.shape[1], n_blocks * n_versions)
-        return cls(common, n_permutations, muting, bagging, n_blocks, n_versions)
+        return cls(
+            common,
+            n_permutations,
+            muting,
+            bagging,
+            stops_early(call, n_permutations),
+            n_blocks,
+            n_versions,
+        )
 
     def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
         return BlockTest(study, self, seed)

@@ -48,6 +48,7 @@ class BlockTest:
         self.y = y - y[0]
         self.fit_without = regress.of(self.y)
         self.shares = study.data.spread(study.data.shares())
+        self.column_order = permutation(derive(seed, _COLUMNS), study.data.table.n_columns).tolist()
         self.choices = choose(derive(seed, _CHOICES), n_blocks, n_versions, settings.n_permutations)
 
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
@@ -78,12 +79,10 @@ class BlockTest:
                 swap.add(block, predictions, residual[rows], self.shares[rows])
 
         thread_map(add, range(settings.n_blocks), settings.common.n_jobs, "predicting")
-        return swap.outcome()
+        return swap.outcome(settings.stops_early)
 
     def _untested(self, group: Group, strongest: list[int]) -> list[int]:
         """Choose the other columns that the trees may read: the strongest, then any."""
-        order = (
-            strongest + permutation(derive(self.seed, _COLUMNS), self.data.table.n_columns).tolist()
-        )
+        order = strongest + self.column_order[: MAX_UNTESTED + len(group) + len(strongest)]
         tested = set(group)
         return [column for column in dict.fromkeys(order) if column not in tested][:MAX_UNTESTED]

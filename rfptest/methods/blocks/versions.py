@@ -14,6 +14,7 @@ import numpy as np
 
 from rfptest.methods.blocks import _versions
 from rfptest.methods.outcome import Outcome, judge
+from rfptest.methods.stopping import drawn
 from rfptest.support.arrays import Bytes, Floats
 
 
@@ -52,8 +53,13 @@ class VersionSwap:
             np.square(errors[0] + gap / (n_versions - 1)).sum(),
         ]
 
-    def outcome(self) -> Outcome:
-        product, overlap = _versions.total_products(self._products, self._overlaps, self._choices)
+    def outcome(self, stops_early: bool = False) -> Outcome:
+        full, muted = self._losses.sum(axis=0).tolist()
+        return drawn(
+            self._choices, self._statistics, lambda each: judge(each, full, muted), stops_early
+        )
+
+    def _statistics(self, choices: Bytes) -> Floats:
+        product, overlap = _versions.total_products(self._products, self._overlaps, choices)
         others = self._n_versions - 1
-        statistics = 2 * self._n_versions / others * product - (1 - 1 / others**2) * overlap
-        return judge(statistics, *self._losses.sum(axis=0).tolist())
+        return 2 * self._n_versions / others * product - (1 - 1 / others**2) * overlap

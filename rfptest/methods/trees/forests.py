@@ -25,12 +25,15 @@ from rfptest.engine.plan import Plan
 from rfptest.engine.predict import predict_each
 from rfptest.forests.bagging import Bagging, plan_forest, table_columns
 from rfptest.forests.grow import grow, rank_table, screen, worth_ranking
+from rfptest.methods.trees.gathered import MAX_CELLS, GatheredPool
 from rfptest.muting.base import Muted
 from rfptest.support.arrays import Floats, Indices, index_range
 
 # Screening costs about four forests, and ranks the whole table.
 _SHARE_FROM = 16
-_MAX_RANKED_CELLS = 1 << 27
+_MAX_RANKED_CELLS, _MAX_RANKED_ROWS = 1 << 27, 65_000
+_DEEP = 8  # rows in a subsample, for each column
+_GATHER_FROM = 4
 
 
 # The pool's members that make up a test's full ensemble, and its muted one.
@@ -95,6 +98,8 @@ class ForestBagger:
         """Return a pair of forests for each muted group. No column may be in two groups."""
         plan = self._with_substitutes(muted)
         n_rows, n_columns = plan.columns.n_rows, plan.columns.n_columns
+        # A deep tree uses every column, so screening would spare none.
+        is_deep = plan.largest_sample > _DEEP * self._table.n_columns or n_rows > _MAX_RANKED_ROWS
         # The places in each muted forest whose trees must be grown.
         slots = [
             index_range(len(half[1]) if one.group else 0)
@@ -102,6 +107,11 @@ class ForestBagger:
         ]
         has_substitutes = n_columns > self._table.n_columns
         ranks = None
+        if is_deep and len(muted) > 1 and all(one.copies or not one.group for one in muted):
+            real, grown = self._grow_deep(
+                muted, [half[1][own] for half, own in zip(halves, slots, strict=True)]
+            )
+            return ForestPairs(real, list(map(_Pair, halves, grown, slots, slots)))
         if (
             has_substitutes
             and len(muted) >= _SHARE_FROM
@@ -122,6 +132,25 @@ class ForestBagger:
                 self._real = grow(full, self._n_jobs, ranks)
             real = self._real
         return ForestPairs(real, self._grow_muted(plan, muted, halves, slots, ranks))
+
+    def _grow_deep(
+        self, muted: Sequence[Muted], changed: list[Indices]
+    ) -> tuple[Trees, list[Trees]]:
+        """Return the real trees, and each group's `changed` ones. No plan has spare columns."""
+        plan, table, n_jobs = self._plan, self._table, self._n_jobs
+        if plan.drawn_rows * table.n_columns <= MAX_CELLS and len(muted) >= _GATHER_FROM:
+            pool = GatheredPool(table, plan, n_jobs)
+            real = self._real = self._real or pool.real()
+            return real, [pool.muted(*both) for both in zip(muted, changed, strict=True)]
+        real = self._real = self._real or grow(plan, n_jobs)
+        grown = []
+        for one, trees in zip(muted, changed, strict=True):
+            replaced = dict(zip(one.group, one.arrays, strict=True))
+            arrays = [replaced.get(column, array) for column, array in enumerate(table.arrays)]
+            grown.append(
+                grow(replace(plan.only(trees), columns=Columns(arrays, table.n_levels)), n_jobs)
+            )
+        return real, grown
 
     def _with_substitutes(self, muted: Sequence[Muted]) -> Plan:
         """Plan the pool on the table, followed by the muted copy of each column that has one."""

@@ -16,7 +16,7 @@ from rfptest.methods.base import (
     check_permutations,
     check_permutations_fit,
 )
-from rfptest.methods.muted import MUTED_OPTIONS, MutedMethod, muting_account
+from rfptest.methods.muted import MUTED_OPTIONS, MutedMethod, muting_account, stops_early
 from rfptest.methods.trees.calibration import check_calibration
 from rfptest.methods.trees.learners import check_columns_removable, check_learner
 from rfptest.methods.trees.losses import Loss, check_loss
@@ -26,8 +26,8 @@ from rfptest.muting.simple import Permute, PermutePerTree
 from rfptest.support.checks import check_count, check_real, is_integer, listing
 
 # The muted forests of one task share work, and are all in memory together.
-_MAX_GROUPS = 256
-_MAX_BYTES = 256_000_000
+_MAX_BYTES = 512_000_000
+_MAX_STOPPING_TREES = 300  # The moments of the permutations cost the square of this.
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,10 @@ class Trees(MutedMethod):
                 )
             for group in call.groups if muting.removes else ():
                 check_columns_removable(learner, table.names, group, f"muting={muting.name!r}")
+        stops = stops_early(call, n_permutations) and loss.is_linear
+        stops = stops and bagging.n_trees <= _MAX_STOPPING_TREES
         check_forests_fit(bagging, y.shape[1], 2)
-        return cls(common, n_permutations, muting, bagging, loss, learner, n_held)
+        return cls(common, n_permutations, muting, bagging, stops, loss, learner, n_held)
 
     def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
         return TreeTest(study, self, seed, lone=n_groups == 1)
@@ -85,7 +87,8 @@ class Trees(MutedMethod):
         each = self.bagging.bytes_needed(study.data.response.values.shape[1])
         each += 16 * study.data.table.n_rows * max(map(len, groups))
         each += 16 * self.n_permutations * (not self.loss.is_linear)
-        return max(1, min(_MAX_GROUPS, _MAX_BYTES // each))
+        each += 8 * study.data.table.n_columns
+        return max(1, _MAX_BYTES // each)
 
     def user_code(self, study: Study, groups: Sequence[Group]) -> list[Any]:
         learner = [] if self.learner is None else [self.learner]

@@ -11,7 +11,7 @@ from rfptest.methods.outcome import Outcome, no_effect
 from rfptest.methods.trees._swap import draw_permutations
 from rfptest.methods.trees.forests import ForestBagger, ForestPairs, Halves
 from rfptest.methods.trees.learners import LearnerBagger, LearnerPairs
-from rfptest.methods.trees.swap import Swap, is_constant, start_swap
+from rfptest.methods.trees.swap import Moments, Swap, is_constant, start_swap
 from rfptest.muting.base import Muted, Muter
 from rfptest.muting.shuffle import Shuffler
 from rfptest.regression.regressor import Regressor
@@ -47,6 +47,9 @@ class TreeTest:
         )
         self.permutations = draw_permutations(
             derive(seed, _PERMUTATIONS), settings.bagging.n_trees, settings.n_permutations
+        )
+        self.moments = (
+            Moments(self.permutations, settings.bagging.n_trees) if settings.stops_early else None
         )
 
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
@@ -89,7 +92,10 @@ class TreeTest:
 
         def start() -> list[Swap]:
             permuted = (self.permutations[: None if one.group else 2] for one in muted)
-            return [start_swap(settings.loss, permutations, n_trees) for permutations in permuted]
+            return [
+                start_swap(settings.loss, permutations, n_trees, self.moments)
+                for permutations in permuted
+            ]
 
         def measure(part: slice) -> list[Swap]:
             rows, own = test.rows[part], start()

@@ -1,11 +1,14 @@
 """Swaps members between two ensembles, taking their predictions a chunk of rows at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rfptest.methods.outcome import Outcome, judge
+from rfptest.methods.stopping import drawn
 from rfptest.methods.trees import _swap
 from rfptest.methods.trees.losses import Loss
 from rfptest.support.arrays import Bytes, Floats
@@ -15,6 +18,32 @@ DIFFERENCES = ("max", "mean")
 # The general loop reads each member once for every permutation, so it works on this many
 # predictions at a time, which stay in cache.
 _CACHED_CELLS = 1 << 16
+_PERMUTATIONS_AT_ONCE = 2048
+
+
+class Moments:
+    """The means and covariances of the members' signs, over all the permutations that are drawn.
+
+    They give a linear statistic's z-score without going through the permutations again.
+    """
+
+    def __init__(self, permutations: Bytes, n_members: int) -> None:
+        drawn, size = permutations[1:], 2 * n_members
+        sums, products = np.zeros(size), np.zeros((size, size))
+        for start in range(0, len(drawn), _PERMUTATIONS_AT_ONCE):
+            some = drawn[start : start + _PERMUTATIONS_AT_ONCE]
+            signs = np.unpackbits(some, axis=1, count=size, bitorder="little").astype(np.float32)
+            signs = 2 * signs - 1  # Their sums are whole numbers, and so exact.
+            sums, products = sums + signs.sum(axis=0), products + signs.T @ signs
+        self._means = sums / len(drawn)
+        self._covariances = (products - np.outer(sums, self._means)) / (len(drawn) - 1)
+
+    def z_score(self, scores: Floats, observed: float) -> float:
+        unit = np.abs(scores).max()
+        mean = np.einsum("m,m->", self._means, scores / unit)
+        centred = (scores - scores.mean()) / unit  # Every permutation's signs sum to 0.
+        variance = np.einsum("m,m->", np.einsum("mk,k->m", self._covariances, centred), centred)
+        return float((observed / unit - mean) / np.sqrt(variance))
 
 
 class _Sums:
@@ -29,10 +58,13 @@ class _Sums:
 
 
 class LinearSwap(_Sums):
-    """Squared error. The statistic is a signed sum of one score a member."""
+    """Squared error. The statistic is a signed sum of one score a member.
 
-    def __init__(self, permutations: Bytes, n_members: int) -> None:
-        self._permutations = permutations
+    Given the `moments` of the permutations, it may stop early.
+    """
+
+    def __init__(self, permutations: Bytes, n_members: int, moments: Moments | None = None) -> None:
+        self._permutations, self._moments = permutations, moments
         self._scores, self._losses = np.zeros(2 * n_members), np.zeros(2)
         self._sums = self._scores, self._losses
 
@@ -44,9 +76,15 @@ class LinearSwap(_Sums):
     def outcome(self) -> Outcome:
         scores = (self._scores - self._scores[0]) * (4 / len(self._scores))
         size = float(np.abs(self._scores).max()) * 4
-        return judge(
-            _swap.signed_sums(scores, self._permutations), self._losses[0], self._losses[1], size
+        outcome = drawn(
+            self._permutations,
+            partial(_swap.signed_sums, scores),
+            lambda statistics: judge(statistics, self._losses[0], self._losses[1], size),
+            self._moments is not None,
         )
+        if self._moments is None or not outcome.z_score:
+            return outcome
+        return replace(outcome, z_score=self._moments.z_score(scores, outcome.statistic))
 
 
 class GeneralSwap(_Sums):
@@ -104,12 +142,14 @@ class CustomSwap(_Sums):
 Swap = LinearSwap | GeneralSwap | CustomSwap
 
 
-def start_swap(loss: Loss, permutations: Bytes, n_members: int) -> Swap:
-    """Choose the loop that suits a loss."""
+def start_swap(
+    loss: Loss, permutations: Bytes, n_members: int, moments: Moments | None = None
+) -> Swap:
+    """Choose the loop that suits a loss. Only the linear one can stop early."""
     if loss.function is not None:
         return CustomSwap(permutations, loss.function)
     if loss.is_linear:
-        return LinearSwap(permutations, n_members)
+        return LinearSwap(permutations, n_members, moments)
     return GeneralSwap(permutations, loss.name, loss.bounds)
 
 

@@ -1,0 +1,81 @@
+"""Times `analyze`, with its summary, against one scikit-learn forest, and as tables grow.
+
+Each run has a fresh process. Linux only.
+"""
+
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import arguments, machine, markdown, mean_time, publish, resident
+from engine import friedman
+from sklearn.ensemble import RandomForestRegressor
+
+import rfptest
+
+N_TREES = 500
+# Each shape, and how many of the peer's trees are timed. Its time is in proportion to them.
+SHAPES = {(2000, 10): N_TREES, (200, 20_000): 20, (100_000, 30): 8}
+GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
+
+
+def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int) -> tuple[float, float]:
+    warnings.simplefilter("ignore")
+    X, y = friedman(*shape, 0)
+
+    def run(X: Any, y: Any) -> None:
+        if n_trees:
+            RandomForestRegressor(n_trees, max_features=1 / 3, n_jobs=n_jobs).fit(X, y)
+        else:
+            str(rfptest.analyze(X, y, rng=0, n_jobs=n_jobs))
+
+    run(X[:200, :10], y[:200])  # Loads the code.
+    Path("/proc/self/clear_refs").write_text("5")
+    before = resident("VmRSS")
+    seconds = mean_time(partial(run, X, y), 3)
+    return seconds * N_TREES / (n_trees or N_TREES), resident("VmHWM") - before
+
+
+@cache
+def cost(shape: tuple[int, int], n_jobs: int = 1, n_trees: int = 0) -> Any:
+    """Return the seconds and peak megabytes of `analyze` or, given `n_trees`, of the peer."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return np.array(process.submit(_cost, shape, n_jobs, n_trees).result())
+
+
+def named(shape: tuple[int, int]) -> str:
+    return f"{shape[0]:,} x {shape[1]:,}"
+
+
+def forest() -> str:
+    rows = []
+    for shape, n_trees in SHAPES.items():
+        ours, theirs, two = cost(shape)[0], cost(shape, 1, n_trees)[0], cost(shape, 2)[0]
+        ratios = f"**{theirs / ours:.1f}x**", f"{ours / two:.2f}x"
+        rows.append([named(shape), f"{ours:.1f}", f"{theirs:,.1f}", *ratios])
+    header = ["table", "`analyze` (s)", "scikit-learn's forest (s)", "ratio", "two threads"]
+    return f"{markdown(header, rows)}\n\nRun on: {machine()}."
+
+
+def tenfold() -> str:
+    rows = []
+    for small, large in GROWTH:
+        (seconds, megabytes), ratios = cost(large), cost(large) / cost(small)
+        rows.append([named(small), named(large), f"{seconds:.0f} s, {megabytes:,.0f} MB"])
+        rows[-1] += [f"{ratio:.1f}x" for ratio in ratios]
+    return markdown(["from", "to", "which takes", "time", "memory"], rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (forest, tenfold)}
+    flags = arguments(__doc__, parts).parse_args()
+    for name in flags.only:
+        publish("performance.md", name, parts[name](), flags.update_docs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""Grows the muted forests of a long table on a copy of just the pool's subsamples.
+
+Each subsample is then read and ranked once, and a muted forest ranks only the columns it mutes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rfptest.data.table import Table
+from rfptest.engine._columns import Columns
+from rfptest.engine._ranks import Ranks
+from rfptest.engine._store import Trees
+from rfptest.engine.plan import Plan
+from rfptest.forests.grow import grow
+from rfptest.muting.base import Muted
+from rfptest.support.arrays import Floats, Indices, index_range
+
+MAX_CELLS = 1 << 24
+_ROWS_AT_ONCE = 2048  # They stay in cache from one column to the next.
+
+
+class GatheredPool:
+    def __init__(self, table: Table, pool: Plan, n_jobs: int) -> None:
+        self._rows, self._n_jobs = pool.rows, n_jobs
+        self._cells = np.empty((table.n_columns, len(pool.rows)))
+        for start in range(0, len(pool.rows), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            rows = pool.rows[part].astype(np.intp)
+            for own, array in zip(self._cells, table.arrays, strict=True):
+                own[part] = array[rows]
+        columns = Columns(list(self._cells), table.n_levels)
+        weights = None if pool.weights is None else pool.weights[pool.rows]
+        own_rows = index_range(len(pool.rows))
+        self._plan = replace(
+            pool, columns=columns, y=pool.y[pool.rows], weights=weights, rows=own_rows
+        )
+        self._ranks = Ranks(columns, len(own_rows), pool.largest_sample)
+        self._ranks.rank(0, table.n_columns, pool.starts)
+
+    def real(self) -> Trees:
+        return grow(self._plan, self._n_jobs, self._ranks)
+
+    def muted(self, muted: Muted, trees: Indices) -> Trees:
+        """Grow some of the pool's trees with a group's columns replaced."""
+        plan, real = self._plan.only(trees), [self._cells[column].copy() for column in muted.group]
+        self._set(muted, [array[self._rows] for array in muted.arrays], plan)
+        grown = grow(plan, self._n_jobs, self._ranks)
+        self._set(muted, real, plan)
+        return grown
+
+    def _set(self, muted: Muted, arrays: list[Floats], plan: Plan) -> None:
+        for column, array in zip(muted.group, arrays, strict=True):
+            self._cells[column] = array
+            self._ranks.rank(column, column + 1, plan.starts)

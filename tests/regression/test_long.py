@@ -1,0 +1,96 @@
+"""Long tables, whose terms are sought on a sample, and the compiled loops under all fits."""
+
+import numpy as np
+import pytest
+from scipy.stats import rankdata
+from support import count_rejections, fewest_rejections, most_rejections
+
+import rfptest
+from rfptest.data.design import standardized
+from rfptest.data.study import load_study
+from rfptest.dependence.whitening import Weighting
+from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.setup import weighted_predictors
+from rfptest.regression.span import Projection, Span, fitted_by
+from rfptest.regression.terms import Factor, Variable, search_rows, term_values, values_of
+
+
+@pytest.mark.parametrize("kind", ["smooth", "tied", "huge", "infinite", "constant", "empty"])
+def test_a_variables_scales_are_numpys(kind):
+    random = np.random.default_rng(0)
+    x = random.normal(size=200)
+    x = {
+        "tied": x.round(), "huge": x * 1e307, "infinite": np.where(abs(x) > 1.5, x * np.inf, x),
+        "constant": x * 0 + 3, "empty": x * np.nan,
+    }.get(kind, x)  # fmt: skip
+    x[::7] = np.nan
+    variable, known = Variable(x, (0,)), ~np.isnan(x)
+    assert np.array_equal(
+        variable.places, np.where(known, rankdata(x, "dense", nan_policy="omit"), 0) - 1
+    )
+    for scale, values in ((variable.line, x[known]), (variable.rank, rankdata(x[known]))):
+        assert scale[known] == pytest.approx(standardized(values) if len(values) else [], abs=1e-12)
+        assert not scale[~known].any()
+
+
+def test_many_terms_at_once_are_as_one_by_one():
+    random = np.random.default_rng(1)
+    a, b = (Variable(random.normal(size=2000), (column,)) for column in range(2))
+    terms = [(one,) for one in a.factors] + [
+        (one, Factor(b, "step", 900, False)) for one in a.partners
+    ]
+    terms += [*terms[:2], (Factor(b, "rank"), a.partners[1])]
+    values = np.array(list(map(term_values, terms)))
+    assert np.array_equal(values_of(terms, 2000), values)
+    whiten, y = Weighting(random.uniform(0.5, 2, 2000)), random.normal(size=2000)
+    together, singly = Span(2000, whiten, terms), Span(2000, whiten)
+    assert together.terms == [term for term in terms if singly.add(term)] != terms
+    assert together.basis == pytest.approx(singly.basis, abs=1e-8)
+    assert fitted_by(values, whiten, y) == pytest.approx(
+        Projection.onto(values, whiten).explained(y)
+    )
+
+
+def test_all_the_rows_place_a_step_and_show_what_the_sample_cannot():
+    random = np.random.default_rng(2)
+    X = random.normal(size=(30_000, 5))
+    rare = np.setdiff1d(np.arange(30_000), search_rows(30_000))[:12]
+    X[:, 3] = np.isin(np.arange(30_000), rare)
+    mean = 30 * (X[:, 0] > 0.37) + 0.04 * X[:, 1] + 0.1 * np.sin(6 * X[:, 2]) + 3 * X[:, 3]
+    y = (mean + random.normal(size=30_000))[None]
+    fit = ResponseFit(weighted_predictors(load_study(X, y[0], {}), 0), y, plain=True).full
+    assert set(fit.columns) >= {0, 1, 2, 3}
+    assert np.abs(fit.span.fitted(y) - mean).max() < 2
+
+
+def test_a_proxy_of_a_faint_effect_is_not_flagged_and_the_effect_is():
+    def pvalue(column, random):
+        X = random.normal(size=(8000, 4))
+        X[:, 1] += 0.3 * X[:, 0] + 0.3 * X[:, 2] ** 2
+        y = 0.07 * X[:, 0] + 0.5 * np.abs(X[:, 2]) + random.normal(size=8000)
+        return rfptest.feature_test(X, y, column, method="scores", rng=random, n_jobs=1).pvalue
+
+    assert count_rejections(lambda random: pvalue(1, random), 40) <= most_rejections(40)
+    assert count_rejections(lambda random: pvalue(0, random), 8) >= fewest_rejections(8, 0.99)
+
+
+@pytest.mark.parametrize("kind", ["weights", "classes", "clusters", "censored"])
+def test_a_long_messy_table_gets_one_whole_analysis_on_any_threads(kind):
+    random = np.random.default_rng(3)
+    a, b, c, noise = random.normal(size=(4, 5200))
+    X = {
+        "a": np.where(c > 1.5, np.nan, a),
+        "b": b,
+        "soil": random.choice([*"uvw"], 5200),
+        "same": 0 * a,
+    }
+    y = np.abs(a) + (X["soil"] == "u") * (1 + a) + noise
+    y, options = {
+        "weights": (y, {"sample_weight": random.uniform(0.2, 2, 5200)}),
+        "classes": (np.array([*"xyz"])[np.digitize(y, [0.5, 2])], {}),
+        "clusters": (y, {"clusters": np.arange(5200) // 8}),
+        "censored": (np.exp(-y), {"event": random.random(5200) < 0.7}),
+    }[kind]
+    one, two = (rfptest.analyze(X, y, 0.001, rng=0, n_jobs=n, **options) for n in (1, 2))
+    assert one.significant() == ["a", "soil"]
+    assert one.table() == two.table()
