@@ -23,7 +23,7 @@ FEW_VALUES = 7
 TRIMMED = 0.01
 _KNOTS, _PRICE = (3, 4, 5, 7, 10, 15, 22), 3.0
 _LONG_TAIL = 4.5  # standard deviations
-# A chosen step or bend stays beside the spline only if it is this many standard errors clear.
+# A chosen step, bend or product stays beside the spline only if it is this many standard errors clear.
 _CLEAR = 4.5
 # A point's variance is its own, but at least this share of what even noise would give.
 _FLOOR = 0.7
@@ -68,9 +68,10 @@ def local_effects(
         contrasts[:, place], unsure[:, place] = moved, variance
 
     design, y = (predictors.constant.residual(predictors.whiten(one)) for one in (design, y))
-    sums, rest = _Sums(design, y), range(len(mains), len(design))
+    optional = range(ends[-2], len(mains) + len(products))
+    sums, rest = _Sums(design, y), range(optional.stop, len(design))
     fits = [
-        sums.pruned([*range(len(plain)), *range(*spline)], range(*ends[-2:]), rest)
+        sums.pruned([*range(len(plain)), *range(*spline)], optional, rest)
         for spline in pairwise(ends[:-1])
     ]
     # A spline one size past the best leaves less bias, and a richer fit shows what may be left.

@@ -54,7 +54,7 @@ def methods_of(analysis: "Analysis") -> tuple[str, list[str]]:
             f"We tested {pairs} pair{'s' * (pairs > 1)} of findings for interaction, with the "
             f"Benjamini-Hochberg adjustment at {rate}."
         )
-    sentences.append("R squared is from five-fold cross-validation.")
+    sentences.append("R squared is from cross-validation.")
     own = (
         f"The rfptest developers. rfptest: fast permutation tests of feature significance for "
         f"random forests. Version {version}."

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _MAX_FINDINGS, _MAX_PANELS, _MAX_EFFECTS, _MAX_ROWS = 100, 60, 30, 200
 # If not all fit, the picture of effects has this many features beside the findings.
 _N_OTHERS = 8
+_MAX_NAMED = 30
 _WIDE_INCHES, _NARROW_INCHES = 7, 3.6
 # Text stays text, so that the browser finds a font for it. The salt keeps a page's bytes the same.
 _STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "rfptest"}
@@ -82,7 +83,8 @@ def page_of(analysis: "Analysis") -> str:
 
 def _named(analysis: "Analysis", kind: str) -> str:
     pairs = zip(analysis.features, analysis.kinds, strict=True)
-    return joined([name for name, own in pairs if own == kind], 20)
+    names = [name for name, own in pairs if own == kind]
+    return joined(names, _MAX_NAMED if len(names) <= _MAX_NAMED else 5)
 
 
 def _pictures(analysis: "Analysis") -> dict[str, Any]:

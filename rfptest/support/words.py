@@ -8,5 +8,5 @@ def label_of(name: Hashable) -> str:
 
 
 def joined(names: Sequence[Hashable], most: int = 6) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(label_of, names[:most])) + rest

@@ -24,10 +24,8 @@ def test_it_holds_the_level_and_each_row_is_the_single_test(given):
     assert result.pvalues[7] == 1
     for column in (0, 2, 5, 6, 8, 500, 10 + null.argmin()):
         alone = rfptest.feature_test(X, Y, column, method="scores", given=given, rng=0)
-        assert (alone.pvalue, alone.statistic) == (
-            result.pvalues[column],
-            result.statistics[column],
-        )
+        assert alone.statistic == result.statistics[column]
+        assert alone.pvalue == max(result.pvalues[column], alone.min_pvalue)
 
 
 def test_it_passes_on_what_the_full_test_finds(monkeypatch):

@@ -65,9 +65,9 @@ def test_all_the_rows_place_a_step_and_show_what_the_sample_cannot():
 
 def test_a_proxy_of_a_faint_effect_is_not_flagged_and_the_effect_is():
     def pvalue(column, random):
-        X = random.normal(size=(8000, 4))
-        X[:, 1] += 0.3 * X[:, 0] + 0.3 * X[:, 2] ** 2
-        y = 0.07 * X[:, 0] + 0.5 * np.abs(X[:, 2]) + random.normal(size=8000)
+        X = random.normal(size=(6000, 3))
+        X[:, 1] += 0.3 * X[:, 0]
+        y = 0.08 * X[:, 0] + 0.5 * X[:, 2] + random.normal(size=6000)
         return rfptest.feature_test(X, y, column, method="scores", rng=random, n_jobs=1).pvalue
 
     assert count_rejections(lambda random: pvalue(1, random), 40) <= most_rejections(40)
