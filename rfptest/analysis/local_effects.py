@@ -23,7 +23,7 @@ FEW_VALUES = 7
 TRIMMED = 0.01
 _KNOTS, _PRICE = (3, 4, 5, 7, 10, 15, 22), 3.0
 _LONG_TAIL = 4.5  # standard deviations
-# A chosen step, bend or product stays beside the spline only if it is this many standard errors clear.
+# A chosen step, bend or product stays only if it is this many standard errors clear.
 _CLEAR = 4.5
 # A point's variance is its own, but at least this share of what even noise would give.
 _FLOOR = 0.7

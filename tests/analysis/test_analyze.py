@@ -156,7 +156,7 @@ def test_the_command_analyzes_a_field_sheet(capsys):
     path = str(shared_file("penguins_raw.csv"))
     assert main(["analyze", path, "--target", "Sex", "--seed", "1"]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert "higher Body Mass (g) points to MALE" in text
+    assert "Higher Body Mass (g) points to MALE" in text
     assert "Individual ID: like an ID" in text
     words = ["test", path, "--target", "Sex", "--features", "Island", "--method", "scores"]
     assert main([*words, "--given"]) == 0
