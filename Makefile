@@ -8,7 +8,7 @@ TEST_TOOLS := pytest pytest-xdist polars openpyxl odfpy xlwt "dask[dataframe]"
 # Packages are installed uncompiled, and so must be free to keep the bytecode that they use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint fuzz sanitize emulate oldest packages bench-tools
+.PHONY: demo test lint fuzz sanitize emulate aarch64 oldest packages bench-tools
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -27,10 +27,14 @@ SECONDS ?= 600
 fuzz: $(VENV)/.dev
 	$(BIN)/python tests/files/fuzz.py $(SECONDS)
 
-# Builds a copy of the tracked files in build/$(1), with $(2) in the environment.
-define build_copy
+define copy
 	rm -rf build/$(1) && mkdir -p build/$(1)
 	git ls-files -z | xargs -0 cp --parents -t build/$(1)
+endef
+
+# Builds a copy of the tracked files in build/$(1), with $(2) in the environment.
+define build_copy
+	$(call copy,$(1))
 	cd build/$(1) && $(2) $(BIN)/python setup.py -q build_ext --inplace
 endef
 
@@ -47,6 +51,12 @@ emulate: $(VENV)/.dev
 	$(call build_copy,emulate,RFPTEST_OPTIMIZE=-O1 CFLAGS="-DRFP_EMULATE -mavx2 -mbmi -mbmi2 -Wno-psabi")
 	cd build/emulate && PYTHONPATH=. $(BIN)/python -m pytest -q -n auto -k "avx512 or released" \
 		tests/engine tests/test_released.py
+
+# The NEON kernels' tests, and the released results, under qemu-user.
+aarch64: $(VENV)/.dev
+	$(call copy,aarch64)
+	cd build/aarch64 && bash .ci/aarch64 $(BIN)/python \
+		$(or $(TESTS),-k "not portable" tests/engine tests/test_released.py)
 
 # The tests, with the oldest release that pyproject.toml allows of each library that users get.
 oldest: $(VENV)/.dev

@@ -32,6 +32,7 @@ cdef class SortedGrower(Grower):
     cdef bint by_class     # The outputs are indicators of classes, and there are no weights.
     cdef bint is_open      # Whether the splitter has the node's terms.
     cdef Py_ssize_t width  # the lanes in a vector
+    cdef int32_t largest   # node that is sorted
     cdef uint32_t* items
     cdef uint32_t* turned  # One lane's items, with the missing ones last.
     cdef uint32_t* offsets
@@ -46,6 +47,8 @@ cdef class SortedGrower(Grower):
         cdef Py_ssize_t room = 2 * min(self.samples.capacity, <int>SORTED_ROWS) + PAD
         self.by_class = plan.weights is None and plan.has_classes
         self.width = self.splitter.kernels.lanes or LANES
+        cdef Ranks ranks = self.samples.ranks
+        self.largest = 0 if ranks.capacity * ranks.stride >> 31 else SORTED_ROWS  # for the offsets
         self.items = <uint32_t*>self.space.zeros(room * LANES, 4)
         self.turned = <uint32_t*>self.space.zeros(room, 4)
         self.offsets = <uint32_t*>self.space.zeros(room, 4)
@@ -58,7 +61,7 @@ cdef class SortedGrower(Grower):
         cdef Py_ssize_t lane, n_lanes, turn, first
         cdef int32_t column
         cdef Cut cut
-        if search.node.size > SORTED_ROWS or self.samples.ranks.capacity * self.samples.ranks.stride >> 31:
+        if search.node.size > self.largest:
             return Grower.try_candidates(self, search)
         if not search.wanted or not self.open(&search.node):
             return 0
@@ -162,7 +165,9 @@ cdef class SortedGrower(Grower):
         other.form = BY_SHIFTED_RANK
         return other if other.gain > cut.gain else cut
 
-    cdef inline Cut scan(self, const NodeRows* node, const uint32_t* items, Py_ssize_t step) noexcept nogil:
+    cdef inline Cut scan(
+        self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
+    ) noexcept nogil:
         cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_RANK, low=0, high=0)
         if items[0] >> 16 == items[(node.size - 1) * step] >> 16:
             return cut
@@ -203,7 +208,7 @@ cdef class SortedGrower(Grower):
         self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
     ) noexcept nogil:
         cdef Py_ssize_t count, stride = self.samples.n_outputs + 2
-        cdef double weight = 0, total = 0, gap
+        cdef double weight = 0, total = 0, gap, gain
         cdef double whole_weight = self.splitter.totals[1], whole_total = self.splitter.totals[2]
         cdef const double* terms
         cdef Best best = Best(-1, 0)
@@ -211,9 +216,8 @@ cdef class SortedGrower(Grower):
             terms = self.splitter.terms + (items[0] & 65535) * stride
             weight, total = weight + terms[1], total + terms[2]
             gap = total * (whole_weight - weight) - (whole_total - total) * weight
-            consider(
-                &best, node, count, items[0], items[step], gap * gap / (weight * (whole_weight - weight))
-            )
+            gain = gap * gap / (weight * (whole_weight - weight))
+            consider(&best, node, count, items[0], items[step], gain)
             items += step
         out.gain, out.n_left = best.gain, best.count
 

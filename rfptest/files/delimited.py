@@ -133,16 +133,20 @@ class _Body:
     def add(self, block: str, first: int) -> int:
         """Return how many lines were taken, from the one numbered `first`."""
         content = block.encode()
-        ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))
-        lengths = np.diff(ends, prepend=-1, append=len(content)) - 1
-        expected = (self._gatherer.n_rows + len(ends)) / max(self._text.share_read(), 1e-9)
+        is_end = np.frombuffer(content, np.uint8) == ord("\n")
+        n_lines = int(np.count_nonzero(is_end)) + (not is_end[-1])
+        expected = (self._gatherer.n_rows + n_lines) / max(self._text.share_read(), 1e-9)
         check_size(expected * len(self._names))
         self._gatherer.reserve(int(1.1 * expected if not self._gatherer.n_rows else expected))
-        filled = first + np.flatnonzero(lengths)
-        if (columns := self._regular(block, content, len(filled))) is not None:
-            self._gatherer.add_columns(columns)
-            self._lines.append(filled)
-            return len(ends)
+        if (columns := self._regular(block, content)) is not None:
+            filled = np.arange(n_lines)
+            if len(columns[0]) < n_lines:  # Some lines are empty, or a row takes several.
+                lengths = np.diff(np.flatnonzero(is_end), prepend=-1, append=len(content)) - 1
+                filled = np.flatnonzero(lengths)
+            if len(columns[0]) == len(filled):
+                self._gatherer.add_columns(columns)
+                self._lines.append(first + filled)
+                return n_lines
         lines = split_lines(block)
         if rows := self._irregular(lines, first):
             self._gatherer.add_rows([cells for _, cells in rows])
@@ -178,15 +182,15 @@ class _Body:
             textual = np.arange(width) == 0
         return textual.tolist(), (fractional & ~textual).tolist()
 
-    def _regular(self, block: str, content: bytes, n_filled: int) -> list[Any] | None:
-        """Return a block's columns, if each line is one whole row or is empty."""
+    def _regular(self, block: str, content: bytes) -> list[Any] | None:
+        """Return a block's columns, if Arrow finds the right number of them."""
         last = block[block.rfind("\n", 0, len(block) - 1) + 1 :]
         text = np.frombuffer(content, np.uint8)
         spaced = self._delimiter == " " or (
             b'"' in content and ((text[:-1] == ord(" ")) & (text[1:] == ord('"'))).any()
         )
         spaced = spaced and self._spaced.search(block)
-        if spaced or last.count('"') % 2 or not self._delimiter.isascii() or not n_filled:
+        if spaced or last.count('"') % 2 or not self._delimiter.isascii():
             return None
         for place, conversion in enumerate(self._conversions):
             try:
@@ -201,10 +205,10 @@ class _Body:
                 )
             except pa.ArrowInvalid:
                 continue
-            if table.shape != (n_filled, len(self._names)):
+            if table.num_columns != len(self._names):
                 return None
             columns = table.combine_chunks().to_batches()[0].columns
-            if not any(map(spells_nan, columns)):
+            if not (b"n" in content or b"N" in content) or not any(map(spells_nan, columns)):
                 del self._conversions[:place]
                 return columns
         return None

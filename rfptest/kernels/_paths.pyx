@@ -8,7 +8,8 @@ cdef extern from "rfptest/kernels/dispatch.h" nogil:
     int rfp_best_path()
 
 
-ALL_PATHS = ("portable", "avx2", "avx512")
+cdef bint HAS_NEON = rfp_best_path() and rfp_paths[1].lanes == 4
+ALL_PATHS = ("portable", "neon") if HAS_NEON else ("portable", "avx2", "avx512")
 
 cdef tuple PATHS = ALL_PATHS[: rfp_best_path() + 1]
 cdef int path

@@ -53,6 +53,20 @@ static int rfp_best_path(void) {
                 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw"));
 }
 
+#elif defined(__aarch64__) && defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#undef POPCOUNT
+#define POPCOUNT __builtin_popcountll
+
+#include "tables.h"
+
+#define LANES 4
+#include "vector_path.h"
+#undef LANES
+
+#define rfp_open_node_neon NULL
+static const rfp_kernels rfp_paths[] = {{RFP_PATH(plain)}, {RFP_VECTOR_PATH(neon, 4)}};
+static int rfp_best_path(void) { return rfp_fill_tables(), 1; }
+
 #else
 
 static const rfp_kernels rfp_paths[] = {{RFP_PATH(plain)}};

@@ -1,5 +1,5 @@
-/* One vocabulary for AVX2 and AVX-512, so that a vector kernel is written once.
- * Include with LANES set to 8 or 16. F(name) is the kernel's name on that path.
+/* One vocabulary for NEON, AVX2 and AVX-512, so that a vector kernel is written once.
+ * Include with LANES set to 4, 8 or 16. F(name) is the kernel's name on that path.
  * A vmask picks lanes, and takes & and |. */
 #undef F
 #undef KERNEL
@@ -13,7 +13,11 @@
 #define v_all(x) V(set1_epi32)(x)
 #define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
 
-#if LANES == 8
+#if LANES == 4
+
+#include "neon.h"
+
+#elif LANES == 8
 
 #define F(name) rfp_##name##_avx2
 #define KERNEL static inline __attribute__((target("avx2,popcnt,bmi,bmi2")))
@@ -45,6 +49,10 @@ KERNEL vint F(compress)(unsigned bits, vint v) {
     return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits]));
 }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutevar8x32_epi32)(v, lanes); }
+/* Pick from the 16 bytes at p. */
+KERNEL vint F(pick_bytes)(const void *p, vint bytes) {
+    return V(shuffle_epi8)(V(broadcastsi128_si256)(_mm_loadu_si128(p)), bytes);
+}
 
 /* Gathers are built from single loads: since the Downfall microcode fix, the gather
  * instructions are several times slower than this on many processors. This one loads

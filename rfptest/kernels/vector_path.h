@@ -7,7 +7,10 @@
 #include "split/scan_vector.h"
 #include "split/fill_vector.h"
 #include "split/lanes_vector.h"
+#include "split/partition_vector.h"
+#if LANES >= 8
 #include "split/nodes_vector.h"
+#endif
 #if LANES == 16
 #include "small_nodes/draw.h"
 #include "small_nodes/load.h"

@@ -11,7 +11,8 @@ def scales_of(const double[::1] values):
     """Return `below`, `distinct`, `places`, `line` and `rank`, as `terms.Variable` has them."""
     cdef const Py_ssize_t[::1] order = np.argsort(values)
     cdef Py_ssize_t n_rows = values.shape[0], n_known = 0, count = 0, i
-    by_value, by_row, numbered = np.empty((4, n_rows)), np.zeros((2, n_rows)), np.empty(n_rows, np.int32)
+    by_value, by_row = np.empty((4, n_rows)), np.zeros((2, n_rows))
+    numbered = np.empty(n_rows, np.int32)
     cdef double[:, ::1] each = by_value, out = by_row
     cdef int32_t[::1] places = numbered
     cdef double value

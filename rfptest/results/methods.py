@@ -93,6 +93,8 @@ def _design(settings: dict[str, Any]) -> list[str]:
     if settings["n_clusters"]:
         sentences.append(f"Scores were resampled by cluster ({settings['n_clusters']:,} clusters).")
     sentences = sentences if axes or settings["n_clusters"] else [*sentences, _INDEPENDENT]
+    if "screened" in settings:
+        sentences.append("Features were first screened by a quicker test of 99 permutations.")
     if settings["weighted"]:
         sentences.append("Rows were weighted.")
     if settings["n_repeats"] > 1:

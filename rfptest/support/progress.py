@@ -90,7 +90,7 @@ def steps(items: Sequence[T], label: str) -> Iterator[T]:
 
 
 def _is_watched() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "ipykernel" in sys.modules else None
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     return sys.stderr is not None and (hasattr(shell, "kernel") or sys.stderr.isatty())
 
 
@@ -113,7 +113,7 @@ def _draw(stages: list[Stage], over: threading.Event) -> None:
                 time.monotonic() - (one if counted else now[0]).start,
                 width,
                 one.label,
-                ascii=not str(out.encoding).lower().startswith("utf"),
+                ascii=not str(getattr(out, "encoding", "")).lower().startswith("utf"),
                 unit_scale=one.total >= 1e5,
                 bar_format=_COUNTED if counted else "{desc} [{elapsed}]",
             )

@@ -83,7 +83,6 @@ def test_reading_shows_how_far_it_has_come(command, screen, tmp_path):
 @pytest.mark.parametrize("notebook", [False, True])
 def test_off_a_terminal_it_shows_only_in_a_notebook(notebook, screen, monkeypatch):
     shell = types.SimpleNamespace(kernel=None) if notebook else None
-    monkeypatch.setitem(sys.modules, "ipykernel", types.ModuleType("ipykernel"))
     monkeypatch.setitem(sys.modules, "IPython", types.SimpleNamespace(get_ipython=lambda: shell))
     shown = screen(terminal=False)
     rfptest.importance(X, Y, n_trees=20)

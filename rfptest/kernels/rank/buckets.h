@@ -4,7 +4,7 @@
 KERNEL int64_t F(extremes)(const double *values, int64_t size, double *range) {
     double low = INFINITY, high = -INFINITY;
     int64_t present = 0, i = 0;
-#ifdef LANES
+#if LANES >= 8
     __m256d lows[2] = {_mm256_set1_pd(low), _mm256_set1_pd(low)}, highs[2] = {-lows[0], -lows[0]};
     __m256i counts = _mm256_setzero_si256();
     for (; i + 8 <= size; i += 8)

@@ -16,23 +16,25 @@ KERNEL void F(read_lanes)(rfp_ranking *job, int lane, int count, const rfp_colum
         memcpy(origins + i, source.data + rows[0] * source.stride + 8 * i, 8);
         origins[i] = isfinite(origins[i]) ? origins[i] : 0;
     }
-    const vmask own = F(first)(count);
     for (int64_t i = 0; i < size; i++, out += LANES) {
-        const char *cells = source.data + rows[i] * source.stride;
         if (i + AHEAD < size) {
             const char *soon = source.data + rows[i + AHEAD] * source.stride;
             rfp_prefetch(soon), rfp_prefetch(soon + bytes / 2), rfp_prefetch(soon + bytes - 1);
         }
-        if (count == 1) {
-            *out = (float)(rfp_cell(&source, rows[i]) - origins[0]);
+        if (count == 1 || LANES == 4) {
+            for (int j = 0; j < count; j++) out[j] = (float)(rfp_cell(column + j, rows[i]) - origins[j]);
             continue;
         }
+#if LANES >= 8
+        const char *cells = source.data + rows[i] * source.stride;
+        const vmask own = F(first)(count);
+#endif
 #if LANES == 8
 #define OWN(h) V(cvtepi32_epi64)(V(extracti128_si256)(own, h))
 #define HALF(h) V(cvtpd_ps)(V(maskload_pd)((const double *)cells + 4 * h, OWN(h)) - V(loadu_pd)(origins + 4 * h))
         V(maskstore_ps)(out, own, source.single ? V(maskload_ps)((const float *)cells, own)
                                                 : V(set_m128)(HALF(1), HALF(0)));
-#else
+#elif LANES == 16
 #define OWN(h) (F(bits)(own) >> 8 * h)
 #define HALF(h) (__m256i)V(cvtpd_ps)(V(maskz_loadu_pd)(OWN(h), cells + 64 * h) - V(loadu_pd)(origins + 8 * h))
         V(mask_storeu_epi32)(out, own, source.single ? V(maskz_loadu_epi32)(own, cells) : F(join)(HALF(0), HALF(1)));
@@ -79,7 +81,7 @@ KERNEL unsigned F(order_lanes)(rfp_ranking *job) {
 
 /* Swap the rows and columns of a square of lanes. */
 KERNEL RFP_INLINED void F(transpose)(vint *v) {
-    EACH(round, LANES == 8 ? 3 : 4) {
+    EACH(round, __builtin_ctz(LANES)) {
         vint zipped[LANES];
         EACH(i, LANES / 2) F(zip)(v[i], v[i + LANES / 2], zipped + 2 * i, zipped + 2 * i + 1);
         EACH(i, LANES) v[i] = zipped[i];

@@ -2,7 +2,7 @@
  * in one vector, and a row's code is picked from those of all of them. The portable path
  * leaves these levels to walk.h. */
 #undef TOP_DEPTH
-#define TOP_DEPTH (LANES == 8 ? 4 : 5)
+#define TOP_DEPTH (LANES == 4 ? 3 : LANES == 8 ? 4 : 5)
 
 KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
     const rfp_node *nodes = tree->nodes;

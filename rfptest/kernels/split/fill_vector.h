@@ -3,27 +3,24 @@
 #undef PIECE
 #undef MAX_PIECES
 
-#if LANES == 8
-#define PIECE 8
 #define MAX_PIECES 4
+
+#if LANES <= 8
+#define PIECE 8
 
 /* A byte shuffle gives 0 where its control has the top bit set. */
 KERNEL RFP_INLINED vint F(control)(vint columns, int piece) {
-    const vint bytes = V(mullo_epi32)(columns & v_all(7), v_all(0x02020000)) | v_all(0x01008080);
+    const vint own = columns & v_all(7), bytes = V(slli_epi32)(own, 17) | V(slli_epi32)(own, 25) | v_all(0x01008080);
     return F(choose)(F(equal)(V(srli_epi32)(columns, 3), v_all(piece)), bytes, v_all(-1));
 }
 KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n_pieces) {
     vint ranks = v_all(0);
-    RFP_UNROLLED for (int piece = 0; piece < n_pieces; piece++) {
-        const vint eight = V(broadcastsi128_si256)(_mm_loadu_si128((const __m128i *)row + piece));
-        ranks |= V(shuffle_epi8)(eight, controls[piece]);
-    }
+    RFP_UNROLLED for (int piece = 0; piece < n_pieces; piece++) ranks |= F(pick_bytes)(row + 8 * piece, controls[piece]);
     return ranks;
 }
 
 #else
 #define PIECE 16
-#define MAX_PIECES 4
 
 KERNEL RFP_INLINED vint F(control)(vint columns, int piece) { return (void)piece, V(slli_epi32)(columns, 16); }
 KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n_pieces) {
@@ -51,14 +48,22 @@ KERNEL void F(fill_wide)(vint *items, int32_t room, int first, int end, const rf
                          const uint16_t *ranks, const int32_t *columns) {
     const uint32_t *offsets = node->offsets;
     const int32_t *response = node->response;
-    for (int eight = first & ~7; eight < end; eight += 8) {
-        const __m256i before = rfp_first_avx2(first - eight);
-        __m256i *out = (__m256i *)items + eight / 8;
-        uint32_t at[8];
-        memcpy(at, columns + eight, sizeof at);
-        for (int64_t i = 0; i < room; i++, out += LANES / 8) {
-            const __m256i item = _mm256_slli_epi32(rfp_gather_ranks_avx2(ranks + offsets[i], at), 16);
-            *out = rfp_choose_avx2(before, *out, item | _mm256_set1_epi32(response[i]));
+#if LANES == 16 /* Gathers are built from single loads, so only the halves that are wanted are filled. */
+#define NARROW(name) rfp_##name##_avx2
+#else
+#define NARROW F
+#endif
+    typedef uint32_t part __attribute__((vector_size(LANES == 4 ? 16 : 32)));
+    enum { WIDTH = sizeof(part) / 4 };
+    for (int lane = first & -WIDTH; lane < end; lane += WIDTH) {
+        const part before = (part)NARROW(first)(first - lane);
+        part *out = (part *)items + lane / WIDTH;
+        uint32_t at[WIDTH];
+        memcpy(at, columns + lane, sizeof at);
+        for (int64_t i = 0; i < room; i++, out += LANES / WIDTH) {
+            const part item = (part)NARROW(gather_ranks)(ranks + offsets[i], at) << 16 | (uint32_t)response[i];
+            *out = (*out & before) | (item & ~before);
         }
     }
+#undef NARROW
 }

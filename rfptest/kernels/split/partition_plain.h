@@ -1,7 +1,7 @@
 /* Copy the rows of an open node to `out`, left ones first, each side in its old order. `ranks`
  * are those of the cut's column. For numbers, `nearest` gets the nearest row on each side.
  * The node's own copy of its rows may be spoiled.
- * The portable twin of the partition kernel in nodes_vector.h. */
+ * The portable twin of partition_vector.h. */
 static void rfp_partition_plain(const rfp_node_rows *node, const uint16_t *ranks, const rfp_cut *cut,
                              int32_t *out, int32_t *nearest) {
     const uint32_t low = cut->low, high = cut->high, form = cut->form;

@@ -154,6 +154,7 @@ class Scores(Method):
             "exact": self.exact,
             "stops_early": self.sampling.stops_early,
             "extends_tail": self.sampling.extends_tail,
+            **({"screened": True} if self.screens else {}),
         }
 
     @staticmethod
@@ -184,6 +185,7 @@ class Scores(Method):
     @staticmethod
     def draws_account(settings: Described) -> str:
         count = f"{'up to ' * settings['stops_early']}{settings['n_permutations']:,}"
+        count += " if a first 99 are promising" * ("screened" in settings)
         return count + ", with the tail extended past them" * settings["extends_tail"]
 
 
