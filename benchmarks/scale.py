@@ -1,4 +1,4 @@
-"""Measures wide tables, long tables, growth with size, and the wait after Ctrl-C. Linux only."""
+"""Measures long tables, growth with size, and the wait after Ctrl-C. Linux only."""
 
 import multiprocessing
 import os
@@ -62,22 +62,7 @@ def cost(n: int, p: int, n_test: int = 0, **options: Any) -> tuple[float, float]
 
 
 def targets() -> str:
-    X, y = rfptest.datasets.model_3(700, rng=0)
-    options = {"test_size": 100, "rng": 0, "n_jobs": 1}
-    runs = [
-        partial(rfptest.importance, X, y, **options),
-        partial(rfptest.feature_test, X, y, 1, **options),
-    ]
-    every, one = side_by_side(runs, 9)
-    rows = [
-        [
-            "`importance` on Model 3's 500 features; one `feature_test`",
-            every,
-            one,
-            f"{every / one:.0f}x its time",
-        ]
-    ]
-
+    rows = []
     X, y = friedman(1_000_000, 50, 0)
     runs = [
         partial(rfptest.feature_test, X, y, 0, n_jobs=2),

@@ -1,5 +1,6 @@
 """`analyze`, as its user meets it."""
 
+import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,7 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import datasets
-from support import fewest_rejections, messy, most_rejections, same_numbers, shared_file, simple
+from support import (
+    ROOT,
+    fewest_rejections,
+    messy,
+    most_rejections,
+    same_numbers,
+    shared_file,
+    simple,
+)
 
 import rfptest
 from rfptest.command.main import main
@@ -170,3 +179,10 @@ def test_a_table_that_finds_nothing_says_why(method):
     options = {"method": method, "muting": "conditional", "rng": 0}
     assert "rfptest.analyze" in str(rfptest.importance(twins, y, **options))
     assert "analyze" not in str(rfptest.importance(twins, y[::-1], **options))
+
+
+def test_a_saved_analysis_opens_whole_and_gives_its_page(tmp_path):
+    path = ROOT / "tests" / "saved" / "analysis-1.json"
+    analysis = rfptest.load(path)
+    assert json.loads(path.read_text()).items() <= analysis.to_dict().items()
+    assert "rises with dose" in analysis.report(tmp_path / "report.html").read_text()
