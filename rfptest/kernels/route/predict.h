@@ -96,7 +96,7 @@ KERNEL RFP_INLINED int F(begin_group)(const rfp_prepared *prepared, const rfp_ba
 #endif
     const uint32_t *codes = batch->codes + group->start / RFP_TILE * batch->stride;
     unsigned unsure = 0;
-    for (uint32_t i = 0; i < group->count; i += LANES)
+    for (uint32_t i = 0; i < ((group->count + 7) & ~7); i += LANES) /* The walk takes rows by eights. */
         unsure |= F(pass_top)(&prepared->top, codes + i / RFP_TILE * batch->stride + i % RFP_TILE, group->at + i);
     return prepared->top.ends && !unsure;
 #else
