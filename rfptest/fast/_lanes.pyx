@@ -41,7 +41,7 @@ cdef class LaneSplitter:
         self.job.lows = <int32_t*>space.allocate(n_lanes, 4)
         self.job.highs = <int32_t*>space.allocate(n_lanes, 4)
         self.limits = <int32_t*>space.zeros(n_columns, 4)
-        self.copies = <int32_t*>space.allocate(window * room + PAD, 4)
+        self.copies = <int32_t*>space.allocate(window * (room + LANES) + PAD, 4)
         self.responses = <int32_t*>space.allocate(window * room + PAD, 4)
         self.offsets = <uint32_t*>space.zeros(window * room + PAD, 4)
         self.active = <Search**>space.zeros(window, sizeof(Search*))
@@ -80,7 +80,7 @@ cdef class LaneSplitter:
         self.job.room = room
         for i in range(count):
             search = active[n_active] = searches + i
-            search.node.copy = self.copies + i * room
+            search.node.copy = self.copies + i * ((room + LANES - 1) & -LANES)  # whole vectors
             search.node.response = self.responses + i * room
             search.node.offsets = self.offsets + i * room
             if search.wanted:
