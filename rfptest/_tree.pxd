@@ -32,6 +32,7 @@ cdef class Grower:
     cdef int grow_tree(self, Pending* stack, Search* search) except -1 nogil
     cdef int plant(self, Py_ssize_t index, int32_t tree, Pending* root) except -1 nogil
     cdef void start_search(self, const Pending* node, Search* search) noexcept nogil
+    cdef int32_t min_leaf(self, int32_t size) noexcept nogil
     cdef int try_candidates(self, Search* search) except -1 nogil
     cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil
     cdef void make_leaf(self, const Pending* leaf) noexcept nogil

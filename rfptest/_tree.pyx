@@ -92,12 +92,7 @@ cdef class Grower:
         cdef double uniform = <int64_t>(node.seed >> 11) * 2.0 ** -53
         search.wanted = 1 if uniform < self.rules.random_split_prob else self.rules.mtry
 
-        # Condition (ii): each child gets a share of the rows. The slack keeps 0.07 x 100 at 7.
-        cdef int32_t min_leaf = self.rules.min_leaf_size
-        cdef double share = self.rules.min_leaf_fraction * node.size - 1e-9
-        if share > min_leaf:
-            min_leaf = <int32_t>ceil(share)
-
+        cdef int32_t min_leaf = self.min_leaf(node.size)
         if (
             min_leaf > node.size >> 1
             or node.size < self.rules.min_split_size
@@ -111,6 +106,11 @@ cdef class Grower:
         if search.wanted and (search.allowed != sample.allowed or search.n_allowed != sample.n_allowed):
             memcpy(search.drawn, sample.allowed, 4 * <size_t>sample.n_allowed)
             search.allowed, search.n_allowed = sample.allowed, sample.n_allowed
+
+    cdef int32_t min_leaf(self, int32_t size) noexcept nogil:
+        # Condition (ii): each child gets a share of the rows. The slack keeps 0.07 x 100 at 7.
+        cdef double share = self.rules.min_leaf_fraction * size - 1e-9
+        return <int32_t>ceil(share) if share > self.rules.min_leaf_size else self.rules.min_leaf_size
 
     cdef int try_candidates(self, Search* search) except -1 nogil:
         # Draw columns without replacement. One that allows no cut, such as a constant, does

@@ -88,7 +88,7 @@ def same_numbers(first, second):
 @contextmanager
 def plain_cart():
     """Grow trees by `_tree.pyx` alone, with no batch and no vector kernel."""
-    with mock.patch.object(grow, "make_grower", Grower):
+    with mock.patch.object(grow, "batch_grower", Grower):
         before = _paths.active_path()
         _paths.use_path("portable")
         try:

@@ -1,8 +1,8 @@
-"""A quick way with levels that are small whole numbers, as most numeric codes are."""
+"""Quick ways to number a column's levels. Most numeric codes are small whole numbers."""
 
 from cpython.buffer cimport PyBUF_STRIDED_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN
-from libc.stdint cimport uint16_t
+from libc.stdint cimport int32_t, uint16_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -98,3 +98,15 @@ def place_among(array, tuple levels, float unseen):
             return None
         places[<int>value] = place
     return look_up(read_codes(array, seen), places)
+
+
+def number_cells(cells):
+    """Return the distinct cells, in order of appearance, and each cell's place among them."""
+    cdef list listed = list(cells)
+    cdef dict seen = {}
+    codes = np.empty(len(listed), np.int32)
+    cdef int32_t[::1] out = codes
+    cdef Py_ssize_t i
+    for i, cell in enumerate(listed):
+        out[i] = seen.setdefault(cell, len(seen))
+    return list(seen), codes

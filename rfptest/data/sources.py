@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rfptest.data._codes import number_cells
 from rfptest.support.arrays import Flags, Indices
 from rfptest.support.limits import check_memory
 
@@ -198,9 +199,8 @@ def _from_narwhals(series: Any) -> Source:
 
 def code_cells(cells: Iterable[Any]) -> Coded:
     """Number a column's distinct cells in order of appearance."""
-    seen: dict[Any, int] = {}
     try:
-        codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int32)
+        seen, codes = number_cells(cells)
     except TypeError as error:
         raise TypeError(
             f"each cell argument must be a string, a number or a date, not a collection ({error})"

@@ -11,11 +11,12 @@ from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of
 from rfptest.fast._lanes cimport LaneSplitter
 from rfptest.fast._screen cimport flag_changes, substitute_gains
+from rfptest.fast._sorted cimport SortingSplitter
 from rfptest.fast._stacks cimport Stacks, push, push_pending
 from rfptest.fast._thresholds cimport note_threshold, set_thresholds
 from rfptest.kernels._paths cimport (
-    BY_BIN, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS, SMALL_MTRY, Cut,
-    Growth, Pending, Tree,
+    BY_BIN, CLASS_WORDS, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS,
+    SMALL_MTRY, TILE, Cut, Growth, Pending, Tree,
 )
 from rfptest.support._random cimport quick_below, shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
@@ -41,6 +42,7 @@ cdef class BatchGrower(Grower):
     """A grower of `n_at_once` trees at a time."""
 
     cdef LaneSplitter lanes
+    cdef SortingSplitter sorter  # None for one output and no weights
     cdef Stacks stacks
     cdef Growth growth
     cdef Py_ssize_t window, first_tree
@@ -53,16 +55,21 @@ cdef class BatchGrower(Grower):
         cdef Ranks ranks = self.samples.ranks
         cdef Py_ssize_t index, n_rows = n_at_once * self.samples.capacity
         self.growth.rules, self.growth.capacity = self.rules, self.samples.capacity
-        self.growth.rows = self.samples.rows
+        self.growth.rows, self.growth.n_rows = self.samples.rows, n_rows
         self.growth.nodes, self.growth.exact = self.writer.nodes, self.writer.exact
         for index in range(N_NOTES):
             self.growth.notes[index] = <int32_t*>self.space.allocate(n_rows + PAD, 4)
         cdef bint fits_lanes = ranks.capacity * ranks.stride < 1LL << 31  # as offsets
         self.stacks = Stacks()
-        self.stacks.lay_out(&self.growth, n_rows, plan.single_unweighted and fits_lanes)
+        self.stacks.lay_out(&self.growth, n_rows, fits_lanes)
         self.window = max(1, min(MAX_WINDOW, 256 // self.rules.mtry, 65536 // ranks.n_columns))
         self.searches = self.make_searches(self.window)
         self.lanes = LaneSplitter(self.splitter, self.window)
+        if not plan.single_unweighted:
+            self.sorter = SortingSplitter(self.splitter, plan.weights is None and plan.has_classes)
+            self.growth.weights, self.growth.classes = self.samples.weights, self.sorter.classes
+        for index in range(LEVEL_ROWS + 1):
+            self.growth.min_leaves[index] = self.min_leaf(index)
 
     def screen(self, const int32_t[::1] substitutes not None, uint8_t[:, ::1] needs_regrow not None):
         """From now on, flag `needs_regrow[tree, column]` as trees grow. That takes shared ranks.
@@ -90,6 +97,8 @@ cdef class BatchGrower(Grower):
                 for index in range(count):
                     self.plant(first + index, index, self.parents)
                     push_pending(&self.growth, self.parents[0])
+                    if self.sorter is not None:
+                        self.sorter.read_classes(rows_of(self.samples, self.parents), self.parents.size)
                 self.lanes.read_ranks()
                 self.split_all(self.fits_small_node_kernel(count))
                 set_thresholds(&self.growth, self.samples)
@@ -110,54 +119,61 @@ cdef class BatchGrower(Grower):
     cdef bint fits_small_node_kernel(self, Py_ssize_t count) noexcept nogil:
         # If the batch does, this also tells the kernel of its columns.
         cdef const Subsample* samples = self.samples.items
-        cdef Py_ssize_t index, n_columns = self.samples.columns.n_columns
+        cdef Py_ssize_t index, n_unfit = 0, n_columns = self.samples.columns.n_columns
+        cdef int32_t column
         if (
             self.splitter.kernels.split_small_nodes == NULL
             or self.lanes.substitutes != NULL
             or max(n_columns, samples.n_allowed) > SMALL_COLUMNS
             or self.rules.mtry > SMALL_MTRY
-            or self.lanes.least_limit < LEVEL_ROWS
+            or self.samples.n_outputs > (1 if self.growth.classes == NULL else 4 * CLASS_WORDS)
         ):
             return False
         for index in range(count):
             if self.samples.set_of[self.first_tree + index] != self.samples.set_of[self.first_tree]:
                 return False
-        self.growth.n_allowed = samples.n_allowed
+        self.growth.n_allowed, self.growth.unfit = samples.n_allowed, 0
         for index in range(samples.n_allowed):
-            self.growth.allowed[index] = samples.allowed[index]
-        for index in range(n_columns):
-            self.growth.labels[index] = self.writer.labels[index]
-        return True
+            self.growth.allowed[index] = column = samples.allowed[index]
+            self.growth.tiles[column] = self.writer.labels[column] * TILE
+            if self.lanes.limits[column] < (LEVEL_ROWS if self.sorter is None else LANE_ROWS):
+                self.growth.unfit |= <uint64_t>1 << column
+                n_unfit += 1
+        return n_unfit * self.rules.mtry <= samples.n_allowed  # Else most nodes would be left undone.
 
     cdef int split_all(self, bint small_node_kernel) except -1 nogil:
         cdef int stack
         for stack in range(self.stacks.last, LEAVES, -1):
             while self.growth.tops[stack] > self.stacks.bottoms[stack]:
-                if self.stacks.ceilings[stack] > self.lanes.largest:
-                    self.split_one(stack)
-                elif small_node_kernel and self.stacks.ceilings[stack] <= LEVEL_ROWS:
+                if small_node_kernel and self.stacks.ceilings[stack] <= LEVEL_ROWS:
                     self.split_small_nodes(stack)
+                elif self.stacks.ceilings[stack] > self.lanes.largest:
+                    self.stacks.pop(stack, 1, self.parents, 0)
+                    self.split_one(self.parents)
                 elif stack == PAIRS:
                     self.split_pairs()
                 else:
                     self.split_window(stack)
         return 0
 
-    cdef int split_one(self, int stack) except -1 nogil:
+    cdef int split_one(self, const Pending* node) except -1 nogil:
         cdef Search* search = self.searches
         cdef int32_t turn, substitute
-        self.stacks.pop(stack, 1, self.parents, 0)
-        self.start_search(self.parents, search)
-        self.try_candidates(search)
+        self.start_search(node, search)
+        if self.sorter is None or self.lanes.substitutes != NULL or node.size > self.sorter.largest:
+            self.try_candidates(search)
+        else:
+            self.sorter.search(search)
         for turn in range(search.turns if self.lanes.substitutes != NULL else 0):
             substitute = self.substitutes[search.drawn[turn]]
             if substitute >= 0:
                 substitute_gains(search)[turn] = self.splitter.best_cut(&search.node, substitute).gain
                 poll_interrupt(self.space, search.node.size * (self.samples.n_outputs + 2))
-        return self.apply(self.parents, search)
+        return self.apply(node, search)
 
     cdef int split_small_nodes(self, int stack) except -1 nogil:
-        cdef Py_ssize_t index, n_undone = 0, count = self.stacks.pop(stack, LANES, self.parents, 0)
+        cdef Py_ssize_t index, n_undone = 0
+        cdef Py_ssize_t count = self.stacks.pop(stack, self.splitter.kernels.lanes, self.parents, 0)
         cdef unsigned undone = self.splitter.kernels.split_small_nodes(
             &self.lanes.job, &self.growth, self.parents, count
         )
@@ -165,9 +181,12 @@ cdef class BatchGrower(Grower):
             self.parents[n_undone] = self.parents[index]
             n_undone += undone >> index & 1
         while n_undone:
-            count = min(n_undone, self.window)
+            count = min(n_undone, self.window if self.sorter is None else 1)
             n_undone -= count
-            self.split_many(self.parents + n_undone, count)
+            if self.sorter is None:
+                self.split_many(self.parents + n_undone, count)
+            else:
+                self.split_one(self.parents + n_undone)
         count = LANES * self.stacks.ceilings[stack]
         return poll_interrupt(self.space, 4 * count * (self.rules.mtry + 8))
 

@@ -33,8 +33,7 @@ cdef class LaneSplitter:
         self.job.n_columns, self.job.y = n_columns, splitter.samples.y
         self.job.traits = self.traits = <int32_t*>space.zeros(n_columns + SMALL_COLUMNS, 4)
         self.job.scratch = <double*>space.allocate(room, 8)
-        cdef Py_ssize_t n_vectors = max(2 * room, 12 * min(room, LEVEL_ROWS + 1))
-        self.job.items = <uint32_t*>space.allocate(n_vectors * LANES, 4)
+        self.job.items = <uint32_t*>space.allocate(2 * room * LANES, 4)
         self.job.columns = <int32_t*>space.zeros(n_lanes, 4)
         self.job.gains = <int32_t*>space.allocate(n_lanes, 4)
         self.job.counts = <int32_t*>space.allocate(n_lanes, 4)
@@ -70,6 +69,7 @@ cdef class LaneSplitter:
         self.largest = LEVEL_ROWS
         if self.kernels.lanes and 2 * n_limited <= self.job.n_columns:
             self.largest = LANE_ROWS
+        self.largest *= self.splitter.single_unweighted
 
     cdef int search(self, Search* searches, Py_ssize_t count, int32_t size) except -1 nogil:
         cdef Search** active = self.active

@@ -1,6 +1,4 @@
-from rfptest._tree import Grower
-from rfptest.engine._ranks import Ranks
-from rfptest.engine.plan import Plan
+from rfptest._split import Splitter
 
-class SortedGrower(Grower):
-    def __init__(self, plan: Plan, shared: Ranks | None) -> None: ...
+class SortingSplitter:
+    def __init__(self, splitter: Splitter, by_class: bool) -> None: ...

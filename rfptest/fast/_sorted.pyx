@@ -1,20 +1,15 @@
-"""Grows the trees of `_tree.pyx` that have weights or several outputs, by sorting.
+"""Searches one node that has weights or several outputs, by sorting.
 
 A node's candidate columns are sorted together, one in each vector lane, and each is then scanned
 row by row. The gains are those of `_split.pyx`, which still takes large nodes and levels.
 """
 
 cimport cython
-from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint16_t, uint32_t
+from libc.stdint cimport UINT32_MAX, uint16_t
 from libc.string cimport memcpy, memset
 
-from rfptest._tree cimport Grower, Search, make_children, threshold_between
-from rfptest.engine._nodes cimport write_split, write_threshold
 from rfptest.engine._ranks cimport NARROW_RANKS, Ranks
-from rfptest.engine._subsamples cimport rows_of, value_at
-from rfptest.kernels._paths cimport (
-    BY_BIN, BY_RANK, BY_SHIFTED_RANK, LANES, PAD, Cut, NodeRows, Pending,
-)
+from rfptest.kernels._paths cimport BY_RANK, BY_SHIFTED_RANK, LANES, PAD
 from rfptest.support._random cimport shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 
@@ -26,26 +21,14 @@ cdef int64_t GAIN_EXPONENT = 60LL << 52
 
 
 @cython.final
-cdef class SortedGrower(Grower):
+cdef class SortingSplitter:
     """An item is a 16-bit rank above 16 bits of the row's class, or else of its place in the node."""
 
-    cdef bint by_class     # The outputs are indicators of classes, and there are no weights.
-    cdef bint is_open      # Whether the splitter has the node's terms.
-    cdef Py_ssize_t width  # the lanes in a vector
-    cdef int32_t largest   # node that is sorted
-    cdef uint32_t* items
-    cdef uint32_t* turned  # One lane's items, with the missing ones last.
-    cdef uint32_t* offsets
-    cdef int32_t* copy
-    cdef int32_t* tags
-    # For each class, its rows in the node and to the left of a cut:
-    cdef int32_t* totals
-    cdef int32_t* lefts
-    cdef int64_t total_squares
-
-    def __cinit__(self, plan, Ranks shared):
+    def __cinit__(self, Splitter splitter not None, bint by_class):
+        self.splitter, self.samples, self.space = splitter, splitter.samples, Workspace()
         cdef Py_ssize_t room = 2 * min(self.samples.capacity, <int>SORTED_ROWS) + PAD
-        self.by_class = plan.weights is None and plan.has_classes
+        if by_class:
+            self.classes = <int32_t*>self.space.zeros(self.samples.ranks.capacity, 4)
         self.width = self.splitter.kernels.lanes or LANES
         cdef Ranks ranks = self.samples.ranks
         self.largest = 0 if ranks.capacity * ranks.stride >> 31 else SORTED_ROWS  # for the offsets
@@ -57,13 +40,21 @@ cdef class SortedGrower(Grower):
         self.totals = <int32_t*>self.space.zeros(2 * self.samples.n_outputs, 4)
         self.lefts = self.totals + self.samples.n_outputs
 
-    cdef int try_candidates(self, Search* search) except -1 nogil:
+    cdef void read_classes(self, const int32_t* rows, Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t i, output, n_outputs = self.samples.n_outputs
+        cdef const double* y
+        cdef double label
+        for i in range(size if self.classes != NULL else 0):
+            y, label = self.samples.y + rows[i] * n_outputs, 0
+            for output in range(1, n_outputs):
+                label += output * y[output]
+            self.classes[rows[i]] = <int32_t>label
+
+    cdef int search(self, Search* search) except -1 nogil:
         cdef Py_ssize_t lane, n_lanes, turn, first
         cdef int32_t column
         cdef Cut cut
-        if search.node.size > self.largest:
-            return Grower.try_candidates(self, search)
-        if not search.wanted or not self.open(&search.node):
+        if not search.wanted or not open_node(self, &search.node):
             return 0
         if search.node.size == 2:  # There is one cut, so the first column that allows it wins.
             search.wanted = 1
@@ -72,16 +63,16 @@ cdef class SortedGrower(Grower):
             search.turns = min(first + min(search.wanted, self.width), search.n_allowed)
             for turn in range(first, search.turns):
                 column = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
-                if self.fits_lane(column):
-                    self.fill(&search.node, column, n_lanes)
+                if fits_lane(self, column):
+                    fill(self, &search.node, column, n_lanes)
                     n_lanes += 1
             if n_lanes:
-                self.sort(search.node.size)
+                sort(self, search.node.size)
             lane = 0
             for turn in range(first, search.turns):
                 column = search.drawn[turn]
-                if self.fits_lane(column):
-                    cut = self.best_cut(&search.node, self.items + lane)
+                if fits_lane(self, column):
+                    cut = best_cut(self, &search.node, self.items + lane)
                     lane += 1
                 else:
                     self.is_open = self.is_open or self.splitter.open(&search.node)
@@ -92,156 +83,149 @@ cdef class SortedGrower(Grower):
             poll_interrupt(self.space, LANES * (search.node.size + 4) * self.samples.n_outputs)
         return 0
 
-    cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil:
-        cdef int32_t nearest[2]
-        cdef int32_t column = search.column
-        if search.best.form == BY_BIN:
-            return Grower.split(self, node, search, children)
-        self.splitter.kernels.partition(
-            &search.node, self.samples.ranks.narrow + column, &search.best,
-            rows_of(self.samples, node), nearest,
-        )
-        write_split(self.writer, node, column, &search.best)
-        write_threshold(self.writer, node, threshold_between(
-            value_at(self.samples, column, nearest[0]), value_at(self.samples, column, nearest[1])
-        ))
-        make_children(node, search.best.n_left, False, children)
-        return 0
 
-    cdef inline bint fits_lane(self, int32_t column) noexcept nogil:
-        return (
-            not self.samples.columns.items[column].n_levels
-            and self.samples.ranks.n_ranks[column] <= NARROW_RANKS
-        )
+cdef inline bint fits_lane(SortingSplitter self, int32_t column) noexcept nogil:
+    return (
+        not self.samples.columns.items[column].n_levels
+        and self.samples.ranks.n_ranks[column] <= NARROW_RANKS
+    )
 
-    cdef inline bint open(self, NodeRows* node) noexcept nogil:
-        # False if the node's responses are all equal.
-        cdef Py_ssize_t i, output, size = node.size, n_outputs = self.samples.n_outputs
-        cdef uint32_t stride = self.samples.ranks.stride
-        cdef const double* y
-        cdef int32_t label
-        for i in range(size):
-            self.copy[i], self.offsets[i], self.tags[i] = node.rows[i], node.rows[i] * stride, i
-        node.rows, node.offsets, self.is_open = self.copy, self.offsets, not self.by_class
-        if self.is_open:
-            return self.splitter.open(node)
-        memset(self.totals, 0, 4 * n_outputs)
-        self.total_squares = 0
-        for i in range(size):
-            y, label = self.samples.y + node.rows[i] * n_outputs, 0
-            for output in range(1, n_outputs):
-                label += output * <int32_t>y[output]
-            self.tags[i] = label
-            self.total_squares += 2 * self.totals[label] + 1
-            self.totals[label] += 1
-        return self.total_squares < size * size
 
-    cdef inline void fill(self, const NodeRows* node, int32_t column, Py_ssize_t lane) noexcept nogil:
-        cdef const uint16_t* ranks = self.samples.ranks.narrow + column
-        cdef const uint32_t* offsets = self.offsets
-        cdef const int32_t* tags = self.tags
-        cdef uint32_t* items = self.items + lane
-        cdef Py_ssize_t i, width = self.width
-        for i in range(node.size):
-            items[i * width] = <uint32_t>ranks[offsets[i]] << 16 | tags[i]
+cdef inline bint open_node(SortingSplitter self, NodeRows* node) noexcept nogil:
+    # False if the node's responses are all equal.
+    cdef Py_ssize_t i, size = node.size, n_outputs = self.samples.n_outputs
+    cdef uint32_t stride = self.samples.ranks.stride
+    cdef int32_t label
+    for i in range(size):
+        self.copy[i], self.offsets[i], self.tags[i] = node.rows[i], node.rows[i] * stride, i
+    node.rows, node.offsets, self.is_open = self.copy, self.offsets, self.classes == NULL
+    if self.is_open:
+        return self.splitter.open(node)
+    memset(self.totals, 0, 4 * n_outputs)
+    self.total_squares = 0
+    for i in range(size):
+        self.tags[i] = label = self.classes[node.rows[i]]
+        self.total_squares += 2 * self.totals[label] + 1
+        self.totals[label] += 1
+    return self.total_squares < size * size
 
-    cdef inline void sort(self, Py_ssize_t size) noexcept nogil:
-        cdef Py_ssize_t i, room = 4 if size <= 4 else (size + 7) & ~7
-        for i in range(size * self.width, room * self.width):
-            self.items[i] = UINT32_MAX
-        self.splitter.kernels.sort(self.items, room)
 
-    cdef inline Cut best_cut(self, const NodeRows* node, const uint32_t* items) noexcept nogil:
-        # Missing values, whose rank is 0, come first, and then last.
-        cdef Cut other, cut = self.scan(node, items, self.width)
-        cdef Py_ssize_t i, n_missing = 0, size = node.size
-        while n_missing < size and not items[n_missing * self.width] >> 16:
-            n_missing += 1
-        if not 0 < n_missing < size:
-            return cut
-        for i in range(size):
-            self.turned[i - n_missing + size * (i < n_missing)] = items[i * self.width] - 65536U
-        other = self.scan(node, self.turned, 1)
-        other.form = BY_SHIFTED_RANK
-        return other if other.gain > cut.gain else cut
+cdef inline void fill(
+    SortingSplitter self, const NodeRows* node, int32_t column, Py_ssize_t lane
+) noexcept nogil:
+    cdef const uint16_t* ranks = self.samples.ranks.narrow + column
+    cdef const uint32_t* offsets = self.offsets
+    cdef const int32_t* tags = self.tags
+    cdef uint32_t* items = self.items + lane
+    cdef Py_ssize_t i, width = self.width
+    for i in range(node.size):
+        items[i * width] = <uint32_t>ranks[offsets[i]] << 16 | tags[i]
 
-    cdef inline Cut scan(
-        self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
-    ) noexcept nogil:
-        cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_RANK, low=0, high=0)
-        if items[0] >> 16 == items[(node.size - 1) * step] >> 16:
-            return cut
-        if self.by_class:
-            self.scan_classes(node, items, step, &cut)
-        elif self.splitter.width == 3:
-            self.scan_one_output(node, items, step, &cut)
-        else:
-            self.scan_outputs(node, items, step, &cut)
-        if cut.gain >= 0:
-            cut.low, cut.high = items[(cut.n_left - 1) * step] >> 16, items[cut.n_left * step] >> 16
+
+cdef inline void sort(SortingSplitter self, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i, room = 4 if size <= 4 else (size + 7) & ~7
+    for i in range(size * self.width, room * self.width):
+        self.items[i] = UINT32_MAX
+    self.splitter.kernels.sort(self.items, room)
+
+
+cdef inline Cut best_cut(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items
+) noexcept nogil:
+    # Missing values, whose rank is 0, come first, and then last.
+    cdef Cut other, cut = scan(self, node, items, self.width)
+    cdef Py_ssize_t i, n_missing = 0, size = node.size
+    while n_missing < size and not items[n_missing * self.width] >> 16:
+        n_missing += 1
+    if not 0 < n_missing < size:
         return cut
+    for i in range(size):
+        self.turned[i - n_missing + size * (i < n_missing)] = items[i * self.width] - 65536U
+    other = scan(self, node, self.turned, 1)
+    other.form = BY_SHIFTED_RANK
+    return other if other.gain > cut.gain else cut
 
-    cdef inline void scan_classes(
-        self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
-    ) noexcept nogil:
-        # With l of a class's t rows among the k on the left, its gap is l n - t k. Two running sums
-        # give the sum of the squared gaps, however many classes there are.
-        cdef int64_t count, n = node.size, squares = 0, products = 0, total = self.total_squares
-        cdef int32_t* lefts = self.lefts
-        cdef const int32_t* totals = self.totals
-        cdef uint32_t label
-        cdef Best best = Best(-1, 0)
-        memset(lefts, 0, 4 * self.samples.n_outputs)
-        for count in range(1, n - node.min_leaf + 1):
-            label = items[0] & 65535
-            squares, products = squares + 2 * lefts[label] + 1, products + totals[label]
-            lefts[label] += 1
-            consider(
-                &best, node, count, items[0], items[step],
-                <double>(n * (n * squares - 2 * count * products) + count * count * total)
-                / <double>(count * (n - count)),
-            )
-            items += step
-        out.gain, out.n_left = best.gain + GAIN_EXPONENT * (best.gain > 0), best.count
 
-    cdef inline void scan_one_output(
-        self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
-    ) noexcept nogil:
-        cdef Py_ssize_t count, stride = self.samples.n_outputs + 2
-        cdef double weight = 0, total = 0, gap, gain
-        cdef double whole_weight = self.splitter.totals[1], whole_total = self.splitter.totals[2]
-        cdef const double* terms
-        cdef Best best = Best(-1, 0)
-        for count in range(1, node.size - node.min_leaf + 1):
-            terms = self.splitter.terms + (items[0] & 65535) * stride
-            weight, total = weight + terms[1], total + terms[2]
-            gap = total * (whole_weight - weight) - (whole_total - total) * weight
-            gain = gap * gap / (weight * (whole_weight - weight))
-            consider(&best, node, count, items[0], items[step], gain)
-            items += step
-        out.gain, out.n_left = best.gain, best.count
+cdef inline Cut scan(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
+) noexcept nogil:
+    cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_RANK, low=0, high=0)
+    if items[0] >> 16 == items[(node.size - 1) * step] >> 16:
+        return cut
+    if self.classes != NULL:
+        scan_classes(self, node, items, step, &cut)
+    elif self.splitter.width == 3:
+        scan_one_output(self, node, items, step, &cut)
+    else:
+        scan_outputs(self, node, items, step, &cut)
+    if cut.gain >= 0:
+        cut.low, cut.high = items[(cut.n_left - 1) * step] >> 16, items[cut.n_left * step] >> 16
+    return cut
 
-    cdef inline void scan_outputs(
-        self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
-    ) noexcept nogil:
-        cdef Py_ssize_t count, term, width = self.splitter.width, stride = self.samples.n_outputs + 2
-        cdef const double* totals = self.splitter.totals
-        cdef double* left = self.splitter.totals + stride
-        cdef double weight = 0, right, gap, squares
-        cdef const double* terms
-        cdef Best best = Best(-1, 0)
-        memset(left, 0, 8 * width)
-        for count in range(1, node.size - node.min_leaf + 1):
-            terms = self.splitter.terms + (items[0] & 65535) * stride
-            weight += terms[1]
-            right, squares = totals[1] - weight, 0
-            for term in range(2, width):
-                left[term] += terms[term]
-                gap = left[term] * right - (totals[term] - left[term]) * weight
-                squares += gap * gap
-            consider(&best, node, count, items[0], items[step], squares / (weight * right))
-            items += step
-        out.gain, out.n_left = best.gain, best.count
+
+cdef inline void scan_classes(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+) noexcept nogil:
+    # With l of a class's t rows among the k on the left, its gap is l n - t k. Two running sums
+    # give the sum of the squared gaps, however many classes there are.
+    cdef int64_t count, n = node.size, squares = 0, products = 0, total = self.total_squares
+    cdef int32_t* lefts = self.lefts
+    cdef const int32_t* totals = self.totals
+    cdef uint32_t label
+    cdef Best best = Best(-1, 0)
+    memset(lefts, 0, 4 * self.samples.n_outputs)
+    for count in range(1, n - node.min_leaf + 1):
+        label = items[0] & 65535
+        squares, products = squares + 2 * lefts[label] + 1, products + totals[label]
+        lefts[label] += 1
+        consider(
+            &best, node, count, items[0], items[step],
+            <double>(n * (n * squares - 2 * count * products) + count * count * total)
+            / <double>(count * (n - count)),
+        )
+        items += step
+    out.gain, out.n_left = best.gain + GAIN_EXPONENT * (best.gain > 0), best.count
+
+
+cdef inline void scan_one_output(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+) noexcept nogil:
+    cdef Py_ssize_t count, stride = self.samples.n_outputs + 2
+    cdef double weight = 0, total = 0, gap, gain
+    cdef double whole_weight = self.splitter.totals[1], whole_total = self.splitter.totals[2]
+    cdef const double* terms
+    cdef Best best = Best(-1, 0)
+    for count in range(1, node.size - node.min_leaf + 1):
+        terms = self.splitter.terms + (items[0] & 65535) * stride
+        weight, total = weight + terms[1], total + terms[2]
+        gap = total * (whole_weight - weight) - (whole_total - total) * weight
+        gain = gap * gap / (weight * (whole_weight - weight))
+        consider(&best, node, count, items[0], items[step], gain)
+        items += step
+    out.gain, out.n_left = best.gain, best.count
+
+
+cdef inline void scan_outputs(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+) noexcept nogil:
+    cdef Py_ssize_t count, term, width = self.splitter.width, stride = self.samples.n_outputs + 2
+    cdef const double* totals = self.splitter.totals
+    cdef double* left = self.splitter.totals + stride
+    cdef double weight = 0, right, gap, squares
+    cdef const double* terms
+    cdef Best best = Best(-1, 0)
+    memset(left, 0, 8 * width)
+    for count in range(1, node.size - node.min_leaf + 1):
+        terms = self.splitter.terms + (items[0] & 65535) * stride
+        weight += terms[1]
+        right, squares = totals[1] - weight, 0
+        for term in range(2, width):
+            left[term] += terms[term]
+            gap = left[term] * right - (totals[term] - left[term]) * weight
+            squares += gap * gap
+        consider(&best, node, count, items[0], items[step], squares / (weight * right))
+        items += step
+    out.gain, out.n_left = best.gain, best.count
 
 
 cdef struct Best:

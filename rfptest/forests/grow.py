@@ -11,7 +11,6 @@ from rfptest.engine._ranks import Ranks
 from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan
 from rfptest.fast._batch import BatchGrower, batch_grower
-from rfptest.fast._sorted import SortedGrower
 from rfptest.support.arrays import Flags
 from rfptest.support.threads import spans, thread_map
 
@@ -39,11 +38,6 @@ def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int
     return drawn_rows >= n_rows and (cells <= _CACHED_CELLS or dense)
 
 
-def make_grower(plan: Plan, ranks: Ranks | None) -> Grower:
-    """Either gives the trees of the plain `Grower`, sooner."""
-    return batch_grower(plan, ranks) if plan.single_unweighted else SortedGrower(plan, ranks)
-
-
 def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None) -> Trees:
     """Grow the plan's trees. `ranks`, if given, are those of `plan.columns`."""
     columns = plan.columns
@@ -53,7 +47,7 @@ def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None) -> Trees:
         columns.n_rows, columns.n_columns, plan.largest_sample, plan.drawn_rows
     ):
         ranks = rank_table(columns, n_jobs)
-    return _on_threads(plan, n_jobs, lambda: make_grower(plan, ranks))
+    return _on_threads(plan, n_jobs, lambda: batch_grower(plan, ranks))
 
 
 def screen(plan: Plan, n_jobs: int, ranks: Ranks) -> tuple[Trees, Flags]:

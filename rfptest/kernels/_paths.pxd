@@ -80,6 +80,7 @@ cdef extern from "rfptest/kernels/path.h" nogil:
         N_NOTES "RFP_N_NOTES"
         SMALL_COLUMNS "RFP_SMALL_COLUMNS"
         SMALL_MTRY "RFP_SMALL_MTRY"
+        CLASS_WORDS "RFP_CLASS_WORDS"
     const double MIN_RANGE "RFP_MIN_RANGE"
     const double ROUNDING "RFP_ROUNDING"
 
@@ -146,6 +147,7 @@ cdef extern from "rfptest/kernels/path.h" nogil:
     ctypedef struct Growth "rfp_growth":
         Rules rules
         int32_t capacity
+        int32_t n_rows
         int32_t* rows
         Node* nodes
         int64_t* exact
@@ -153,9 +155,13 @@ cdef extern from "rfptest/kernels/path.h" nogil:
         const uint8_t* stack_of
         int32_t* notes[N_NOTES]
         int64_t n_notes
+        const double* weights
+        const int32_t* classes
+        uint64_t unfit
         int32_t n_allowed
-        uint16_t allowed[SMALL_COLUMNS]
-        uint16_t labels[SMALL_COLUMNS]
+        int32_t allowed[SMALL_COLUMNS]
+        int32_t tiles[SMALL_COLUMNS]
+        int32_t min_leaves[LEVEL_ROWS + 1]
 
     ctypedef struct Step "rfp_step":
         pass

@@ -8,7 +8,7 @@
         rfp_partition_##path, rfp_compact_##path, rfp_prepare_tree_##path, rfp_predict_##path
 #define RFP_VECTOR_PATH(path, lanes)                                                         \
     RFP_PATH(path), lanes, rfp_open_node_##path, rfp_scan_##path, rfp_read_lanes_##path,     \
-        rfp_order_lanes_##path, rfp_store_ranks_##path
+        rfp_order_lanes_##path, rfp_store_ranks_##path, rfp_split_small_nodes_##path
 
 #define F(name) rfp_##name##_plain
 #define KERNEL static inline
@@ -40,7 +40,7 @@
 static const rfp_kernels rfp_paths[] = {
     {RFP_PATH(plain)},
     {RFP_VECTOR_PATH(avx2, 8)},
-    {RFP_VECTOR_PATH(avx512, 16), rfp_split_small_nodes_avx512, rfp_shorten_codes_avx512},
+    {RFP_VECTOR_PATH(avx512, 16), rfp_shorten_codes_avx512},
 };
 
 static int rfp_best_path(void) {

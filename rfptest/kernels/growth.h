@@ -8,6 +8,7 @@
 #define RFP_GROWTH_H
 
 #include "tree.h"
+#include "types.h"
 
 typedef struct {
     int32_t mtry;
@@ -28,6 +29,7 @@ typedef struct {
     int32_t child; /* the place of its left child, if it gets one */
     int32_t depth;
 } rfp_pending;
+enum { RFP_SEED_LOW, RFP_SEED_HIGH, RFP_TREE, RFP_START, RFP_SIZE, RFP_PLACE, RFP_CHILD, RFP_DEPTH }; /* its words */
 
 /* Nodes wait in a stack for their size. The first is for those that stay leaves. */
 enum { RFP_LEAVES, RFP_PAIRS, RFP_N_STACKS = 65 };
@@ -36,13 +38,14 @@ enum { RFP_LEAVES, RFP_PAIRS, RFP_N_STACKS = 65 };
  * `nodes` and `exact`, its column, and the nearest row on each side. */
 enum { RFP_NODE, RFP_EXACT, RFP_COLUMN, RFP_BELOW, RFP_ABOVE, RFP_N_NOTES };
 
-/* The limits of the kernel that splits RFP_LANES small nodes at once, one in each lane. */
+/* The limits of the kernel that splits several small nodes at once, one in each lane. */
 #define RFP_SMALL_COLUMNS 64
 #define RFP_SMALL_MTRY 32
 
 typedef struct {
     rfp_rules rules;
     int32_t capacity;
+    int32_t n_rows; /* of all the trees; spare slots follow */
     int32_t *rows;
     rfp_node *nodes;
     int64_t *exact;
@@ -50,10 +53,13 @@ typedef struct {
     const uint8_t *stack_of; /* by size */
     int32_t *notes[RFP_N_NOTES];
     int64_t n_notes;
-    /* For small nodes: the columns on offer to every tree, and the label of each column. */
-    int32_t n_allowed;
-    uint16_t allowed[RFP_SMALL_COLUMNS];
-    uint16_t labels[RFP_SMALL_COLUMNS];
+    /* The rest is for small nodes. */
+    const double *weights;  /* of each row, or NULL */
+    const int32_t *classes; /* likewise */
+    uint64_t unfit;         /* a bit for each column that a lane cannot score */
+    int32_t n_allowed, allowed[RFP_SMALL_COLUMNS]; /* the columns on offer to every tree */
+    int32_t tiles[RFP_SMALL_COLUMNS];              /* each column as a node records it */
+    int32_t min_leaves[RFP_LEVEL_ROWS + 1];        /* by a node's size */
 } rfp_growth;
 
 #endif

@@ -8,6 +8,8 @@
 #define vmask int32x4_t
 #define V(op) rfp_neon_##op
 #define U(v) ((uint32x4_t)(v))
+typedef float64x2_t vdouble;
+typedef uint64x2_t vwords;
 
 KERNEL vint F(choose)(vmask m, vint yes, vint no) { return vbslq_s32(U(m), yes, no); }
 KERNEL vint V(set1_epi32)(int32_t x) { return vdupq_n_s32(x); }
@@ -18,6 +20,12 @@ KERNEL vint V(slli_epi32)(vint v, int count) { return (vint)(U(v) << count); }
 KERNEL vint V(srli_epi32)(vint v, int count) { return (vint)(U(v) >> count); }
 KERNEL vint V(srai_epi32)(vint v, int count) { return v >> count; }
 KERNEL vint V(min_epi32)(vint a, vint b) { return vminq_s32(a, b); }
+KERNEL vint V(max_epi32)(vint a, vint b) { return vmaxq_s32(a, b); }
+KERNEL vint V(mullo_epi32)(vint a, vint b) { return (vint)(U(a) * U(b)); }
+KERNEL vint V(mul_epu32)(vint a, vint b) { return (vint)vmull_u32(vmovn_u64((vwords)a), vmovn_u64((vwords)b)); }
+KERNEL vdouble V(set1_pd)(double x) { return vdupq_n_f64(x); }
+KERNEL vdouble V(min_pd)(vdouble a, vdouble b) { return vbslq_f64(vcltq_f64(a, b), a, b); }
+KERNEL vdouble V(max_pd)(vdouble a, vdouble b) { return vbslq_f64(vcgtq_f64(a, b), a, b); }
 KERNEL vint V(min_epu32)(vint a, vint b) { return (vint)vminq_u32(U(a), U(b)); }
 KERNEL vint V(sllv_epi32)(vint v, vint by) { return (vint)vshlq_u32(U(v), V(min_epu32)(by, v_all(32))); }
 KERNEL vint V(srlv_epi32)(vint v, vint by) { return (vint)vshlq_u32(U(v), -V(min_epu32)(by, v_all(32))); }
@@ -50,6 +58,14 @@ KERNEL vint F(pick_bytes)(const void *p, vint bytes) { return (vint)vqtbl1q_u8(v
 KERNEL vint F(compress)(unsigned bits, vint v) { return F(permute)(v, v_load(rfp_set_bits[bits])); }
 KERNEL vint F(gather_ranks)(const uint16_t *p, const uint32_t *at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
 KERNEL vint F(gather)(const int32_t *p, const int32_t *at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
+KERNEL vint F(among_64)(const int32_t *p, vint at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
+KERNEL vdouble F(gather_doubles)(const double *p, const int32_t *at) { return (vdouble){p[at[0]], p[at[1]]}; }
+KERNEL vdouble F(to_doubles)(vint v, int half) { return vcvtq_f64_s64(half ? vmovl_high_s32(v) : vmovl_s32(vget_low_s32(v))); }
+KERNEL vint F(to_ints)(vdouble low, vdouble high) { return vuzp1q_s32((vint)vcvtq_s64_f64(low), (vint)vcvtq_s64_f64(high)); }
+KERNEL unsigned F(nonzero_ranks)(rfp_ranks ranks) {
+    const uint16x8_t *halves = (const uint16x8_t *)&ranks, bits = {1, 2, 4, 8, 16, 32, 64, 128};
+    return vaddvq_u16((vtstq_u16(halves[0], halves[0]) & bits) | (vtstq_u16(halves[1], halves[1]) & bits << 8));
+}
 KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) { *even = vuzp1q_s32(a, b), *odd = vuzp2q_s32(a, b); }
 KERNEL void F(zip)(vint a, vint b, vint *low, vint *high) { *low = vzip1q_s32(a, b), *high = vzip2q_s32(a, b); }
 KERNEL vint F(running)(vint v) {

@@ -22,9 +22,8 @@ typedef struct {
     void (*read_lanes)(rfp_ranking *, int, int, const rfp_column *, const int32_t *);
     unsigned (*order_lanes)(rfp_ranking *);
     void (*store_ranks)(rfp_ranking *, int, uint16_t *, int64_t);
-    /* AVX-512 alone has these. */
     unsigned (*split_small_nodes)(const rfp_lanes *, rfp_growth *, const rfp_pending *, int);
-    void (*shorten_codes)(rfp_batch *);
+    void (*shorten_codes)(rfp_batch *); /* AVX-512 only */
 } rfp_kernels;
 
 #endif

@@ -1,4 +1,10 @@
-/* Look-up tables of the vector kernels, filled once at import. */
+/* What all vector paths share. The look-up tables are filled once, at import. */
+
+/* A row's ranks in 16 columns, at any address. */
+typedef uint16_t rfp_ranks __attribute__((vector_size(32), aligned(2)));
+
+/* Left alone, the compiler picks an array's entries out of vectors, which is slower. */
+#define rfp_in_memory(array) ({ __asm__ volatile("" : : "r"(array) : "memory"); })
 
 #define RFP_MAX_RUNS 16
 

@@ -36,6 +36,13 @@
 #define RFP_LANE_RANKS 32
 #define RFP_LEVEL_ROWS 127
 
+/* Such a node is small. Its surplus of room keeps arrays from lying 4 kB apart, which stalls loads. */
+#define RFP_SMALL_ROOM (RFP_LEVEL_ROWS + 4)
+
+/* How a lane works out its gains. It counts up to four classes in each of a few words. */
+enum { RFP_PACKED_SUMS, RFP_WEIGHTED, RFP_CLASSES };
+#define RFP_CLASS_WORDS 2
+
 /* A node being split, with one unweighted response in fixed point. Its room is 4 or a
  * multiple of 8, and no less than its size. */
 typedef struct {
@@ -79,7 +86,7 @@ typedef struct {
     int has_ties;
     int32_t room;
     double *scratch; /* room */
-    uint32_t *items; /* aligned; 2 vectors for each row of room, and 12 for each row of a small node */
+    uint32_t *items; /* aligned; 2 vectors for each row of room */
 
     int32_t n_lanes;
     int32_t *columns; /* of each lane; the spare slots hold valid columns */

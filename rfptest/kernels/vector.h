@@ -13,6 +13,10 @@
 #define v_all(x) V(set1_epi32)(x)
 #define EACH(index, count) _Pragma("GCC unroll 16") for (int index = 0; index < (count); index++)
 
+/* Two vectors of these have as many lanes as one of the others. */
+#define vdouble F(doubles)
+#define vwords F(words)
+
 #if LANES == 4
 
 #include "neon.h"
@@ -25,6 +29,8 @@
 #define vfloat __m256
 #define vmask __m256i
 #define V(op) _mm256_##op
+typedef __m256d vdouble;
+typedef uint64_t vwords __attribute__((vector_size(32)));
 
 KERNEL vint F(load)(const void *p) { return _mm256_loadu_si256((const vint *)p); }
 KERNEL void F(store)(void *p, vint v) { _mm256_storeu_si256((vint *)p, v); }
@@ -66,7 +72,7 @@ KERNEL vint F(gather_ranks4)(const uint16_t *ranks, const uint32_t *at) {
 KERNEL vint F(gather_ranks)(const uint16_t *ranks, const uint32_t *at) {
     return V(blend_epi32)(F(gather_ranks4)(ranks, at), F(gather_ranks4)(ranks, at + 4), 0xf0);
 }
-KERNEL __m256d F(gather_doubles)(const double *base, const int32_t *at) {
+KERNEL vdouble F(gather_doubles)(const double *base, const int32_t *at) {
 #define ONE(i) V(broadcast_sd)(base + at[i])
     return V(blend_pd)(V(blend_pd)(ONE(0), ONE(1), 2), V(blend_pd)(ONE(2), ONE(3), 8), 12);
 #undef ONE
@@ -75,6 +81,13 @@ KERNEL vint F(gather)(const int32_t *base, const int32_t *at) {
 #define PAIR(i) V(blend_epi32)(v_all(base[at[i]]), v_all(base[at[i + 1]]), 0xaa)
     return V(blend_epi32)(V(blend_epi32)(PAIR(0), PAIR(2), 0xcc), V(blend_epi32)(PAIR(4), PAIR(6), 0xcc), 0xf0);
 #undef PAIR
+}
+KERNEL vint F(among_64)(const int32_t *table, vint index) { return rfp_in_memory(&index), F(gather)(table, (int32_t *)&index); }
+KERNEL vdouble F(to_doubles)(vint v, int half) { return V(cvtepi32_pd)(half ? V(extracti128_si256)(v, 1) : V(castsi256_si128)(v)); }
+KERNEL vint F(to_ints)(vdouble low, vdouble high) { return V(set_m128i)(V(cvttpd_epi32)(high), V(cvttpd_epi32)(low)); }
+KERNEL unsigned F(nonzero_ranks)(rfp_ranks ranks) {
+    const vint zeros = (vint)(ranks == 0);
+    return _mm_movemask_epi8(_mm_packs_epi16(V(castsi256_si128)(zeros), V(extracti128_si256)(zeros, 1))) ^ 0xffff;
 }
 KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) {
     *even = V(permute4x64_epi64)((vint)V(shuffle_ps)((vfloat)a, (vfloat)b, 0x88), 0xd8);
@@ -113,6 +126,8 @@ KERNEL uint32_t F(any_bits)(vint v) {
 #define vfloat __m512
 #define vmask __mmask16
 #define V(op) _mm512_##op
+typedef __m512d vdouble;
+typedef uint64_t vwords __attribute__((vector_size(64)));
 
 KERNEL vint F(load)(const void *p) { return _mm512_loadu_si512(p); }
 KERNEL void F(store)(void *p, vint v) { _mm512_storeu_si512(p, v); }
@@ -157,6 +172,12 @@ KERNEL vint F(gather_ranks)(const uint16_t *ranks, const uint32_t *at) {
 KERNEL vint F(gather)(const int32_t *base, const int32_t *at) {
     return F(join)(rfp_gather_avx2(base, at), rfp_gather_avx2(base, at + 8));
 }
+KERNEL vdouble F(gather_doubles)(const double *base, const int32_t *at) {
+    return (vdouble)F(join)((__m256i)rfp_gather_doubles_avx2(base, at), (__m256i)rfp_gather_doubles_avx2(base, at + 4));
+}
+KERNEL vdouble F(to_doubles)(vint v, int half) { return V(cvtepi32_pd)(half ? V(extracti32x8_epi32)(v, 1) : V(castsi512_si256)(v)); }
+KERNEL vint F(to_ints)(vdouble low, vdouble high) { return F(join)(V(cvttpd_epi32)(low), V(cvttpd_epi32)(high)); }
+KERNEL unsigned F(nonzero_ranks)(rfp_ranks ranks) { return rfp_nonzero_ranks_avx2(ranks); }
 KERNEL void F(unzip)(vint a, vint b, vint *even, vint *odd) {
     const vint lanes = V(slli_epi32)(F(iota)(), 1);
     *even = V(permutex2var_epi32)(a, lanes, b);

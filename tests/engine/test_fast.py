@@ -95,3 +95,18 @@ def test_values_that_share_a_bucket_are_still_told_apart(layout, kernel_path):
     forest = Forest(n_trees=10, subsample_size=300, mtry=1, rng=0).fit(X, steps)
     assert np.array_equal(forest.predict_trees(X), np.tile(steps, (10, 1)))
     assert_same_as_plain(X, steps, n_trees=10, subsample_size=300, mtry=1)
+
+
+@pytest.mark.parametrize("n_classes", [0, 3, 4, 5, 8, 9])
+@pytest.mark.parametrize("n_columns", [4, 17, 40, 64])
+def test_small_nodes_with_weights_or_classes_give_the_same_trees(n_columns, n_classes, kernel_path):
+    random = np.random.default_rng(n_columns + n_classes)
+    X = random.normal(size=(300, n_columns)).round(1)
+    X[:, 1], X[random.random(300) < 0.2, 2] = random.integers(0, 40, 300), np.nan
+    y, weights = X[:, 0] + random.normal(size=300), np.exp(5 * random.normal(size=300))
+    if n_classes:
+        y, weights = (y.argsort().argsort() * n_classes // 300).astype(str), None
+    for mtry in {1, 3, n_columns // 2, min(n_columns, 32)}:
+        assert_same_as_plain(
+            X, y, weights, n_trees=9, subsample_size=150, mtry=mtry, categorical=[1]
+        )

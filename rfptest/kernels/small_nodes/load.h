@@ -1,61 +1,31 @@
-/* Brings the rows of up to 16 small nodes into lanes: vector i gets row i of each node. */
+/* Brings the rows of some small nodes into lanes: vector i gets row i of each node.
+ * A node's first row stands in for those it lacks. */
 
-/* The surplus keeps arrays from lying a multiple of 4 kB apart, which stalls loads. */
-#define RFP_SMALL_ROOM (RFP_LEVEL_ROWS + 1 + 20)
-
-/* Blocks of 16 rows of each node, and the byte offsets of their ranks. A node's first
- * row stands in for those it lacks. */
+#undef small_nodes
+#define small_nodes F(small_nodes)
 typedef struct {
-    _Alignas(64) int32_t rows[RFP_SMALL_ROOM / 16][16][16];
-    uint32_t offsets[RFP_SMALL_ROOM / 16][16][16];
-    vint *joined; /* In a narrow table, of up to 16 columns: each row's ranks, two nodes to a vector. */
-} rfp_small_rows;
-
-#define COLUMN_OF(table, i) (&(table)[(i) >> 4][0][(i) & 15])
-
-/* Left alone, the compiler picks an array's entries out of vectors, which is slower. */
-KERNEL RFP_INLINED void rfp_in_memory(const void *array) { __asm__ volatile("" : : "r"(array) : "memory"); }
-
-/* One instruction, which the compiler would make two. */
-KERNEL RFP_INLINED __m512d rfp_load_lanes(__m512d v, __mmask8 lanes, const double *value) {
-#ifdef RFP_EMULATE
-    v = V(mask_mov_pd)(v, lanes, V(set1_pd)(*value));
-#else
-    __asm__("vbroadcastsd %1, %0%{%2%}" : "+v"(v) : "m"(*value), "Yk"(lanes));
-#endif
-    return v;
-}
-
-/* So is this. */
-KERNEL RFP_INLINED vmask rfp_load_mask(const uint32_t *bits) {
-    vmask mask;
-#ifdef RFP_EMULATE
-    mask = *bits;
-#else
-    __asm__("kmovw %1, %0" : "=k"(mask) : "m"(*bits));
-#endif
-    return mask;
-}
-
-/* The set bits in the low half of each lane. */
-KERNEL RFP_INLINED vint rfp_count_bits(vint v) {
-    const vint table = V(broadcast_i32x4)(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4)),
-               nibbles = v_all(0x0f0f);
-    const vint bytes = V(add_epi8)(V(shuffle_epi8)(table, v & nibbles),
-                                   V(shuffle_epi8)(table, V(srli_epi32)(v, 4) & nibbles));
-    return V(maddubs_epi16)(bytes, v_all(0x0101));
-}
+    vint fields[8]; /* of rfp_pending */
+    vint rows[RFP_SMALL_ROOM], offsets[RFP_SMALL_ROOM];
+    vint tags[RFP_SMALL_ROOM]; /* the low half of each row's item, or all ones past the node's end */
+    vint drawn[RFP_SMALL_ROOM][4];      /* each row's ranks in eight candidates, two to a vector */
+    vint column, ranks[RFP_SMALL_ROOM]; /* of the best cut; the ranks are in the high halves */
+    best_cuts cuts;
+    exact_terms terms;
+    vmask splits;
+    int32_t room;
+} small_nodes;
 
 /* Turn a vector for each of 2, 4 or 8 fields into a record for each lane. */
-KERNEL RFP_INLINED void rfp_to_records(vint *v, int n_fields) {
+KERNEL RFP_INLINED void F(to_records)(vint *v, int n_fields) {
     EACH(round, n_fields / 4 + 1) {
         vint zipped[8];
         EACH(i, n_fields / 2) F(zip)(v[i], v[i + n_fields / 2], zipped + 2 * i, zipped + 2 * i + 1);
         EACH(i, n_fields) v[i] = zipped[i];
     }
+    rfp_in_memory(v);
 }
 
-KERNEL RFP_INLINED void rfp_to_fields(vint *v, int n_fields) {
+KERNEL RFP_INLINED void F(to_fields)(vint *v, int n_fields) {
     EACH(round, n_fields / 4 + 1) {
         vint unzipped[8];
         EACH(i, n_fields / 2) F(unzip)(v[2 * i], v[2 * i + 1], unzipped + i, unzipped + i + n_fields / 2);
@@ -63,144 +33,126 @@ KERNEL RFP_INLINED void rfp_to_fields(vint *v, int n_fields) {
     }
 }
 
-KERNEL RFP_INLINED void rfp_copy_rows(const int32_t *list, vint starts, vint size, int32_t room,
-                                      int32_t stride, rfp_small_rows *own) {
-    const vint one = v_all(1);
-    const vint shift = v_all(__builtin_ctz(2 * stride)); /* A short row's stride is a power of two. */
-    uint32_t from[16], present[16];
-    v_store(from, starts);
-    for (int64_t start = 0; start < room; start += 16, size = V(sub_epi32)(size, v_all(16))) {
-        v_store(present, V(sub_epi32)(V(sllv_epi32)(one, V(max_epi32)(size, v_all(0))), one));
-        rfp_in_memory(from), rfp_in_memory(present);
-        if (room <= 8) { /* Half a vector straddles fewer cache lines. */
-            EACH(node, 16) {
-                const int32_t *first = list + from[node];
-                const __m256i rows = _mm256_mask_loadu_epi32(_mm256_set1_epi32(*first), rfp_load_mask(present + node), first);
-                rfp_store_avx2(own->rows[0][node], rows);
-                rfp_store_avx2(own->offsets[0][node], _mm256_sllv_epi32(rows, V(castsi512_si256)(shift)));
-            }
-            break;
-        }
-        EACH(node, 16) {
-            const vint rows = V(mask_loadu_epi32)(v_all(list[from[node]]), rfp_load_mask(present + node),
-                                                  list + start + from[node]);
-            v_store(own->rows[start / 16][node], rows);
-            v_store(own->offsets[start / 16][node], V(sllv_epi32)(rows, shift));
-        }
+KERNEL RFP_INLINED void F(load_rows)(small_nodes *small, const int32_t *list, vint starts, int32_t stride) {
+    rfp_in_memory(&starts);
+    const vint first = F(gather)(list, (int32_t *)&starts);
+    for (int32_t i = 0; i < small->room; i++) {
+        const vint rows = i ? F(gather)(list + i, (int32_t *)&starts) : first;
+        small->rows[i] = F(choose)(F(greater)(small->cuts.size, v_all(i)), rows, first);
+        small->offsets[i] = V(slli_epi32)(small->rows[i], __builtin_ctz(stride)); /* a power of two */
     }
-    rfp_in_memory(own);
+    rfp_in_memory(small);
 }
 
-/* As `open_packed` in _split.pyx. Returns the lanes whose responses are not all equal. */
-KERNEL RFP_INLINED vmask rfp_quantize_small(const rfp_small_rows *own, const double *y, vint size, int32_t room,
-                                            vint *response, vint *total) {
-    __m512d values[RFP_SMALL_ROOM][2], low[2], high[2], scale[2];
+/* Load each row's number, and the least and greatest in each node. Returns the lanes where those differ. */
+KERNEL RFP_INLINED vmask F(load_numbers)(const small_nodes *small, const double *numbers, vdouble (*values)[2],
+                                         vdouble *low, vdouble *high) {
     EACH(half, 2) low[half] = V(set1_pd)(INFINITY), high[half] = -low[half];
-    for (int64_t i = 0; i < room; i++) {
-        const int32_t *rows = COLUMN_OF(own->rows, i);
-        EACH(half, 2) {
-            __m512d value = V(set1_pd)(y[rows[128 * half]]);
-            EACH(node, 7) value = rfp_load_lanes(value, 2 << node, y + rows[128 * half + 16 * (node + 1)]);
-            values[i][half] = value;
-            low[half] = V(min_pd)(low[half], value), high[half] = V(max_pd)(high[half], value);
+    for (int32_t i = 0; i < small->room; i++) EACH(half, 2) {
+        const vdouble value = F(gather_doubles)(numbers, (const int32_t *)(small->rows + i) + half * LANES / 2);
+        values[i][half] = value;
+        low[half] = V(min_pd)(low[half], value), high[half] = V(max_pd)(high[half], value);
+    }
+    vint flags, same;
+    F(unzip)((vint)(low[0] < high[0]), (vint)(low[1] < high[1]), &flags, &same);
+    return F(greater)(v_all(0), flags);
+}
+
+#define HALVES(value) F(to_ints)(({ enum { half }; value; }), ({ enum { half = 1 }; value; }))
+
+/* As `open_packed` or, with weights, `open_unpacked` in _split.pyx. Returns the lanes whose responses vary. */
+KERNEL RFP_INLINED vmask F(open_numbers)(small_nodes *small, const double *y, const double *weights) {
+    vdouble values[RFP_SMALL_ROOM][2], loads[RFP_SMALL_ROOM][2], low[2], high[2], range[2], scale[2], heaviest[2];
+    const vmask differ = F(load_numbers)(small, y, values, low, high);
+    if (small->room == 2) return differ; /* There is one cut, so no gain to work out. */
+    EACH(half, 2) range[half] = V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
+    if (weights) F(load_numbers)(small, weights, loads, scale, heaviest);
+    else EACH(half, 2) scale[half] = (double)RFP_SCALE / range[half];
+    exact_terms *terms = &small->terms;
+    EACH(half, 2) terms->whole_weight[half] = terms->whole_sum[half] = V(set1_pd)(0);
+    for (int32_t i = 0; i < small->room; i++) {
+        const vmask inside = F(greater)(small->cuts.size, v_all(i));
+        vint tag = V(add_epi32)(F(iota)(), v_all(i * LANES));
+        if (weights) {
+            const vint share = HALVES(V(min_pd)(loads[i][half] / heaviest[half], V(set1_pd)(1)) * 0x1p30 + 0.5);
+            const vint weight = terms->weights[i] = F(choose)(inside, V(max_epi32)(share, v_all(1)), v_all(0));
+            terms->sums[i] = HALVES((values[i][half] - low[half]) / range[half] * F(to_doubles)(weight, half) + 0.5);
+            EACH(half, 2) terms->whole_weight[half] += F(to_doubles)(weight, half);
+            EACH(half, 2) terms->whole_sum[half] += F(to_doubles)(terms->sums[i], half);
+        } else {
+            tag = HALVES((values[i][half] - low[half]) * scale[half] + RFP_ROUNDING);
+            small->cuts.total = F(add_where)(inside, small->cuts.total, tag);
         }
+        small->tags[i] = F(choose)(inside, tag, v_all(-1));
     }
-    const vmask differ = V(kunpackb)(V(cmplt_pd_mask)(low[1], high[1]), V(cmplt_pd_mask)(low[0], high[0]));
-    if (room == 2) return differ; /* There is one cut, so no gain to work out. */
-    EACH(half, 2)
-        scale[half] = (double)RFP_SCALE / V(max_pd)(high[half] - low[half], V(set1_pd)(RFP_MIN_RANGE));
-    vint sum = v_all(0);
-    for (int32_t i = 0; i < room; i++) {
-#define FIXED(half) V(cvttpd_epi32)((values[i][half] - low[half]) * scale[half] + RFP_ROUNDING)
-        const vint fixed = F(join)(FIXED(0), FIXED(1));
-#undef FIXED
-        const vmask inside = F(greater)(size, v_all(i));
-        response[i] = F(choose)(inside, fixed, v_all(-1));
-        sum = F(add_where)(inside, sum, fixed);
-    }
-    *total = sum;
     return differ;
 }
 
-#define RANKS_AT(ranks, offset) ((const char *)(ranks) + (offset))
+#undef HALVES
 
-/* Fill in `joined`. Returns, for each node, a bit for each column that is not constant. */
-KERNEL RFP_INLINED vint rfp_join_ranks(const rfp_small_rows *own, const uint16_t *ranks, int32_t room) {
-    vint first[8], changes[8], *joined = own->joined;
-    uint64_t bits[4];
-#define TWO(offsets) \
-    F(join)(rfp_load_avx2(RANKS_AT(ranks, (offsets)[0])), rfp_load_avx2(RANKS_AT(ranks, (offsets)[16])))
-    EACH(j, 8) joined[j] = first[j] = TWO(own->offsets[0][0] + 32 * j), changes[j] = v_all(0);
-    for (int64_t i = 1; i < room; i++) EACH(j, 8) {
-        const vint two = joined[8 * i + j] = TWO(COLUMN_OF(own->offsets, i) + 32 * j);
-        changes[j] = V(ternarylogic_epi32)(changes[j], first[j], two, 0xf6);
+/* The same for classes. A row's tag is the place of its class's byte, in bits. */
+KERNEL RFP_INLINED vmask F(open_classes)(small_nodes *small, const int32_t *classes) {
+    vint counts[RFP_CLASS_WORDS] = {0}, squares = v_all(0);
+    for (int32_t i = 0; i < small->room; i++) {
+        const vmask inside = F(greater)(small->cuts.size, v_all(i));
+        const vint tag = V(slli_epi32)(F(gather)(classes, (int32_t *)(small->rows + i)), 3);
+        small->tags[i] = F(choose)(inside, tag, v_all(-1));
+        squares = F(add_where)(inside, squares, F(count_in)(counts, small->tags[i]));
     }
-#undef TWO
-    EACH(j, 4) bits[j] = V(kunpackd)(V(test_epi16_mask)(changes[2 * j + 1], changes[2 * j + 1]),
-                                     V(test_epi16_mask)(changes[2 * j], changes[2 * j]));
-    return V(cvtepu16_epi32)(_mm256_setr_epi64x(bits[0], bits[1], bits[2], bits[3]));
+    EACH(word, RFP_CLASS_WORDS) small->terms.counts[word] = counts[word];
+    small->cuts.total = squares;
+    return F(greater)(V(mullo_epi32)(small->cuts.size, small->cuts.size), squares);
 }
 
-/* The same bits in a wider table, for the 32 columns from `ranks` on. */
-KERNEL RFP_INLINED vint rfp_varying(const rfp_small_rows *own, const uint16_t *ranks, int32_t room) {
-    uint32_t bits[16];
-    for (int base = 0; base < 16; base += 8) {
-        vint first[8], changes[8];
-        EACH(j, 8) first[j] = v_load(RANKS_AT(ranks, own->offsets[0][base + j][0])), changes[j] = v_all(0);
-        for (int64_t i = 1; i < room; i++) {
-            const uint32_t *offsets = COLUMN_OF(own->offsets, i) + 16 * base;
-            EACH(j, 8)
-                changes[j] =
-                    V(ternarylogic_epi32)(changes[j], first[j], v_load(RANKS_AT(ranks, offsets[16 * j])), 0xf6);
+/* For each node, set a bit for each column that is not constant, in two words. */
+KERNEL RFP_INLINED void F(find_varying)(const small_nodes *small, const rfp_lanes *job, vint *words) {
+    uint16_t bits[LANES][4] = {{0}};
+    for (int piece = 0; 16 * piece < job->n_columns; piece++)
+        for (int lane = 0; lane < LANES; lane += 4) {
+            const uint16_t *ranks = job->ranks + 16 * piece;
+            const uint32_t *offsets = (const uint32_t *)small->offsets + lane;
+            rfp_ranks first[4], changes[4] = {0};
+            EACH(j, 4) first[j] = *(const rfp_ranks *)(ranks + offsets[j]);
+            for (int32_t i = 1; i < small->room; i++)
+                EACH(j, 4) changes[j] |= first[j] ^ *(const rfp_ranks *)(ranks + offsets[i * LANES + j]);
+            EACH(j, 4) bits[lane + j][piece] = F(nonzero_ranks)(changes[j]);
         }
-        EACH(j, 8) bits[base + j] = V(test_epi16_mask)(changes[j], changes[j]);
-    }
-    rfp_in_memory(bits);
-    return v_load(bits);
+    F(unzip)(v_load(bits), v_load(bits + LANES / 2), words, words + 1);
 }
 
-/* Fetch the ranks of 2 * `n_pairs` slots' columns. pairs[i][j] gets those of row i in slots 2j and 2j + 1.
- * A shuffle picks a node's ranks into a record, and records are then turned into fields. */
-KERNEL RFP_INLINED void rfp_fetch_ranks(const rfp_small_rows *own, const uint16_t *ranks, int32_t room,
-                                       const vint *slots, vint *pairs, int n_pairs, int n_columns) {
-    const int narrow = n_columns == 16, sharing = 16 / n_pairs;
-    const vint second = V(maskz_mov_epi32)(narrow ? 0xaaaa : 0, v_all(16 << 16 | 16));
-    const vint *joined = own->joined;
-    vint wanted[8];
-    EACH(j, n_pairs) wanted[j] = slots[2 * j] | V(slli_epi32)(slots[2 * j + 1], 16) | second;
-    rfp_to_records(wanted, n_pairs);
-    for (int64_t i = 0; i < room; i++, pairs += n_pairs) {
-        vint found[8];
-        EACH(j, n_pairs) EACH(turn, sharing >> narrow) {
-            const int node = turn << narrow;
-            const char *own_ranks = RANKS_AT(ranks, COLUMN_OF(own->offsets, i)[16 * (sharing * j + node)]);
-            const __mmask32 words = ((1u << (2 * n_pairs << narrow) % 32) - 1) << 2 * n_pairs * node;
-            const vint row = narrow ? joined[8 * i + (sharing * j + node) / 2] : v_load(own_ranks);
-            const vint picked = n_columns > 32 ? V(permutex2var_epi16)(row, wanted[j], v_load(own_ranks + 64))
-                                               : V(permutexvar_epi16)(wanted[j], row);
-            found[j] = turn ? V(mask_mov_epi16)(found[j], words, picked) : picked;
+/* A shuffle picks a node's ranks into a record of `width` lanes, and records are then turned into fields. */
+KERNEL RFP_INLINED void F(pick_ranks)(small_nodes *small, const uint16_t *ranks, const vint *slots, int width,
+                                      int n_pieces) {
+    vint highs[4], lows[4], controls[4][MAX_PIECES], found[4];
+    EACH(j, width) highs[j] = slots[2 * j], lows[j] = slots[2 * j + 1];
+    F(to_records)(highs, width), F(to_records)(lows, width);
+    EACH(j, width) EACH(piece, n_pieces)
+        controls[j][piece] = (F(control)(highs[j], piece) & v_all(-65536)) | V(srli_epi32)(F(control)(lows[j], piece), 16);
+    for (int32_t i = 0; i < small->room; i++) {
+        const uint32_t *offsets = (const uint32_t *)(small->offsets + i);
+        EACH(j, width) EACH(node, LANES / width) {
+            const vint own = F(pick)(ranks + offsets[j * LANES / width + node], controls[j], n_pieces);
+            found[j] = node ? F(choose)(F(first)(width * node), found[j], own) : own;
         }
-        rfp_to_fields(found, n_pairs);
-        EACH(j, n_pairs) pairs[j] = found[j];
+        F(to_fields)(found, width);
+        EACH(j, width) small->drawn[i][j] = found[j];
     }
 }
 
-/* Fetch up to `n_slots` slots, and return how many pairs a row then has. */
-KERNEL int rfp_fetch_slots(const rfp_small_rows *own, const rfp_lanes *job, int32_t room,
-                           const vint *slots, int n_slots, vint *pairs) {
-#define FETCH(n_pairs, n_columns) \
-    return rfp_fetch_ranks(own, job->ranks, room, slots, pairs, n_pairs, n_columns), n_pairs
-    if (job->n_columns <= 16) {
-        if (n_slots <= 4) FETCH(2, 16);
-        FETCH(4, 16);
-    } else if (job->n_columns <= 32) {
-        if (n_slots <= 4) FETCH(2, 32);
-        FETCH(4, 32);
-    }
-    if (n_slots <= 4) FETCH(2, 64);
-    FETCH(8, 64);
-#undef FETCH
+/* Fill in `drawn`, for the first `count` slots, or for eight. */
+KERNEL void F(load_ranks)(small_nodes *small, const rfp_lanes *job, const vint *slots, int count) {
+#define PICK(n_pieces) \
+    (count > 4 ? F(pick_ranks)(small, job->ranks, slots, 4, n_pieces) : F(pick_ranks)(small, job->ranks, slots, 2, n_pieces))
+    if (count == 1 || job->n_columns > MAX_PIECES * PIECE)
+        for (int32_t i = 0; i < small->room; i++)
+            for (int j = 0; j < count && j < 8; j++) {
+                const vint at = V(add_epi32)(small->offsets[i], slots[j]);
+                rfp_in_memory(&at);
+                const vint ranks = V(slli_epi32)(F(gather_ranks)(job->ranks, (uint32_t *)&at), 16);
+                small->drawn[i][j / 2] = j & 1 ? V(add_epi32)(small->drawn[i][j / 2], V(srli_epi32)(ranks, 16)) : ranks;
+            }
+    else if (job->n_columns > 2 * PIECE) PICK(MAX_PIECES);
+    else if (job->n_columns > PIECE) PICK(2);
+    else PICK(1);
+#undef PICK
 }
-
-#undef COLUMN_OF
-#undef RANKS_AT

@@ -1,5 +1,5 @@
 /* Loads the lanes' items. A row's ranks lie together, so in a narrow table a few shuffles
- * pick those of all lanes. Each shuffle covers one piece of the row. */
+ * pick those of all lanes. Each shuffle covers one piece of the row, and fills the high halves. */
 #undef PIECE
 #undef MAX_PIECES
 
@@ -24,10 +24,8 @@ KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n
 
 KERNEL RFP_INLINED vint F(control)(vint columns, int piece) { return (void)piece, V(slli_epi32)(columns, 16); }
 KERNEL RFP_INLINED vint F(pick)(const uint16_t *row, const vint *controls, int n_pieces) {
-    const __mmask32 upper = 0xaaaaaaaa;
-    if (n_pieces > 2) return V(maskz_permutex2var_epi16)(upper, v_load(row), controls[0], v_load(row + 32));
-    const vint ranks = n_pieces > 1 ? v_load(row) : V(castsi256_si512)(rfp_load_avx2(row));
-    return V(maskz_permutexvar_epi16)(upper, controls[0], ranks);
+    if (n_pieces > 2) return V(permutex2var_epi16)(v_load(row), controls[0], v_load(row + 32));
+    return V(permutexvar_epi16)(controls[0], n_pieces > 1 ? v_load(row) : V(castsi256_si512)(rfp_load_avx2(row)));
 }
 #endif
 
@@ -38,7 +36,7 @@ KERNEL RFP_INLINED void F(fill_narrow)(vint *items, int32_t room, vmask own, con
     const int32_t *response = node->response;
     for (int64_t run = 0; run < room; run += 4)
         RFP_UNROLLED for (int64_t i = run; i < run + 4; i++) {
-            const vint picked = F(pick)(ranks + offsets[i], controls, n_pieces);
+            const vint picked = F(pick)(ranks + offsets[i], controls, n_pieces) & v_all(LANES == 16 ? -65536 : -1);
             items[i] = F(choose)(own, picked | v_all(response[i]), items[i]);
         }
 }

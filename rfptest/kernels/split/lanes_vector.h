@@ -4,30 +4,40 @@
 #define best_cuts F(best_cuts)
 typedef struct {
     vint size, min_leaf, total;
-    vint gain, count, low, high;
+    vint gain, fine, count, low, high; /* A count has its cut's form above 16 bits. */
 } best_cuts;
 
-KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, best_cuts *best) {
-    const vint low_half = v_all(0xffff);
+KERNEL RFP_INLINED vmask F(gains_more)(vmask among, vint gain, vint fine, const best_cuts *best, int kind) {
+    if (kind == RFP_PACKED_SUMS) return F(and_greater)(among, gain, best->gain);
+    return among & (F(greater)(gain, best->gain) | (F(equal)(gain, best->gain) & F(above)(fine, best->fine)));
+}
+
+KERNEL RFP_INLINED void F(keep_cuts)(vmask better, vint gain, vint fine, vint count, vint low, vint high,
+                                     best_cuts *best, int kind) {
+    best->gain = F(choose)(better, gain, best->gain), best->count = F(choose)(better, count, best->count);
+    best->low = F(choose)(better, low, best->low), best->high = F(choose)(better, high, best->high);
+    if (kind != RFP_PACKED_SUMS) best->fine = F(choose)(better, fine, best->fine);
+}
+
+KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, int form, best_cuts *best,
+                                     const exact_terms *terms, int kind) {
     const vfloat min_leaf = V(cvtepi32_ps)(best->min_leaf);
-    vfloat count = V(set1_ps)(0), other = V(cvtepi32_ps)(best->size), n_left = V(cvtepi32_ps)(best->count);
-    vint sum = v_all(0);
+    vfloat count = V(set1_ps)(0), other = V(cvtepi32_ps)(best->size);
+    vint sum = v_all(0), gain, fine = sum, counts[RFP_CLASS_WORDS + 2] = {0};
+    vdouble sums[2][2] = {0};
     F(sort_lanes)(items, sorted);
     vint rank = V(srli_epi32)(items[0], 16);
     for (int64_t i = 1; i < room; i++) {
-        const vint next_rank = V(srli_epi32)(items[i], 16);
-        count += 1, other -= 1;
-        sum = V(add_epi32)(sum, items[i - 1] & low_half);
-        const vint gain = F(gain)(count, sum, other, V(sub_epi32)(best->total, sum));
-        vmask better = F(and_at_least)(F(greater)(next_rank, rank), V(min_ps)(count, other), min_leaf);
-        better = F(and_greater)(better, gain, best->gain);
-        best->gain = F(choose)(better, gain, best->gain);
-        n_left = (vfloat)F(choose)(better, (vint)count, (vint)n_left);
-        best->low = F(choose)(better, rank, best->low);
-        best->high = F(choose)(better, next_rank, best->high);
+        const vint next_rank = V(srli_epi32)(items[i], 16), tag = items[i - 1] & v_all(0xffff);
+        count += 1, other -= 1, sum = V(add_epi32)(sum, tag);
+        if (kind == RFP_WEIGHTED) F(weighted_gain)(terms, tag, sums, &gain, &fine);
+        else if (kind == RFP_CLASSES) F(class_gain)(terms, tag, best->size, best->total, i, counts, &gain, &fine);
+        else gain = F(gain)(count, sum, other, V(sub_epi32)(best->total, sum));
+        const vmask allowed = F(and_at_least)(F(greater)(next_rank, rank), V(min_ps)(count, other), min_leaf);
+        F(keep_cuts)(F(gains_more)(allowed, gain, fine, best, kind), gain, fine, v_all(form << 16 | i), rank, next_rank,
+                     best, kind);
         rank = next_rank;
     }
-    best->count = V(cvttps_epi32)(n_left);
 }
 
 /* Take the levels in `all` `width` at a time. Each gets its rank in `ranked`, or -1 in the lanes that lack it. */
@@ -60,24 +70,22 @@ KERNEL RFP_INLINED void F(rank_levels)(vint *items, int32_t room, vmask has_leve
 }
 
 /* Find the best cuts among `room` items, which are all ones from there to `sorted`, 4 or a
- * multiple of 8. The counts get their forms. */
+ * multiple of 8. Only packed sums have levels, and only the other kinds have `terms`. */
 KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted, vint traits,
-                                       best_cuts *found) {
+                                       best_cuts *found, const exact_terms *terms, int kind) {
     best_cuts best = *found;
     const vint zero = v_all(0), one = v_all(1);
     const vmask has_gaps = F(equal)(traits, one), has_levels = F(greater)(V(srli_epi32)(traits, 1), zero);
-    const uint32_t all = room <= RFP_LEVEL_ROWS + 1 && F(bits)(has_levels)
+    const uint32_t all = kind == RFP_PACKED_SUMS && room <= RFP_LEVEL_ROWS + 1 && F(bits)(has_levels)
                              ? F(any_bits)(F(choose)(has_levels, traits, zero))
                              : 0;
-    vint ranked[RFP_LANE_RANKS], form = zero;
+    vint ranked[RFP_LANE_RANKS];
     if (__builtin_popcount(all) <= 3) F(rank_levels)(items, room, has_levels, all, ranked, 3);
     else F(rank_levels)(items, room, has_levels, all, ranked, 4);
-    best.gain = v_all(-1), best.count = best.low = best.high = zero;
-    for (vint before = best.gain, shift = zero;; shift = v_all(RFP_BY_SHIFTED_RANK << 16)) {
-        F(cut_lanes)(items, room, sorted, &best);
-        form = F(choose)(F(greater)(best.gain, before), shift, form);
-        if (shift[0] || !F(bits)(has_gaps)) break;
-        before = best.gain;
+    best.gain = v_all(-1), best.fine = best.count = best.low = best.high = zero;
+    for (int form = RFP_BY_RANK;; form = RFP_BY_SHIFTED_RANK) {
+        F(cut_lanes)(items, room, sorted, form, &best, terms, kind);
+        if (form || !F(bits)(has_gaps)) break;
         for (int32_t i = 0; i < room; i++)
             items[i] = F(add_where)(F(and_greater)(has_gaps, best.size, v_all(i)), items[i], v_all(-65536));
     }
@@ -90,17 +98,16 @@ KERNEL RFP_INLINED void F(score_items)(vint *items, int32_t room, int32_t sorted
         }
         best.low = F(choose)(has_levels, left ^ right, best.low);
         best.high = F(choose)(has_levels, right, best.high);
-        form = F(choose)(has_levels, v_all(RFP_BY_LEVELS << 16), form);
+        best.count = F(add_where)(has_levels, best.count, v_all(RFP_BY_LEVELS << 16));
     }
-    best.count |= form;
     *found = best;
 }
 
 /* Score one vector of loaded items, and store the results from lane `first` on. */
 KERNEL RFP_INLINED void F(score_vector)(const rfp_lanes *job, vint *items, int32_t room, int64_t first,
                                         best_cuts best) {
-    F(score_items)(items, room, room,
-                   job->has_levels_or_gaps ? F(gather)(job->traits, job->columns + first) : v_all(0), &best);
+    const vint traits = job->has_levels_or_gaps ? F(gather)(job->traits, job->columns + first) : v_all(0);
+    F(score_items)(items, room, room, traits, &best, NULL, RFP_PACKED_SUMS);
     v_store(job->gains + first, best.gain);
     v_store(job->counts + first, best.count);
     v_store(job->lows + first, best.low);

@@ -34,14 +34,9 @@ KERNEL RFP_INLINED int F(quantize_room)(rfp_node_rows *node, const double *y, in
 
 /* A bit for each of 16 columns that is not constant. */
 KERNEL RFP_INLINED uint64_t F(varying)(const uint16_t *ranks, const uint32_t *offsets, int32_t room) {
-    const __m256i first = rfp_load_avx2(ranks + offsets[0]);
-    __m256i changes = _mm256_setzero_si256();
-    for (int64_t run = 0; run < room; run += 4)
-        RFP_UNROLLED for (int i = 0; i < 4; i++) changes |= first ^ rfp_load_avx2(ranks + offsets[run + i]);
-    changes = _mm256_cmpeq_epi16(changes, _mm256_setzero_si256());
-    return _mm_movemask_epi8(
-               _mm_packs_epi16(_mm256_castsi256_si128(changes), _mm256_extracti128_si256(changes, 1))) ^
-           0xffff;
+    rfp_ranks first = *(const rfp_ranks *)(ranks + offsets[0]), changes = {0};
+    for (int64_t run = 0; run < room; run += 4) EACH(i, 4) changes |= first ^ *(const rfp_ranks *)(ranks + offsets[run + i]);
+    return F(nonzero_ranks)(changes);
 }
 
 KERNEL RFP_INLINED int F(open_room)(rfp_node_rows *node, const rfp_lanes *job, int32_t room, double *scratch) {
