@@ -7,7 +7,7 @@ from rfptest.data.study import Study
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.setup import outputs_of, predictors_of
+from rfptest.regression.setup import outputs_of, own_scale_fit, predictors_of
 from rfptest.regression.survival import LOG_HAZARD_NOISE
 
 
@@ -20,13 +20,13 @@ class Description:
     """The variance that effects are shares of, over that of the fit's target."""
 
     @classmethod
-    def of(cls, study: Study, weighted: Predictors, seed: int) -> Self:
+    def of(cls, study: Study, weighted: Predictors) -> Self:
         outputs, y = outputs_of(study), study.data.response
         predictors = weighted
         if study.places.axes:
-            predictors = predictors_of(study, weighted.given, outputs, seed)
+            predictors = predictors_of(study, weighted.given, outputs)
         censored = y.event is not None
-        response = ResponseFit(predictors, outputs, logistic=not y.names, plain=censored)
+        response = own_scale_fit(study, predictors, outputs, plain=censored, logistic=not y.names)
         ratio = 1.0
         if censored:
             ratio = (response.full.span.fitted(outputs).var() + LOG_HAZARD_NOISE) / outputs.var()

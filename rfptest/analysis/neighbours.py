@@ -13,11 +13,10 @@ from rfptest.data.study import Study
 from rfptest.data.table import Table
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.logistic import chances
-from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.scales import tamed
-from rfptest.regression.setup import outputs_of, weighted_predictors
+from rfptest.regression.setup import outputs_of, own_scale_fit, weighted_predictors
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import columns_of, hats
+from rfptest.regression.terms import SAMPLED_FROM, columns_of, hats
 from rfptest.results.dependence import DependenceCheck
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
@@ -42,12 +41,12 @@ class _Axis(NamedTuple):
 def deferred_checks(study: Study, copy: bool = True) -> Any:
     """Copy what the checks need, and return a function that runs them when a summary asks.
 
-    A compact study whose checks are run at once needs no `copy`.
+    A compact study whose checks are run at once needs no `copy`, and can share its fits.
     """
     rows = study.data.rows
     if study.places.axes or len(rows) < _LEAST_ROWS:
         return list
-    if len(rows) <= _RUN * _N_RUNS:
+    if len(rows) <= (_RUN * _N_RUNS if copy else SAMPLED_FROM):
         return partial(_run, [(study.copied() if copy else study, None)])
     samples: list[tuple[Study, list[_Axis] | None]] = [
         (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
@@ -124,19 +123,19 @@ def _checks(study: Study, axes: list[_Axis]) -> Iterator[DependenceCheck]:
 
 
 def _errors(study: Study, axes: list[_Axis]) -> tuple[Floats, Floats]:
-    """Return what selected terms leave of the response, with outliers drawn in, and their basis."""
+    """Return what some terms leave of the response, outliers drawn in, and their basis by rows."""
     study = replace(study, clusters=None)
     outputs, table = tamed(outputs_of(study, [])), study.data.table
     given, kept = list(range(table.n_columns)), [c for axis in axes for c in axis.columns]
     if table.n_columns > _MAX_COLUMNS:
-        owners, lines = weighted_predictors(study, 0).lines
+        owners, lines = weighted_predictors(study).lines
         sizes = np.bincount(owners, np.square(lines @ outputs.T).sum(axis=1), table.n_columns)
         given = sorted({*np.argsort(sizes)[-_MAX_COLUMNS:].tolist(), *kept})
     # Curves and steps in the coordinates would take up the field itself.
     maps = [axis.columns for axis in axes if axis.along == "coordinates"]
     mapped = [column for pair in maps for column in pair]
-    predictors = weighted_predictors(study, 0, [c for c in given if c not in mapped])
-    fit = ResponseFit(predictors, outputs, plain=True)
+    predictors = weighted_predictors(study, [c for c in given if c not in mapped])
+    fit = own_scale_fit(study, predictors, outputs, plain=True)
     # So would the many weak terms that dependent rows seem to call for.
     terms = [
         term
@@ -151,7 +150,7 @@ def _errors(study: Study, axes: list[_Axis]) -> tuple[Floats, Floats]:
         errors = (outputs > outputs.min(axis=1, keepdims=True)) - chances(search.span, outputs)
     reach = 3 * errors.std(axis=1, keepdims=True)
     errors = np.clip(errors, -reach, reach) * (reach > 1e-6)
-    return errors - errors.mean(axis=1, keepdims=True), search.span.basis
+    return errors - errors.mean(axis=1, keepdims=True), search.span.basis.T.copy()
 
 
 def _nearest(points: Floats, count: int) -> Indices:
@@ -165,12 +164,13 @@ def _nearest(points: Floats, count: int) -> Indices:
 
 def _likeness(errors: Floats, basis: Floats, pairs: Indices) -> tuple[float, float]:
     """Return a correlation, and a z-score that uneven noise does not inflate."""
-    products = (errors[:, pairs[0]] * errors[:, pairs[1]]).sum(axis=0)
+    both = errors.take(pairs, axis=1)
+    products = (both[:, 0] * both[:, 1]).sum(axis=0)
     if not products.any():
         return 0.0, 0.0
-    variance = np.square(errors[:, pairs]).sum(axis=0).mean()
+    variance = np.vdot(both, both) / pairs.size
     # Fitting a term that neighbours share makes their errors unlike.
-    total = products.sum() + variance * np.vdot(basis[:, pairs[0]], basis[:, pairs[1]])
+    total = products.sum() + variance * np.vdot(*basis.take(pairs, axis=0))
     correlation = min(total / len(products) / variance, 1)
     return round(float(correlation), 3), round(float(total / np.linalg.norm(products)), 2)
 

@@ -33,7 +33,7 @@ from rfptest.support.blas import one_blas_thread
 from rfptest.support.threads import thread_map
 
 # The tests take the streams from 0 up, one for each repeat.
-_EFFECTS, _ACCURACY, _PAIRS = range(2**32, 2**32 + 3)
+_ACCURACY, _PAIRS = range(2**32 + 1, 2**32 + 3)
 _MAX_VALIDATED_ROWS, _MAX_PAIRED_ROWS = 20_000, 10_000
 _SUSPECTS = 10
 # Pairs are tested among this many of the largest findings, each by its first few columns.
@@ -48,7 +48,7 @@ class _Tests(NamedTuple):
 def groups_of(study: Study) -> list[Group]:
     """Return the groups that are tested besides the single columns."""
     with one_blas_thread():
-        return candidate_groups(weighted_predictors(study.compact(), 0))
+        return candidate_groups(weighted_predictors(study.compact()))
 
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
@@ -56,7 +56,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     call = replace(call, study=study)
     labels, responses = study.data.table.names.labels, study.data.response.names
     singles: list[Group] = [(column,) for column in range(len(labels))]
-    predictors = weighted_predictors(study, derive(common.seed, _EFFECTS))
+    predictors = weighted_predictors(study)
     with one_blas_thread():
         # Test each column, and each group of like columns, given all the columns outside it.
         groups = [*singles, *candidate_groups(predictors, common.n_jobs)]
@@ -78,7 +78,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
                 acts_on[column] = acted_on(outcomes[place], responses, alpha)
 
         # Say how much each adds, and in what way.
-        described = Description.of(study, predictors, derive(common.seed, _EFFECTS))
+        described = Description.of(study, predictors)
         effects = faint_effects(described, pvalues[: len(singles)])
         wanted = sorted({*range(len(singles)), *found} - effects.keys())
         if predictors.is_wide:
@@ -125,7 +125,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         findings=[
             Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i]) for i in found
         ],
-        r_squared=cross_validated(_at_most(study, _MAX_VALIDATED_ROWS, seed), seed, common.n_jobs),
+        r_squared=_r_squared(study, described, seed, common.n_jobs),
         features=list(labels),
         verdicts=verdicts,
         pvalues=pvalues[: len(singles)],
@@ -155,6 +155,11 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     )
 
 
+def _r_squared(study: Study, described: Description, seed: int, n_jobs: int) -> float:
+    sample = _at_most(study, _MAX_VALIDATED_ROWS, seed)
+    return cross_validated(sample, seed, n_jobs, described.response if sample is study else None)
+
+
 def _at_most(study: Study, n_rows: int, seed: int) -> Study:
     return study if len(study.data.rows) <= n_rows else sample_of(study, n_rows, seed)
 
@@ -182,7 +187,7 @@ def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interacti
     study = _at_most(call.study, _MAX_PAIRED_ROWS, derive(common.seed, _PAIRS))
     call = replace(call, study=study, groups=[first + second for first, second in sides])
     pvalues = _tested(
-        call, call.groups, Interactions.of(call, common, sides), "testing pairs"
+        call, call.groups, Interactions.of(call, common, sides, screens=True), "testing pairs"
     ).pvalues
     labels = call.study.data.table.names.labels
     tested = [

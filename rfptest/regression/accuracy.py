@@ -16,6 +16,7 @@ from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.setup import outputs_of
 from rfptest.regression.span import Projection
 from rfptest.regression.survival import explained_share, hazards_of
+from rfptest.regression.terms import RESUMED_FROM
 from rfptest.support._random import derive, permutation
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.blas import one_blas_thread
@@ -27,7 +28,7 @@ _ENOUGH_HELD = 4000
 # In a wider table, the forest reads only so many columns: those closest to y in the other folds.
 _MAX_COLUMNS = 1000
 _N_TREES, _MAX_SUBSAMPLE = 60, 2000
-_FOLDS, _SAMPLE, _FITS, _TREES = range(4)
+_FOLDS, _SAMPLE, _TREES = 0, 1, 3
 
 
 def sample_of(study: Study, most: int, seed: int) -> Study:
@@ -38,11 +39,14 @@ def sample_of(study: Study, most: int, seed: int) -> Study:
     return study.only(rows).copied()
 
 
-def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
+def cross_validated(
+    study: Study, seed: int, n_jobs: int = 1, whole: ResponseFit | None = None
+) -> float:
     """Return the R squared, or its like for the Brier score, of a blend of two fits.
 
     One is of selected terms, and the other a forest. `study` must be compact. A cluster, or a
-    stretch of time or space, stays in one fold.
+    stretch of time or space, stays in one fold. On a long table, one fold is enough given a fit
+    of the `whole`: its error in all rows is known, and the fold shows how much to add to that.
     """
     data, n_rows = study.data, study.data.table.n_rows
     if not np.ptp(data.response.values, axis=0).any():  # A sample can miss a rare class.
@@ -55,12 +59,13 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
     terms, forest = np.zeros(y.shape), np.zeros(y.shape)
     folds = [fold == number for number in np.unique(fold)]
     if clusters is None and not hazards:
-        folds = folds[: -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
+        is_enough = whole is not None and n_rows > RESUMED_FROM
+        folds = folds[: 1 if is_enough else -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
     shown = shares * np.any(folds, axis=0)
     with one_blas_thread(with_scipy=False):
         for held in steps(folds, "cross-validating"):
             pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
-            predictors = Predictors(data.table, given, whiten, clusters, derive(seed, _FITS))
+            predictors = Predictors(data.table, given, whiten, clusters)
             fitted = _fitted(data, predictors, y, ~held)
             seen = fitted if hazards else y
             low, high = (end(seen[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
@@ -87,11 +92,15 @@ def cross_validated(study: Study, seed: int, n_jobs: int = 1) -> float:
         linear = hazards.fit(Projection.onto(both, Whitening()).plain_design())
         return explained_share(linear) * float(linear @ both.sum(axis=0) > 0)
 
-    def loss(predicted: Floats) -> float:
-        return float((np.square(y - predicted) * shown).sum())
+    def loss(predicted: Floats, weights: Floats) -> float:
+        return float(np.square(y - predicted).sum(axis=0) @ weights / weights.sum())
 
-    best = min(loss(share * terms + (1 - share) * forest) for share in (0, 0.25, 0.5, 0.75, 1))
-    return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True)) or 1)
+    best = min(loss(part * terms + (1 - part) * forest, shown) for part in (0, 0.25, 0.5, 0.75, 1))
+    if whole is not None and len(folds) == 1:
+        low, high = y.min(axis=1, keepdims=True), y.max(axis=1, keepdims=True)
+        fitted = np.clip(whole.full.span.fitted(y), low, high)
+        best, shown = max(best + loss(fitted, shares) - loss(fitted, shown), 0), shares
+    return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True), shown) or 1)
 
 
 def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags) -> Floats:

@@ -1,8 +1,9 @@
 """The columns that a fit may read, and in a wide table the few that are worth searching."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cached_property
 from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,10 @@ _MAX_NEIGHBOURS, _BLOCK = 16, 64
 _CELLS_AT_ONCE = 1 << 16
 MAX_DENSE = 150
 _MAX_COMPONENTS = 10
+# A fit is decided by the data alone, so that tests, repeats and effects can share it.
+_SEED = 0
+
+T = TypeVar("T")
 
 
 class Predictors:
@@ -27,6 +32,7 @@ class Predictors:
 
     `clusters` numbers each row's cluster, if they have any. `units` numbers the sets of rows
     that a forest must keep out of its bag together: by default the clusters, or each row.
+    Like predictors may share what they have worked out, by way of `made`.
     """
 
     def __init__(
@@ -35,24 +41,27 @@ class Predictors:
         given: Sequence[int],
         whiten: Whitening,
         clusters: Indices | None,
-        seed: int,
         units: Indices | None = None,
+        made: dict[Any, Any] | None = None,
     ) -> None:
         self.table, self.given, self.whiten, self.clusters = table, given, whiten, clusters
         self.n_rows, self.is_wide = table.n_rows, len(given) > NARROW
         self.screening_price = float(np.log(max(len(given) / NARROW, 1)))
         """What a term costs besides, for being one of a short list that was picked from many."""
         self.constant = Span(table.n_rows, whiten)
-        is_usual = type(whiten) is Whitening and len(given) == table.n_columns
-        self._made = table.derived if is_usual else {}
+        self._made = {} if made is None else made
         self._neighbours: dict[int, list[tuple[int, float]]] = self._made.setdefault("near", {})
         self._variables: dict[int, Variable] = table.derived.setdefault("variables", {})
         rows = index_range(table.n_rows)
         self.units = clusters if units is None else units
         self.is_sampled = table.n_rows > SAMPLED_FROM
         """Whether terms are sought on a sample of the rows."""
-        self._seed = seed
-        self.forests = Regressor(table, rows, rows if self.units is None else self.units, seed, 1)
+        self.forests = Regressor(table, rows, rows if self.units is None else self.units, _SEED, 1)
+
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gives, which the key must decide. It must not refer to the table."""
+        made: T = self._made[key] if key in self._made else self._made.setdefault(key, make())
+        return made
 
     @cached_property
     def sample_forests(self) -> Regressor:
@@ -60,7 +69,7 @@ class Predictors:
         rows = search_rows(self.n_rows)
         own = index_range(len(rows))
         units = own if self.units is None else np.unique(self.units[rows], return_inverse=True)[1]
-        return Regressor(self.table.take(rows), own, units, self._seed, 1)
+        return Regressor(self.table.take(rows), own, units, _SEED, 1)
 
     def variable(self, column: int) -> Variable:
         if column not in self._variables:
@@ -79,10 +88,10 @@ class Predictors:
     def dictionary(self, variables: Sequence[Variable]) -> Dictionary:
         return Dictionary(variables, self.n_rows, self.whiten, self.is_sampled)
 
-    @cached_property
+    @property
     def whole(self) -> Dictionary:
         """Every term of a narrow table."""
-        return self.dictionary(list(map(self.variable, self.given)))
+        return self.kept("whole", lambda: self.dictionary(list(map(self.variable, self.given))))
 
     def of_columns(self, columns: Collection[int]) -> Dictionary:
         return self.dictionary(list(map(self.variable, sorted(columns))))
@@ -90,32 +99,21 @@ class Predictors:
     @cached_property
     def lines(self) -> tuple[Indices, Floats]:
         """Each given column's line or levels, whitened and of length 1, and whose each is."""
-        return self._laid_out("lines", lambda variable: [main.values() for main in variable.mains])
+        return self.kept("lines", lambda: self._laid_out(_lines_of))
 
     @cached_property
     def trends(self) -> tuple[Indices, Floats]:
         """The same for ranks and bowls, or levels: enough to screen columns by."""
+        return self.kept("trends", lambda: self._laid_out(_trends_of))
 
-        def shapes(variable: Variable) -> list[Floats]:
-            if len(variable.distinct) > 2:
-                return [variable.rank, variable.rank**2]
-            return [main.values() for main in variable.mains]
-
-        return self._laid_out("trends", shapes)
-
-    def _laid_out(
-        self, name: str, shapes_of: Callable[[Variable], list[Floats]]
-    ) -> tuple[Indices, Floats]:
-        made = self._made
-        if name not in made:
-            owners, blocks = [], [np.zeros((0, self.n_rows), np.float32)]
-            step = max(_CELLS_AT_ONCE // self.n_rows, 1)
-            for start in range(0, len(self.given), step):
-                some = {c: shapes_of(self.variable(c)) for c in self.given[start : start + step]}
-                owners += [column for column, shapes in some.items() for _ in shapes]
-                blocks.append(self._units([one for shapes in some.values() for one in shapes]))
-            made[name] = np.array(owners, np.intp), np.vstack(blocks)
-        return made[name]
+    def _laid_out(self, shapes_of: Callable[[Variable], list[Floats]]) -> tuple[Indices, Floats]:
+        owners, blocks = [], [np.zeros((0, self.n_rows), np.float32)]
+        step = max(_CELLS_AT_ONCE // self.n_rows, 1)
+        for start in range(0, len(self.given), step):
+            some = {c: shapes_of(self.variable(c)) for c in self.given[start : start + step]}
+            owners += [column for column, shapes in some.items() for _ in shapes]
+            blocks.append(self._units([one for shapes in some.values() for one in shapes]))
+        return np.array(owners, np.intp), np.vstack(blocks)
 
     def _units(self, vectors: list[Floats]) -> Floats:
         whitened = self.whiten(np.reshape(vectors, (-1, self.n_rows)))
@@ -187,3 +185,11 @@ class Predictors:
         axes = axes[:, sizes > 1.1 * (1 + (count / n_rows) ** 0.5) ** 2][:, -_MAX_COMPONENTS:].T
         loadings = (axes if count < n_rows else unit_rows(axes @ lines.T)).astype(np.float32)
         return loadings, loadings @ lines
+
+
+def _lines_of(variable: Variable) -> list[Floats]:
+    return [main.values() for main in variable.mains]
+
+
+def _trends_of(variable: Variable) -> list[Floats]:
+    return [variable.rank, variable.rank**2] if len(variable.distinct) > 2 else _lines_of(variable)

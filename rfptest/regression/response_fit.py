@@ -1,7 +1,7 @@
 """Fits a response from the given columns, with any of them left out."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.logistic import chances, is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import Span
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.stepwise import Prices, Selected, Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
 from rfptest.support.arrays import Floats
 
@@ -20,6 +20,7 @@ _SCREENING_ROUNDS, _SCREENED = 3, 12
 _GOOD_FIT = 0.8
 _MAX_FORESTS = 3
 _FOREST_PRICE = 6.0
+_KEPT_CELLS = 1 << 17  # Of a larger fit without some columns, only the terms are kept.
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,36 @@ class ResponseFit:
         self.prices = Prices(
             line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
         )
-        self.dictionary = self._screened() if predictors.is_wide else predictors.whole
-        self._selected: dict[Term, tuple[float, bool]] = {} if like is None else like._selected
-        self.full = self._fit(())
+        self._like = like if predictors.n_rows > RESUMED_FROM else None
+        self._key: Hashable = (target.tobytes(), self._like and self._like._key)
+        self._style = (plain, logistic and self.prices.discrete)
+        kept = predictors.kept
+        self.dictionary: Dictionary = (
+            kept(("screened", self._key), self._screened)
+            if predictors.is_wide
+            else predictors.whole
+        )
+        begun = {} if self._like is None else self._like._selection.selected()
+        self._selection: Stepwise = kept(("terms", self._key), lambda: self._select(begun, ()))
+        self.full: Fit = kept(
+            ("fit", self._key, self._style), lambda: self._finish(self._selection.copy(), ())
+        )
 
     def without(self, excluded: Collection[int]) -> Fit:
         """Most columns are not in the full fit, which then serves for them all."""
-        return self._fit(excluded) if set(excluded) & set(self.full.columns) else self.full
+        if set(excluded).isdisjoint(self.full.columns):
+            return self.full
+        is_large = self.full.span.basis.size > _KEPT_CELLS
+
+        def make() -> tuple[list[Term], Fit]:
+            fit = self._finish(self._select(self._selection.selected(), excluded), excluded)
+            span = self.predictors.constant if is_large else fit.span
+            return fit.span.terms, replace(fit, span=span)
+
+        terms, fit = self.predictors.kept(
+            ("fit", self._key, self._style, frozenset(excluded)), make
+        )
+        return replace(fit, span=fit.span.copy().extend(terms)) if is_large else fit
 
     def search(self, span: Span) -> Stepwise:
         return Stepwise(span, self.target, self.prices, self.predictors.clusters)
@@ -79,14 +103,15 @@ class ResponseFit:
                 break
         return dictionary
 
-    def _fit(self, excluded: Collection[int]) -> Fit:
+    def _select(self, begun: Selected, excluded: Collection[int]) -> Stepwise:
         search, left_out = self.search(self.predictors.empty_span()), set(excluded)
         if self.predictors.n_rows > RESUMED_FROM:
-            selected = self._selected.items()
-            search.resume({t: one for t, one in selected if left_out.isdisjoint(columns_of([t]))})
-        search.run(self.dictionary, excluded).prune()
-        if not excluded:
-            self._selected = search.selected()
+            search.resume(
+                {t: one for t, one in begun.items() if left_out.isdisjoint(columns_of([t]))}
+            )
+        return search.run(self.dictionary, excluded).prune()
+
+    def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
         columns = columns_of(search.span.terms)
         is_good = search.unexplained < _GOOD_FIT and not self._plain
         if is_good and not self.prices.discrete:

@@ -1,5 +1,6 @@
 """The scales on which a response may be fitted."""
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -22,10 +23,21 @@ def normal_scores(values: Floats) -> Floats:
 
 def _quantiles(shares: Floats) -> Floats:
     if len(shares) <= _FEW:  # SciPy would take far longer to import.
-        return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
+        return _few_quantiles(shares.tobytes())
     from scipy.special import ndtri
 
     return ndtri(shares)
+
+
+@lru_cache(4)
+def _few_quantiles(shares: bytes) -> Floats:
+    return np.array(list(map(NormalDist().inv_cdf, np.frombuffer(shares).tolist())))
+
+
+def unit_spread(outputs: Floats) -> Floats:
+    """Scale each output to a spread of 1. Those that have it keep their bits, and so their fits."""
+    spreads = outputs.std(axis=1, keepdims=True)
+    return outputs / np.where(np.abs(spreads - 1) < 1e-12, 1, spreads)
 
 
 def is_tame(errors: Floats) -> bool:
@@ -41,10 +53,11 @@ def tamed(outputs: Floats) -> Floats:
 
     Ranks alone would bend a trend or a field, and make its errors uneven.
     """
-    units = outputs / outputs.std(axis=1, keepdims=True)
     return np.vstack(
         [
-            one if is_tame(one) and abs(np.mean(one**3)) < _MAX_SKEW else normal_scores(one)
-            for one in units[:, None]
+            one
+            if is_tame(one) and abs(np.mean(one * one * one)) < _MAX_SKEW
+            else normal_scores(one)
+            for one in unit_spread(outputs)[:, None]
         ]
     )

@@ -153,14 +153,12 @@ class Span(Projection):
         )
         self.basis, self.triangle, self.terms = self._store[:count], triangle, [*self.terms, *terms]
 
-    def without(self, place: int) -> "Span":
-        """Return the span of all its terms but one."""
+    def without(self, places: Sequence[int]) -> "Span":
+        """Return the span of all its terms but some."""
         other = self.copy()
-        rotation, other.triangle = np.linalg.qr(np.delete(self.triangle, place + 1, axis=1))
-        other.basis, other.terms = (
-            rotation.T @ self.basis,
-            self.terms[:place] + self.terms[place + 1 :],
-        )
+        rotation, other.triangle = np.linalg.qr(np.delete(self.triangle, np.add(places, 1), axis=1))
+        other.basis = rotation.T @ self.basis
+        other.terms = [term for place, term in enumerate(self.terms) if place not in places]
         return other
 
     def gains(self, terms: Sequence[Term], errors: Floats) -> Floats:

@@ -4,6 +4,7 @@ A term enters if its likelihood ratio beats a price, which is higher for a kind 
 are more. Unlike the smooth fit of `additive.py`, this one follows a jump.
 """
 
+import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -33,6 +34,9 @@ _SAMPLED_SHARE, _ROUNDS = 0.6, 2
 _SAMPLE_PRICE = 5.0  # A term that is doubtful on the sample is left for all the rows to judge.
 # Evidence on classes is judged against at least this share of their variance.
 _CLASS_NOISE = 0.7
+
+# The terms that a search added, each with its price and whether it is strong.
+Selected = Mapping[Term, tuple[float, bool]]
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,17 @@ class Stepwise:
                 break
         return self
 
-    def selected(self) -> dict[Term, tuple[float, bool]]:
-        """Return the terms that were added, each with its price and whether it is strong."""
+    def copy(self) -> "Stepwise":
+        other = copy.copy(self)
+        other.span, other._paid = self.span.copy(), dict(self._paid)
+        other.strong, other._to_shift = list(self.strong), list(self._to_shift)
+        return other
+
+    def selected(self) -> Selected:
         added = self.span.terms[self._n_fixed :]
         return {term: (self._paid[term], term in self.strong) for term in added}
 
-    def resume(self, selected: Mapping[Term, tuple[float, bool]]) -> "Stepwise":
+    def resume(self, selected: Selected) -> "Stepwise":
         """Add terms that another search selected. `prune` may yet drop them."""
         before = len(self.span.terms)
         for term in self.span.extend(list(selected)).terms[before:]:
@@ -193,15 +202,32 @@ class Stepwise:
 
     def prune(self) -> "Stepwise":
         """Drop the terms that later ones have made needless."""
-        while len(self.span.terms) > self._n_fixed + 1:
-            span, added = self.span, self.span.terms[self._n_fixed :]
-            inverse = np.linalg.inv(span.triangle)[-len(added) :]
-            slopes = inverse @ (span.basis @ self._target.T)
-            losses = np.square(slopes) / np.square(inverse).sum(axis=1, keepdims=True)
-            profits = self._evidence(losses, dropped=True) - [self._paid[term] for term in added]
+        span, added = self.span, self.span.terms[self._n_fixed :]
+        if len(added) < 2:
+            return self
+        inverse = np.linalg.inv(span.triangle)[-len(added) :]
+        slopes, covariance = inverse @ (span.basis @ self._target.T), inverse @ inverse.T
+        prices, each, dropped = (
+            np.array([self._paid[term] for term in added]),
+            self._each,
+            list[int](),
+        )
+        while len(dropped) < len(added) - 1:
+            losses = np.square(slopes) / np.maximum(covariance.diagonal(), 1e-300)[:, None]
+            profits = self._evidence(losses, each + losses, len(dropped)) - prices
             if not profits.min() < 0:
                 break
-            self.span = span.without(self._n_fixed + int(profits.argmin()))
+            worst = int(profits.argmin())
+            dropped.append(self._n_fixed + worst)
+            each, prices[worst] = each + losses[worst], -np.inf
+            shares = covariance[:, worst, None] / covariance[worst, worst]
+            slopes, covariance = (
+                slopes - shares * slopes[worst],
+                covariance - shares * covariance[worst],
+            )
+            slopes[worst] = 0
+        if dropped:
+            self.span = span.without(dropped)
             self._refit()
         return self
 
@@ -224,17 +250,15 @@ class Stepwise:
     def _floor(self) -> float:
         return -self.span.n_free * float(np.log1p(-self._prices.least_share))
 
-    def _evidence(self, gains: Floats, dropped: bool = False) -> Floats:
-        """Turn the outputs' falls in squared error into one likelihood ratio, as if of one."""
-        floor = _CLASS_NOISE * self._total / len(self._each) * self._is_of_classes
-        shares = gains / np.maximum(self._each + gains * dropped, floor)
+    def _evidence(self, gains: Floats, squares: Floats | None = None, n_dropped: int = 0) -> Floats:
+        """Turn the outputs' falls from their `squares` into one likelihood ratio, as if of one."""
+        squares = self._each if squares is None else squares
+        if self._is_of_classes:
+            squares = np.maximum(squares, _CLASS_NOISE * self._total / len(self._each))
         # A chosen term uses up more than one degree of freedom, which tells once there are many.
-        n_spent = _SPENT * max(len(self.span.terms) - self._n_fixed - 4, 0)
-        ratios = (
-            -max(self.span.n_free - 1.5 - n_spent, 1)
-            * self._kept
-            * np.log1p(-np.minimum(shares, 1 - 1e-15))
-        )
+        n_spent = _SPENT * max(len(self.span.terms) - n_dropped - self._n_fixed - 4, 0)
+        n_free = max(self.span.n_free + n_dropped - 1.5 - n_spent, 1)
+        ratios = np.log1p(np.maximum(gains / -squares, 1e-15 - 1)) * (-n_free * self._kept)
         count = len(self.errors)
         if count == 1:
             return ratios[:, 0]

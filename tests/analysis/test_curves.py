@@ -14,7 +14,7 @@ from rfptest.regression.setup import weighted_predictors
 
 def curve_of(X, y, column=0, **options):
     study = load_study(X, y, options).compact()
-    described = Description.of(study, weighted_predictors(study, 0), 0)
+    described = Description.of(study, weighted_predictors(study))
     return curves_of(study, described.response, (column,), [])[0]
 
 

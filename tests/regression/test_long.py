@@ -58,7 +58,7 @@ def test_all_the_rows_place_a_step_and_show_what_the_sample_cannot():
     X[:, 3] = np.isin(np.arange(30_000), rare)
     mean = 30 * (X[:, 0] > 0.37) + 0.04 * X[:, 1] + 0.1 * np.sin(6 * X[:, 2]) + 3 * X[:, 3]
     y = (mean + random.normal(size=30_000))[None]
-    fit = ResponseFit(weighted_predictors(load_study(X, y[0], {}), 0), y, plain=True).full
+    fit = ResponseFit(weighted_predictors(load_study(X, y[0], {})), y, plain=True).full
     assert set(fit.columns) >= {0, 1, 2, 3}
     assert np.abs(fit.span.fitted(y) - mean).max() < 2
 

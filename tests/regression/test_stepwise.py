@@ -18,7 +18,7 @@ MAPS = [Whitening(), Weighting(np.exp(X[:, 3])).after(Intercepts(SITES, 0.4))]
 @pytest.mark.parametrize("whiten", MAPS)
 def test_a_span_is_least_squares(whiten):
     terms = [(factor,) for factor in VARIABLES[0].factors[:5]] + [(VARIABLES[1].mains[0],)] * 2
-    span, y = Span(600, whiten, terms).without(2), X[None, :, 2]
+    span, y = Span(600, whiten, terms).without([2]), X[None, :, 2]
     design = span.design()
     slopes = np.linalg.lstsq(whiten(design).T, whiten(y[0]))[0]
     assert len(span.terms) == 5

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from itertools import islice, permutations
 from typing import Any
 
@@ -18,6 +19,14 @@ _MAX_ENUMERATED = 10
 def count_permutations(n_rows: int) -> float:
     """Return how many orders there are besides the observed one, if all could be gone through."""
     return math.factorial(n_rows) - 1 if n_rows <= _MAX_ENUMERATED else math.inf
+
+
+@cache
+def _normal_table() -> Floats:
+    """Return 65,536 normal quantiles. Picking from them is far quicker than drawing afresh."""
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.float32)
 
 
 class Draws:
@@ -38,10 +47,12 @@ class Draws:
         return self._rows(start, stop, lambda seed: draw(seed, rows, self.size, self._chunk))
 
     def normals(self, start: int, stop: int) -> Floats:
-        shape = (self._chunk, self.size)
-        return self._rows(
-            start, stop, lambda seed: np.random.default_rng(seed).standard_normal(shape, np.float32)
-        )
+        def make(seed: int) -> Floats:
+            count = self._chunk * self.size
+            words = np.random.PCG64(seed).random_raw(-(-count // 4)).astype("<u8", copy=False)
+            return _normal_table().take(words.view("<u2")[:count]).reshape(-1, self.size)
+
+        return self._rows(start, stop, make)
 
     def _rows(self, start: int, stop: int, make: Callable[[int], Any]) -> Any:
         parts = []
@@ -53,4 +64,4 @@ class Draws:
                     self._kept[index] = chunk
             first = index * self._chunk
             parts.append(chunk[max(start - first, 0) : stop - first])
-        return np.concatenate(parts)
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]

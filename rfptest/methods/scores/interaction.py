@@ -3,7 +3,7 @@
 The response is fitted with no term that reads both. Products of the two are then scored.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -13,16 +13,15 @@ from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.errors import family_errors, plain_errors
-from rfptest.methods.scores.judge import FITS, Judge
+from rfptest.methods.scores.judge import Judge
 from rfptest.regression.families import Chances, Counts, Family
 from rfptest.regression.logistic import as_chances, is_discrete
-from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.setup import outputs_of, predictors_of
+from rfptest.regression.scales import unit_spread
+from rfptest.regression.setup import outputs_of, own_scale_fit, predictors_of
 from rfptest.regression.span import Projection, Span, orthonormal
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.survival import hazards_of
 from rfptest.regression.terms import RESUMED_FROM, Factor, Term, Variable, columns_of, hats
-from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
 
@@ -31,6 +30,8 @@ if TYPE_CHECKING:
 
 _MAX_PAIRED, _MAX_LEVELS = 6, 12  # columns on a side; levels of a column
 _PRODUCT_SHARE = 0.05
+# Of many pairs, each is first scored against the response's own fit, and keeps a p-value over this.
+_PROMISING = 0.15
 _OWN, _EITHER = "the response's own scale", "the counts' own scale or a logarithmic one"
 _ODDS, _HAZARD = "the scale of the log odds", "the scale of the log hazard"
 
@@ -39,12 +40,11 @@ class InteractionTest:
     """A fit of the response on its own scale, ready to test any pairs."""
 
     def __init__(self, study: Study, settings: "Interactions", seed: int) -> None:
-        self.study, self.sides = study.compact(), settings.sides
+        self.study, self.sides, self._screens = study.compact(), settings.sides, settings.screens
         with one_blas_thread():
-            outputs = outputs_of(self.study, settings.given)
-            outputs = outputs / outputs.std(axis=1, keepdims=True)
-            self.predictors = predictors_of(self.study, settings.given, outputs, derive(seed, FITS))
-            self.response = ResponseFit(self.predictors, outputs, plain=True)
+            outputs = unit_spread(outputs_of(self.study, settings.given))
+            self.predictors = predictors_of(self.study, settings.given, outputs)
+            self.response = own_scale_fit(self.study, self.predictors, outputs, plain=True)
         self.scales = _scales(self.study)
         self.judges = [Judge(self.study, settings, seed, bool(one)) for one in self.scales]
 
@@ -58,7 +58,16 @@ class InteractionTest:
             for side in (first, second)
         ]
         pairs = list(product(sides[0][:_MAX_PAIRED], sides[1][:_MAX_PAIRED]))
-        span, outcomes = self.apart(first, second, pairs), []
+        fitted = self.response.full.span
+        if self._screens and all(_is_apart(term, any, first, second) for term in fitted.terms):
+            mains = [(main,) for side in sides for one in side for main in one.mains]
+            span = fitted.copy().extend(mains[: fitted.n_free // 2])
+            if (outcome := self._judged(span, pairs)).pvalue > _PROMISING:
+                return outcome
+        return self._judged(self.apart(first, second, pairs), pairs)
+
+    def _judged(self, span: Projection, pairs: list[tuple[Variable, Variable]]) -> Outcome:
+        outcomes = []
         for families, judge in zip(self.scales, self.judges, strict=True):
             errors = (
                 family_errors(span, families, self.study.rows_are_alike)
@@ -87,8 +96,7 @@ class InteractionTest:
         terms += [
             term
             for term in response.full.span.terms
-            if kept(set(columns_of([term])).isdisjoint(side) for side in (first, second))
-            and term not in terms
+            if _is_apart(term, kept, first, second) and term not in terms
         ]
         dictionary = response.dictionary
         if predictors.is_wide or predictors.n_rows > RESUMED_FROM:
@@ -111,6 +119,11 @@ class InteractionTest:
         curves = [hats(one.line) for one in own[: 2 * _MAX_PAIRED] if len(one.distinct) > 3]
         vectors = np.vstack([span.design(), *curves])
         return Projection.onto(vectors[: max(span.n_rows // 2, len(span.basis))], span.whiten)
+
+
+def _is_apart(term: Term, how: Callable[[Iterable[bool]], bool], *sides: Group) -> bool:
+    """Tell whether a term leaves `any` side alone, or `all`."""
+    return how(set(columns_of([term])).isdisjoint(side) for side in sides)
 
 
 def scale_of(study: Study) -> str:
@@ -150,7 +163,7 @@ def _shapes(variable: Variable) -> tuple[Floats, Floats, Floats]:
         return levels, levels, orthonormal(levels)
     trends = _centred(np.array([variable.rank, Factor(variable, "clipped").values()]))
     bends = [one.values() for one in variable.partners[1:]] + [variable.rank**2]
-    powers = _centred(variable.rank ** np.arange(1, 4)[:, None])
+    powers = _centred(np.array([variable.rank, bends[-1], bends[-1] * variable.rank]))
     return trends, _centred(np.array(bends)), orthonormal(powers)
 
 

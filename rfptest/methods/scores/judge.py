@@ -14,14 +14,13 @@ from rfptest.methods.scores.errors import Errors
 from rfptest.methods.scores.pvalue import pvalue_of, pvalues_by_output
 from rfptest.methods.scores.statistic import Multiplied, Permuted, Statistic
 from rfptest.regression.span import Projection, Span
-from rfptest.regression.terms import SAMPLED_FROM
 from rfptest.support._random import derive, permutation
 from rfptest.support.arrays import Floats, index_range
 
 if TYPE_CHECKING:
     from rfptest.methods.scores.settings import Scores
 
-FITS, _DRAWS, _SETS, SCREEN = range(4)
+_DRAWS, _SETS, SCREEN = range(1, 4)
 # A longer table is not permuted, but cut into this many sets of rows.
 MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
 _N_SETS_IN_TURN = 401  # A prime, which a cycle in the rows is unlikely to share.
@@ -40,7 +39,7 @@ class Judge:
             and not settings.exact
         ):
             self._sets = permutation(derive(seed, _SETS), n_rows) % _N_SETS
-            if n_rows > SAMPLED_FROM:  # Rows dealt out in turn are far quicker to sum.
+            if n_rows > MAX_PERMUTED_ROWS:  # Rows dealt out in turn are far quicker to sum.
                 self._sets = index_range(n_rows) % _N_SETS_IN_TURN
         size = n_rows if self._sets is None else int(self._sets.max()) + 1
         every = settings.exact and settings.n_permutations >= count_permutations(n_rows)

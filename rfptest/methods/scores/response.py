@@ -6,25 +6,25 @@ from rfptest.data.study import Study
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.scales import is_tame, normal_scores, tamed
-from rfptest.regression.setup import outputs_of, predictors_of
+from rfptest.regression.scales import is_tame, normal_scores, tamed, unit_spread
+from rfptest.regression.setup import outputs_of, own_scale_fit, predictors_of
 from rfptest.support.arrays import Floats
 
 _STRONG_FIT = 0.6
 
 
-def fit_response(study: Study, given: Sequence[int], seed: int) -> ResponseFit:
+def fit_response(study: Study, given: Sequence[int]) -> ResponseFit:
     """Fit a compact study's response from the given columns, whitened as its rows call for."""
     outputs = outputs_of(study, given)
     if study.data.response.event is not None:
-        return ResponseFit(predictors_of(study, given, outputs, seed), outputs, plain=True)
+        return ResponseFit(predictors_of(study, given, outputs), outputs, plain=True)
     if study.places.axes:
         outputs = tamed(outputs)
-        return ResponseFit(predictors_of(study, given, outputs, seed), outputs)
-    return _on_best_scale(predictors_of(study, given, outputs, seed), outputs)
+        return ResponseFit(predictors_of(study, given, outputs), outputs)
+    return _on_best_scale(study, predictors_of(study, given, outputs), outputs)
 
 
-def _on_best_scale(predictors: Predictors, outputs: Floats) -> ResponseFit:
+def _on_best_scale(study: Study, predictors: Predictors, outputs: Floats) -> ResponseFit:
     """Fit the normal scores; or the numbers themselves, if they fit better and have no outliers.
 
     Strong effects that add up on the response's own scale would interact on another.
@@ -32,7 +32,7 @@ def _on_best_scale(predictors: Predictors, outputs: Floats) -> ResponseFit:
     scored = ResponseFit(predictors, normal_scores(outputs))
     if scored.full.unexplained > _STRONG_FIT or is_discrete(outputs):
         return scored
-    plain = ResponseFit(predictors, outputs / outputs.std(axis=1, keepdims=True), like=scored)
+    plain = own_scale_fit(study, predictors, unit_spread(outputs))
     tame = is_tame(plain.full.span.residual(predictors.whiten(plain.target)))
     exact = plain.full.unexplained < 1e-9
     return plain if (tame or exact) and plain.full.unexplained < scored.full.unexplained else scored

@@ -197,7 +197,9 @@ class Interactions(Scores):
     """The two sides of each tested group."""
 
     @classmethod
-    def of(cls, call: Call, common: Common, pairs: Sequence[tuple[Group, Group]]) -> Self:
+    def of(
+        cls, call: Call, common: Common, pairs: Sequence[tuple[Group, Group]], screens: bool = False
+    ) -> Self:
         """`call.groups` has each pair's columns together."""
         plain = Scores.from_call(call, common)
         given = sorted({*plain.given, *(column for group in call.groups for column in group)})
@@ -205,7 +207,10 @@ class Interactions(Scores):
         most = check_permutations(requested, _USUAL_DRAWS)
         sampling = Sampling(most, requested is None, requested is None)
         sides = dict(zip(call.groups, pairs, strict=True))
-        return cls(plain.common, most, given, plain.named, False, sampling, False, sides)
+        return cls(plain.common, most, given, plain.named, False, sampling, screens, sides)
+
+    def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
+        return 1
 
     def _test(self, study: Study, seed: int) -> Test:
         return InteractionTest(study, self, seed)

@@ -17,7 +17,7 @@ from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
-from rfptest.regression.terms import SAMPLED_FROM
+from rfptest.regression.terms import RESUMED_FROM
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -65,7 +65,7 @@ class Statistic(ABC):
         """Whiten the directions, take the span out, and scale them. Some are then nothing."""
         constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
         # On a long table, single precision halves the time, and is ample but for a joint direction.
-        dtype = np.float32 if self._span.n_rows > SAMPLED_FROM else np.float64
+        dtype = np.float32 if self._span.n_rows > RESUMED_FROM else np.float64
         quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
         for some in _merged(directions, self._span.n_rows, dtype):
             check_cancelled()

@@ -10,7 +10,7 @@ from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import directions
 from rfptest.methods.scores.errors import Errors, class_errors, family_errors, plain_errors
-from rfptest.methods.scores.judge import FITS, SCREEN, Judge
+from rfptest.methods.scores.judge import SCREEN, Judge
 from rfptest.methods.scores.response import fit_response
 from rfptest.methods.scores.screen import Screen
 from rfptest.methods.scores.tested import Tested
@@ -38,7 +38,7 @@ class ScoreTest:
     def __init__(self, study: Study, settings: "Scores", seed: int) -> None:
         self.study = study = study.compact()
         with one_blas_thread():
-            self.response = fit_response(study, settings.given, derive(seed, FITS))
+            self.response = fit_response(study, settings.given)
         self.predictors, self.hazards = self.response.predictors, hazards_of(study.data)
         sure = self.response.prices.discrete and self.response.full.unexplained < _SURE
         self.sure = sure and not settings.exact
