@@ -16,7 +16,7 @@ from rfptest.methods.scores.tested import Tested
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
-from rfptest.regression.span import Projection, Span, orthonormal
+from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, values_of
 from rfptest.support.arrays import Floats, Indices
 
@@ -51,11 +51,11 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     own = span.whiten(values_of([*chosen, *usual[: span.n_free // 3]], span.n_rows))
     target = predictors.empty_span().residual(span.whiten(response.target))
 
-    gap = (target @ (basis := _added(span, own)).T) @ basis
+    gap = (target @ (basis := span.added_by(own)).T) @ basis
     largest = np.linalg.eigh(gap @ gap.T)[1].T[::-1][:3] @ gap
     strong = full.columns if chosen else []
     span = explain(predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, 0.02)
-    basis = _added(span, own)
+    basis = span.added_by(own)
     gap = (target @ basis.T) @ basis
     errors = (span.residual(target) - gap) * (span.n_rows / max(span.n_free - len(basis), 1)) ** 0.5
 
@@ -142,13 +142,6 @@ def quantile(n_free: int) -> float:
 
 def _highest(estimate: Any, each: Any, reach: Any) -> Any:
     return (np.sqrt(np.maximum(estimate, 0) + _MISSED * each) + reach) ** 2
-
-
-def _added(span: Span, vectors: Floats) -> Floats:
-    """Return an orthonormal basis of what some whitened vectors add to a span."""
-    sizes = np.square(vectors).sum(axis=1)
-    vectors = span.residual(vectors)
-    return orthonormal(vectors[np.square(vectors).sum(axis=1) > 1e-8 * sizes])
 
 
 def _root(value: float) -> float:

@@ -4,16 +4,18 @@ The response is fitted on a spline in the column, its chosen products with other
 columns' terms. The curve is then linear in the slopes, so their sandwich covariance gives its band.
 """
 
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rfptest.analysis.effects import quantile
 from rfptest.data.study import Group
+from rfptest.regression._values import independent_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit, ResponseFit
+from rfptest.regression.span import without_term
 from rfptest.regression.terms import Term, Variable, columns_of, term_values
 from rfptest.results.curves import VOID
 from rfptest.support.arrays import Flags, Floats, Indices
@@ -53,21 +55,22 @@ def local_effects(
     bends, products = ([term for term in own if (len(term) > 1) == many] for many in (False, True))
     plain, splines = _bases(variable)
     ends = np.cumsum([len(plain), *map(len, splines), len(bends)])
-    mains = np.array([*plain, *chain(*splines), *map(term_values, bends)])
     known = shares * (~variable.gaps if variable.codes is None else 1)
     known = known / known.sum()
     accumulated = [_accumulated(term, variable, rows, known) for term in products]
     others = _others(response, group, products)
 
     # Each column of `contrasts` says how far a slope of 1 moves the curve at each point.
-    design = np.vstack([mains, *map(term_values, products), others])
+    design = np.vstack([*plain, *splines, *map(term_values, bends + products), others])
+    mains = design[: ends[-1]]
     contrasts = np.zeros((len(rows), len(design)))
     contrasts[:, : len(mains)] = mains[:, rows].T - mains @ known
     unsure = np.zeros_like(contrasts)
     for place, (moved, variance) in enumerate(accumulated, len(mains)):
         contrasts[:, place], unsure[:, place] = moved, variance
 
-    design, y = (predictors.constant.residual(predictors.whiten(one)) for one in (design, y))
+    design = predictors.constant.residual(predictors.whiten(design), overwrite=True)
+    y = predictors.constant.residual(predictors.whiten(y))
     optional = range(ends[-2], len(mains) + len(products))
     sums, rest = _Sums(design, y), range(optional.stop, len(design))
     fits = [
@@ -119,17 +122,22 @@ def _bases(variable: Variable) -> tuple[list[Floats], list[Floats]]:
     if np.diff(variable.below, prepend=0).max() > 0.2:  # Knots would pile up on one value.
         ordered = np.unique(ordered)
     most = max(min(2 * np.count_nonzero(known) ** 0.3, len(variable.distinct) / 2), _KNOTS[0])
-    return shapes, [_spline(axis, ordered, count) * known for count in _KNOTS if count <= most]
+    return shapes, [_spline(axis, ordered, count, known) for count in _KNOTS if count <= most]
 
 
-def _spline(axis: Floats, ordered: Floats, n_knots: int) -> Floats:
+def _spline(axis: Floats, ordered: Floats, n_knots: int, known: Flags) -> Floats:
     """Return what a natural cubic spline adds to a line, with knots at quantiles."""
     shares = np.linspace(0.25 / n_knots, 1 - 0.25 / n_knots, n_knots)
     knots = np.unique(ordered[(shares * len(ordered)).astype(np.intp)])
-    ramps = np.maximum(axis - knots[:, None], 0)
-    cubes = ramps * ramps * ramps
-    cubes = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
-    return cubes[:-1] - cubes[-1:]
+    cubes = np.empty((len(knots), len(axis)))
+    for knot, cube in zip(knots[::-1], cubes[::-1], strict=True):
+        ramp = np.maximum(axis - knot, 0)
+        np.multiply(ramp * known, ramp * ramp, out=cube)
+        if knot < knots[-1]:
+            cube -= cubes[-1]
+            cube /= knots[-1] - knot
+    cubes[:-2] -= cubes[max(len(knots) - 2, 0)]
+    return cubes[:-2]
 
 
 def _others(response: ResponseFit, group: Group, products: list[Term]) -> Floats:
@@ -194,36 +202,34 @@ class _Sums:
     def pruned(self, own: list[int], bends: range, rest: range) -> tuple[float, list[int]]:
         """Return a cost like Akaike's, and the rows kept. A bend must add much to be kept."""
         kept = self.independent([*own, *bends, *rest])
+        slopes, inverse = self.solved(kept)
+        errors = self._squares - (slopes * self._products[:, kept]).sum(axis=1)
+        doubtful, dropped = [at for at, place in enumerate(kept) if place in bends], set[int]()
         while True:
-            slopes, inverse = self.solved(kept)
-            products, n_free = self._products[:, kept], self._n_rows - len(kept) - 1
-            errors = np.maximum(
-                self._squares - (slopes * products).sum(axis=1), 1e-12 * self._squares
-            )
-            squares = (np.square(slopes) / inverse.diagonal() * n_free / errors[:, None]).max(
-                axis=0
-            )
-            doubtful = [at for at, place in enumerate(kept) if place in bends]
-            if squares[doubtful].min(initial=np.inf) > _CLEAR**2:
-                price = _PRICE * len(errors) * len(kept) + _CLEAR**2 / 2 * len(doubtful)
-                return self._n_rows * np.log(errors).sum() + price * self._n_rows / n_free, kept
-            del kept[min(doubtful, key=squares.__getitem__)]
+            errors, count = np.maximum(errors, 1e-12 * self._squares), len(kept) - len(dropped)
+            losses = np.square(slopes[:, doubtful]) / inverse[doubtful, doubtful]
+            n_free = self._n_rows - count - 1
+            squares = (losses * n_free / errors[:, None]).max(axis=0)
+            if not squares.min(initial=np.inf) <= _CLEAR**2:
+                price = _PRICE * len(errors) * count + _CLEAR**2 / 2 * len(doubtful)
+                cost = self._n_rows * np.log(errors).sum() + price * self._n_rows / n_free
+                return cost, [place for place in kept if place not in dropped]
+            errors, at = errors + losses[:, squares.argmin()], doubtful.pop(squares.argmin())
+            slopes, inverse = without_term(slopes.T, inverse, at)
+            slopes = slopes.T
+            dropped.add(kept[at])
 
     def solved(self, kept: list[int]) -> tuple[Floats, Floats]:
         """Return the slopes of some rows, and the inverse of their sums of products."""
-        gram = self._gram[np.ix_(kept, kept)]
+        gram = self._gram[kept][:, kept]
         scales = np.outer(*[gram.diagonal() ** -0.5] * 2)
         inverse = np.linalg.inv(gram * scales) * scales
         return self._products[:, kept] @ inverse, inverse
 
     def independent(self, places: list[int]) -> list[int]:
         """Keep each row that those before it do not span."""
-        left, kept = self._gram[np.ix_(places, places)], list[int]()
-        for at, least in enumerate(1e-8 * left.diagonal() + 1e-16):
-            if left[at, at] > least and len(kept) < self._n_rows - 4:
-                kept.append(places[at])
-                left -= np.outer(left[at], left[at] / left[at, at])
-        return kept
+        kept = independent_rows(self._gram[places][:, places].copy())
+        return [places[at] for at in kept[: max(self._n_rows - 4, 0)]]
 
 
 def _evened(squares: Floats) -> Floats:

@@ -1,8 +1,8 @@
-"""The loops that fill in a variable's scales, and the values of terms."""
+"""The loops that NumPy is slow at: a variable's scales, the values of terms, and a few sums."""
 
 cimport cython
 from libc.math cimport INFINITY, isfinite, isnan, sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t
 
 import numpy as np
 
@@ -107,3 +107,31 @@ cdef inline int check_length(Py_ssize_t size, Py_ssize_t n_rows) except -1:
     if size != n_rows:
         raise ValueError("a factor is for other rows")
     return 0
+
+
+def sum_by_bin(const uint8_t[::1] bins, const double[:] values, Py_ssize_t n_bins):
+    """Do as `np.bincount` does, several times sooner."""
+    check_length(values.shape[0], bins.shape[0])
+    sums = np.zeros((4, 256))  # Neighbouring rows never wait for each other's sums.
+    cdef double[:, ::1] out = sums
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(bins.shape[0]):
+            out[i & 3, bins[i]] += values[i]
+    return sums[:, :n_bins].sum(axis=0)
+
+
+def independent_rows(double[:, ::1] gram):
+    """List the vectors that those before them do not span. Their inner products are spoiled."""
+    cdef Py_ssize_t count = gram.shape[0], at, i, j
+    cdef double share
+    check_length(gram.shape[1], count)
+    least, kept = [1e-8 * gram[at, at] + 1e-16 for at in range(count)], []
+    for at in range(count):
+        if gram[at, at] > least[at]:
+            kept.append(at)
+            for i in range(at + 1, count):
+                share = gram[at, i] / gram[at, at]
+                for j in range(i, count):
+                    gram[i, j] -= share * gram[at, j]
+    return kept

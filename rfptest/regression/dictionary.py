@@ -9,7 +9,7 @@ import numpy as np
 
 from rfptest.dependence.whitening import Weighting, Whitening
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Factor, Variable, search_rows, values_of
+from rfptest.regression.terms import KINDS, Factor, Variable, search_rows, values_of
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -32,12 +32,13 @@ class Dictionary:
         shapes = [variable.plainest if sampled else variable.factors for variable in variables]
         self.factors = [factor for own in shapes for factor in own]
         self.owners = _owners(self.factors)
+        self.kinds = np.array([KINDS.index(factor.kind) for factor in self.factors], np.intp)
         self.matrix = np.empty((len(self.factors), n_rows), np.float32)
         constant, step = Span(n_rows, whiten), max(_CELLS_AT_ONCE // n_rows, 1)
         for start in range(0, len(self.factors), step):
             check_cancelled()
             values = values_of([(one,) for one in self.factors[start : start + step]], n_rows)
-            self.matrix[start : start + step] = unit_rows(constant.residual(whiten(values)))
+            self.matrix[start : start + step] = unit_rows(constant.residual(whiten(values), True))
         if sampled:
             rows, roots = search_rows(n_rows), whiten.roots
             weighting = (
@@ -50,7 +51,11 @@ class Dictionary:
         other = copy.copy(self)
         kept = np.array([factor.kind in kinds for factor in self.factors], np.bool_)
         other.factors, other.is_whole = list(compress(self.factors, kept)), False
-        other.owners, other.matrix = self.owners[kept], self.matrix[kept]
+        other.owners, other.kinds, other.matrix = (
+            self.owners[kept],
+            self.kinds[kept],
+            self.matrix[kept],
+        )
         other.sample = self.sample and self.sample.only(*kinds)
         return other
 

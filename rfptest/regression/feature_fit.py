@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from rfptest.regression.lines import Lines
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Prices, Stepwise
 from rfptest.regression.terms import as_term
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Floats, Indices
 
 _LEAST_SHARE = 0.08
 _MAX_TERMS = 150
@@ -32,9 +33,9 @@ def explain(
     least_share: float = _LEAST_SHARE,
 ) -> Span:
     """Return the span of `fit`, and of the terms that predict each of `targets`."""
-    span = fit.span.copy()
     if predictors.are_none(excluded):
-        return span
+        return fit.span.copy()
+    span = fit.span.copy() if predictors.is_wide else fit.ready(predictors)
     line = np.log(len(predictors.given)) + 2 + predictors.screening_price
     most = min(int(predictors.n_rows / 2.5), _MAX_TERMS)
     prices = Prices(line, most, least_share, fit.strong)
@@ -47,24 +48,26 @@ def explain(
         search = Stepwise(span, target, own_prices, predictors.clusters)
         if dictionary is not None:
             search.run(dictionary, excluded)
-        _add_dense(search, regressors)
+        _add_dense(search, *regressors)
         span = search.span
     return span
 
 
-def _add_dense(search: Stepwise, regressors: Floats) -> None:
+def _add_dense(search: Stepwise, regressors: Lines, places: Indices) -> None:
     """Add a ridge regression, where many columns explain a little each, as parts do a total."""
-    if not len(regressors) or search.unexplained < 1e-11:
+    if not len(places) or search.unexplained < 1e-11:
         return
     span, errors = search.span, search.errors[0] / np.linalg.norm(search.errors[0])
-    inside = regressors @ span.basis.T
-    sizes, axes = np.linalg.eigh(regressors @ regressors.T - inside @ inside.T)
+    inside = span.coordinates(regressors)[places]
+    sizes, axes = np.linalg.eigh(regressors.among(places) - inside @ inside.T)
     sizes, axes = sizes[sizes > 1e-9], axes[:, sizes > 1e-9]
-    products = axes.T @ (regressors @ errors)
+    products = axes.T @ regressors.products(errors)[places]
     # The marginal likelihood ratio of each penalty, against no fit.
     shares = np.minimum((products**2 / (sizes + _RIDGES[:, None])).sum(axis=1), 1 - 1e-15)
     ratios = -span.n_free * np.log1p(-shares) - np.log1p(sizes / _RIDGES[:, None]).sum(axis=1)
     best = int(ratios.argmax())
     if ratios[best] > max(_DENSE_RATIO, span.n_free * _DENSE_SHARE):
-        fitted = span.residual((axes @ (products / (sizes + _RIDGES[best]))) @ regressors)
+        slopes = np.zeros(len(regressors.matrix))
+        slopes[places] = axes @ (products / (sizes + _RIDGES[best]))
+        fitted = span.residual(slopes @ regressors.matrix)
         search.force(as_term(span.whiten.undone(fitted), []))

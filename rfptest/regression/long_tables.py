@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rfptest.dependence.whitening import Whitening
+from rfptest.regression._values import sum_by_bin
 from rfptest.regression.span import Span
 from rfptest.regression.terms import (
     Factor,
@@ -23,6 +25,12 @@ _REACH, _CLEAR = 60, 12.0
 
 def on_sample(term: Term) -> Term:
     return tuple(Factor(one.variable.sampled, *one[1:]) for one in term)
+
+
+def span_on_sample(span: Span, whiten: Whitening) -> Span:
+    if span.sample is None:
+        span.sample = Span(len(search_rows(span.n_rows)), whiten, list(map(on_sample, span.terms)))
+    return span.sample
 
 
 def on_all_rows(term: Term) -> Term:
@@ -76,15 +84,16 @@ def _placed(term: Term, index: int, slope: Floats, errors: Floats) -> Term:
 
 
 def curves_of(
-    variable: Variable, errors: Floats, roots: Floats | float, floor: float
+    variable: Variable, errors: Floats, variances: Floats, roots: Floats | float, floor: float
 ) -> Iterator[tuple[Term, float]]:
     """Yield a broken line through each output's local means, if they vary much, and its price."""
-    bins = variable.bins.astype(np.intp)
-    sizes = np.bincount(bins, roots**2 if isinstance(roots, np.ndarray) else None)
+    bins, sizes = variable.bins, variable.bin_sizes
+    if isinstance(roots, np.ndarray):
+        sizes = sum_by_bin(bins, roots**2, len(sizes))
     used = sizes > 0
     price = used.sum() + 4 * np.sqrt(2 * used.sum())
-    for row in errors:
-        means = np.bincount(bins, row)[used] / sizes[used]
-        if np.square(means) @ sizes[used] > max(price, floor) * (row @ row) / len(row):
-            centres = np.bincount(bins, variable.rank)[used] / np.bincount(bins)[used]
+    for row, variance in zip(errors, variances, strict=True):
+        means = sum_by_bin(bins, row, len(sizes))[used] / sizes[used]
+        if np.square(means) @ sizes[used] > max(price, floor) * variance:
+            centres = sum_by_bin(bins, variable.rank, len(sizes))[used] / variable.bin_sizes[used]
             yield as_term(np.interp(variable.rank, centres, means), list(variable.columns)), price

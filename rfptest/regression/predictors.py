@@ -10,6 +10,7 @@ import numpy as np
 from rfptest.data.table import Table
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.dictionary import Dictionary, unit_rows
+from rfptest.regression.lines import Lines
 from rfptest.regression.regressor import Regressor
 from rfptest.regression.span import Span
 from rfptest.regression.terms import SAMPLED_FROM, Variable, search_rows
@@ -163,17 +164,18 @@ class Predictors:
         )
         return np.array([place for start, stop in ends for place in range(start, stop)], np.intp)
 
-    def dense(self, excluded: Collection[int], near: Collection[int]) -> Floats:
-        """Return whitened regressors for a fit on many columns at once.
+    def dense(self, excluded: Collection[int], near: Collection[int]) -> tuple[Lines, Indices]:
+        """Return regressors for a fit on many columns at once, and the places of those to use.
 
         In a very wide table they are the lines of the columns `near`, and principal components.
         """
         lines, own = self.lines[1], self.lines_of(excluded)
         if len(lines) <= MAX_DENSE:
-            return np.delete(lines, own, axis=0).astype(np.float64)
+            return self.kept("dense", lambda: Lines(lines)), np.delete(index_range(len(lines)), own)
         loadings, components = self._components
         components = unit_rows(components - loadings[:, own] @ lines[own])
-        return np.vstack([lines[self.lines_of(near)[:MAX_DENSE]], components]).astype(np.float64)
+        some = np.vstack([lines[self.lines_of(near)[:MAX_DENSE]], components])
+        return Lines(some), index_range(len(some))
 
     @cached_property
     def _components(self) -> tuple[Floats, Floats]:

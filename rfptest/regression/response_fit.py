@@ -1,14 +1,15 @@
 """Fits a response from the given columns, with any of them left out."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.logistic import chances, is_discrete
-from rfptest.regression.predictors import Predictors
+from rfptest.regression.long_tables import span_on_sample
+from rfptest.regression.predictors import MAX_DENSE, Predictors
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Prices, Selected, Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
@@ -29,10 +30,24 @@ class Fit:
     strong: list[int]
     """The columns of its strongest terms."""
     unexplained: float
+    _ready: list[Span] = field(default_factory=list, init=False)
 
     @cached_property
     def columns(self) -> list[int]:
         return columns_of(self.span.terms)
+
+    def ready(self, predictors: Predictors) -> Span:
+        """Return a copy of the span, with what each search of a narrow table first works out."""
+        if not self._ready:
+            span, whole = self.span.copy(), predictors.whole
+            span.coordinates(whole)
+            if whole.sample is not None:
+                span.sample = span_on_sample(span, whole.sample.whiten).copy()
+                span.sample.coordinates(whole.sample)
+            if len(predictors.lines[1]) <= MAX_DENSE:
+                span.coordinates(predictors.dense((), ())[0])
+            self._ready.append(span)
+        return self._ready[0].copy()
 
 
 class ResponseFit:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,7 +16,24 @@ from rfptest.support.arrays import Floats
 INSIDE = 1e-9
 # With less than this share outside, its part outside has lost digits, and is worked out again.
 _CANCELLED = 1e-5
-_CELLS_AT_ONCE = 1 << 22
+_CELLS_AT_ONCE, _CACHED_CELLS = 1 << 22, 1 << 16
+
+
+class Vectors(Protocol):
+    """Some fixed, whitened vectors."""
+
+    def products(self, vectors: Floats) -> Floats:
+        """Return their inner products with other vectors: theirs by the others."""
+
+
+def subtract_product(vectors: Floats, slopes: Floats, basis: Floats) -> Floats:
+    """Take `slopes @ basis` from vectors in place, a stretch at a time, to stay in cache."""
+    step = max(_CACHED_CELLS * vectors.shape[-1] // max(vectors.size, 1), 1024)
+    for start in range(0, vectors.shape[-1], step):
+        part = basis[:, start : start + step]
+        # NumPy's product of a column and a row is slow.
+        vectors[..., start : start + step] -= slopes * part[0] if len(part) == 1 else slopes @ part
+    return vectors
 
 
 def _axes(vectors: Floats) -> tuple[Floats, Floats]:
@@ -39,6 +56,12 @@ def orthonormal(vectors: Floats) -> Floats:
         if sizes.min(initial=1) > 1e-6:
             break
     return vectors
+
+
+def without_term(slopes: Floats, covariance: Floats, place: int) -> tuple[Floats, Floats]:
+    """Return a fit's slopes, terms by outputs, and their covariance, with one term's held at 0."""
+    shares = covariance[:, place, None] / covariance[place, place]
+    return slopes - shares * slopes[place], covariance - shares * covariance[place]
 
 
 def fitted_by(vectors: Floats, whiten: Whitening, target: Floats) -> Floats:
@@ -71,13 +94,21 @@ class Projection:
         """The residual degrees of freedom."""
         return self.n_rows - len(self.basis)
 
-    def residual(self, vectors: Floats) -> Floats:
+    def residual(self, vectors: Floats, overwrite: bool = False) -> Floats:
         """Take the basis out of vectors that are whitened already."""
-        if len(self.basis) == 1:  # NumPy's product of a column and a row is slow.
-            fitted = (vectors @ self.basis[0])[..., None] * self.basis[0]
-        else:
-            fitted = (vectors @ self.basis.T) @ self.basis
-        return np.subtract(vectors, fitted, out=fitted)
+        slopes = vectors @ self.basis.T
+        vectors = vectors.astype(slopes.dtype, copy=not overwrite)
+        return subtract_product(vectors, slopes, self.basis)
+
+    def widened(self, vectors: Floats) -> "Projection":
+        """Span some more vectors besides."""
+        added = self.added_by(self.whiten(vectors))
+        return Projection(np.vstack([self.basis, added]), self.whiten)
+
+    def added_by(self, vectors: Floats) -> Floats:
+        """Return an orthonormal basis of what some whitened vectors add."""
+        sizes, vectors = np.einsum("kn,kn->k", vectors, vectors), self.residual(vectors)
+        return orthonormal(vectors[np.einsum("kn,kn->k", vectors, vectors) > 1e-8 * sizes])
 
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""
@@ -100,6 +131,9 @@ class Span(Projection):
         self.terms: list[Term] = []
         self._store: Floats | None = None
         """The basis, and room for more of it."""
+        self._known: dict[Vectors, Floats] = {}
+        self.sample: Span | None = None
+        """The same on a sample of the rows, if that has been made since the last change."""
         constant = whiten(np.ones(n_rows))
         self.triangle: Floats = np.linalg.norm(constant).reshape(1, 1)
         super().__init__(constant[None] / self.triangle, whiten)
@@ -107,8 +141,18 @@ class Span(Projection):
 
     def copy(self) -> "Span":
         other = copy.copy(self)  # Nothing is changed in place but the room to spare.
-        other._store = None
+        other._store, other._known = None, dict(self._known)
         return other
+
+    def coordinates(self, vectors: Vectors) -> Floats:
+        """Return those of some vectors in the basis. They are kept, and only added to."""
+        known = self._known.get(vectors)
+        if known is None:
+            known = vectors.products(self.basis)
+        elif known.shape[1] < len(self.basis):
+            known = np.hstack([known, vectors.products(self.basis[known.shape[1] :])])
+        self._known[vectors] = known
+        return known
 
     def add(self, term: Term) -> bool:
         """Add a term, unless it lies in the span, or would leave too few degrees of freedom."""
@@ -131,7 +175,7 @@ class Span(Projection):
             return self
         vectors = self.whiten(values_of(terms, self.n_rows))
         whole, coordinates = np.einsum("tn,tn->t", vectors, vectors), vectors @ self.basis.T
-        vectors -= coordinates @ self.basis
+        subtract_product(vectors, coordinates, self.basis)
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(vectors @ vectors.T)
             if (lower.diagonal() ** 2 > _CANCELLED * whole).all():
@@ -152,12 +196,18 @@ class Span(Projection):
             corner,
         )
         self.basis, self.triangle, self.terms = self._store[:count], triangle, [*self.terms, *terms]
+        self.sample = None
 
     def without(self, places: Sequence[int]) -> "Span":
         """Return the span of all its terms but some."""
         other = self.copy()
         rotation, other.triangle = np.linalg.qr(np.delete(self.triangle, np.add(places, 1), axis=1))
-        other.basis = rotation.T @ self.basis
+        other.basis, other.sample = rotation.T @ self.basis, None
+        other._known = {
+            vectors: known @ rotation
+            for vectors, known in self._known.items()
+            if known.shape[1] == len(rotation)
+        }
         other.terms = [term for place, term in enumerate(self.terms) if place not in places]
         return other
 
@@ -167,10 +217,11 @@ class Span(Projection):
         for start in range(0, len(terms), step):
             vectors = self.whiten(values_of(terms[start : start + step], self.n_rows))
             sizes = np.einsum("tn,tn->t", vectors, vectors)
-            room = sizes - np.square(vectors @ self.basis.T).sum(axis=1)
+            inside = vectors @ self.basis.T
+            room = sizes - np.einsum("tk,tk->t", inside, inside)
             room[room <= 10 * INSIDE * sizes] = np.inf
             parts.append(np.square(vectors @ errors.T) / room[:, None])
-        return np.vstack(parts)
+        return np.vstack(parts) if len(parts) > 1 else parts[0]
 
     def design(self) -> Floats:
         """Return the constant and the terms, as they are before whitening."""

@@ -12,13 +12,20 @@ from itertools import product
 import numpy as np
 
 from rfptest.regression.dictionary import Dictionary
-from rfptest.regression.long_tables import condensed, curves_of, on_all_rows, on_sample
-from rfptest.regression.span import Span
-from rfptest.regression.terms import Factor, Term, columns_of, search_rows, term_values
+from rfptest.regression.long_tables import (
+    condensed,
+    curves_of,
+    on_all_rows,
+    on_sample,
+    span_on_sample,
+)
+from rfptest.regression.span import Projection, Span, without_term
+from rfptest.regression.terms import KINDS, Factor, Term, columns_of, search_rows, term_values
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
-_KIND_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
+_SHAPE_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
+_KIND_PRICES = np.array([_SHAPE_PRICES.get(kind, 0) for kind in KINDS])
 _PRODUCT_PRICE = 7.0
 _SHIFT_PRICE = 9.0
 # A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
@@ -63,9 +70,9 @@ class Stepwise:
     ) -> None:
         self.span, self._prices, self._clusters = span, prices, clusters
         self._raw = target
-        self._target = Span(span.n_rows, span.whiten).residual(span.whiten(target))
-        self._total = float(np.square(self._target).sum())
-        self._kept = 1 / float(np.mean(np.power(span.whiten.roots, 4)))
+        self._target = Projection(span.basis[:1], span.whiten).residual(span.whiten(target))
+        self._total = float(np.vdot(self._target, self._target))
+        self._kept = 1 / float(np.square(np.square(span.whiten.roots)).mean())
         """The share of the rows that uneven weights leave, in effect."""
         self._n_fixed, self._paid = len(span.terms), dict[Term, float]()
         self.strong: list[Term] = []
@@ -100,10 +107,11 @@ class Stepwise:
         added = self.span.terms[self._n_fixed :]
         return {term: (self._paid[term], term in self.strong) for term in added}
 
-    def resume(self, selected: Selected) -> "Stepwise":
-        """Add terms that another search selected. `prune` may yet drop them."""
+    def resume(self, selected: Selected, extended: Span | None = None) -> "Stepwise":
+        """Add terms that another search selected, or take a span that is `extended` by them."""
         before = len(self.span.terms)
-        for term in self.span.extend(list(selected)).terms[before:]:
+        self.span = extended or self.span.extend(list(selected))
+        for term in self.span.terms[before:]:
             self._paid[term], strong = selected[term]
             self.strong += [term] * strong
         self._refit()
@@ -111,7 +119,7 @@ class Stepwise:
 
     def _take_from(self, sample: Dictionary, excluded: Collection[int], products: bool) -> None:
         rows, span = search_rows(self.span.n_rows), self.span
-        small = Span(len(rows), sample.whiten, list(map(on_sample, span.terms)))
+        small = span_on_sample(span, sample.whiten).copy()
         most = len(span.terms) + int(_SAMPLED_SHARE * (self._prices.most - len(span.terms)))
         clusters = None if self._clusters is None else self._clusters[rows]
         prices = replace(self._prices, line=self._prices.line + _SAMPLE_PRICE, most=most)
@@ -123,17 +131,22 @@ class Stepwise:
         terms = span.copy().extend(list(map(on_all_rows, found)))
         kept = condensed(terms, len(span.terms), self._raw)
         paid = {on_all_rows(term): price for term, (price, _) in found.items()}
-        self.resume({term: (paid.get(term, self._prices.line), True) for term in kept})
+        selected = {term: (paid.get(term, self._prices.line), True) for term in kept}
+        self.resume(selected, terms if kept == terms.terms[len(span.terms) :] else None)
 
     def _smooth(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
         """Add a curve of the errors in each column that they still follow."""
-        before = len(self.span.terms)
+        before, seen = len(self.span.terms), None
         for variable in dictionary.variables:
             columns = set(variable.columns)
             if columns.isdisjoint(excluded) and len(variable.distinct) > 3:
                 floor = 0 if columns <= set(self._prices.exempt) else self._floor()
-                errors = self.span.whiten.transposed(self.errors[:8])
-                for term, price in curves_of(variable, errors, self.span.whiten.roots, floor):
+                if seen is not self.errors:
+                    seen, errors = self.errors, self.span.whiten.transposed(self.errors[:8])
+                    variances = np.einsum("kn,kn->k", errors, errors) / self.span.n_rows
+                for term, price in curves_of(
+                    variable, errors, variances, self.span.whiten.roots, floor
+                ):
                     self.enter([term], price)
         return len(self.span.terms) > before
 
@@ -142,22 +155,16 @@ class Stepwise:
     ) -> "Stepwise":
         allowed = _among(dictionary.owners, excluded, invert=True)
         exempt = _among(dictionary.owners, self._prices.exempt)
-        usual = self._prices.line + np.array(
-            [_KIND_PRICES.get(f.kind, 0) * (1 + self._is_of_classes) for f in dictionary.factors]
-        )
-        room, n_counted, n_outputs = np.ones(len(allowed)), 0, len(self._target)
-        n_refused = 0
+        usual = self._prices.line + _KIND_PRICES[dictionary.kinds] * (1 + self._is_of_classes)
+        seen, n_refused = None, 0
         while allowed.any() and not self._is_done():
             check_cancelled()
-            if n_counted < len(self.span.basis):
-                new = np.vstack([self.span.basis[n_counted:], self.errors / self._squares**0.5])
-                squares = np.square(dictionary.products(new))
-                room -= squares[:, :-n_outputs].sum(axis=1)
-                n_counted = len(self.span.basis)
-            gains = (
-                squares[:, -n_outputs:]
-                * (self._squares / np.where(room > 2e-5, room, np.inf))[:, None]
-            )
+            if seen is not self.errors:
+                seen, inside = self.errors, self.span.coordinates(dictionary)
+                room = 1 - np.einsum("fk,fk->f", inside, inside, dtype=np.float64)
+                gains = np.square(dictionary.products(self.errors / self._squares**0.5)) * (
+                    self._squares / np.where(room > 2e-5, room, np.inf)[:, None]
+                )
             prices = usual * (1 - 0.5 * _among(dictionary.owners, self._favoured()))
             prices = np.where(exempt, prices, np.maximum(prices, self._floor()))
             profits = np.where(allowed, self._evidence(gains) - prices, -1)
@@ -220,12 +227,7 @@ class Stepwise:
             worst = int(profits.argmin())
             dropped.append(self._n_fixed + worst)
             each, prices[worst] = each + losses[worst], -np.inf
-            shares = covariance[:, worst, None] / covariance[worst, worst]
-            slopes, covariance = (
-                slopes - shares * slopes[worst],
-                covariance - shares * covariance[worst],
-            )
-            slopes[worst] = 0
+            slopes, covariance = without_term(slopes, covariance, worst)
         if dropped:
             self.span = span.without(dropped)
             self._refit()
@@ -233,7 +235,8 @@ class Stepwise:
 
     def _refit(self) -> None:
         self.errors = self.span.residual(self._target)
-        self._each = np.square(self.errors).sum(axis=1) + 1e-14 * self._total / len(self.errors)
+        self._each = np.einsum("kn,kn->k", self.errors, self.errors)
+        self._each += 1e-14 * self._total / len(self.errors)
         self._squares = float(self._each.sum())
 
     def _is_done(self) -> bool:

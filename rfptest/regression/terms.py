@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ _HINGES = np.arange(1, 10, 2) / 10
 _QUARTILES = np.arange(1, 4) / 4
 
 Kind = Literal["line", "clipped", "rank", "bowl", "bell", "square", "level", "step", "hinge"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @lru_cache(4)
@@ -66,6 +67,10 @@ class Variable:
     def bins(self) -> NDArray[np.uint8]:
         """Each row's place among equal stretches of the ranks."""
         return ((self.rank - self.rank.min()) * (_N_BINS / np.ptp(self.rank))).astype(np.uint8)
+
+    @cached_property
+    def bin_sizes(self) -> Floats:
+        return np.bincount(self.bins).astype(float)
 
     def cuts(self, shares: Floats) -> list[int]:
         """Return the places after which cuts come nearest to these quantiles, none twice."""

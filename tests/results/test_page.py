@@ -119,6 +119,7 @@ def test_a_browser_shows_it_all_and_fetches_nothing(folder):
 
 
 def test_a_saved_analysis_gives_the_same_page_whatever_the_style(folder, analysis):
+    plt.close("all")
     with plt.style.context("dark_background"):
         again = analysis.report(folder / "again.html")
     assert again.read_bytes() == (folder / "report.html").read_bytes()

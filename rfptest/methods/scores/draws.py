@@ -35,7 +35,7 @@ class Draws:
     def __init__(self, size: int, seed: int, every: bool = False) -> None:
         self.size, self._seed = size, seed
         self._chunk = max(min(_CHUNK_CELLS // size, 250), 1)
-        self._kept: dict[int, Any] = {}
+        self._kept: dict[tuple[str, int], Any] = {}
         self._every = (
             np.array(list(islice(permutations(range(size)), 1, None)), np.int8) if every else None
         )
@@ -44,7 +44,9 @@ class Draws:
         if self._every is not None:
             return self._every[start:stop]
         rows = index_range(self.size)
-        return self._rows(start, stop, lambda seed: draw(seed, rows, self.size, self._chunk))
+        return self._rows(
+            "orders", start, stop, lambda seed: draw(seed, rows, self.size, self._chunk)
+        )
 
     def normals(self, start: int, stop: int) -> Floats:
         def make(seed: int) -> Floats:
@@ -52,16 +54,16 @@ class Draws:
             words = np.random.PCG64(seed).random_raw(-(-count // 4)).astype("<u8", copy=False)
             return _normal_table().take(words.view("<u2")[:count]).reshape(-1, self.size)
 
-        return self._rows(start, stop, make)
+        return self._rows("normals", start, stop, make)
 
-    def _rows(self, start: int, stop: int, make: Callable[[int], Any]) -> Any:
+    def _rows(self, kind: str, start: int, stop: int, make: Callable[[int], Any]) -> Any:
         parts = []
         for index in range(start // self._chunk, -(-stop // self._chunk)):
-            chunk = self._kept.get(index)
+            chunk = self._kept.get((kind, index))
             if chunk is None:
                 chunk = make(derive(self._seed, index))
                 if index * chunk.size < _KEPT_CELLS:
-                    self._kept[index] = chunk
+                    self._kept[kind, index] = chunk
             first = index * self._chunk
             parts.append(chunk[max(start - first, 0) : stop - first])
         return np.concatenate(parts) if len(parts) > 1 else parts[0]

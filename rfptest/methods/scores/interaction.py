@@ -99,7 +99,7 @@ class InteractionTest:
             if _is_apart(term, kept, first, second) and term not in terms
         ]
         dictionary = response.dictionary
-        if predictors.is_wide or predictors.n_rows > RESUMED_FROM:
+        if predictors.is_wide or predictors.is_sampled:
             dictionary = predictors.of_columns({*response.full.columns, *first, *second})
 
         def searched(span: Span, target: Floats, prices: Prices) -> Span:
@@ -117,8 +117,8 @@ class InteractionTest:
             prices = Prices(response.prices.line + 2, most, _PRODUCT_SHARE)
             span = searched(span, (trends[0] * trends[1])[None], prices)
         curves = [hats(one.line) for one in own[: 2 * _MAX_PAIRED] if len(one.distinct) > 3]
-        vectors = np.vstack([span.design(), *curves])
-        return Projection.onto(vectors[: max(span.n_rows // 2, len(span.basis))], span.whiten)
+        room = max(span.n_rows // 2 - len(span.basis), 0)
+        return span.widened(np.vstack(curves)[:room]) if curves and room else span
 
 
 def _is_apart(term: Term, how: Callable[[Iterable[bool]], bool], *sides: Group) -> bool:

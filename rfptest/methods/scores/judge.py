@@ -43,7 +43,11 @@ class Judge:
                 self._sets = index_range(n_rows) % _N_SETS_IN_TURN
         size = n_rows if self._sets is None else int(self._sets.max()) + 1
         every = settings.exact and settings.n_permutations >= count_permutations(n_rows)
-        self._draws = Draws(size, derive(seed, _DRAWS), every)
+        key = size, derive(seed, _DRAWS), every
+        kept = study.data.table.derived.get("draws")  # An analysis has several tests of one seed.
+        if kept is None or kept[0] != key:
+            kept = study.data.table.derived["draws"] = key, Draws(*key)
+        self._draws: Draws = kept[1]
 
     def __call__(
         self, span: Projection, errors: Errors, listed: Iterable[Directions], trust: Floats | None

@@ -75,7 +75,7 @@ class Statistic(ABC):
             )
             whole = np.einsum("kn,kn->k", vectors, vectors)
             before = whole - np.square(vectors @ constant.astype(vectors.dtype, copy=False))
-            vectors = fit.residual(vectors)
+            vectors = fit.residual(vectors, overwrite=not some.joint)
             if some.joint:
                 vectors /= np.sqrt(np.maximum(before, 1e-9))[:, None]
                 sizes, axes = np.linalg.eigh(vectors @ vectors.T)

@@ -4,9 +4,10 @@ import numpy as np
 
 from rfptest.data.study import Group
 from rfptest.regression.dictionary import unit_rows
+from rfptest.regression.lines import Lines
 from rfptest.regression.predictors import MAX_DENSE, Predictors
 from rfptest.regression.terms import Factor, Variable
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Floats, index_range
 
 _MAX_TARGETS = 4
 _OUTLYING = 5.5  # standard deviations
@@ -30,7 +31,8 @@ class Tested:
         # Of many, take the combinations that the other columns predict best.
         whitened = self._centred(vectors)
         near = predictors.neighbours(self._group, self._group) if predictors.is_wide else ()
-        overlaps = whitened @ predictors.dense(self._group, near).T
+        others, places = predictors.dense(self._group, near)
+        overlaps = others.products(whitened)[places].T
         return np.linalg.svd(overlaps, full_matrices=False)[0].T[:_MAX_TARGETS] @ np.array(vectors)
 
     def _centred(self, vectors: list[Floats]) -> Floats:
@@ -49,13 +51,14 @@ class Tested:
                 return True
         lines = predictors.lines[1]
         if len(lines) <= min(MAX_DENSE, predictors.n_rows - 3):
-            others = predictors.dense(self._group, ())
+            others, places = predictors.dense(self._group, ())
         else:
-            others = lines[predictors.lines_of(near)[: predictors.n_rows // 2]].astype(np.float64)
-        if not len(others):
+            others = Lines(lines[predictors.lines_of(near)[: predictors.n_rows // 2]])
+            places = index_range(len(others.matrix))
+        if not len(places):
             return False
-        products = others @ own.T
-        slopes = np.linalg.solve(others @ others.T + 1e-10 * np.eye(len(others)), products)
+        products = others.products(own)[places]
+        slopes = np.linalg.solve(others.among(places) + 1e-10 * np.eye(len(places)), products)
         return bool((1 - (slopes * products).sum(axis=0) < 1e-7).all())
 
 
