@@ -5,6 +5,7 @@ difference is taken out of it, which is easy to learn, since it holds little noi
 is the variance of what is left, less the part that fitting noise would give.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, values_of
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.threads import thread_map
 
 CONFIDENCE = 0.95
 # In error variances: what choosing a term adds to its fit, and what a shape too weak to be
@@ -32,6 +34,22 @@ class Effect(NamedTuple):
     estimate: float
     low: float
     high: float
+
+
+def effects_of(
+    described: Description, groups: Sequence[Group], pvalues: Floats, found: list[int], n_jobs: int
+) -> dict[int, Effect]:
+    """Size every column, which are the first of `groups`, and the groups at the places `found`."""
+    predictors = described.response.predictors
+    n_columns = predictors.table.n_columns
+    effects = faint_effects(described, pvalues[:n_columns])
+    wanted = sorted({*range(n_columns), *found} - effects.keys())
+    if predictors.is_wide:
+        predictors.find_neighbours([groups[i][0] for i in wanted])
+    sized = thread_map(
+        lambda i: effect_of(described, groups[i], pvalues[i]), wanted, n_jobs, "sizing effects"
+    )
+    return effects | dict(zip(wanted, sized, strict=True))
 
 
 def effect_of(described: Description, group: Group, pvalue: float) -> Effect:

@@ -22,6 +22,7 @@ _INSEPARABLE = 0.98
 # A group is passed over if the next larger one is as tight, to within this.
 _DISTINCT = 0.03
 _MAX_SIZE = 30
+_NEAREST = 3  # Each column's nearest few are enough to hold a group together.
 _MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
 
 
@@ -148,17 +149,18 @@ def _components(
 
     def edges_from(start: int) -> Floats:
         check_cancelled()
-        block = trends[start : start + step] @ trends.T
-        np.fill_diagonal(block[:, start:], 0)
-        own = np.flatnonzero(np.abs(block, out=block).max(axis=1) >= least)
-        block, rows, found = block[own], np.arange(len(own)), []
-        for _ in range(3):  # Each column's nearest few are enough to hold a group together.
-            nearest = block.argmax(axis=1)
-            found.append(np.array([start + own, nearest, block[rows, nearest]]))
-            block[rows, nearest] = 0
-        return np.hstack(found)
+        block = trends[start : start + step] @ trends[start:].T  # The earlier columns are done.
+        np.fill_diagonal(np.abs(block, out=block), 0)
+        return np.hstack(
+            [
+                _nearest(block, least, start, start),
+                _nearest(block[:, step:].T, least, start + step, start),
+            ]
+        )
 
-    edges = thread_map(edges_from, range(0, len(columns), step), n_jobs, "grouping")
+    found = np.hstack(thread_map(edges_from, range(0, len(columns), step), n_jobs, "grouping"))
+    found = found[:, np.lexsort((-found[2], found[0]))]
+    edges = [found[:, np.arange(found.shape[1]) < np.searchsorted(found[0], found[0]) + _NEAREST]]
     for dummies in _exclusive_sets(predictors, columns):
         edges.append(np.array([dummies[:-1], dummies[1:], np.ones(len(dummies) - 1)]))
     first, second, strengths = np.hstack(edges)
@@ -176,3 +178,14 @@ def _components(
                 yield [columns[place] for place in part]
 
     return list(parts_of(np.arange(len(columns)), least))
+
+
+def _nearest(likeness: Floats, least: float, top: int, left: int) -> Floats:
+    """Return the row, column and value of the largest few in each row of a block that has any."""
+    own = np.flatnonzero(likeness.max(axis=1, initial=0) >= least)
+    likeness, rows, found = likeness[own], np.arange(len(own)), [np.zeros((3, 0))]
+    for _ in range(_NEAREST if len(own) else 0):
+        nearest = likeness.argmax(axis=1)
+        found.append(np.array([top + own, left + nearest, likeness[rows, nearest]]))
+        likeness[rows, nearest] = 0
+    return np.hstack(found)

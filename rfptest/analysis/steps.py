@@ -10,7 +10,7 @@ import numpy as np
 from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Description
 from rfptest.analysis.doubts import disguised, odd_columns, scarce
-from rfptest.analysis.effects import effect_of, faint_effects
+from rfptest.analysis.effects import effects_of
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.neighbours import deferred_checks
@@ -22,6 +22,7 @@ from rfptest.methods.outcome import Outcome, acted_on, adjust, merge
 from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.setup import weighted_predictors
+from rfptest.regression.terms import RESUMED_FROM
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.dependence import notices
 from rfptest.running.checkpoint import Checkpoint
@@ -30,7 +31,7 @@ from rfptest.running.run import run_job
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
-from rfptest.support.threads import thread_map
+from rfptest.support.threads import side_by_side, thread_map
 
 # The tests take the streams from 0 up, one for each repeat.
 _ACCURACY, _PAIRS = range(2**32 + 1, 2**32 + 3)
@@ -53,19 +54,31 @@ def groups_of(study: Study) -> list[Group]:
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
     study, common = call.study.compact(), Common.from_options(call.options)
-    call = replace(call, study=study)
     labels, responses = study.data.table.names.labels, study.data.response.names
     singles: list[Group] = [(column,) for column in range(len(labels))]
+    call = replace(call, study=study, groups=singles)
+    # This also refuses a table that is too large, before any work is done.
+    n_jobs = Scores.from_call(call, common).common.n_jobs
     predictors = weighted_predictors(study)
+    if predictors.n_rows <= RESUMED_FROM:  # Threads then gain only in the tests.
+        n_jobs = 1
     with one_blas_thread():
+        thread_map(predictors.variable, predictors.given, n_jobs, "ranking columns")
+        described, like_columns, checks = side_by_side(
+            n_jobs,
+            lambda: Description.of(study, predictors),
+            lambda: candidate_groups(predictors, common.n_jobs),
+            deferred_checks(study, copy=False),
+        )
         # Test each column, and each group of like columns, given all the columns outside it.
-        groups = [*singles, *candidate_groups(predictors, common.n_jobs)]
+        groups = [*singles, *like_columns]
         method = Scores.from_call(replace(call, groups=groups), common)
         pvalues, outcomes = _tested(call, groups, method, "testing", checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
         alone, alone_outcomes = _tested(call, singles, method.alone(study), "testing each alone")
         strengths = np.array([outcome.statistic for outcome in alone_outcomes])
+        ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
         acts_on = [
             acted_on(outcome, responses, alpha) if verdict == "related" else []
@@ -77,55 +90,38 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
                 verdicts[column] = "matters" if len(groups[place]) == 1 else "shared"
                 acts_on[column] = acted_on(outcomes[place], responses, alpha)
 
-        # Say how much each adds, and in what way.
-        described = Description.of(study, predictors)
-        effects = faint_effects(described, pvalues[: len(singles)])
-        wanted = sorted({*range(len(singles)), *found} - effects.keys())
-        if predictors.is_wide:
-            described.response.predictors.find_neighbours([groups[i][0] for i in wanted])
-        sized = thread_map(
-            lambda i: effect_of(described, groups[i], pvalues[i]),
-            wanted,
-            method.common.n_jobs,
-            "sizing effects",
-        )
-        effects.update(zip(wanted, sized, strict=True))
+        # Say how much each adds, in what way, and which findings act together.
+        effects = effects_of(described, groups, pvalues, found, n_jobs)
         found.sort(key=lambda place: (-effects[place].estimate, pvalues[place]))
+        leading = [members[place] for place in found]
         curves = thread_map(
-            lambda i: curves_of(study, described.response, members[i], acts_on[members[i][0]]),
-            found,
-            method.common.n_jobs,
+            lambda group: curves_of(study, described.response, group, acts_on[group[0]]),
+            leading,
+            n_jobs,
             "fitting curves",
         )
-        own = {
-            groups[i][0]: one for i, one in zip(found, curves, strict=True) if len(groups[i]) == 1
-        }
+        own = {group[0]: one for group, one in zip(leading, curves, strict=True) if len(group) == 1}
         patterns = Patterns(study, described.response)
-        shapes, points_to, top_levels = zip(
-            *(
+        pairs, r_squared, words = side_by_side(
+            n_jobs,
+            lambda: _paired(call, common, leading),
+            lambda: _r_squared(study, described, derive(common.seed, _ACCURACY), common.n_jobs),
+            lambda: [
                 patterns.of(c, verdicts[c], own.get(c, ()), *acts_on[c][:1])
                 for c in range(len(labels))
-            ),
-            strict=True,
+            ],
         )
-        related = [c for c in np.argsort(-strengths, kind="stable") if verdicts[c] == "related"]
-        turns = zip_longest(*(members[place] for place in found))
-        alike = stand_ins(
-            predictors, [c for turn in turns for c in turn if c is not None] + related
-        )
-        # See which findings act together.
-        pairs = _paired(call, common, [members[place] for place in found])
-        suspects = np.argsort(-strengths, kind="stable")[:_SUSPECTS]
-        leaks = disguised(
-            predictors, study.data.response, suspects[alone[suspects] < 0.01].tolist()
-        )
+        shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
+        alike = stand_ins(predictors, shown + [c for c in ranked if verdicts[c] == "related"])
+        suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
+        leaks = disguised(predictors, study.data.response, suspects)
     estimates, lows, highs = np.array([effects[column] for column in range(len(singles))]).T
-    seed, checks = derive(common.seed, _ACCURACY), deferred_checks(study, copy=False)()
+    shapes, points_to, top_levels = map(list, zip(*words, strict=True))
     return Analysis(
         findings=[
             Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i]) for i in found
         ],
-        r_squared=_r_squared(study, described, seed, common.n_jobs),
+        r_squared=r_squared,
         features=list(labels),
         verdicts=verdicts,
         pvalues=pvalues[: len(singles)],
@@ -134,9 +130,9 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         effects=estimates,
         effects_low=lows,
         effects_high=highs,
-        shapes=list(shapes),
-        points_to=list(points_to),
-        top_levels=list(top_levels),
+        shapes=shapes,
+        points_to=points_to,
+        top_levels=top_levels,
         interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
         dependence=checks,
         curves=[curve for some in curves for curve in some],

@@ -62,24 +62,41 @@ cdef void standardize(
         values[i] = (values[i] - mean) * scale
 
 
-def fill_terms(terms, cython.floating[:, ::1] out):
+def fill_terms(terms, out):
     """Write each term's values, the product of its factors', to a row of `out`."""
+    if len(terms) != len(out):
+        raise ValueError("there is not a row for each term")
+    if out.itemsize == 4:
+        fill_rows[float](terms, out)
+    else:
+        fill_rows[double](terms, out)
+
+
+cdef fill_rows(terms, cython.floating[:, ::1] out):
     cdef Py_ssize_t n_rows = out.shape[1], row, i
-    cdef const int32_t[::1] places
+    cdef const int32_t[::1] places = None
     cdef const double[::1] values
     cdef cython.floating* own
     cdef int32_t at
     cdef bint first, upper
-    if len(terms) != out.shape[0]:
-        raise ValueError("there is not a row for each term")
+    cdef double side, knot
     for row, term in enumerate(terms):
         own, first = &out[row, 0], True
         for factor in term:
-            if factor[1] == "step":
-                places, at, upper = factor[0].places, factor[2], factor[3]
+            variable, kind, at, upper = <tuple>factor[:]
+            if kind == "step" or kind == "hinge":
+                places = variable.places
                 check_length(places.shape[0], n_rows)
+            if kind == "step":
                 with nogil:
                     fill_step(own, &places[0], n_rows, at, upper, first)
+            elif kind == "hinge" and first:
+                values, (side, knot) = variable.line, factor.hinge()
+                check_length(values.shape[0], n_rows)
+                with nogil:
+                    for i in range(n_rows):
+                        own[i] = <cython.floating>max(side * (values[i] - knot), 0)
+                    fill_step(own, &places[0], n_rows, -1, True, False)  # A gap is 0.
             else:
                 values = factor.values()
                 check_length(values.shape[0], n_rows)

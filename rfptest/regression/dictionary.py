@@ -67,8 +67,8 @@ class Dictionary:
         return np.array([self.matrix @ one for one in vectors]).T  # BLAS is slow on so few.
 
     @cached_property
-    def partners(self) -> tuple[list[Factor], Indices, Floats, Floats]:
-        """The factors of products, their columns, their centred values, and each product's size.
+    def partners(self) -> tuple[list[Factor], Indices, Floats, Floats, Floats]:
+        """The factors of products: their columns, centred values and squares; each product's size.
 
         The size is infinite for a product within one column, and for the second of each pair.
         """
@@ -78,7 +78,7 @@ class Dictionary:
         squares, owners = np.square(values), _owners(factors)
         sizes = squares @ squares.T - np.square(values @ values.T) / self.n_rows
         sizes[(owners[:, None] <= owners) | (sizes < 1e-3)] = np.inf
-        return factors, owners, values, sizes
+        return factors, owners, values, squares, sizes
 
 
 def unit_rows(vectors: Floats) -> Floats:

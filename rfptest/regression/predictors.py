@@ -124,7 +124,10 @@ class Predictors:
         """Return the columns that go most with any of some whitened vectors."""
         owners, trends = self.trends
         squares = np.square(trends @ unit_rows(vectors).T.astype(np.float32)).max(axis=1)
-        ranked = dict.fromkeys(owners[np.argsort(-squares, kind="stable")].tolist())
+        # No column has more vectors than this, so the best few columns are among the best vectors.
+        count = (most + len(excluded)) * int(np.bincount(owners).max(initial=0))
+        best = np.flatnonzero(squares >= np.sort(squares)[-count:].min(initial=np.inf))
+        ranked = dict.fromkeys(owners[best[np.argsort(-squares[best], kind="stable")]].tolist())
         return list(islice((column for column in ranked if column not in excluded), most))
 
     def neighbours(self, columns: Collection[int], excluded: Collection[int]) -> dict[int, float]:

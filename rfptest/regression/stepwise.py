@@ -20,7 +20,14 @@ from rfptest.regression.long_tables import (
     span_on_sample,
 )
 from rfptest.regression.span import Projection, Span, without_term
-from rfptest.regression.terms import KINDS, Factor, Term, columns_of, search_rows, term_values
+from rfptest.regression.terms import (
+    KINDS,
+    Factor,
+    Term,
+    columns_of,
+    search_rows,
+    term_values,
+)
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -165,8 +172,8 @@ class Stepwise:
                 gains = np.square(dictionary.products(self.errors / self._squares**0.5)) * (
                     self._squares / np.where(room > 2e-5, room, np.inf)[:, None]
                 )
-            prices = usual * (1 - 0.5 * _among(dictionary.owners, self._favoured()))
-            prices = np.where(exempt, prices, np.maximum(prices, self._floor()))
+                prices = usual * (1 - 0.5 * _among(dictionary.owners, self._favoured()))
+                prices = np.where(exempt, prices, np.maximum(prices, self._floor()))
             profits = np.where(allowed, self._evidence(gains) - prices, -1)
             best = int(profits.argmax())
             if profits[best] > 0 and n_refused < _MAX_REFUSED:
@@ -300,7 +307,7 @@ class Stepwise:
 
     def _multiply(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
         """Screen every product of two factors, and of one with a strong product already in."""
-        factors, owners, values, sizes = dictionary.partners
+        factors, owners, values, squares, sizes = dictionary.partners
         allowed = _among(owners, excluded, invert=True)
         if allowed.sum() < 2:
             return False
@@ -324,7 +331,8 @@ class Stepwise:
         ][:3]:
             own = term_values(parent).astype(np.float32)
             scores = np.square(values @ (errors * own).T).sum(axis=1)
-            for place in _largest(scores * allowed / (np.square(values) @ own**2 + 1e-3), 1):
+            sizes = squares @ np.square(own)
+            for place in _largest(scores * allowed / (sizes + 1e-3), 1):
                 options += [(*parent, factor) for factor in _variants(factors[place])]
         return self.enter(options, price)
 

@@ -77,7 +77,8 @@ class Variable:
         below = self.below[:-1]
         if not len(below):
             return []
-        places = np.searchsorted((below[1:] + below[:-1]) / 2, shares)
+        places = np.minimum(np.searchsorted(below, shares), len(below) - 1)
+        places -= (places > 0) & ((below[places] + below[places - 1]) / 2 >= shares)
         smaller = np.minimum(below[places], 1 - below[places]) * np.count_nonzero(~self.gaps)
         return sorted(set(places[smaller > _LEAST_ROWS - 0.5].tolist()))
 
@@ -150,6 +151,10 @@ class Factor(NamedTuple):
     upper: bool = True
     """A step is 1 above its place, and a level in its own rows; if not, in the others."""
 
+    def hinge(self) -> tuple[int, float]:
+        """Return the side on which a hinge rises, which is toward its own tail, and its knot."""
+        return 1 if self.variable.below[self.at] > 0.5 else -1, self.variable.distinct[self.at]
+
     def values(self) -> Floats:
         own = self.variable
         match self.kind:
@@ -167,9 +172,9 @@ class Factor(NamedTuple):
                 return np.exp(-(own.rank**2))
             case "square":
                 return own.line**2
-            case "hinge":  # It opens toward its own tail.
-                side = 1 if own.below[self.at] > 0.5 else -1
-                return np.maximum(side * (own.line - own.distinct[self.at]), 0) * ~own.gaps
+            case "hinge":
+                side, knot = self.hinge()
+                return np.maximum(side * (own.line - knot), 0) * ~own.gaps
         return ((own.gaps if own.codes is None else own.codes == self.at) == self.upper) * 1.0
 
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rfptest.support.progress import is_shown, stage
 
@@ -123,6 +123,11 @@ def thread_map(
     if errors:
         raise errors[0]
     return [done[index] for index in range(len(todo))]
+
+
+def side_by_side(n_jobs: int, *work: Callable[[], Any]) -> list[Any]:
+    """Call some functions that do not wait for each other."""
+    return thread_map(lambda function: function(), work, n_jobs)
 
 
 def thread_fold(
