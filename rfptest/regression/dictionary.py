@@ -63,8 +63,10 @@ class Dictionary:
         """Return the inner products of the factors with some vectors, factors by vectors."""
         vectors = vectors.astype(np.float32)
         if len(vectors) > 3:
-            return self.matrix @ vectors.T
-        return np.array([self.matrix @ one for one in vectors]).T  # BLAS is slow on so few.
+            return np.inner(self.matrix, vectors)
+        return np.array(
+            [np.inner(self.matrix, one) for one in vectors]
+        ).T  # BLAS is slow on so few.
 
     @cached_property
     def partners(self) -> tuple[list[Factor], Indices, Floats, Floats, Floats]:

@@ -13,7 +13,7 @@ class Lines:
         self._gram = self.products(self.matrix)
 
     def products(self, vectors: Floats) -> Floats:
-        return self.matrix @ vectors.T
+        return np.inner(self.matrix, vectors)
 
     def among(self, places: Indices) -> Floats:
         """Return the inner products of some of them."""

@@ -150,7 +150,7 @@ class Predictors:
         for start in range(0, len(wanted), _BLOCK):
             (owners, trends), block = self.trends, wanted[start : start + _BLOCK]
             own = [[one.values() for one in self.variable(column).trend] for column in block]
-            products = self._units([row for rows in own for row in rows]) @ trends.T
+            products = np.inner(self._units([row for rows in own for row in rows]), trends)
             parts = np.split(products, np.cumsum(list(map(len, own)))[:-1])
             for column, rows in zip(block, parts, strict=True):
                 squares = np.square(rows).max(axis=0, initial=0)

@@ -87,7 +87,9 @@ def _is_apart(predictors: Predictors, span: Span, target: Floats) -> bool:
         return False
     centred = predictors.constant.residual(target)
     least = -np.expm1(-max(_FOLLOWED / span.n_rows, _FOLLOWED_SHARE))
-    return np.square(span.basis @ centred).sum() < min(least, _WELL_EXPLAINED) * (centred @ centred)
+    return np.square(np.inner(span.basis, centred)).sum() < min(least, _WELL_EXPLAINED) * (
+        centred @ centred
+    )
 
 
 def _followed(of_target: dict[int, float], of_response: dict[int, float], n_rows: int) -> list[int]:

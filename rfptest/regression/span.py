@@ -1,4 +1,7 @@
-"""The space that some terms span, grown one term at a time."""
+"""The space that some terms span, grown one term at a time.
+
+Long rows are multiplied by `np.inner`, since `@` holds the GIL wherever its result is small.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -38,7 +41,7 @@ def subtract_product(vectors: Floats, slopes: Floats, basis: Floats) -> Floats:
 
 def _axes(vectors: Floats) -> tuple[Floats, Floats]:
     """Return the sizes of the principal axes, and the weights that make each of length 1."""
-    gram = vectors @ vectors.T
+    gram = np.inner(vectors, vectors)
     scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     kept = sizes > INSIDE
@@ -96,7 +99,7 @@ class Projection:
 
     def residual(self, vectors: Floats, overwrite: bool = False) -> Floats:
         """Take the basis out of vectors that are whitened already."""
-        slopes = vectors @ self.basis.T
+        slopes = np.inner(vectors, self.basis)
         vectors = vectors.astype(slopes.dtype, copy=not overwrite)
         return subtract_product(vectors, slopes, self.basis)
 
@@ -118,7 +121,7 @@ class Projection:
 
     def explained(self, target: Floats) -> Floats:
         """Return the fit of a target, before whitening."""
-        return self.whiten.undone((self.whiten(target) @ self.basis.T) @ self.basis)
+        return self.whiten.undone(np.inner(self.whiten(target), self.basis) @ self.basis)
 
 
 class Span(Projection):
@@ -157,7 +160,7 @@ class Span(Projection):
     def add(self, term: Term) -> bool:
         """Add a term, unless it lies in the span, or would leave too few degrees of freedom."""
         vector = self.whiten(term_values(term))
-        coordinates = self.basis @ vector
+        coordinates = np.inner(self.basis, vector)
         new, whole = vector - coordinates @ self.basis, float(vector @ vector)
         if (size := float(new @ new)) < _CANCELLED * whole:
             new -= (self.basis @ new) @ self.basis
@@ -174,10 +177,10 @@ class Span(Projection):
                 self.add(term)
             return self
         vectors = self.whiten(values_of(terms, self.n_rows))
-        whole, coordinates = np.einsum("tn,tn->t", vectors, vectors), vectors @ self.basis.T
+        whole, coordinates = np.einsum("tn,tn->t", vectors, vectors), np.inner(vectors, self.basis)
         subtract_product(vectors, coordinates, self.basis)
         with suppress(np.linalg.LinAlgError):
-            lower = np.linalg.cholesky(vectors @ vectors.T)
+            lower = np.linalg.cholesky(np.inner(vectors, vectors))
             if (lower.diagonal() ** 2 > _CANCELLED * whole).all():
                 self._append(terms, np.linalg.inv(lower) @ vectors, coordinates.T, lower.T)
                 return self
@@ -217,10 +220,10 @@ class Span(Projection):
         for start in range(0, len(terms), step):
             vectors = self.whiten(values_of(terms[start : start + step], self.n_rows))
             sizes = np.einsum("tn,tn->t", vectors, vectors)
-            inside = vectors @ self.basis.T
+            inside = np.inner(vectors, self.basis)
             room = sizes - np.einsum("tk,tk->t", inside, inside)
             room[room <= 10 * INSIDE * sizes] = np.inf
-            parts.append(np.square(vectors @ errors.T) / room[:, None])
+            parts.append(np.square(np.inner(vectors, errors)) / room[:, None])
         return np.vstack(parts) if len(parts) > 1 else parts[0]
 
     def design(self) -> Floats:
@@ -231,7 +234,7 @@ class Span(Projection):
 
     def slopes(self, target: Floats) -> Floats:
         """Return the coefficients of `design` for a target, outputs by terms."""
-        return np.linalg.solve(self.triangle, self.basis @ self.whiten(target).T).T
+        return np.linalg.solve(self.triangle, np.inner(self.basis, self.whiten(target))).T
 
     def fitted(self, target: Floats) -> Floats:
         return self.slopes(target) @ self.design()

@@ -74,11 +74,11 @@ class Statistic(ABC):
                 fit.basis.dtype, copy=False
             )
             whole = np.einsum("kn,kn->k", vectors, vectors)
-            before = whole - np.square(vectors @ constant.astype(vectors.dtype, copy=False))
+            before = whole - np.square(np.inner(vectors, constant.astype(vectors.dtype)))
             vectors = fit.residual(vectors, overwrite=not some.joint)
             if some.joint:
                 vectors /= np.sqrt(np.maximum(before, 1e-9))[:, None]
-                sizes, axes = np.linalg.eigh(vectors @ vectors.T)
+                sizes, axes = np.linalg.eigh(np.inner(vectors, vectors))
                 kept = np.flatnonzero(sizes > 1e-7)[-max(self._span.n_free // 2, 1) :]
                 vectors, room = axes.T[kept] @ vectors, np.minimum(sizes[kept], 1)
                 if len(kept):
@@ -221,20 +221,17 @@ class Multiplied(Statistic):
         spread = np.square(sums).sum(axis=2)
         squares, errors = np.square(vectors), np.square(self._errors)
         weights = np.ones(self._span.n_rows) * np.square(np.square(self._roots))
-        pooled = (errors @ weights / (self._free @ weights))[:, None]
+        pooled = (np.inner(errors, weights) / np.inner(self._free, weights))[:, None]
         if self._expected is not None:
-            pooled = self._expected @ squares.T
+            pooled = np.inner(self._expected, squares)
         if self._weights_follow:
             # Where weights follow the response, any row might have had a heavy one.
             pooled = np.maximum(
                 pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
             )
         if self._arbitrary:
-            own = (
-                errors.astype(squares.dtype)
-                @ squares.T
-                / (squares @ self._free.astype(squares.dtype))
-            )
+            own = np.inner(errors.astype(squares.dtype), squares)
+            own /= np.inner(squares, self._free.astype(squares.dtype))
             variances = np.maximum(own + self._modelled * (pooled - own), _FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
             taken = sum(
