@@ -37,8 +37,11 @@ LEFT_OUT = {
     "tables/vehicle": [],
     "forested": [],
 }
+MOST_ROWS = 1000
 TRUTHS = ("shapes", "trees", "many")
 NOISES = ("normal", "uneven", "heavy", "binary", "counts")
+
+Tables = list[tuple[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,12 @@ class Case:
 
 
 @cache
-def tables(folder: Path) -> list[tuple[str, Floats]]:
+def tables(folder: Path, most: int = MOST_ROWS) -> Tables:
     found = []
     for name, left_out in LEFT_OUT.items():
         frame = pd.read_csv(folder / f"{name}.csv").drop(columns=left_out)
         frame = frame.select_dtypes("number").dropna()
-        frame = frame.sample(min(len(frame), 1000), random_state=0)
+        frame = frame.sample(min(len(frame), most), random_state=0)
         found.append((Path(name).name, frame.to_numpy(float)))
     return found
 
@@ -107,8 +110,8 @@ def plant(X: Floats, truth: str, noise: str, random: Generator) -> tuple[Indices
     return true, (y > np.quantile(y, random.uniform(0.5, 0.8))) * 1.0 if noise == "binary" else y
 
 
-def cases(folder: Path, runs: int, strong: bool) -> Iterator[Case]:
-    for place, (name, X) in enumerate(tables(folder)):
+def cases(some: Tables, runs: int, strong: bool) -> Iterator[Case]:
+    for place, (name, X) in enumerate(some):
         for run in range(runs):
             truth, noise = TRUTHS[run % 3], "strong" if strong else NOISES[run % 5]
             true, y = plant(X, truth, noise, np.random.default_rng([place, run]))
@@ -158,9 +161,9 @@ def hidimstat(case: Case) -> dict[str, Any]:
     return rates(case, cficv_pvalues(case.X, case.y, case.seed))
 
 
-def measure(method: Callable[[Case], Any], folder: Path, runs: int, strong: bool) -> pd.DataFrame:
+def measure(method: Callable[[Case], Any], some: Tables, runs: int, strong: bool) -> pd.DataFrame:
     with ProcessPoolExecutor(usable_cores(), initializer=quietly_on_one_thread) as pool:
-        return pd.DataFrame(pool.map(method, cases(folder, runs, strong), chunksize=3))
+        return pd.DataFrame(pool.map(method, cases(some, runs, strong), chunksize=3))
 
 
 def means(results: pd.DataFrame) -> pd.DataFrame:
@@ -171,10 +174,10 @@ def means(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores(flags: Namespace) -> None:
-    weak = means(measure(ours, flags.data, flags.runs, False))
+    weak = means(measure(ours, tables(flags.data), flags.runs, False))
     print(weak.round(3).to_string(), flush=True)
-    strong = means(measure(importance, flags.data, flags.runs, True))
-    findings = means(measure(ours, flags.data, flags.runs // 12, True)).iloc[-1]
+    strong = means(measure(importance, tables(flags.data), flags.runs, True))
+    findings = means(measure(ours, tables(flags.data), flags.runs // 12, True)).iloc[-1]
     table = weak.join(strong["level"].rename("level, strong")).astype(object).fillna("")
     overall = strong.iloc[-1]
     text = (
@@ -186,9 +189,20 @@ def scores(flags: Namespace) -> None:
     publish("evidence.md", "yardstick", text, flags.update_docs)
 
 
+def long(flags: Namespace) -> None:
+    """Past 1,500 rows and past 5,000, the fits take short cuts."""
+    some = [(f"{n:,}", dict(tables(flags.data, n))["forested"]) for n in (2500, 7107)]
+    weak, strong = (means(measure(importance, some, flags.runs // 2, one)) for one in (False, True))
+    table = weak.join(strong[["level", "level at 0.01", "FDR"]].add_suffix(", strong"))[: len(some)]
+    text = markdown(["rows", *table.columns], table.itertuples())
+    publish(
+        "evidence.md", "forested", f"{flags.runs // 2} runs a cell.\n\n{text}", flags.update_docs
+    )
+
+
 def peers(flags: Namespace) -> None:
     def scores_alone(runs: int) -> pd.DataFrame:
-        return measure(importance, flags.data, runs, False)
+        return measure(importance, tables(flags.data), runs, False)
 
     own, rows = scores_alone(flags.peer_runs), []
     for name, method, runs in (
@@ -198,7 +212,7 @@ def peers(flags: Namespace) -> None:
     ):
         if not rows or rows[-1][1] != runs:
             rows.append(["**scores**", runs, *means(own[own.seed < runs]).iloc[-1]])
-        rows.append([name, runs, *means(measure(method, flags.data, runs, False)).iloc[-1]])
+        rows.append([name, runs, *means(measure(method, tables(flags.data), runs, False)).iloc[-1]])
         # Publish as we go, since the last peer takes the longest by far.
         table = markdown(["weak signals", "runs a table", *means(own).columns], rows)
         publish("evidence.md", "peers", table, flags.update_docs)
@@ -210,7 +224,7 @@ def importance(case: Case) -> dict[str, Any]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (scores, peers)}
+    parts = {part.__name__: part for part in (scores, long, peers)}
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
     parser.add_argument("--runs", type=int, default=180, help="data sets for each table")

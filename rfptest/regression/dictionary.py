@@ -9,7 +9,15 @@ import numpy as np
 
 from rfptest.dependence.whitening import Weighting, Whitening
 from rfptest.regression.span import Span
-from rfptest.regression.terms import KINDS, Factor, Variable, search_rows, values_of
+from rfptest.regression.terms import (
+    KINDS,
+    Factor,
+    Term,
+    Variable,
+    search_rows,
+    term_values,
+    values_of,
+)
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -69,18 +77,41 @@ class Dictionary:
         ).T  # BLAS is slow on so few.
 
     @cached_property
-    def partners(self) -> tuple[list[Factor], Indices, Floats, Floats, Floats]:
-        """The factors of products: their columns, centred values and squares; each product's size.
+    def partners(self) -> "Partners":
+        return Partners(self.variables, self.n_rows)
 
-        The size is infinite for a product within one column, and for the second of each pair.
-        """
-        factors = [factor for variable in self.variables for factor in variable.partners]
-        values = values_of([(factor,) for factor in factors], self.n_rows, np.float32)
+
+class Partners:
+    """The factors of products, with their columns and centred values."""
+
+    def __init__(self, variables: Sequence[Variable], n_rows: int) -> None:
+        self.factors = [factor for variable in variables for factor in variable.partners]
+        self.owners = owners = _owners(self.factors)
+        self.values = values = values_of([(one,) for one in self.factors], n_rows, np.float32)
         values -= values.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
-        squares, owners = np.square(values), _owners(factors)
-        sizes = squares @ squares.T - np.square(values @ values.T) / self.n_rows
-        sizes[(owners[:, None] <= owners) | (sizes < 1e-3)] = np.inf
-        return factors, owners, values, squares, sizes
+        step = max(_CELLS_AT_ONCE * 4 // max(len(values), 1), 2048)
+        self._parts = [slice(start, start + step) for start in range(0, n_rows, step)]
+        squares = (np.square(values[:, part]) for part in self._parts)
+        sizes = (
+            sum(np.inner(one, one) for one in squares)
+            - np.square(np.inner(values, values)) / n_rows
+        )
+        # A product within one column never scores, nor does the second of each pair.
+        self._sizes = np.where((owners[:, None] <= owners) | (sizes < 1e-3), np.inf, sizes)
+
+    def scores(self, errors: Floats) -> Floats:
+        """Return how much of some errors each product of two would explain by itself."""
+        squares = np.zeros(self._sizes.shape, np.float32)
+        for row in errors:
+            some = ((self.values[:, part], row[part]) for part in self._parts)
+            squares += np.square(sum(np.inner(values * own, values) for values, own in some))
+        return squares / self._sizes
+
+    def scores_with(self, term: Term, errors: Floats) -> Floats:
+        """The same for each factor's product with a term."""
+        own = term_values(term).astype(np.float32)
+        squares = np.square(self.values @ (errors * own).T).sum(axis=1)
+        return squares / (np.square(self.values) @ own**2 + 1e-3)
 
 
 def unit_rows(vectors: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Carries the terms that were chosen on a sample of a long table over to all of its rows."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from rfptest.regression._values import sum_by_bin
 from rfptest.regression.span import Span
 from rfptest.regression.terms import (
     Factor,
+    Fitted,
     Term,
     Variable,
     as_term,
@@ -18,7 +20,7 @@ from rfptest.regression.terms import (
 )
 from rfptest.support.arrays import Floats
 
-_KEPT_APART = 10
+_KEPT_APART, _MANY_TERMS = 10, 6
 # A step is moved past up to this many of the sample's rows, if its likelihood ratio is this.
 _REACH, _CLEAR = 60, 12.0
 
@@ -35,6 +37,16 @@ def span_on_sample(span: Span, whiten: Whitening) -> Span:
 
 def on_all_rows(term: Term) -> Term:
     return tuple(Factor(one.variable.whole or one.variable, *one[1:]) for one in term)
+
+
+def well_fitted(terms: list[Term]) -> set[int]:
+    """Return the columns that have many terms, or a sum of some. More would gain little.
+
+    A tested column is fitted from these closely, so what is left in them does no harm.
+    """
+    counts = Counter(column for term in terms for column in columns_of([term]))
+    sums = [term for term in terms if isinstance(term[0].variable, Fitted)]
+    return {column for column in counts if counts[column] >= _MANY_TERMS} | {*columns_of(sums)}
 
 
 def condensed(span: Span, start: int, target: Floats) -> list[Term]:

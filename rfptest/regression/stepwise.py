@@ -7,10 +7,10 @@ are more. Unlike the smooth fit of `additive.py`, this one follows a jump.
 import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
+from rfptest.regression.candidates import best_products, largest, rough_shares, shifts, variants
 from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.long_tables import (
     condensed,
@@ -18,11 +18,11 @@ from rfptest.regression.long_tables import (
     on_all_rows,
     on_sample,
     span_on_sample,
+    well_fitted,
 )
 from rfptest.regression.span import Projection, Span, without_term
 from rfptest.regression.terms import (
     KINDS,
-    Factor,
     Term,
     columns_of,
     search_rows,
@@ -38,13 +38,12 @@ _SHIFT_PRICE = 9.0
 # A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
 # in its columns cost less.
 _STRONG = 20.0
-_SCREENED = 3
-_MOVES = [3**power for power in range(20)]
 _LEAST_ROWS_SHARE = 0.8
 _MAX_REFUSED = 6
 _SPENT = 3
 # On a long table: the share of the terms that a sample may choose, and the searches of all rows.
 _SAMPLED_SHARE, _ROUNDS = 0.6, 2
+_ROUGHLY_BEST = 10  # shapes, which are then scored exactly
 _SAMPLE_PRICE = 5.0  # A term that is doubtful on the sample is left for all the rows to judge.
 # Evidence on classes is judged against at least this share of their variance.
 _CLASS_NOISE = 0.7
@@ -98,10 +97,16 @@ class Stepwise:
             return self._search(dictionary, excluded, products)
         # A sample shows the strong terms. All rows then place their steps, and show the weak.
         self._take_from(dictionary.sample, excluded, products)
+        thorough = products and dictionary.is_whole and not self._prices.least_share
         for _ in range(_ROUNDS):
+            while thorough and self._add_weak_shape(dictionary, excluded):
+                check_cancelled()
             self._search(dictionary, excluded, False)
             if not (dictionary.is_whole and self._smooth(dictionary, excluded)):
                 break
+        while thorough and self._multiply(dictionary, excluded, well_fitted(self.span.terms)):
+            while self._add_weak_shape(dictionary, excluded):
+                check_cancelled()
         return self
 
     def copy(self) -> "Stepwise":
@@ -161,8 +166,6 @@ class Stepwise:
         self, dictionary: Dictionary, excluded: Collection[int], products: bool
     ) -> "Stepwise":
         allowed = _among(dictionary.owners, excluded, invert=True)
-        exempt = _among(dictionary.owners, self._prices.exempt)
-        usual = self._prices.line + _KIND_PRICES[dictionary.kinds] * (1 + self._is_of_classes)
         seen, n_refused = None, 0
         while allowed.any() and not self._is_done():
             check_cancelled()
@@ -172,8 +175,7 @@ class Stepwise:
                 gains = np.square(dictionary.products(self.errors / self._squares**0.5)) * (
                     self._squares / np.where(room > 2e-5, room, np.inf)[:, None]
                 )
-                prices = usual * (1 - 0.5 * _among(dictionary.owners, self._favoured()))
-                prices = np.where(exempt, prices, np.maximum(prices, self._floor()))
+                prices = self._prices_of(dictionary)
             profits = np.where(allowed, self._evidence(gains) - prices, -1)
             best = int(profits.argmax())
             if profits[best] > 0 and n_refused < _MAX_REFUSED:
@@ -291,7 +293,7 @@ class Stepwise:
 
     def _sharpened(self, term: Term) -> Term:
         """Move a term's steps and hinges for as long as that helps."""
-        while options := _shifts(term):
+        while options := shifts(term):
             gains = self.span.gains([term, *options], self.errors).sum(axis=1)
             noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
             if gains.max() <= gains[0] + noise:
@@ -303,74 +305,66 @@ class Stepwise:
         """A step that was placed while much else was unexplained may be a few rows out."""
         terms, self._to_shift = self._to_shift, []
         terms = [term for term in terms if term != self.span.terms[-1]]
-        return bool(sum(self.enter(_shifts(term), _SHIFT_PRICE) for term in terms))
+        return bool(sum(self.enter(shifts(term), _SHIFT_PRICE) for term in terms))
 
-    def _multiply(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
-        """Screen every product of two factors, and of one with a strong product already in."""
-        factors, owners, values, squares, sizes = dictionary.partners
-        allowed = _among(owners, excluded, invert=True)
-        if allowed.sum() < 2:
+    def _multiply(
+        self, dictionary: Dictionary, excluded: Collection[int], finished: Collection[int] = ()
+    ) -> bool:
+        """Screen every product of two factors, and of one with a strong product already in.
+
+        No product is sought within the `finished` columns.
+        """
+        partners = dictionary.partners
+        allowed = _among(partners.owners, excluded, invert=True)
+        if allowed.sum() < 2 or self._is_done():
             return False
-        errors = self.span.whiten.transposed(self.errors[:8]) / self._squares**0.5
-        errors = errors.astype(np.float32)
-        scores = sum(np.square((values * row) @ values.T) for row in errors) / sizes
+        errors, done = self._unit_errors(), _among(partners.owners, finished)
+        scores = partners.scores(errors) * ~(done & done[:, None])
+        favoured = allowed & _among(partners.owners, [*self._favoured(), *self._prices.exempt])
         price = 1.5 * self._prices.line + _PRODUCT_PRICE
-        favoured = allowed & _among(owners, [*self._favoured(), *self._prices.exempt])
         for among, own_price in ((allowed, price), (favoured, _PRODUCT_PRICE)):
-            options: list[Term] = []
-            for place in _largest((scores * among * among[:, None]).ravel(), _SCREENED):
-                first, second = divmod(place, len(factors))
-                options += product(_variants(factors[first]), _variants(factors[second]))
-            if self.enter(options, own_price):
+            if self.enter(best_products(partners, scores * among * among[:, None]), own_price):
                 return True
-        options = []
-        for parent in [
-            term
-            for term in self.strong
-            if len(term) == 2 and set(columns_of([term])) <= set(owners[favoured])
-        ][:3]:
-            own = term_values(parent).astype(np.float32)
-            scores = np.square(values @ (errors * own).T).sum(axis=1)
-            sizes = squares @ np.square(own)
-            for place in _largest(scores * allowed / (sizes + 1e-3), 1):
-                options += [(*parent, factor) for factor in _variants(factors[place])]
+        columns, options = set(partners.owners[favoured & ~done]), list[Term]()
+        parents = [
+            one for one in self.strong if len(one) == 2 and set(columns_of([one])) <= columns
+        ]
+        for parent in parents[:3]:
+            for place in largest(partners.scores_with(parent, errors) * allowed, 1):
+                options += [(*parent, factor) for factor in variants(partners.factors[place])]
         return self.enter(options, price)
+
+    def _add_weak_shape(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
+        """Add a shape that is too weak for a long table's sample to show.
+
+        Left out, it would pass to its column's stand-ins.
+        """
+        assert dictionary.sample is not None
+        sample, passed = dictionary.sample, {*excluded, *well_fitted(self.span.terms)}
+        shares, prices = (
+            rough_shares(dictionary, self.span, self._unit_errors(), passed),
+            self._prices_of(sample),
+        )
+        places = largest(shares * self.span.n_free - prices / 2, _ROUGHLY_BEST)
+        if not places:
+            return False
+        terms = [on_all_rows((sample.factors[place],)) for place in places]
+        best = int(np.argmax(self._evidence(self.span.gains(terms, self.errors)) - prices[places]))
+        return self.enter([terms[best]], prices[places[best]])
+
+    def _unit_errors(self) -> Floats:
+        return (self.span.whiten.transposed(self.errors[:8]) / self._squares**0.5).astype(
+            np.float32
+        )
+
+    def _prices_of(self, dictionary: Dictionary) -> Floats:
+        prices = self._prices.line + _KIND_PRICES[dictionary.kinds] * (1 + self._is_of_classes)
+        prices *= 1 - 0.5 * _among(dictionary.owners, self._favoured())
+        exempt = _among(dictionary.owners, self._prices.exempt)
+        return np.where(exempt, prices, np.maximum(prices, self._floor()))
 
 
 def _among(owners: Indices, columns: Collection[int], invert: bool = False) -> Flags:
     flags = np.full(max(int(owners.max(initial=0)), *columns, 0) + 2, invert)  # The last is for -1.
     flags[list(columns)] = not invert
     return flags[owners]
-
-
-def _largest(scores: Floats, count: int) -> list[int]:
-    places = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
-    return sorted(place for place in places.tolist() if scores[place] > 0)
-
-
-def _variants(factor: Factor) -> list[Factor]:
-    if factor.kind == "rank":
-        return [factor, Factor(factor.variable, "line")]
-    return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
-
-
-def _shifts(term: Term) -> list[Term]:
-    """Return the term with a step moved by 1, 3, 9... distinct values, or a hinge by more."""
-    shifted: list[Term] = []
-    for place, factor in enumerate(term):
-        if factor.kind in ("step", "hinge"):
-            count = len(factor.variable.distinct) - 1
-            # On a sample, a smaller move than this would seldom pass a row.
-            least = max(count // len(factor.variable.line), 1)
-            moves = [least * move for move in _MOVES if least * move <= max(count / 6, 1)]
-            shifted += [
-                (
-                    *term[:place],
-                    Factor(factor.variable, factor.kind, at, factor.upper),
-                    *term[place + 1 :],
-                )
-                for move in (moves if factor.kind == "step" else moves[-2:])
-                for at in (factor.at - move, factor.at + move)
-                if 0 <= at < count
-            ]
-    return shifted
