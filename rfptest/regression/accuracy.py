@@ -108,7 +108,8 @@ def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags) -> Fl
     if hazards := hazards_of(data, trained):
         span = ResponseFit(predictors, y, plain=True).full.span
         return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
-    return ResponseFit(predictors, y, logistic=not data.response.names).full.span.fitted(y)
+    fit = ResponseFit(predictors, y, logistic=not data.response.names, thorough=False)
+    return fit.full.span.fitted(y)
 
 
 def _fold_means(values: Floats, fold: Indices) -> Floats:

@@ -56,7 +56,8 @@ class ResponseFit:
     `target` is outputs by rows. No fit reads a column that it is told to leave out. Classes
     are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
     A `plain` fit has the selected terms alone. On a long table, a fit begins from the terms of
-    the full one, and that from those of any fit that is `like` it.
+    the full one, and that from those of any fit that is `like` it. A fit that tests are to use
+    must be `thorough`.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class ResponseFit:
         logistic: bool = False,
         plain: bool = False,
         like: "ResponseFit | None" = None,
+        thorough: bool = True,
     ) -> None:
         self.predictors, self.target = predictors, target
         self._logistic, self._plain = logistic, plain
@@ -74,7 +76,8 @@ class ResponseFit:
             line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
         )
         self._like = like if predictors.n_rows > RESUMED_FROM else None
-        self._key: Hashable = (target.tobytes(), self._like and self._like._key)
+        self._thorough = thorough and predictors.is_sampled
+        self._key: Hashable = (target.tobytes(), self._thorough, self._like and self._like._key)
         self._style = (plain, logistic and self.prices.discrete)
         kept = predictors.kept
         self.dictionary: Dictionary = (
@@ -124,7 +127,7 @@ class ResponseFit:
             search.resume(
                 {t: one for t, one in begun.items() if left_out.isdisjoint(columns_of([t]))}
             )
-        return search.run(self.dictionary, excluded).prune()
+        return search.run(self.dictionary, excluded, thorough=self._thorough).prune()
 
     def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
         columns = columns_of(search.span.terms)

@@ -51,7 +51,7 @@ def own_scale_fit(
         and study.data.response.event is None
         and not study.places.axes
     ):
-        like = ResponseFit(predictors, normal_scores(outputs), plain=True)
+        like = ResponseFit(predictors, normal_scores(outputs), plain=True, thorough=False)
     return ResponseFit(predictors, outputs, logistic, plain, like)
 
 

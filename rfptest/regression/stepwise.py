@@ -90,14 +90,20 @@ class Stepwise:
         return self._squares / self._total if self._total else 0.0
 
     def run(
-        self, dictionary: Dictionary, excluded: Collection[int] = (), products: bool = True
+        self,
+        dictionary: Dictionary,
+        excluded: Collection[int] = (),
+        products: bool = True,
+        thorough: bool = False,
     ) -> "Stepwise":
-        """Search the dictionary's terms that read no excluded column."""
+        """Search the dictionary's terms that read no excluded column.
+
+        On a long table, only a `thorough` search finds steps and products that its sample hides.
+        """
         if dictionary.sample is None:
             return self._search(dictionary, excluded, products)
         # A sample shows the strong terms. All rows then place their steps, and show the weak.
         self._take_from(dictionary.sample, excluded, products)
-        thorough = products and dictionary.is_whole and not self._prices.least_share
         for _ in range(_ROUNDS):
             while thorough and self._add_weak_shape(dictionary, excluded):
                 check_cancelled()

@@ -29,10 +29,12 @@ def _on_best_scale(study: Study, predictors: Predictors, outputs: Floats) -> Res
 
     Strong effects that add up on the response's own scale would interact on another.
     """
-    scored = ResponseFit(predictors, normal_scores(outputs))
-    if scored.full.unexplained > _STRONG_FIT or is_discrete(outputs):
-        return scored
-    plain = own_scale_fit(study, predictors, unit_spread(outputs))
-    tame = is_tame(plain.full.span.residual(predictors.whiten(plain.target)))
-    exact = plain.full.unexplained < 1e-9
-    return plain if (tame or exact) and plain.full.unexplained < scored.full.unexplained else scored
+    scores = normal_scores(outputs)
+    scored = ResponseFit(predictors, scores, thorough=False)
+    if scored.full.unexplained <= _STRONG_FIT and not is_discrete(outputs):
+        plain = own_scale_fit(study, predictors, unit_spread(outputs))
+        tame = is_tame(plain.full.span.residual(predictors.whiten(plain.target)))
+        exact = plain.full.unexplained < 1e-9
+        if (tame or exact) and plain.full.unexplained < scored.full.unexplained:
+            return plain
+    return ResponseFit(predictors, scores)  # On all but a long table, this is the same fit.
