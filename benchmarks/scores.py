@@ -57,16 +57,16 @@ def patterns(flags: Namespace) -> None:
 
 
 def long(flags: Namespace) -> None:
-    """The cases nearest their bound come first, and get the most runs."""
+    """The sharp patterns take the longest by far, and get fewer runs."""
     cells = [Cell(name, 2) for name in ("wave", "ridge", "gate")]
-    runs = [flags.runs * 2 // 3, flags.runs // 3, flags.runs // 5]
+    runs = [flags.runs // 3] * len(cells)
     cells += [
         cell
         for cell in LEVEL
         if not cell.n_trees and cell.problem not in ("Model 2, n 60", "Model 2, n 5,000")
     ]
     rows = []
-    for cell, count in zip_longest(cells, runs, fillvalue=flags.runs // 5):
+    for cell, count in zip_longest(cells, runs, fillvalue=flags.runs):
         run = partial(pvalue, partial(PROBLEMS[cell.problem], n=LONG), cell.column)
         label = Cell(cell.problem, cell.column).label.replace(", n 500", "")
         rows.append([label, count, rejections(simulate(run, count, cell.problem))])

@@ -11,7 +11,8 @@ from rfptest.data.study import Study
 from rfptest.data.table import Table
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.scales import normal_scores
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.selection import Prices
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import Variable
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined

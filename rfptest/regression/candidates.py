@@ -38,7 +38,7 @@ def rough_shares(
         if len(variable.distinct) > 2 and variable.columns[0] not in excluded:
             sizes, own = np.maximum(variable.bin_sizes, 1), sample.owners == variable.columns[0]
             means = np.array([sum_by_bin(variable.bins, row, len(sizes)) / sizes for row in errors])
-            means = (means[:, variable.bins[rows]] / sample.whiten.roots).astype(np.float32)
+            means = sample.whiten.undone(means[:, variable.bins[rows]]).astype(np.float32)
             squares[own] = np.square(np.inner(sample.matrix[own], means)).sum(axis=1)
     return squares * (span.n_rows / len(rows)) / np.where(room > 0.01, room, np.inf)
 

@@ -14,8 +14,9 @@ from rfptest.regression.lines import Lines
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit
+from rfptest.regression.selection import Prices
 from rfptest.regression.span import Span
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import as_term
 from rfptest.support.arrays import Floats, Indices
 

@@ -10,8 +10,9 @@ from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.logistic import chances, is_discrete
 from rfptest.regression.long_tables import span_on_sample
 from rfptest.regression.predictors import MAX_DENSE, Predictors
+from rfptest.regression.selection import Prices, Selected
 from rfptest.regression.span import Span
-from rfptest.regression.stepwise import Prices, Selected, Stepwise
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
 from rfptest.support.arrays import Floats
 

@@ -12,8 +12,9 @@ import numpy as np
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
+from rfptest.regression.selection import Prices
 from rfptest.regression.span import Projection, Span, fitted_by, orthonormal
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats, term_values
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled

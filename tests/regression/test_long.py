@@ -1,5 +1,8 @@
 """Long tables, whose terms are sought on a sample, and the compiled loops under all fits."""
 
+import gc
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pytest
 from scipy.stats import rankdata
@@ -9,10 +12,18 @@ import rfptest
 from rfptest.data.design import standardized
 from rfptest.data.study import load_study
 from rfptest.dependence.whitening import Weighting
+from rfptest.regression._values import independent_rows, sum_by_bin
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.span import Projection, Span, fitted_by
-from rfptest.regression.terms import Factor, Variable, search_rows, term_values, values_of
+from rfptest.regression.terms import (
+    Factor,
+    Variable,
+    columns_of,
+    search_rows,
+    term_values,
+    values_of,
+)
 
 
 @pytest.mark.parametrize("kind", ["smooth", "tied", "huge", "infinite", "constant", "empty"])
@@ -63,6 +74,33 @@ def test_all_the_rows_place_a_step_and_show_what_the_sample_cannot():
     assert np.abs(fit.span.fitted(y) - mean).max() < 2
 
 
+def test_a_step_and_a_product_too_faint_for_the_sample_do_not_pass_to_their_proxies():
+    random = np.random.default_rng(4)
+    X = random.normal(size=(60_000, 6))
+    X[:, 3:] = X[:, :3] + 0.4 * X[:, 3:]
+    y = 0.12 * (X[:, 0] > 1.2) + 0.035 * X[:, 1] * X[:, 2] + random.normal(size=60_000)
+    fit = ResponseFit(weighted_predictors(load_study(X, y, {})), y[None], plain=True).full
+    assert any({c % 3 for c in columns_of([term])} == {1, 2} for term in fit.span.terms)
+    assert any(term[0].kind == "step" and columns_of([term]) == [0] for term in fit.span.terms)
+
+
+def test_an_analysis_shares_its_fits_and_leaves_none_behind():
+    random = np.random.default_rng(5)
+    X = random.normal(size=(2000, 4))
+    y = np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2] + 0.5 * random.normal(size=2000)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(one, Span) for one in gc.get_objects())
+        analysis = rfptest.analyze(X, y, rng=0)
+        assert sum(isinstance(one, Span) for one in gc.get_objects()) == before
+    finally:
+        gc.enable()
+    with ProcessPoolExecutor(1) as executor:  # There the tests share nothing with the effects.
+        assert rfptest.analyze(X, y, rng=0, executor=executor).table() == analysis.table()
+    assert analysis.r_squared == pytest.approx(1.5 / 1.75, abs=0.03)
+
+
 def test_a_proxy_of_a_faint_effect_is_not_flagged_and_the_effect_is():
     def pvalue(column, random):
         X = random.normal(size=(6000, 3))
@@ -94,3 +132,12 @@ def test_a_long_messy_table_gets_one_whole_analysis_on_any_threads(kind):
     one, two = (rfptest.analyze(X, y, 0.001, rng=0, n_jobs=n, **options) for n in (1, 2))
     assert one.significant() == ["a", "soil"]
     assert one.table() == two.table()
+
+
+def test_the_compiled_sums_are_numpys():
+    random = np.random.default_rng(6)
+    bins, values = random.integers(0, 41, 1001).astype(np.uint8), random.normal(size=1001)
+    assert sum_by_bin(bins, values, 41) == pytest.approx(np.bincount(bins, values, 41))
+    vectors = random.normal(size=(6, 50))
+    vectors[2], vectors[4] = vectors[0] - 3 * vectors[1], 0
+    assert independent_rows(vectors @ vectors.T) == [0, 1, 3, 5]

@@ -5,8 +5,9 @@ import pytest
 
 from rfptest.dependence.whitening import Intercepts, Weighting, Whitening
 from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.selection import Prices
 from rfptest.regression.span import Span
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import Variable, columns_of
 
 X = np.random.default_rng(0).normal(size=(600, 4))

@@ -17,9 +17,10 @@ from rfptest.methods.scores.judge import Judge
 from rfptest.regression.families import Chances, Counts, Family
 from rfptest.regression.logistic import as_chances, is_discrete
 from rfptest.regression.scales import unit_spread
+from rfptest.regression.selection import Prices
 from rfptest.regression.setup import outputs_of, own_scale_fit, predictors_of
 from rfptest.regression.span import Projection, Span, orthonormal
-from rfptest.regression.stepwise import Prices, Stepwise
+from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.survival import hazards_of
 from rfptest.regression.terms import RESUMED_FROM, Factor, Term, Variable, columns_of, hats
 from rfptest.support.arrays import Floats

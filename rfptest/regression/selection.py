@@ -1,0 +1,197 @@
+"""The terms chosen so far for a target, and the rule by which one enters or leaves.
+
+A term enters if its likelihood ratio beats a price.
+"""
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rfptest.regression.candidates import shifts
+from rfptest.regression.span import Projection, Span, without_term
+from rfptest.regression.terms import (
+    Term,
+    columns_of,
+    term_values,
+)
+from rfptest.support.arrays import Floats, Indices
+
+# A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
+# in its columns cost less.
+_STRONG = 20.0
+_LEAST_ROWS_SHARE = 0.8
+_SPENT = 3
+# Evidence on classes is judged against at least this share of their variance.
+_CLASS_NOISE = 0.7
+
+# The terms that a search added, each with its price and whether it is strong.
+Selected = Mapping[Term, tuple[float, bool]]
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What a term must give to enter."""
+
+    line: float
+    """The likelihood ratio that a plain line needs."""
+    most: int
+    """The most terms in the span."""
+    least_share: float = 0.0
+    """The share of what is unexplained that a term must explain..."""
+    exempt: Collection[int] = ()
+    """...unless it reads only these columns."""
+    discrete: bool = False
+    """The target is of classes, so a good fit has a few large errors for a term to pick off."""
+
+
+class Selection:
+    """Adds to a span the terms that predict a target, which is outputs by rows."""
+
+    def __init__(
+        self, span: Span, target: Floats, prices: Prices, clusters: Indices | None = None
+    ) -> None:
+        self.span, self._prices, self._clusters = span, prices, clusters
+        self._raw = target
+        self._target = Projection(span.basis[:1], span.whiten).residual(span.whiten(target))
+        self._total = float(np.vdot(self._target, self._target))
+        self._kept = 1 / float(np.square(np.square(span.whiten.roots)).mean())
+        """The share of the rows that uneven weights leave, in effect."""
+        self._n_fixed, self._paid = len(span.terms), dict[Term, float]()
+        self.strong: list[Term] = []
+        self._to_shift: list[Term] = []
+        self._refit()
+
+    @property
+    def unexplained(self) -> float:
+        return self._squares / self._total if self._total else 0.0
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.span, other._paid = self.span.copy(), dict(self._paid)
+        other.strong, other._to_shift = list(self.strong), list(self._to_shift)
+        return other
+
+    def selected(self) -> Selected:
+        added = self.span.terms[self._n_fixed :]
+        return {term: (self._paid[term], term in self.strong) for term in added}
+
+    def resume(self, selected: Selected, extended: Span | None = None) -> Self:
+        """Add terms that another search selected, or take a span that is `extended` by them."""
+        before = len(self.span.terms)
+        self.span = extended or self.span.extend(list(selected))
+        for term in self.span.terms[before:]:
+            self._paid[term], strong = selected[term]
+            self.strong += [term] * strong
+        self._refit()
+        return self
+
+    def enter(self, terms: list[Term], price: float) -> bool:
+        """Add the best of some terms, if it is worth the price."""
+        if not terms or self._is_done():
+            return False
+        evidence = self._evidence(self.span.gains(terms, self.errors))
+        # Among terms that tie but for rounding, the first wins.
+        best = int(np.argmax(evidence >= evidence.max() * (1 - 1e-9)))
+        term = terms[best]
+        if not (exempt := set(columns_of([term])) <= set(self._prices.exempt)):
+            price = max(price, self._floor())
+        if evidence[best] <= price or not self._is_widespread(term, evidence[best], price):
+            return False
+        strong = evidence[best] > _STRONG
+        if placed := strong and (exempt or not self._prices.least_share):
+            term = self._sharpened(term)
+        if not self.span.add(term):
+            return False
+        self._paid[term] = price
+        self.strong += [term] * bool(strong)
+        self._to_shift += [term] * bool(placed and any(one.kind == "step" for one in term))
+        self._refit()
+        return True
+
+    def force(self, term: Term) -> None:
+        """Add a term, whatever it gives."""
+        if self.span.add(term):
+            self._paid[term] = -np.inf
+            self._refit()
+
+    def prune(self) -> Self:
+        """Drop the terms that later ones have made needless."""
+        span, added = self.span, self.span.terms[self._n_fixed :]
+        if len(added) < 2:
+            return self
+        inverse = np.linalg.inv(span.triangle)[-len(added) :]
+        slopes, covariance = inverse @ (span.basis @ self._target.T), inverse @ inverse.T
+        prices = np.array([self._paid[term] for term in added])
+        each, dropped = self._each, list[int]()
+        while len(dropped) < len(added) - 1:
+            losses = np.square(slopes) / np.maximum(covariance.diagonal(), 1e-300)[:, None]
+            profits = self._evidence(losses, each + losses, len(dropped)) - prices
+            if not profits.min() < 0:
+                break
+            worst = int(profits.argmin())
+            dropped.append(self._n_fixed + worst)
+            each, prices[worst] = each + losses[worst], -np.inf
+            slopes, covariance = without_term(slopes, covariance, worst)
+        if dropped:
+            self.span = span.without(dropped)
+            self._refit()
+        return self
+
+    def _refit(self) -> None:
+        self.errors = self.span.residual(self._target)
+        self._each = np.einsum("kn,kn->k", self.errors, self.errors)
+        self._each += 1e-14 * self._total / len(self.errors)
+        self._squares = float(self._each.sum())
+
+    def _is_done(self) -> bool:
+        return len(self.span.terms) >= self._prices.most or self.unexplained < 1e-11
+
+    @property
+    def _is_of_classes(self) -> bool:
+        """Whether it fits a response of classes, which a few more terms would soon separate."""
+        return self._prices.discrete and not self._prices.least_share
+
+    def _floor(self) -> float:
+        return -self.span.n_free * float(np.log1p(-self._prices.least_share))
+
+    def _evidence(self, gains: Floats, squares: Floats | None = None, n_dropped: int = 0) -> Floats:
+        """Turn the outputs' falls from their `squares` into one likelihood ratio, as if of one."""
+        squares = self._each if squares is None else squares
+        if self._is_of_classes:
+            squares = np.maximum(squares, _CLASS_NOISE * self._total / len(self._each))
+        # A chosen term uses up more than one degree of freedom, which tells once there are many.
+        n_spent = _SPENT * max(len(self.span.terms) - n_dropped - self._n_fixed - 4, 0)
+        n_free = max(self.span.n_free + n_dropped - 1.5 - n_spent, 1)
+        ratios = np.log1p(np.maximum(gains / -squares, 1e-15 - 1)) * (-n_free * self._kept)
+        count = len(self.errors)
+        if count == 1:
+            return ratios[:, 0]
+        jointly = np.maximum(np.sqrt(ratios.sum(axis=1)) - count**0.5 + 1, 0) ** 2
+        return np.maximum(jointly, ratios.max(axis=1) - 2 * np.log(count))
+
+    def _is_widespread(self, term: Term, evidence: float, price: float) -> bool:
+        """Tell whether a term's evidence comes from more than a few clusters, or a few rows."""
+        if self._clusters is None and not self._prices.discrete:
+            return True
+        products = self.span.residual(self.span.whiten(term_values(term))) * self.errors
+        scores = np.square(products.sum(axis=1)) / (np.square(products).sum(axis=1) + 1e-300)
+        if self._prices.discrete and scores.max() < _LEAST_ROWS_SHARE * price:
+            return False
+        if self._clusters is None:
+            return True
+        products -= products.mean(axis=1, keepdims=True)
+        sums = sum(np.square(np.bincount(self._clusters, row)).sum() for row in products)
+        return bool(evidence * np.square(products).sum() > price * sums)
+
+    def _sharpened(self, term: Term) -> Term:
+        """Move a term's steps and hinges for as long as that helps."""
+        while options := shifts(term):
+            gains = self.span.gains([term, *options], self.errors).sum(axis=1)
+            noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
+            if gains.max() <= gains[0] + noise:
+                break
+            term = options[int(gains.argmax()) - 1]
+        return term
