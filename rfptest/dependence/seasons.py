@@ -8,14 +8,15 @@ _SLOTS_A_STEP, _MAX_SLOTS = 4, 1 << 19
 # How far a wave must stand above the highest that chance gives: overall, and among its neighbours.
 _CLEAR_WAVE, _LONE_WAVE = 4.0, 8.0
 _CLEAR_LAG = 3.8  # standard errors
+_HARMONICS = 2  # A lag comes before a wave if it is more than this many such waves would give.
 _LEAST_TIMES = 16
 
 
 def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> float | None:
-    """Return that of the strongest wave or else the most correlated lag, if it stands out.
+    """Return that of the strongest wave or the most correlated lag, if it stands out.
 
-    `step` is the usual gap between times. A season that drifts shows only as a lag. With
-    `lone`, only a wave that stands far above the periods near it counts.
+    `step` is the usual gap between times. A season that drifts shows best as a lag: its waves
+    are only its harmonics. With `lone`, only a wave far above the periods near it counts.
     """
     slot = max(step / _SLOTS_A_STEP, float(np.ptp(time)) / _MAX_SLOTS)
     slots = np.rint((time - time.min()) / slot).astype(np.intp)
@@ -26,6 +27,7 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
     sums = [np.bincount(slots, row) for row in errors[:8]]
     power = np.mean([np.abs(np.fft.rfft(row, size)) ** 2 / (row @ row + 1e-300) for row in sums], 0)
     slowest, fastest = 2 * size // n_slots, int(size * min(slot / step, 1) / 2)
+    wave, share = None, 0.0
     if slowest < fastest:
         # A smooth decay may have been fitted to the wave, and left it low but still alone.
         band = power[slowest : fastest + 1]
@@ -33,16 +35,19 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
         for heights, margin in ((alone, _LONE_WAVE), (band, _CLEAR_WAVE))[: 2 - lone]:
             if heights.max() > np.log(n_times) + margin:
                 near = slowest + int(heights.argmax())
-                return size * slot / _summit(power, near, size // n_slots // 2)
+                wave = size * slot / _summit(power, near, size // n_slots // 2)
+                share = 2 * float(power[near]) / n_times
+                break
     if lone:
-        return None
+        return wave
     n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
-    lag = _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs)
-    return lag and slot * lag
+    least = _CLEAR_LAG + _HARMONICS * share * n_times**0.5
+    lag = _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs, least)
+    return slot * lag if lag else wave
 
 
-def _clearest_lag(products: Floats, n_pairs: Floats) -> float | None:
-    """Return a period in slots, from the sum of errors' products at each lag."""
+def _clearest_lag(products: Floats, n_pairs: Floats, least: float) -> float | None:
+    """Return a period in slots, from the sum of errors' products at each lag, if any passes `least`."""
     if len(n_pairs) <= 2 * _SLOTS_A_STEP:
         return None
     products, near, lags = (
@@ -52,7 +57,7 @@ def _clearest_lag(products: Floats, n_pairs: Floats) -> float | None:
     scores = products / np.sqrt(np.maximum(near, 10))
     next_time = 3 * _SLOTS_A_STEP // 2  # Likeness to that is no season, but unlikeness is.
     scores[:next_time] = np.minimum(scores[:next_time], 0) * (np.arange(next_time) > 2)
-    if (sizes := np.abs(scores)).max() <= _CLEAR_LAG:
+    if (sizes := np.abs(scores)).max() <= least:
         return None
     # A season shows at each multiple of its period, so take the first that is nearly the best.
     best = int(np.argmax(sizes > max(0.7 * sizes.max(), _CLEAR_LAG)))
