@@ -125,6 +125,7 @@ def with_a_grain(components: list[Component], coordinates: Floats) -> Iterator[C
 def seasonal(period: float, step: float) -> list[Component]:
     """Return seasons that are a wave or any shape, and that stay fixed or drift."""
     widths = [np.inf, *([step / 2, max(period / 8, step)] if period > 2.5 * step else [])]
+    widths += [width for width in (period / 20, period / 50) if width > step]
     return [
         Component(duration, period=period, width=width)
         for width in widths

@@ -16,7 +16,7 @@ from rfptest.dependence.components import (
 from rfptest.dependence.likelihood import Observed, Sample, maximized
 from rfptest.dependence.seasons import period_in
 from rfptest.dependence.tiles import spacing
-from rfptest.dependence.vecchia import ONE_BLOCK, Innovations, blocks_of, order_of
+from rfptest.dependence.vecchia import ONE_BLOCK, Innovations, blocks_of, order_of, with_season
 from rfptest.dependence.whitening import Whitening
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
@@ -83,6 +83,8 @@ class Covariance:
         while (period := self._next_period(whiten, errors, terms)) is not None:
             self._periods.append(period)
             self._refit(data, seasonal(period, self._step), rough)
+            if not self._is_short and places.coordinates is None and self._clusters is None:
+                self._blocks = with_season(self._blocks, places.axes[0][:, 0], period)
             whiten = Innovations(self._blocks, self._among)
         for points in () if self._is_short else self._scales():
             whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)

@@ -9,6 +9,7 @@ _SLOTS_A_STEP, _MAX_SLOTS = 4, 1 << 19
 _CLEAR_WAVE, _LONE_WAVE = 4.0, 8.0
 _CLEAR_LAG = 3.8  # standard errors
 _HARMONICS = 2  # A lag comes before a wave if it is more than this many such waves would give.
+_MAX_HARMONICS, _HARMONIC_PRICE = 12, 1.0  # in log likelihood
 _LEAST_TIMES = 16
 
 
@@ -35,15 +36,34 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
         for heights, margin in ((alone, _LONE_WAVE), (band, _CLEAR_WAVE))[: 2 - lone]:
             if heights.max() > np.log(n_times) + margin:
                 near = slowest + int(heights.argmax())
-                wave = size * slot / _summit(power, near, size // n_slots // 2)
+                wave = _summit(power, near, size // n_slots // 2)
                 share = 2 * float(power[near]) / n_times
                 break
     if lone:
-        return wave
+        return wave and size * slot / wave
     n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
     least = _CLEAR_LAG + _HARMONICS * share * n_times**0.5
     lag = _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs, least)
-    return slot * lag if lag else wave
+    if not (found := size / lag if lag else wave):
+        return None
+    fundamentals = found / np.arange(
+        1, 2 if lag else max(min(found // slowest, _MAX_HARMONICS), 1) + 1
+    )
+    return size * slot / _fundamental(power[: fastest + 1], fundamentals, size / n_slots)
+
+
+def _fundamental(power: Floats, near: Floats, stride: float) -> float:
+    """Return the frequency, near one of some, whose harmonics together stand out the most.
+
+    A sharp season has many, and its strongest wave may be any of them. They also fix its period
+    far better than one wave does.
+    """
+    offsets = np.linspace(-0.5, 0.5, 41) * stride / near[0]
+    tried = np.outer(near, 1 + offsets[np.argsort(np.abs(offsets), kind="stable")]).ravel()
+    waves = np.outer(tried, np.arange(1, 2 * _MAX_HARMONICS + 1))
+    heights = np.maximum(np.interp(waves, np.arange(len(power)), power, right=1), 1)
+    evidence = np.cumsum(heights - 1 - np.log(heights) - _HARMONIC_PRICE, axis=1).max(axis=1)
+    return float(tried[evidence.argmax()])
 
 
 def _clearest_lag(products: Floats, n_pairs: Floats, least: float) -> float | None:

@@ -16,6 +16,7 @@ from rfptest.support.threads import check_cancelled
 
 ONE_BLOCK = 512
 _BLOCK, _NEIGHBOURS = 48, 64
+_CYCLES, _MAX_READ = 2, 320
 
 
 class Block(NamedTuple):
@@ -58,6 +59,22 @@ def blocks_of(places: Places, order: Indices) -> Iterator[Block]:
             gaps = gaps.min(axis=1)
             near = near[np.argsort(gaps, kind="stable")[:_NEIGHBOURS]]
         yield Block(order[own], order[np.r_[near, own]])
+
+
+def with_season(blocks: list[Block], time: Floats, period: float) -> list[Block]:
+    """Let the blocks of one series also read the rows about a period or two before them."""
+    order = np.concatenate([block.rows for block in blocks])
+    times, widened, start = time[order], [], 0
+    for rows, read in blocks:
+        middle = time[rows[len(rows) // 2]]
+        centres = np.searchsorted(times, middle - period * np.arange(1, _CYCLES + 1))
+        places = (centres[:, None] + np.arange(-_NEIGHBOURS // 2, _NEIGHBOURS // 2)).ravel()
+        more = np.setdiff1d(order[places[(places >= 0) & (places < start)]], read)
+        widened.append(
+            Block(rows, np.r_[more, read] if len(more) + len(read) <= _MAX_READ else read)
+        )
+        start += len(rows)
+    return widened
 
 
 class Innovations(Whitening):
