@@ -71,6 +71,13 @@ def smooth(points: Floats, reach: float = 0.25) -> Floats:
     return (1 + far + far**2 / 3) * np.exp(-far)
 
 
+def peaks(time: Floats, period: float, width: float, duration: float = np.inf) -> Field:
+    """Return a season with peaks of some width, which drifts over `duration`."""
+    lags = np.abs(time - time[:, None])
+    exponent = np.square(np.sin(np.pi * lags / period) * period / np.pi / width) + lags / duration
+    return Field(np.exp(-exponent), {"time": time})
+
+
 def presence(y: Floats, random: Generator) -> Any:
     return 1.5 * y + random.logistic(size=len(y)) > 1
 
@@ -92,6 +99,11 @@ def in_time() -> dict[str, Field]:
         "a random walk": Field(np.minimum(days, days[:, None]) / 10, daily),
         "seasons over 25 years, monthly": Field(season + 0.3 * 0.6**lags, daily),
         "seasons that drift": Field((lags % 12 == 0) * 0.7 ** (lags / 12), daily),
+        "sharp seasons over 6 years, weekly": peaks(days, 52.18, 2.5),
+        "sharp seasons that drift, on a third of the days": peaks(
+            np.flatnonzero(np.random.default_rng(1).permutation(900) < 300) * 1.0, 30.4, 2, 300
+        ),
+        "seasons over 3 years, daily": peaks(np.arange(1100.0), 365.25, 15),
         "long memory": Field((1 + lags) ** -0.3, daily),
         "a trend, at very uneven times": Field(
             rough(uneven, 0.05) + 2 * np.outer(uneven, uneven) / uneven.var(), {"time": uneven}

@@ -7,7 +7,7 @@ with distance. So no one family, and no smoothness, has to be chosen.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rfptest.data.places import Places
 from rfptest.dependence.tiles import spacing
 from rfptest.support.arrays import Floats, Indices
 
-_MAX_RANGES = 9
+_MAX_RANGES, _MAX_TICKS_A_ROW = 9, 30
 _N_DIRECTIONS, _STRETCH = 4, 4.0
 # Past this, a decay is as good as 0, and smaller numbers are slow to work with.
 _FAR = 40
@@ -28,6 +28,7 @@ class Pairs:
         self._places: Any = places
         self._clusters: Any = clusters
         self.dtype, self.n_rows = dtype, len(places.axes[0])
+        self.shape: tuple[int, ...] = (self.n_rows, self.n_rows)
 
     @cached_property
     def lags(self) -> Floats:
@@ -47,6 +48,28 @@ class Pairs:
             steps = axis - axis[:, None]
             squares += np.square(steps, out=steps)
         return np.sqrt(squares, out=squares)
+
+
+class EvenLags(Pairs):
+    """One pair for each lag, in a series whose times are whole `ticks` apart."""
+
+    def __init__(self, ticks: Indices, gap: float) -> None:
+        self.ticks, self.dtype, self.shape = ticks, np.float64, (int(ticks.max()) + 1,)
+        self.lags = gap * np.arange(self.shape[0], dtype=self.dtype)
+
+    @classmethod
+    def of(cls, time: Floats) -> Self | None:
+        """Return None if the times are uneven, but for gaps and repeats."""
+        gap = float(np.diff(np.unique(time)).min(initial=np.inf))
+        if not 0 < np.ptp(time) < gap * _MAX_TICKS_A_ROW * len(time):
+            return None
+        gap = float(np.ptp(time)) / round(float(np.ptp(time)) / gap)
+        ticks = (time - time.min()) / gap
+        return (
+            cls(np.rint(ticks).astype(np.intp), gap)
+            if np.abs(ticks - np.rint(ticks)).max() < 1e-6
+            else None
+        )
 
 
 @dataclass(frozen=True)
@@ -72,7 +95,7 @@ class Component:
         return self.period < self.duration == np.inf and self.width >= self.period / 8
 
     def __call__(self, pairs: Pairs) -> Floats:
-        exponent = np.zeros((pairs.n_rows, pairs.n_rows), pairs.dtype)
+        exponent = np.zeros(pairs.shape, pairs.dtype)
         if self.duration < np.inf:
             np.multiply(pairs.lags, 1 / self.duration, out=exponent)
         if self.reach < np.inf:

@@ -1,6 +1,6 @@
 """Fits the covariance of errors in time and space, and returns the map that whitens them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rfptest.data.places import Places
 from rfptest.dependence.coarse import TileSums
 from rfptest.dependence.components import (
     Component,
+    EvenLags,
     Pairs,
     seasonal,
     usual_components,
@@ -45,6 +46,9 @@ class Covariance:
         self._places, self._clusters = places, clusters
         order = order_of(places, clusters)
         self._blocks, self._is_short = list(blocks_of(places, order)), len(order) <= ONE_BLOCK
+        self._is_long_series = (
+            not self._is_short and places.coordinates is None and clusters is None
+        )
         self._rows = [order] if self._is_short else list(_sampled(order))
         dtype = np.float32 if self._is_short else np.float64
         self._samples = [Sample(self._pairs(rows, dtype)) for rows in self._rows]
@@ -79,13 +83,13 @@ class Covariance:
             grains = with_a_grain([one for _, one in plain[:2]], places.coordinates)
             if plain:
                 self._refit(data, list(grains), rough, _WORTHWHILE)
-        whiten: Whitening = Innovations(self._blocks, self._among)
+        whiten: Whitening = Innovations(self._blocks, self._covariances())
         while (period := self._next_period(whiten, errors, terms)) is not None:
             self._periods.append(period)
             self._refit(data, seasonal(period, self._step), rough)
-            if not self._is_short and places.coordinates is None and self._clusters is None:
+            if self._is_long_series:
                 self._blocks = with_season(self._blocks, places.axes[0][:, 0], period)
-            whiten = Innovations(self._blocks, self._among)
+            whiten = Innovations(self._blocks, self._covariances())
         for points in () if self._is_short else self._scales():
             whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
         return whiten
@@ -141,13 +145,27 @@ class Covariance:
         clusters = None if self._clusters is None else self._clusters[rows]
         return Pairs(self._places.take(rows), clusters, dtype)
 
-    def _among(self, rows: Indices) -> Floats:
+    def _covariances(self) -> Callable[[Indices], Floats]:
+        """Return a function that gives the covariance among some rows."""
         if self._is_short:
-            return self._samples[0].covariance(self._floored())
-        pairs, matrix = self._pairs(rows), self._weights[0] * np.eye(len(rows))
-        for one, weight in self._mixture():
-            matrix += weight * one(pairs)
-        return matrix
+            return lambda _: self._samples[0].covariance(self._floored())
+        mixture = self._mixture()
+
+        def shared(pairs: Pairs) -> Floats:
+            return sum((weight * one(pairs) for one, weight in mixture), np.zeros(pairs.shape))
+
+        lags = EvenLags.of(self._places.axes[0][:, 0]) if self._is_long_series else None
+        by_lag = np.zeros(0) if lags is None else shared(lags)
+
+        def among(rows: Indices) -> Floats:
+            if lags is None:
+                matrix = shared(self._pairs(rows))
+            else:
+                matrix = by_lag[np.abs(lags.ticks[rows] - lags.ticks[rows, None])]
+            matrix.flat[:: len(rows) + 1] += self._weights[0]
+            return matrix
+
+        return among
 
     def _scales(self) -> Iterator[Floats]:
         """Yield the rows' places in space, in time, and in each season."""

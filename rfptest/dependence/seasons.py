@@ -67,7 +67,7 @@ def _fundamental(power: Floats, near: Floats, stride: float) -> float:
 
 
 def _clearest_lag(products: Floats, n_pairs: Floats, least: float) -> float | None:
-    """Return a period in slots, from the sum of errors' products at each lag, if any passes `least`."""
+    """Return a period in slots, if the sum of errors' products at any lag passes `least`."""
     if len(n_pairs) <= 2 * _SLOTS_A_STEP:
         return None
     products, near, lags = (

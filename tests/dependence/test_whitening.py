@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from rfptest.data.places import Places, encode_places
-from rfptest.dependence.components import Component, Pairs
+from rfptest.dependence.components import Component, EvenLags, Pairs
 from rfptest.dependence.covariance import Covariance
 from rfptest.dependence.likelihood import Observed, Sample, maximized
 from rfptest.dependence.seasons import period_in
@@ -72,6 +72,40 @@ def test_seasons_are_found_among_months_of_unequal_length():
     days = np.arange("1990-01", "2015-01", dtype="M8[M]").astype("M8[D]").astype(float)
     errors = random.normal(size=(1, 300)) + np.cos(2 * np.pi * days / 365.25)
     assert period_in(errors, days, 30.4) == pytest.approx(365.25, rel=0.01)
+
+
+@pytest.mark.parametrize("period", [7, 30.44, 52.18])
+def test_a_sharp_season_is_found_by_its_own_period_and_not_a_harmonic(period):
+    time = np.arange(300.0)
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        harmonics = np.arange(1, min(period // 2, 8) + 1)[:, None]
+        angles = 2 * np.pi * (harmonics * time / period + random.random(harmonics.shape))
+        errors = np.cos(angles).sum(axis=0) + random.normal(size=(1, 300))
+        assert period_in(errors, time, 1) == pytest.approx(period, rel=0.004)
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_a_long_season_that_drifts_is_whitened_in_a_long_series(uneven):
+    random = np.random.default_rng(0)
+    time = np.sort(random.choice(1200, 1000, replace=False)) + uneven * random.random(1000) / 2
+    season = Component(500, period=104, width=4)(Pairs(Places(time[:, None]), None))
+    covariance = season + 0.1 * np.eye(1000)
+    errors = np.linalg.cholesky(covariance) @ random.normal(size=1000)
+    fitted = Covariance(encode_places(time, None, 1000), None)
+    whiten = fitted.fit(errors[None], np.ones((1, 1000)))
+    found = whiten(whiten(covariance).T)
+    # A score's variance is off by this much, and 20% would take a level of 0.05 to 0.075.
+    assert np.square(found / found.diagonal().mean() - np.eye(1000)).sum() / 1000 < 0.2
+
+
+def test_even_lags_give_the_correlations_of_the_pairs():
+    time = 0.37 * np.array([0, 1, 1, 2, 5, 9, 10]) - 3
+    lags, component = EvenLags.of(time), Component(3.0, period=1.1, width=0.3)
+    by_lag = component(lags)[np.abs(lags.ticks - lags.ticks[:, None])]
+    assert by_lag == pytest.approx(component(Pairs(Places(time[:, None]), None)))
+    for others in ([0, 1, 2.5], [0, 1, 1e9], [4, 4]):
+        assert EvenLags.of(np.array(others, float)) is None
 
 
 def test_tiles_are_even_and_keep_ties_together():
