@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.random import Generator
 from problems import Problem
 from scipy.spatial.distance import cdist
+from scipy.special import j0
 
 from rfptest.support.arrays import Floats
 
@@ -104,6 +105,9 @@ def in_time() -> dict[str, Field]:
             np.flatnonzero(np.random.default_rng(1).permutation(900) < 300) * 1.0, 30.4, 2, 300
         ),
         "seasons over 3 years, daily": peaks(np.arange(1100.0), 365.25, 15),
+        "regimes that all change on the same days": Field(
+            1.0 * (days[:, None] // 37 == days // 37), daily
+        ),
         "long memory": Field((1 + lags) ** -0.3, daily),
         "a trend, at very uneven times": Field(
             rough(uneven, 0.05) + 2 * np.outer(uneven, uneven) / uneven.var(), {"time": uneven}
@@ -121,6 +125,8 @@ def in_space(folder: Path) -> dict[str, Field]:
     few, many = (plots.sample(count, random_state=0) for count in (400, 2000))
     east, north = few.to_numpy().T * [[np.cos(np.radians(47))], [1]]
     flat, there = np.column_stack([east, north]), {"coordinates": few}
+    patches, grid = cdist(flat, flat[:15]).argmin(axis=1), np.argwhere(np.ones((18, 18)))
+    site, month = np.divmod(np.arange(12 * 36), 36)
     sites = np.repeat(flat[:30], 10, axis=0)
     return {
         "a rough field at meuse's sites": Field(rough(meuse.to_numpy()), {"coordinates": meuse}),
@@ -135,6 +141,15 @@ def in_space(folder: Path) -> dict[str, Field]:
                 np.column_stack([np.exp((east - east.mean()) / east.std()), north / north.std()])
             ),
             there,
+        ),
+        "15 patches, whose edges all share": Field(1.0 * (patches[:, None] == patches), there),
+        "ridges and hollows": Field(j0(10 * apart(flat)), there),
+        "rows and columns of a grid": Field(
+            0.6 * (grid[:, None] == grid).sum(axis=2), {"coordinates": grid}
+        ),
+        "seasons that differ among 12 sites": Field(
+            rough(flat[site], 1.2) * peaks(month, 12, 2).covariance,
+            {"time": month, "coordinates": flat[site]},
         ),
         "10 rows at each of 30 places": Field(rough(sites), {"coordinates": sites}),
         "a faint field over 2,000 plots": Field(

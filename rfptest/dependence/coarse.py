@@ -6,8 +6,9 @@ No few neighbours show such a pattern, but over a long table it adds up.
 import numpy as np
 
 from rfptest.data.places import Places
-from rfptest.dependence.components import Pairs, usual_components
+from rfptest.dependence.components import usual_components
 from rfptest.dependence.likelihood import Observed, Sample, maximized
+from rfptest.dependence.pairs import Pairs
 from rfptest.dependence.tiles import tiles_of
 from rfptest.dependence.whitening import Whitening
 from rfptest.support.arrays import Floats

@@ -6,70 +6,19 @@ with distance. So no one family, and no smoothness, has to be chosen.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
 from rfptest.data.places import Places
+from rfptest.dependence.pairs import Pairs
 from rfptest.dependence.tiles import spacing
-from rfptest.support.arrays import Floats, Indices
+from rfptest.support.arrays import Floats
 
-_MAX_RANGES, _MAX_TICKS_A_ROW = 9, 30
+_MAX_RANGES = 9
 _N_DIRECTIONS, _STRETCH = 4, 4.0
+_FLAT = 0.01
 # Past this, a decay is as good as 0, and smaller numbers are slow to work with.
 _FAR = 40
-
-
-class Pairs:
-    """How far apart each two of some rows are."""
-
-    def __init__(self, places: Places, clusters: Indices | None, dtype: Any = np.float64) -> None:
-        self._places: Any = places
-        self._clusters: Any = clusters
-        self.dtype, self.n_rows = dtype, len(places.axes[0])
-        self.shape: tuple[int, ...] = (self.n_rows, self.n_rows)
-
-    @cached_property
-    def lags(self) -> Floats:
-        return np.abs(self._places.time - self._places.time.T).astype(self.dtype)
-
-    @cached_property
-    def distances(self) -> Floats:
-        return self.distances_after(np.eye(self._places.coordinates.shape[1]))
-
-    @cached_property
-    def together(self) -> Floats:
-        return (self._clusters == self._clusters[:, None]).astype(self.dtype)
-
-    def distances_after(self, matrix: Any) -> Floats:
-        squares = np.zeros((self.n_rows, self.n_rows), self.dtype)
-        for axis in (self._places.coordinates @ np.array(matrix)).T.astype(self.dtype):
-            steps = axis - axis[:, None]
-            squares += np.square(steps, out=steps)
-        return np.sqrt(squares, out=squares)
-
-
-class EvenLags(Pairs):
-    """One pair for each lag, in a series whose times are whole `ticks` apart."""
-
-    def __init__(self, ticks: Indices, gap: float) -> None:
-        self.ticks, self.dtype, self.shape = ticks, np.float64, (int(ticks.max()) + 1,)
-        self.lags = gap * np.arange(self.shape[0], dtype=self.dtype)
-
-    @classmethod
-    def of(cls, time: Floats) -> Self | None:
-        """Return None if the times are uneven, but for gaps and repeats."""
-        gap = float(np.diff(np.unique(time)).min(initial=np.inf))
-        if not 0 < np.ptp(time) < gap * _MAX_TICKS_A_ROW * len(time):
-            return None
-        gap = float(np.ptp(time)) / round(float(np.ptp(time)) / gap)
-        ticks = (time - time.min()) / gap
-        return (
-            cls(np.rint(ticks).astype(np.intp), gap)
-            if np.abs(ticks - np.rint(ticks)).max() < 1e-6
-            else None
-        )
 
 
 @dataclass(frozen=True)
@@ -89,10 +38,15 @@ class Component:
     """That of the peak at each multiple of the period. If none, the peaks are a cosine's."""
     stretch: tuple[tuple[float, ...], ...] = ()
     """A matrix that the coordinates are multiplied by, for a field with a grain."""
+    wavelength: float = np.inf
+    """That of a field with regular ridges and hollows, in any direction."""
+    difference: float = np.inf
+    """The mean squared difference in the features at which it has fallen to 1 / e."""
 
     @property
     def is_broad_season(self) -> bool:
-        return self.period < self.duration == np.inf and self.width >= self.period / 8
+        is_fixed = self.period < self.duration == self.reach == np.inf and not self.within
+        return is_fixed and self.width >= self.period / 8
 
     def __call__(self, pairs: Pairs) -> Floats:
         exponent = np.zeros(pairs.shape, pairs.dtype)
@@ -103,6 +57,8 @@ class Component:
             exponent += distances * (1 / self.reach)
         if self.smooth:
             exponent *= exponent
+        if self.difference < np.inf:
+            exponent += pairs.differences * (1 / self.difference)
         if self.width < np.inf:
             turns = np.sin(pairs.lags * (np.pi / self.period))
             exponent += np.square(turns * (self.period / np.pi / self.width))
@@ -110,6 +66,10 @@ class Component:
         values = np.exp(exponent, out=exponent)
         if self.period < self.width == np.inf:
             values *= np.cos(pairs.lags * (2 * np.pi / self.period))
+        if self.wavelength < np.inf:
+            from scipy.special import j0
+
+            values *= j0(pairs.distances * (2 * np.pi / self.wavelength))
         return values * pairs.together if self.within else values
 
 
@@ -145,15 +105,41 @@ def with_a_grain(components: list[Component], coordinates: Floats) -> Iterator[C
         yield from (replace(one, stretch=tuple(map(tuple, matrix))) for matrix in stretches)
 
 
-def seasonal(period: float, step: float) -> list[Component]:
-    """Return seasons that are a wave or any shape, and that stay fixed or drift."""
+def strips(coordinates: Floats) -> Iterator[Component]:
+    """Yield an effect for each row and each column of a grid, as in a field trial."""
+    for axis, values in zip(np.eye(coordinates.shape[1]), coordinates.T, strict=True):
+        if 2 < len(np.unique(values)) <= len(np.unique(coordinates, axis=0)) / 2:
+            yield Component(reach=spacing(values[:, None]) / _FAR, stretch=tuple(zip(axis)))
+
+
+def ripples(coordinates: Floats) -> list[Component]:
+    """Return fields of one wavelength each, such as dunes make. They need a flat map."""
+    sizes = np.linalg.eigvalsh(coordinates.T @ coordinates)
+    if len(sizes) > 2 and sizes[-3] > _FLAT * sizes[-1]:
+        return []
+    lengths = _ranges(min(4 * spacing(coordinates), 1), 2.5, 1.4, _MAX_RANGES)
+    return [Component(reach=1.6 * length, smooth=True, wavelength=length) for length in lengths]
+
+
+def patchy(places: Places) -> list[Component]:
+    """Return likeness that ends where the features change, as at the edge of a habitat."""
+    in_time = places.coordinates is None
+    return [
+        Component(far if in_time else np.inf, np.inf if in_time else far, difference=difference)
+        for far in (1.5, np.inf)
+        for difference in (0.1, 0.4, 1.6)
+    ]
+
+
+def seasonal(period: float, step: float, places: Places, clustered: bool) -> list[Component]:
+    """Return seasons that are a wave or any shape, and that stay fixed, drift, or vary by site."""
     widths = [np.inf, *([step / 2, max(period / 8, step)] if period > 2.5 * step else [])]
     widths += [width for width in (period / 20, period / 50) if width > step]
-    return [
-        Component(duration, period=period, width=width)
-        for width in widths
-        for duration in (np.inf, 4 * period, 0.7 * period)
-    ]
+    fixed = [Component(period=period, width=width) for width in widths]
+    found = [replace(one, duration=cycles * period) for one in fixed for cycles in (np.inf, 4, 0.7)]
+    if places.coordinates is not None:
+        found += [replace(one, reach=reach) for one in fixed for reach in (0.3, 2.0)]
+    return found + [replace(one, within=True) for one in fixed if clustered]
 
 
 def _decays(points: Floats, few: bool) -> Iterator[tuple[float, bool]]:

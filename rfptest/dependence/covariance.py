@@ -8,13 +8,16 @@ from rfptest.data.places import Places
 from rfptest.dependence.coarse import TileSums
 from rfptest.dependence.components import (
     Component,
-    EvenLags,
-    Pairs,
+    patchy,
+    ripples,
     seasonal,
+    strips,
     usual_components,
     with_a_grain,
 )
 from rfptest.dependence.likelihood import Observed, Sample, maximized
+from rfptest.dependence.pairs import EvenLags, Pairs
+from rfptest.dependence.patches import flattened
 from rfptest.dependence.seasons import period_in
 from rfptest.dependence.tiles import spacing
 from rfptest.dependence.vecchia import ONE_BLOCK, Innovations, blocks_of, order_of, with_season
@@ -25,8 +28,8 @@ from rfptest.support.arrays import Floats, Indices
 # A long table's likelihood is that of a few runs of rows, and of two scatterings.
 _SAMPLE_ROWS, _N_RUNS = 256, 5
 _MAX_OUTPUTS, _MAX_PERIODS = 24, 5
-# What a grain must add to the log likelihood.
-_WORTHWHILE = 4.0
+# What a texture must add to the log likelihood; and patches, which a weak effect can pass for.
+_WORTHWHILE, _PATCHY = 4.0, 8.0
 # Errors are dependent if whitening leaves them less like themselves than this.
 _DEPENDENT = 0.95
 _LEAST_SEASON = 0.3  # of the errors' variance
@@ -35,7 +38,7 @@ _LEAST_SEASON = 0.3  # of the errors' variance
 class Covariance:
     """A mixture of components, which is refined each time that it is fitted.
 
-    `features` are some of the table's columns, by rows, to be searched for seasons.
+    `features` are some of the table's columns, by rows, to be searched for seasons and edges.
     """
 
     def __init__(
@@ -44,6 +47,8 @@ class Covariance:
         self._step = 0.0 if places.time is None else spacing(places.time)
         self._unsearched = [np.array(features[i : i + 3]) for i in range(0, len(features), 3)]
         self._places, self._clusters = places, clusters
+        varying = [one for one in features if one.any()]
+        self._features = flattened(np.array(varying).T, places) if varying else None
         order = order_of(places, clusters)
         self._blocks, self._is_short = list(blocks_of(places, order)), len(order) <= ONE_BLOCK
         self._is_long_series = (
@@ -77,22 +82,29 @@ class Covariance:
         self._refit(data, [], rough)
         places = self._places
         if places.coordinates is not None and not rough:
-            plain = [(weight, one) for one, weight in self._mixture() if one.reach < np.inf]
-            # A component counts by how much it varies over short distances.
-            plain.sort(key=lambda pair: -pair[0] / pair[1].reach ** 0.5)
-            grains = with_a_grain([one for _, one in plain[:2]], places.coordinates)
-            if plain:
-                self._refit(data, list(grains), rough, _WORTHWHILE)
+            self._refit(data, self._textures(places.coordinates), rough, _WORTHWHILE)
+        if self._features is not None and not rough:
+            self._refit(data, patchy(places), rough, _PATCHY)
         whiten: Whitening = Innovations(self._blocks, self._covariances())
         while (period := self._next_period(whiten, errors, terms)) is not None:
             self._periods.append(period)
-            self._refit(data, seasonal(period, self._step), rough)
+            self._refit(
+                data, seasonal(period, self._step, places, self._clusters is not None), rough
+            )
             if self._is_long_series:
                 self._blocks = with_season(self._blocks, places.axes[0][:, 0], period)
             whiten = Innovations(self._blocks, self._covariances())
         for points in () if self._is_short else self._scales():
             whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
         return whiten
+
+    def _textures(self, coordinates: Floats) -> list[Component]:
+        """Return components for a field that does more than fade with distance."""
+        plain = [(weight, one) for one, weight in self._mixture() if one.reach < np.inf]
+        # A component counts by how much it varies over short distances.
+        plain.sort(key=lambda pair: -pair[0] / pair[1].reach ** 0.5)
+        grains = with_a_grain([one for _, one in plain[:2]], coordinates)
+        return [*strips(coordinates), *grains, *(ripples(coordinates) if plain else ())]
 
     def _next_period(self, whiten: Whitening, errors: Floats, terms: Floats) -> float | None:
         """Find a new season in the errors or, if they are dependent at all, in the features.
@@ -123,6 +135,8 @@ class Covariance:
         self, data: Sequence[Observed], more: list[Component], rough: bool, least_gain: float = 0
     ) -> None:
         """Fit the weights again, with `more` components if they gain enough."""
+        if least_gain and not more:
+            return
         for sample in self._samples:
             sample.add(more)
         weights = maximized(data, np.r_[self._weights, np.zeros(len(more))], least_gain, rough)
@@ -143,7 +157,8 @@ class Covariance:
 
     def _pairs(self, rows: Indices, dtype: type = np.float64) -> Pairs:
         clusters = None if self._clusters is None else self._clusters[rows]
-        return Pairs(self._places.take(rows), clusters, dtype)
+        features = None if self._features is None else self._features[rows]
+        return Pairs(self._places.take(rows), clusters, dtype, features)
 
     def _covariances(self) -> Callable[[Indices], Floats]:
         """Return a function that gives the covariance among some rows."""
@@ -154,7 +169,11 @@ class Covariance:
         def shared(pairs: Pairs) -> Floats:
             return sum((weight * one(pairs) for one, weight in mixture), np.zeros(pairs.shape))
 
-        lags = EvenLags.of(self._places.axes[0][:, 0]) if self._is_long_series else None
+        lags = (
+            EvenLags.of(self._places.axes[0][:, 0])
+            if self._is_long_series and all(one.difference == np.inf for one, _ in mixture)
+            else None
+        )
         by_lag = np.zeros(0) if lags is None else shared(lags)
 
         def among(rows: Indices) -> Floats:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfptest.dependence.components import Component, Pairs
+from rfptest.dependence.components import Component
+from rfptest.dependence.pairs import Pairs
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 

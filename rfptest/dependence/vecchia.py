@@ -4,6 +4,7 @@ That takes time in proportion to the rows. A short table is one block, and is wh
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from rfptest.support.threads import check_cancelled
 ONE_BLOCK = 512
 _BLOCK, _NEIGHBOURS = 48, 64
 _CYCLES, _MAX_READ = 2, 320
+_MAX_NUGGETS = 7
 
 
 class Block(NamedTuple):
@@ -86,7 +88,7 @@ class Innovations(Whitening):
         self._blocks, self._maps = blocks, []
         for rows, read in blocks:
             check_cancelled()
-            inverse = lapack.dtrtri(np.linalg.cholesky(covariance(read)), lower=1)[0]
+            inverse = lapack.dtrtri(_root(covariance(read)), lower=1)[0]
             self._maps.append(inverse[-len(rows) :].copy())
         # Keep values about the size that they were.
         scale = np.mean([one[:, -len(one) :].diagonal().mean() for one in self._maps])
@@ -113,3 +115,14 @@ class Innovations(Whitening):
             own = values.T[rows] - one[:, : -len(rows)] @ found[read[: -len(rows)]]
             found[rows] = lapack.dtrtrs(one[:, -len(rows) :], own, lower=1)[0]
         return np.ascontiguousarray(found.T)
+
+
+def _root(covariance: Floats) -> Floats:
+    """Return a Cholesky factor, with more nugget where rounding has outweighed a tiny one."""
+    nugget = 1e-7 * covariance.diagonal().mean()
+    for _ in range(_MAX_NUGGETS):
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(covariance)
+        nugget *= 10
+        covariance.flat[:: len(covariance) + 1] += nugget
+    return np.linalg.cholesky(covariance)

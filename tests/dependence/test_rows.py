@@ -20,11 +20,17 @@ N = 150
 DAYS, POINTS = np.arange(N), np.random.default_rng(0).random((N, 2))
 LAGS = np.abs(DAYS - DAYS[:, None])
 SITES = DAYS // 6
+PATCHES = cdist(POINTS, POINTS[:10]).argmin(axis=1)
+GRID = np.column_stack(np.divmod(DAYS, 15))
 KINDS = {
     "series": (0.8**LAGS, {"time": DAYS}),
     "walk": (np.minimum(DAYS, DAYS[:, None]) / 5, {"time": DAYS}),
     "seasons": (np.cos(2 * np.pi * LAGS / 12), {"time": DAYS}),
     "field": (np.exp(-cdist(POINTS, POINTS) / 0.3), {"coordinates": POINTS}),
+    "sharp seasons": (np.exp(-np.square(7 * np.sin(np.pi * LAGS / 30.4))), {"time": DAYS}),
+    "regimes": (1.0 * (DAYS[:, None] // 19 == DAYS // 19), {"time": DAYS}),
+    "patches": (1.0 * (PATCHES[:, None] == PATCHES), {"coordinates": POINTS}),
+    "strips": ((GRID[:, None] == GRID).sum(axis=2), {"coordinates": GRID}),
     "visits": ((SITES[:, None] == SITES) * 0.9**LAGS, {"time": DAYS % 6, "clusters": SITES}),
 }
 

@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import minimize
 
 from rfptest.data.places import Places, encode_places
-from rfptest.dependence.components import Component, EvenLags, Pairs
+from rfptest.dependence.components import Component
 from rfptest.dependence.covariance import Covariance
 from rfptest.dependence.likelihood import Observed, Sample, maximized
+from rfptest.dependence.pairs import EvenLags, Pairs
 from rfptest.dependence.seasons import period_in
 from rfptest.dependence.tiles import tiles_of
 from rfptest.dependence.vecchia import Innovations, blocks_of, order_of
@@ -106,6 +107,13 @@ def test_even_lags_give_the_correlations_of_the_pairs():
     assert by_lag == pytest.approx(component(Pairs(Places(time[:, None]), None)))
     for others in ([0, 1, 2.5], [0, 1, 1e9], [4, 4]):
         assert EvenLags.of(np.array(others, float)) is None
+
+
+def test_a_covariance_that_rounding_has_made_indefinite_is_still_whitened():
+    places = scattered(50)
+    matrix = np.ones((50, 50)) - 1e-5 * np.eye(50)
+    whiten = Innovations(list(blocks_of(places, np.arange(50))), lambda _: matrix.copy())
+    assert whiten.undone(whiten(np.arange(50.0))) == pytest.approx(np.arange(50.0))
 
 
 def test_tiles_are_even_and_keep_ties_together():
