@@ -16,6 +16,7 @@ from rfptest.regression.terms import RESUMED_FROM, columns_of
 from rfptest.support.arrays import Floats
 
 _SEASONAL_COLUMNS = 30
+_ROWS_A_LINE, _MAX_LINES = 10, 60
 
 
 def weighted_predictors(study: Study, given: Sequence[int] | None = None) -> Predictors:
@@ -88,5 +89,10 @@ def _whitening(study: Study, weighted: Predictors, outputs: Floats) -> Whitening
     fit = ResponseFit(_after(study, weighted, rough), outputs, plain=True).full
     # So would a term that was chosen by chance, which would then seem the more certain.
     strong = [term for term in fit.span.terms if set(columns_of([term])) <= set(fit.strong)]
-    span = Span(fit.span.n_rows, fit.span.whiten, strong)
+    # A weak effect that is left in the errors passes for dependence, so fit every line if few.
+    # Not in time, where a few lines can take up a whole season.
+    most = min(weighted.n_rows // _ROWS_A_LINE, _MAX_LINES)
+    lines = [(main,) for c in weighted.given[: most + 1] for main in weighted.variable(c).mains]
+    is_safe = study.places.time is None and max(len(lines), len(weighted.given)) <= most
+    span = Span(fit.span.n_rows, fit.span.whiten, strong + lines * is_safe)
     return covariance.fit(outputs - span.fitted(outputs), span.design())
