@@ -45,7 +45,7 @@ class Covariance:
         self, places: Places, clusters: Indices | None, features: Sequence[Floats] = ()
     ) -> None:
         self._step = 0.0 if places.time is None else spacing(places.time)
-        self._unsearched = [np.array(features[i : i + 3]) for i in range(0, len(features), 3)]
+        self._unsearched = [np.array(features[i : i + 5]) for i in range(0, len(features), 5)]
         self._places, self._clusters = places, clusters
         varying = [one for one in features if one.any()]
         self._features = flattened(np.array(varying).T, places) if varying else None

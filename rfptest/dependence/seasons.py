@@ -28,22 +28,26 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
     sums = [np.bincount(slots, row) for row in errors[:8]]
     power = np.mean([np.abs(np.fft.rfft(row, size)) ** 2 / (row @ row + 1e-300) for row in sums], 0)
     slowest, fastest = 2 * size // n_slots, int(size * min(slot / step, 1) / 2)
-    wave, share = None, 0.0
+    wave, share, count = None, 0.0, len(sums) if lone else 1
     if slowest < fastest:
         # A smooth decay may have been fitted to the wave, and left it low but still alone.
         band = power[slowest : fastest + 1]
         alone = band / _background(band, size / n_slots)
         for heights, margin in ((alone, _LONE_WAVE), (band, _CLEAR_WAVE))[: 2 - lone]:
-            if heights.max() > np.log(n_times) + margin:
+            # Chance gives less where several periodograms are averaged.
+            least = ((np.log(n_times) + margin) ** 0.5 + count**0.5 - 1) ** 2 / count
+            if heights.max() > least:
                 near = slowest + int(heights.argmax())
                 wave = _summit(power, near, size // n_slots // 2)
                 share = 2 * float(power[near]) / n_times
                 break
-    if lone:
-        return wave and size * slot / wave
     n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
     least = _CLEAR_LAG + _HARMONICS * share * n_times**0.5
-    lag = _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs, least)
+    lag = (
+        None
+        if lone
+        else _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs, least)
+    )
     if not (found := size / lag if lag else wave):
         return None
     fundamentals = found / np.arange(
