@@ -18,10 +18,12 @@ N_ROWS = 300
 SCORES = {"method": "scores", "n_jobs": 1}
 Shape = Callable[[Floats], Any]
 
+CROSSING = "null: the same, beside hazards that cross"
 # The first feature's effect on the log hazard, and whether times are rounded to 12 values.
 HAZARDS: dict[str, tuple[Shape, bool]] = {
     "null: it affects only censoring": (lambda X: 0, False),
     "null: the same, beside a curved effect, with ties": (lambda X: np.abs(X[:, 1]) - 0.8, True),
+    CROSSING: (lambda X: 0, False),
     "a line": (lambda X: 0.3 * X[:, 0], False),
     "a bowl": (lambda X: 0.2 * (X[:, 0] ** 2 - 1), False),
 }
@@ -38,6 +40,8 @@ def censored(name: str, random: Generator) -> list[float]:
     effect, tied = HAZARDS[name]
     X = correlated(random, 0.5)
     until_event = (random.exponential(size=N_ROWS) / np.exp(0.7 * X[:, 1] + effect(X))) ** 0.7
+    if name == CROSSING:
+        until_event = random.exponential(size=N_ROWS) ** np.exp(0.7 * X[:, 1])
     until_loss = 2 * random.exponential(size=N_ROWS) / np.exp(X[:, 0] + 0.3 * X[:, 1])
     time, event = np.minimum(until_event, until_loss), until_event <= until_loss
     if tied:  # Rows are seen only at visits.

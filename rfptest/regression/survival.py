@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfptest.data.study import Part
-from rfptest.regression.families import Hazards
+from rfptest.regression.hazards import Hazards
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.support.arrays import Flags, Floats
@@ -38,6 +38,13 @@ def working_response(hazards: Hazards, predictors: Predictors | None = None) -> 
         span = ResponseFit(predictors, working, plain=True).full.span
         working = around(hazards.fit(span.plain_design()))
     return working
+
+
+def censoring_fit(hazards: Hazards | None, predictors: Predictors) -> ResponseFit | None:
+    """Select the terms that predict censoring, if there is any."""
+    if hazards is None or hazards.y.all() or not predictors.given:
+        return None
+    return ResponseFit(predictors, working_response(hazards.reversed()), plain=True)
 
 
 def explained_share(linear: Floats) -> float:

@@ -16,7 +16,7 @@ from support import (
 
 import rfptest
 from rfptest.command.main import main
-from rfptest.regression.families import Hazards
+from rfptest.regression.hazards import Hazards
 
 SCORES = {"method": "scores", "rng": 0}
 
@@ -51,6 +51,19 @@ def test_a_feature_that_only_affects_censoring_is_not_flagged():
         return rfptest.feature_test(X, time, 0, event=event, **SCORES).pvalue
 
     assert count_rejections(one, 80) <= most_rejections(80)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.7])
+def test_nor_is_it_beside_hazards_that_cross(correlation):
+    def one(random):
+        X = random.normal(size=(1200, 3))
+        X[:, 0] = correlation * X[:, 1] + (1 - correlation**2) ** 0.5 * X[:, 0]
+        until_event = random.exponential(size=1200) ** np.exp(0.7 * X[:, 1])
+        until_loss = 2 * random.exponential(size=1200) / np.exp(X[:, 0] + X[:, 1])
+        time, event = np.minimum(until_event, until_loss), until_event < until_loss
+        return rfptest.feature_test(X, time, 0, event=event, **SCORES).pvalue
+
+    assert count_rejections(one, 40) <= most_rejections(40)
 
 
 def test_shapes_and_effects_are_those_of_the_hazard():

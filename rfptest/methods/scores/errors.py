@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfptest.regression.families import Counts, Family, Hazards
+from rfptest.regression.families import Counts, Family
+from rfptest.regression.hazards import Hazards
 from rfptest.regression.logistic import as_chances
 from rfptest.regression.span import Projection
 from rfptest.support.arrays import Floats
@@ -45,12 +46,15 @@ def family_errors(span: Projection, families: Sequence[Family], rows_alike: bool
     family's own score test.
     """
     design = span.plain_design()
-    means, variances = np.array([one.moments(one.fit(design)) for one in families]).swapaxes(0, 1)
+    means, variances = np.array([one.fitted_moments(design) for one in families]).swapaxes(0, 1)
     errors = np.array([one.y for one in families]) - means
     if not rows_alike:
         return plain_errors(span, errors)
+    dispersion = np.square(errors).sum() / (variances.sum() or 1)
     if isinstance(families[0], Counts):  # They seldom vary just as much as Poisson's law says.
-        variances *= np.square(errors).sum() / variances.sum()
+        variances *= dispersion
+    elif isinstance(families[0], Hazards):  # They vary more where Cox's model is wrong.
+        variances *= max(dispersion, 1)
     trust = np.maximum(variances.sum(axis=0) / (variances.sum(axis=0).max() or 1), _LEAST_TRUST)
     # Martingale residuals are so skewed that their own squares are a poor guide.
     modelled = _MODELLED * isinstance(families[0], Hazards)

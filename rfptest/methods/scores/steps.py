@@ -18,7 +18,7 @@ from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.shared_pattern import guarded
 from rfptest.regression.span import Projection
-from rfptest.regression.survival import hazards_of
+from rfptest.regression.survival import censoring_fit, hazards_of
 from rfptest.regression.terms import Variable
 from rfptest.support._random import derive
 from rfptest.support.blas import one_blas_thread
@@ -39,7 +39,8 @@ class ScoreTest:
         self.study = study = study.compact()
         with one_blas_thread():
             self.response = fit_response(study, settings.given)
-        self.predictors, self.hazards = self.response.predictors, hazards_of(study.data)
+            self.predictors, self.hazards = self.response.predictors, hazards_of(study.data)
+            self.censoring = censoring_fit(self.hazards, self.predictors)
         sure = self.response.prices.discrete and self.response.full.unexplained < _SURE
         self.sure = sure and not settings.exact
         self.judge = Judge(study, settings, seed, self.sure or self.hazards is not None)
@@ -67,6 +68,11 @@ class ScoreTest:
         # Choose terms in the other columns that predict y, and terms that predict the group.
         fit, targets = self.response.without(group), tested.targets()
         chosen = explain(predictors, fit, targets, group)
+        if self.censoring is not None:  # Their effects may change with time, and so cancel in y.
+            strong = self.censoring.without(group).strong
+            chosen.extend(
+                [(one,) for c in strong for one in predictors.variable(c).mains[:_MAX_PARTNERS]]
+            )
         span, trust = guarded(predictors, chosen, self.response.target, targets)
         # List the directions in which the group might act.
         listed = directions(tested.variables, self.partners(fit, group), span)
