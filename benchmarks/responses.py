@@ -25,6 +25,7 @@ HAZARDS: dict[str, tuple[Shape, bool]] = {
     "null: the same, beside a curved effect, with ties": (lambda X: np.abs(X[:, 1]) - 0.8, True),
     CROSSING: (lambda X: 0, False),
     "a line": (lambda X: 0.3 * X[:, 0], False),
+    "a line, with ties": (lambda X: 0.3 * X[:, 0], True),
     "a bowl": (lambda X: 0.2 * (X[:, 0] ** 2 - 1), False),
 }
 

@@ -30,10 +30,13 @@ class Hazards(Family):
         self._events = np.bincount(self._place, self.y * self._weights)
 
     def moments(self, linear: Floats) -> tuple[Floats, Floats]:
-        risks = self._risks(linear)
-        steps = self._events / (self._at_risk(risks * self._weights) + 1e-300)
-        hazards = risks * np.cumsum(steps[::-1])[::-1][self._place]
+        hazards = self._run_up(linear)
         return hazards, hazards
+
+    def _run_up(self, linear: Floats, shares: Any = 1.0) -> Floats:
+        risks = self._risks(linear)
+        steps = shares * self._events / (self._at_risk(risks * self._weights) + 1e-300)
+        return risks * np.cumsum(steps[::-1])[::-1][self._place]
 
     def reversed(self) -> "Hazards":
         """Return the hazards of being censored."""
@@ -49,25 +52,30 @@ class Hazards(Family):
         linear, times = self.fit(design), self._time[self.y * self._weights > 0]
         count = min(int((len(times) / _LEAST_EVENTS) ** 0.5), _MAX_STRETCHES)
         if count < 2 or len(design) == 1:
-            return self.moments(linear)
-        sums = [
-            linear,
-            *([self.reversed().fit(design)] if (self._weights * (1 - self.y)).any() else []),
-        ]
+            return self._tied_moments(linear)
+        sums = [linear]
+        if (self._weights * (1 - self.y)).any():
+            sums.append(self.reversed().fit(design))
         surface = _quadratic(np.array(sums))
         ends = np.unique(np.quantile(times, np.arange(1, count + 1) / count, method="lower"))
-        hazards, gain = np.zeros(len(linear)), 0.0
+        moments, gain = np.zeros((2, len(linear))), 0.0
         for start, end in zip([-np.inf, *ends[:-1]], ends, strict=True):
             time, rows = self._time[self._time > start], self._time > start
             own = Hazards(time, (self.y[rows] > 0) & (time <= end), self._weights[rows])
             fitted = own.fit(surface[:, rows], linear[rows], _DRIFT)
-            hazards[rows] += own.moments(fitted)[0]
+            moments[:, rows] += own._tied_moments(fitted)
             gain += own._log_likelihood(fitted) - own._log_likelihood(linear[rows])
         # Slopes that change cost power, so they must fit better than chance would have them.
         n_slopes = (len(surface) - 1) * (len(ends) - 1)
         if 2 * gain < n_slopes + _CLEAR * (2 * n_slopes) ** 0.5:
-            return self.moments(linear)
-        return hazards, hazards
+            return self._tied_moments(linear)
+        return moments[0], moments[1]
+
+    def _tied_moments(self, linear: Floats) -> tuple[Floats, Floats]:
+        """Where many events tie, they vary less, by the log-rank test's factor."""
+        n_tied = np.bincount(self._place, self.y)
+        shares = (self._lasts + 1 - n_tied) / np.maximum(self._lasts, 1)
+        return self._run_up(linear), self._run_up(linear, np.where(n_tied > 1, shares, 1))
 
     def _log_likelihood(self, linear: Floats) -> float:
         risks = self._risks(linear)

@@ -66,6 +66,15 @@ def test_nor_is_it_beside_hazards_that_cross(correlation):
     assert count_rejections(one, 40) <= most_rejections(40)
 
 
+def test_times_that_mostly_tie_keep_their_power():
+    def one(random):
+        X = random.normal(size=(300, 3))
+        years = np.ceil(random.exponential(size=300) / np.exp(0.3 * X[:, 0] + 0.7 * X[:, 1]))
+        return rfptest.feature_test(X, years.clip(max=3), 0, event=years <= 3, **SCORES).pvalue
+
+    assert count_rejections(one, 20) >= fewest_rejections(20, 0.95)
+
+
 def test_shapes_and_effects_are_those_of_the_hazard():
     X, time, event = trial(np.random.default_rng(0), lambda X: 0.5 * X[:, 2] ** 2, 1500)
     analysis = rfptest.analyze(X, time, event=event, rng=0)

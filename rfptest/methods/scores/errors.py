@@ -53,8 +53,9 @@ def family_errors(span: Projection, families: Sequence[Family], rows_alike: bool
     dispersion = np.square(errors).sum() / (variances.sum() or 1)
     if isinstance(families[0], Counts):  # They seldom vary just as much as Poisson's law says.
         variances *= dispersion
-    elif isinstance(families[0], Hazards):  # They vary more where Cox's model is wrong.
-        variances *= max(dispersion, 1)
+    elif isinstance(families[0], Hazards):
+        # They vary more where Cox's model is wrong, and may vary less only where events tie.
+        variances *= max(dispersion, (variances.sum() / (means.sum() or 1)) ** 0.5)
     trust = np.maximum(variances.sum(axis=0) / (variances.sum(axis=0).max() or 1), _LEAST_TRUST)
     # Martingale residuals are so skewed that their own squares are a poor guide.
     modelled = _MODELLED * isinstance(families[0], Hazards)

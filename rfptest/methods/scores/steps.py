@@ -69,10 +69,8 @@ class ScoreTest:
         fit, targets = self.response.without(group), tested.targets()
         chosen = explain(predictors, fit, targets, group)
         if self.censoring is not None:  # Their effects may change with time, and so cancel in y.
-            strong = self.censoring.without(group).strong
-            chosen.extend(
-                [(one,) for c in strong for one in predictors.variable(c).mains[:_MAX_PARTNERS]]
-            )
+            strong = map(predictors.variable, self.censoring.without(group).strong)
+            chosen.extend([(main,) for one in strong for main in one.mains[:_MAX_PARTNERS]])
         span, trust = guarded(predictors, chosen, self.response.target, targets)
         # List the directions in which the group might act.
         listed = directions(tested.variables, self.partners(fit, group), span)
