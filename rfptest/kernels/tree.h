@@ -11,8 +11,10 @@
 /* Codes are stored in tiles of this many rows, column by column. */
 #define RFP_TILE 16
 
-/* A level's code is the bit 2 << rank, up to this rank. All later ranks share the next bit. */
+/* A level's code is the bit 4 << rank, up to this rank. All later ranks share one code, which is
+ * the bound of a split that sends any of them left: only their rows then need the exact test. */
 #define RFP_CODED_RANKS 28
+#define RFP_LATE_CODE 2
 
 /* A column with more levels than this has them listed in its splits. */
 #define RFP_MASK_LEVELS 61
@@ -22,7 +24,6 @@
  * Only a missing number's code has the top bit, and it has no other. */
 #define RFP_MISSING_LEFT INT32_MAX
 #define RFP_MISSING_RIGHT (-1)
-#define RFP_LATE_LEVELS 0
 #define RFP_LISTED_LEVELS INT32_MIN
 
 /* The bound of a leaf. Every row goes "left", to the leaf itself. */
@@ -69,13 +70,13 @@ static inline int32_t rfp_number_code(int64_t ordinal) { return (int32_t)(ordina
 static inline int32_t rfp_code(double value, int32_t n_levels) {
     if (!n_levels) return value == value ? rfp_number_code(rfp_ordinal(value)) : INT32_MIN;
     const int32_t rank = rfp_level_rank(value, n_levels);
-    return 2 << (rank <= RFP_CODED_RANKS ? rank : RFP_CODED_RANKS + 1);
+    return rank <= RFP_CODED_RANKS ? 4 << rank : RFP_LATE_CODE;
 }
 
 static inline void rfp_split_on_levels(rfp_node *node, int64_t *exact, int64_t left_ranks) {
     const int coded = left_ranks >> (RFP_CODED_RANKS + 1) == 0;
-    node->mask = coded ? (int32_t)(~left_ranks & INT32_MAX >> 1) << 1 : RFP_LATE_LEVELS;
-    node->bound = coded;
+    node->mask = (int32_t)(~left_ranks & INT32_MAX >> 2) << 2 | RFP_LATE_CODE;
+    node->bound = RFP_LATE_CODE - coded;
     *exact = left_ranks;
 }
 
