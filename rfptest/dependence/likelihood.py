@@ -13,7 +13,7 @@ from rfptest.dependence.pairs import Pairs
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
-_MAX_STEPS = 25
+_MAX_STEPS, _MAX_GROWTH = 25, 1e9
 _SETTLED, _ROUGHLY = 0.3, 2.0  # in log likelihood
 
 
@@ -112,14 +112,14 @@ class _Point:
             shape = (len(fits), -1)
             weighed = (moved @ precision).reshape(shape).astype(float)
             information += weighed @ moved.reshape(shape).T / 2 / n_outputs
-        units = np.sqrt(
-            np.maximum(information.diagonal(), 1e-9 * information.diagonal().min() + 1e-60)
-        )
+        units = np.sqrt(np.abs(information.diagonal()) + 1e-60)  # Rounding can take one below 0.
         scaled = information / units / units[:, None]
         sizes, axes = np.linalg.eigh(scaled)
         root = (axes * np.sqrt(np.maximum(sizes, 0) + 1e-4)).T
         wanted = root @ (self.weights * units) + np.linalg.solve(root.T, gradient / units)
         weights = nnls(root, wanted, maxiter=100 * len(units))[0] / units
+        # The likelihood is flat in a component that the terms take up, whose weight could run off.
+        weights = np.minimum(weights, _MAX_GROWTH * self.weights.sum())
         change = weights - self.weights
         return weights, float(gradient @ change - change @ information @ change / 2)
 
