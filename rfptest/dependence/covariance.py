@@ -63,10 +63,12 @@ class Covariance:
         self._weights = np.r_[1, np.full(len(self._components), 1 / len(self._components))]
         self._periods: list[float] = []
 
-    def fit(self, errors: Floats, terms: Floats, rough: bool = False) -> Whitening:
+    def fit(
+        self, errors: Floats, terms: Floats, rough: bool = False, patches: bool = False
+    ) -> Whitening:
         """`errors` are outputs by rows. `terms`, a constant among them, were fitted to them.
 
-        A `rough` fit is quicker, and serves to start another.
+        A `rough` fit is quicker, and serves to start another. `patches` lets those be tried.
         """
         if errors.std() < 1e-7:
             return Whitening()
@@ -83,7 +85,7 @@ class Covariance:
         places = self._places
         if places.coordinates is not None and not rough:
             self._refit(data, self._textures(places.coordinates), rough, _WORTHWHILE)
-        if self._features is not None and not rough:
+        if patches and self._features is not None:
             self._refit(data, patchy(places), rough, _PATCHY)
         whiten: Whitening = Innovations(self._blocks, self._covariances())
         while (period := self._next_period(whiten, errors, terms)) is not None:
@@ -97,6 +99,10 @@ class Covariance:
         for points in () if self._is_short else self._scales():
             whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
         return whiten
+
+    @property
+    def has_patches(self) -> bool:
+        return any(one.difference < np.inf for one, _ in self._mixture())
 
     def _textures(self, coordinates: Floats) -> list[Component]:
         """Return components for a field that does more than fade with distance."""
@@ -169,11 +175,8 @@ class Covariance:
         def shared(pairs: Pairs) -> Floats:
             return sum((weight * one(pairs) for one, weight in mixture), np.zeros(pairs.shape))
 
-        lags = (
-            EvenLags.of(self._places.axes[0][:, 0])
-            if self._is_long_series and all(one.difference == np.inf for one, _ in mixture)
-            else None
-        )
+        is_stationary = self._is_long_series and not self.has_patches
+        lags = EvenLags.of(self._places.axes[0][:, 0]) if is_stationary else None
         by_lag = np.zeros(0) if lags is None else shared(lags)
 
         def among(rows: Indices) -> Floats:

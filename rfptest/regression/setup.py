@@ -61,11 +61,18 @@ def predictors_of(study: Study, given: Sequence[int], outputs: Floats) -> Predic
     weighted = weighted_predictors(study, given)
     if study.is_independent:
         return weighted
-    first, made = weighted.kept(
-        ("whitening", outputs.tobytes()),
-        lambda: (_whitening(study, weighted, outputs), dict[Any, Any]()),
-    )
+    first, _, made = _kept_whitening(study, weighted, outputs)
     return _after(study, weighted, first, made)
+
+
+def _kept_whitening(
+    study: Study, weighted: Predictors, outputs: Floats
+) -> tuple[Whitening, bool, dict[Any, Any]]:
+    """Return the whitening, whether it has patches, and a place for what is worked out with it."""
+    return weighted.kept(
+        ("whitening", outputs.tobytes()),
+        lambda: (*_whitening(study, weighted, outputs), dict[Any, Any]()),
+    )
 
 
 def _after(
@@ -77,10 +84,10 @@ def _after(
     return predictors
 
 
-def _whitening(study: Study, weighted: Predictors, outputs: Floats) -> Whitening:
+def _whitening(study: Study, weighted: Predictors, outputs: Floats) -> tuple[Whitening, bool]:
     if study.clusters is not None and not study.places.axes:
         errors = outputs - own_scale_fit(study, weighted, outputs).full.span.fitted(outputs)
-        return fit_intercepts(errors, study.clusters)
+        return fit_intercepts(errors, study.clusters), False
     # Terms that were chosen before any whitening would take up the dependence itself.
     columns = range(study.data.table.n_columns)[:_SEASONAL_COLUMNS]
     features = [weighted.variable(column).line for column in columns]
@@ -95,4 +102,10 @@ def _whitening(study: Study, weighted: Predictors, outputs: Floats) -> Whitening
     lines = [(main,) for c in weighted.given[: most + 1] for main in weighted.variable(c).mains]
     is_safe = study.places.time is None and max(len(lines), len(weighted.given)) <= most
     span = Span(fit.span.n_rows, fit.span.whiten, strong + lines * is_safe)
-    return covariance.fit(outputs - span.fitted(outputs), span.design())
+    # The effect of a column that is not given would pass for patches, so ask the fit of them all.
+    patches = (
+        len(weighted.given) == study.data.table.n_columns
+        or _kept_whitening(study, weighted_predictors(study), outputs)[1]
+    )
+    whiten = covariance.fit(outputs - span.fitted(outputs), span.design(), patches=patches)
+    return whiten, covariance.has_patches

@@ -63,6 +63,14 @@ def test_a_real_effect_is_found(kind):
     assert count_rejections(one, 15) >= fewest_rejections(15, 0.95)
 
 
+def test_the_effects_of_features_that_are_not_given_do_not_pass_for_patches():
+    def one(random):
+        X, y, options = drawn("series", random, 2)
+        return pvalue(X, y, given=[], **options)
+
+    assert count_rejections(one, 10, 5e-5) >= fewest_rejections(10, 0.99)
+
+
 def test_units_and_forms_of_time_and_place_change_nothing():
     X, y, _ = drawn("series", np.random.default_rng(0), 0.1)
     dates = pd.Series(pd.date_range("2020-01-01", periods=N))
