@@ -10,6 +10,7 @@ from support import (
     messy,
     most_rejections,
     same_numbers,
+    shared_file,
     simple,
 )
 
@@ -64,11 +65,9 @@ def test_a_real_effect_is_found(kind):
 
 
 def test_the_effects_of_features_that_are_not_given_do_not_pass_for_patches():
-    def one(random):
-        X, y, options = drawn("series", random, 2)
-        return pvalue(X, y, given=[], **options)
-
-    assert count_rejections(one, 10, 5e-5) >= fewest_rejections(10, 0.99)
+    air = pd.read_csv(shared_file("tables/airquality.csv"))
+    X = air[["Solar.R", "Wind", "Temp"]]
+    assert rfptest.analyze(X, air["Ozone"], time=air.index, rng=0).pvalues_alone.max() < 0.002
 
 
 def test_units_and_forms_of_time_and_place_change_nothing():
