@@ -119,11 +119,12 @@ class _Body:
         self._spaced = re.compile(
             r"  |\n | \n|^ " if delimiter == " " else re.escape(delimiter) + ' +"|\\n +"'
         )
+        self._keys = list(map(str, range(len(names))))
         # Arrow converts decimals and dates until it meets a word. Whole numbers may be codes.
         self._conversions = [
             pa.csv.ConvertOptions(
                 check_utf8=False,
-                column_types={f"f{place}": kind for place, kind in enumerate(kinds)},
+                column_types=dict(zip(self._keys, kinds, strict=True)),
                 null_values=[""],
                 decimal_point=decimal or ".",
             )
@@ -196,17 +197,12 @@ class _Body:
             try:
                 table = pa.csv.read_csv(
                     pa.py_buffer(content),
-                    pa.csv.ReadOptions(
-                        block_size=_ARROW_BLOCK,
-                        autogenerate_column_names=True,
-                    ),
+                    pa.csv.ReadOptions(block_size=_ARROW_BLOCK, column_names=self._keys),
                     pa.csv.ParseOptions(delimiter=self._delimiter),
                     conversion,
                 )
             except pa.ArrowInvalid:
                 continue
-            if table.num_columns != len(self._names):
-                return None
             columns = table.combine_chunks().to_batches()[0].columns
             if not (b"n" in content or b"N" in content) or not any(map(spells_nan, columns)):
                 del self._conversions[:place]
