@@ -53,9 +53,8 @@ KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *sm
     const vmask gaps = F(partition_small)(growth, small, starts, notes + RFP_BELOW);
 
     const vmask missing_right = (gaps & F(equal)(form, one)) | F(and_greater)(~gaps, n_right, n_left);
-    const vint left_ranks = F(choose)(swapped, small->cuts.high, small->cuts.low);
+    const vint left_ranks = F(choose)(swapped, small->cuts.high, small->cuts.low), late = v_all(RFP_LATE_CODE);
     const vmask coded = F(above)(v_all(2 << RFP_CODED_RANKS), left_ranks);
-    const vint late = v_all(RFP_LATE_CODE);
     const vint mask = F(choose)(by_levels, V(slli_epi32)(~left_ranks & v_all(INT32_MAX >> 2), 2) | late,
                                 F(choose)(missing_right, v_all(RFP_MISSING_RIGHT), v_all(RFP_MISSING_LEFT)));
     vint nodes[] = {F(among_64)(growth->tiles, small->column), child, mask, F(choose)(coded, one, late)};
