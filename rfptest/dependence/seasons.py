@@ -41,18 +41,17 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
                 wave = _summit(power, near, size // n_slots // 2)
                 share = 2 * float(power[near]) / n_times
                 break
-    n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
-    least = _CLEAR_LAG + _HARMONICS * share * n_times**0.5
-    lag = (
-        None
-        if lone
-        else _clearest_lag(np.fft.irfft(power)[: len(n_pairs)] * n_times, n_pairs, least)
-    )
-    if not (found := size / lag if lag else wave):
+    lag = None
+    if not lone:
+        n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
+        products = np.fft.irfft(power)[: len(n_pairs)] * n_times
+        lag = _clearest_lag(products, n_pairs, _CLEAR_LAG + _HARMONICS * share * n_times**0.5)
+    if lag:
+        fundamentals = np.array([size / lag])
+    elif wave:
+        fundamentals = wave / np.arange(1, np.clip(wave // slowest, 1, _MAX_HARMONICS) + 1)
+    else:
         return None
-    fundamentals = found / np.arange(
-        1, 2 if lag else max(min(found // slowest, _MAX_HARMONICS), 1) + 1
-    )
     return size * slot / _fundamental(power[: fastest + 1], fundamentals, size / n_slots)
 
 

@@ -1,4 +1,4 @@
-"""Responses whose mean is a curve in a sum of terms: such as chances and counts."""
+"""Responses whose mean is a curve in a sum of terms, such as chances and counts."""
 
 from abc import ABC, abstractmethod
 from typing import Any

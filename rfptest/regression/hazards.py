@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.dependence.whitening import Whitening
 from rfptest.regression.families import STEEPEST, Family
-from rfptest.regression.span import orthonormal
+from rfptest.regression.span import Projection
 from rfptest.support.arrays import Flags, Floats
 
 # The prior standard deviation of how far a slope in one stretch of time is from the overall one.
@@ -60,7 +61,8 @@ class Hazards(Family):
         ends = np.unique(np.quantile(times, np.arange(1, count + 1) / count, method="lower"))
         moments, gain = np.zeros((2, len(linear))), 0.0
         for start, end in zip([-np.inf, *ends[:-1]], ends, strict=True):
-            time, rows = self._time[self._time > start], self._time > start
+            rows = self._time > start
+            time = self._time[rows]
             own = Hazards(time, (self.y[rows] > 0) & (time <= end), self._weights[rows])
             fitted = own.fit(surface[:, rows], linear[rows], _DRIFT)
             moments[:, rows] += own._tied_moments(fitted)
@@ -104,5 +106,4 @@ def _quadratic(sums: Floats) -> Floats:
     sums = np.clip(sums / (sums.std(axis=1, keepdims=True) + 1e-9), -3, 3)
     first, second = np.triu_indices(len(sums))
     terms = np.vstack([sums, sums[first] * sums[second]])
-    terms = orthonormal(terms - terms.mean(axis=1, keepdims=True))
-    return np.vstack([np.ones(terms.shape[1]), terms * terms.shape[1] ** 0.5])
+    return Projection.onto(terms, Whitening()).plain_design()
