@@ -18,6 +18,8 @@ GNU_FLAGS = [
     "-fno-strict-aliasing",
     "-fno-wrapv",
 ]
+# Trees never use this module, which may round as BLAS does.
+FUSED = "rfptest.support._products"
 # Used where the compiler takes them. The first stops GCC from copying vectors in every loop.
 # The second keeps jumps out of the way of an erratum in many Intel processors.
 OPTIONAL_FLAGS = ["-fno-tree-pre", "-Wa,-mbranches-within-32B-boundaries"]
@@ -35,7 +37,8 @@ class Build(build_ext):
             level = os.environ.get("RFPTEST_OPTIMIZE", "-O3")
             flags = [level, *GNU_FLAGS, *filter(self.accepts, OPTIONAL_FLAGS)]
         for extension in self.extensions:
-            extension.extra_compile_args = flags
+            fuses = extension.name == FUSED and flags is not MSVC_FLAGS
+            extension.extra_compile_args = flags + ["-ffp-contract=fast"] * fuses
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 

@@ -64,13 +64,13 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
     labels, forms = predictors.table.names.labels, [response.standardized()]
     if response.event is not None and not response.event.all():
         forms.append(1.0 * response.event[None])
+    scores = list(map(normal_scores, forms))
     found = [
         labels[column]
         for column in suspects
         if any(
-            _predicts(predictors, column, normal_scores(outputs))
-            or _is_binned(predictors.variable(column), outputs)
-            for outputs in forms
+            _predicts(predictors, column, own) or _is_binned(predictors.variable(column), outputs)
+            for outputs, own in zip(forms, scores, strict=True)
         )
     ]
     if not found:

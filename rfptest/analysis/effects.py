@@ -72,7 +72,9 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     gap = (target @ (basis := span.added_by(own)).T) @ basis
     largest = np.linalg.eigh(gap @ gap.T)[1].T[::-1][:3] @ gap
     strong = full.columns if chosen else []
-    span = explain(predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, 0.02)
+    span = explain(
+        predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, for_test=False
+    )
     basis = span.added_by(own)
     gap = (target @ basis.T) @ basis
     errors = (span.residual(target) - gap) * (span.n_rows / max(span.n_free - len(basis), 1)) ** 0.5

@@ -5,19 +5,19 @@ columns' terms. The curve is then linear in the slopes, so their sandwich covari
 """
 
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from rfptest.analysis._curves import eliminate, natural_spline
 from rfptest.analysis.effects import quantile
 from rfptest.data.study import Group
-from rfptest.regression._values import independent_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit, ResponseFit
-from rfptest.regression.span import without_term
-from rfptest.regression.terms import Term, Variable, columns_of, term_values
+from rfptest.regression.terms import Term, Variable, columns_of, term_values, values_of
 from rfptest.results.curves import VOID
+from rfptest.support._products import inner
 from rfptest.support.arrays import Flags, Floats, Indices
 
 FEW_VALUES = 7
@@ -29,9 +29,7 @@ _LONG_TAIL = 4.5  # standard deviations
 _CLEAR = 4.5
 # A point's variance is its own, but at least this share of what even noise would give.
 _FLOOR = 0.7
-_LEAST_SHARE = 0.02
 _NEIGHBOURS = 2
-_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
 class Band(NamedTuple):
@@ -57,7 +55,7 @@ def local_effects(
     ends = np.cumsum([len(plain), *map(len, splines), len(bends)])
     known = shares * (~variable.gaps if variable.codes is None else 1)
     known = known / known.sum()
-    accumulated = [_accumulated(term, variable, rows, known) for term in products]
+    accumulated = _accumulated(products, variable, rows, known)
     others = _others(response, group, products)
 
     # Each column of `contrasts` says how far a slope of 1 moves the curve at each point.
@@ -66,12 +64,12 @@ def local_effects(
     contrasts = np.zeros((len(rows), len(design)))
     contrasts[:, : len(mains)] = mains[:, rows].T - mains @ known
     unsure = np.zeros_like(contrasts)
-    for place, (moved, variance) in enumerate(accumulated, len(mains)):
-        contrasts[:, place], unsure[:, place] = moved, variance
+    of_products = slice(len(mains), len(mains) + len(products))
+    contrasts[:, of_products], unsure[:, of_products] = (one.T for one in accumulated)
 
     design = predictors.constant.residual(predictors.whiten(design), overwrite=True)
     y = predictors.constant.residual(predictors.whiten(y))
-    optional = range(ends[-2], len(mains) + len(products))
+    optional = range(ends[-2], of_products.stop)
     sums, rest = _Sums(design, y), range(optional.stop, len(design))
     fits = [
         sums.pruned([*range(len(plain)), *range(*spline)], optional, rest)
@@ -80,13 +78,12 @@ def local_effects(
     # A spline one size past the best leaves less bias, and a richer fit shows what may be left.
     size = min(int(np.argmin([cost for cost, _ in fits])) + 1, len(fits) - 1)
     kept, richest = fits[size][1], range(*ends[min(size + 2, len(fits) - 1) :][:2])
-    rich = sums.independent([*kept, *richest])
+    rich = sums.pruned([*kept, *richest])[1]
     slopes, inverse = sums.solved(kept)
     heights = slopes @ contrasts[:, kept].T
     bias = np.square(sums.solved(rich)[0] @ contrasts[:, rich].T - heights)
     design = design[kept]
-    weights, errors = contrasts[:, kept] @ inverse, y - slopes @ design
-    variances = _variances(weights, design, inverse, errors, predictors)
+    variances = _variances(contrasts[:, kept], design, inverse, y - slopes @ design, predictors)
     variances += np.square(slopes) @ unsure[:, kept].T + _evened(bias)
 
     n_free = predictors.n_rows - len(design) - 1
@@ -112,8 +109,8 @@ def _bases(variable: Variable) -> tuple[list[Floats], list[Floats]]:
         return mains + values, [np.zeros((0, len(known)))]
     low, middle, high = np.quantile(variable.line[known], [TRIMMED, 0.5, 1 - TRIMMED])
     # No slope is carried across a stretch with no data: the curve starts afresh beyond it.
-    inner = (variable.below[:-1] >= TRIMMED) & (variable.below[:-1] < 1 - TRIMMED)
-    voids = np.flatnonzero(inner & (np.diff(variable.distinct) > VOID * (high - low)))
+    shown = (variable.below[:-1] >= TRIMMED) & (variable.below[:-1] < 1 - TRIMMED)
+    voids = np.flatnonzero(shown & (np.diff(variable.distinct) > VOID * (high - low)))
     axis, shapes = variable.line, [1.0 * (variable.places > at) for at in voids] + mains
     if np.abs(axis).max() > _LONG_TAIL:
         axis = np.arcsinh((axis - middle) / (np.ptp(np.quantile(axis[known], [0.1, 0.9])) or 1))
@@ -129,27 +126,21 @@ def _spline(axis: Floats, ordered: Floats, n_knots: int, known: Flags) -> Floats
     """Return what a natural cubic spline adds to a line, with knots at quantiles."""
     shares = np.linspace(0.25 / n_knots, 1 - 0.25 / n_knots, n_knots)
     knots = np.unique(ordered[(shares * len(ordered)).astype(np.intp)])
-    cubes = np.empty((len(knots), len(axis)))
-    for knot, cube in zip(knots[::-1], cubes[::-1], strict=True):
-        ramp = np.maximum(axis - knot, 0)
-        np.multiply(ramp * known, ramp * ramp, out=cube)
-        if knot < knots[-1]:
-            cube -= cubes[-1]
-            cube /= knots[-1] - knot
-    cubes[:-2] -= cubes[max(len(knots) - 2, 0)]
-    return cubes[:-2]
+    basis = natural_spline(axis, knots)
+    return basis if known.all() else basis * known
 
 
 def _others(response: ResponseFit, group: Group, products: list[Term]) -> Floats:
     """Return the terms in other columns that predict the response, or the column."""
     predictors, full = response.predictors, response.full
     variable = predictors.variable(group[0])
-    terms = [term for term in full.span.terms if set(columns_of([term])).isdisjoint(group)]
-    terms += [rest for term in products if (rest := _sides(term, variable)[1])]
+    span = full.span.only(lambda term: set(columns_of([term])).isdisjoint(group))
+    rests = dict.fromkeys(_sides(term, variable)[1] for term in products)
+    span.extend([rest for rest in rests if rest and rest not in span.terms])
     targets = [one.values() for one in variable.trend[:3]]
     targets += [variable.rank**2] * (len(variable.distinct) > FEW_VALUES)
-    fit = Fit(predictors.empty_span().extend(terms), full.columns, 1.0)
-    span = explain(predictors, fit, np.array(targets), group, _LEAST_SHARE)
+    fit = Fit(span, full.columns, 1.0)
+    span = explain(predictors, fit, np.array(targets), group, for_test=False)
     return span.design()[1:]
 
 
@@ -160,35 +151,41 @@ def _sides(term: Term, variable: Variable) -> tuple[Term, Term]:
 
 
 def _accumulated(
-    term: Term, variable: Variable, rows: Indices, known: Floats
+    terms: list[Term], variable: Variable, rows: Indices, known: Floats
 ) -> tuple[Floats, Floats]:
-    """Return a product's accumulated effect at some rows' values, and the variance of that.
+    """Return products' accumulated effects at some rows' values, and the variances of those.
 
-    Between two values, its factor in the column changes, and the rest take their local mean.
+    Between two values, the factor in the column changes, and the rest take their local mean.
     """
+    if not terms:
+        return np.zeros((0, len(rows))), np.zeros((0, len(rows)))
+    sides, ones = [_sides(term, variable) for term in terms], (np.ones(len(known)),)
     own, rest = (
-        term_values(side) if side else np.ones(len(known)) for side in _sides(term, variable)
+        values_of([one or ones for one in side], len(known)) for side in zip(*sides, strict=True)
     )
-    moved = own[rows] - own @ known
-    heights, variances = moved * (rest @ known), np.square(moved) * rest.var() / len(rest)
+    own = own[:, rows] - (own @ known)[:, None]
+    heights = own * (rest @ known)[:, None]
+    variances = np.square(own) * rest.var(axis=1, keepdims=True) / len(known)
     ordered: Flags = variable.places[rows] >= 0
-    if np.count_nonzero(ordered) < 2:
+    if (count := int(ordered.sum()) - 1) < 1:
         return heights, variances
-    rows, present = rows[ordered], known > 0
-    places, rest, known = variable.places[present], rest[present], known[present]
     # A row on the border of two stretches counts half in each.
-    inner = variable.places[rows[1:-1]]
-    stretch = np.concatenate([np.searchsorted(inner, places, side) for side in _SIDES])
-    shares, sums, squares = (
-        np.bincount(stretch, np.tile(known * rest**power, 2) / 2, len(rows) - 1)
-        for power in range(3)
+    borders = np.bincount(variable.places[rows[ordered][1:-1]], minlength=len(variable.distinct))
+    stretches = [(np.cumsum(borders) - own_too)[variable.places] for own_too in (borders, 0)]
+    sums = np.array(
+        [
+            sum(np.bincount(one, row, count) for one in stretches) / 2
+            for row in (known, *(rest * known), *(rest * rest * known))
+        ]
     )
-    means = sums / (shares + 1e-300)
-    spreads = np.maximum(squares / (shares + 1e-300) - means**2, 0)
-    spreads = np.maximum(spreads, spreads @ shares) / np.maximum(shares * len(rest), 1)
-    passed = np.tri(len(rows), len(rows) - 1, -1)
-    weights = (passed - shares @ (passed[1:] + passed[:-1]) / 2) * np.diff(own[rows])
-    heights[ordered], variances[ordered] = weights @ means, np.square(weights) @ spreads
+    shares, (means, squares) = sums[0], np.split(sums[1:] / (sums[0] + 1e-300), 2)
+    spreads = np.maximum(squares - means**2, 0)
+    spreads = np.maximum(spreads, (spreads @ shares)[:, None])
+    spreads /= np.maximum(shares * np.count_nonzero(known), 1)
+    passed, changes = np.tri(count + 1, count, -1), np.diff(own[:, ordered])
+    weights = (passed - shares @ (passed[1:] + passed[:-1]) / 2).T
+    heights[:, ordered] = (changes * means) @ weights
+    variances[:, ordered] = (np.square(changes) * spreads) @ np.square(weights)
     return heights, variances
 
 
@@ -196,40 +193,28 @@ class _Sums:
     """The sums of squares and products that judge any choice of a design's rows."""
 
     def __init__(self, design: Floats, y: Floats) -> None:
-        self._gram, self._products = design @ design.T, y @ design.T
-        self._squares, self._n_rows = np.square(y).sum(axis=1), y.shape[1]
+        products, self._n_rows = inner(y, design), y.shape[1]
+        self._sums = np.block([[design @ design.T, products.T], [products, inner(y, y)]])
+        self._outputs = range(len(design), len(self._sums))
 
-    def pruned(self, own: list[int], bends: range, rest: range) -> tuple[float, list[int]]:
+    def pruned(
+        self, own: list[int], bends: range = range(0), rest: range = range(0)
+    ) -> tuple[float, list[int]]:
         """Return a cost like Akaike's, and the rows kept. A bend must add much to be kept."""
-        kept = self.independent([*own, *bends, *rest])
-        slopes, inverse = self.solved(kept)
-        errors = self._squares - (slopes * self._products[:, kept]).sum(axis=1)
-        doubtful, dropped = [at for at, place in enumerate(kept) if place in bends], set[int]()
-        while True:
-            errors, count = np.maximum(errors, 1e-12 * self._squares), len(kept) - len(dropped)
-            losses = np.square(slopes[:, doubtful]) / inverse[doubtful, doubtful]
-            n_free = self._n_rows - count - 1
-            squares = (losses * n_free / errors[:, None]).max(axis=0)
-            if not squares.min(initial=np.inf) <= _CLEAR**2:
-                price = _PRICE * len(errors) * count + _CLEAR**2 / 2 * len(doubtful)
-                cost = self._n_rows * np.log(errors).sum() + price * self._n_rows / n_free
-                return cost, [place for place in kept if place not in dropped]
-            errors, at = errors + losses[:, squares.argmin()], doubtful.pop(squares.argmin())
-            slopes, inverse = without_term(slopes.T, inverse, at)
-            slopes = slopes.T
-            dropped.add(kept[at])
+        places, doubtful = [*own, *bends, *rest], range(len(own), len(own) + len(bends))
+        every = np.array([*places, *self._outputs])
+        sums = self._sums.take(every, axis=0).take(every, axis=1)
+        kept, errors = eliminate(sums, len(places), doubtful, self._n_rows, _CLEAR)
+        n_bends, n_free = sum(at in doubtful for at in kept), self._n_rows - len(kept) - 1
+        price = _PRICE * len(errors) * len(kept) + _CLEAR**2 / 2 * n_bends
+        return np.log(errors).sum() + price / n_free, [places[at] for at in kept]
 
     def solved(self, kept: list[int]) -> tuple[Floats, Floats]:
         """Return the slopes of some rows, and the inverse of their sums of products."""
-        gram = self._gram[kept][:, kept]
-        scales = np.outer(*[gram.diagonal() ** -0.5] * 2)
-        inverse = np.linalg.inv(gram * scales) * scales
-        return self._products[:, kept] @ inverse, inverse
-
-    def independent(self, places: list[int]) -> list[int]:
-        """Keep each row that those before it do not span."""
-        kept = independent_rows(self._gram[places][:, places].copy())
-        return [places[at] for at in kept[: max(self._n_rows - 4, 0)]]
+        sums = self._sums[:, kept]
+        scales = np.outer(*[sums[kept].diagonal() ** -0.5] * 2)
+        inverse = np.linalg.inv(sums[kept] * scales) * scales
+        return sums[self._outputs.start :] @ inverse, inverse
 
 
 def _evened(squares: Floats) -> Floats:
@@ -240,11 +225,12 @@ def _evened(squares: Floats) -> Floats:
 
 
 def _variances(
-    weights: Floats, design: Floats, inverse: Floats, errors: Floats, predictors: Predictors
+    contrasts: Floats, design: Floats, inverse: Floats, errors: Floats, predictors: Predictors
 ) -> Floats:
-    """Return the sandwich variances of `weights @ design @ y`, outputs by points."""
+    """Return the sandwich variances of `contrasts @ inverse @ design @ y`, outputs by points."""
     free = 1 - np.einsum("kn,kn->n", inverse @ design, design) - 1 / predictors.n_rows
-    even = np.einsum("pk,pk->p", weights @ (design @ design.T), weights)
+    weights = contrasts @ inverse
+    even = np.einsum("pk,pk->p", contrasts, weights)
     variances = []
     for row in errors:
         scores = design * (row / np.maximum(free, 0.1))

@@ -38,8 +38,8 @@ class Patterns:
         if verdict == "no evidence":
             return Pattern()
         y, predictors, target = self._study.data.response, self._response.predictors, self._target
-        terms = self._response.full.span.terms if verdict == "matters" else []
-        span = predictors.empty_span().extend([t for t in terms if column not in columns_of([t])])
+        span = self._response.full.span if verdict == "matters" else predictors.constant
+        span = span.only(lambda term: column not in columns_of([term]))
         if lead is not None:
             target = target[[self._outputs.index(lead)]]
         word, output, level = shape_of(predictors.variable(column), span, target)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Variable
+from rfptest.regression.terms import Variable, broken_lines
 from rfptest.support.arrays import Floats
 
 _MAX_KNOTS, _ROWS_A_KNOT = 9, 40
@@ -66,10 +66,10 @@ def _basis(variable: Variable) -> tuple[Sequence[Any] | None, Floats]:
         if count == len(variable.distinct)
         else np.linspace(known.min(), known.max(), count)
     )
-    hats = [np.interp(variable.rank, knots, height) for height in np.eye(len(knots))]
-    return None, np.array(
-        [np.where(variable.gaps, hat[~variable.gaps].mean(), hat) for hat in hats]
-    )
+    lines = broken_lines(variable.rank, knots)
+    if variable.gaps.any():
+        lines[:, variable.gaps] = lines[:, ~variable.gaps].mean(axis=1, keepdims=True)
+    return None, lines
 
 
 def _word(heights: Floats, covariance: Floats, trend: float) -> str:

@@ -1,10 +1,25 @@
 """The loops that NumPy is slow at: a variable's scales, the values of terms, and a few sums."""
 
 cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, isfinite, isnan, sqrt
 from libc.stdint cimport int32_t, uint8_t
 
 import numpy as np
+
+from rfptest.support._products cimport Matrix, matrix_of, some_of
+from rfptest.support._runtime cimport Workspace
+
+
+# A factor, as a row of values is multiplied by it.
+cdef struct Piece:
+    Py_ssize_t row
+    const double* values   # or NULL
+    double side            # of a hinge in the values, or 0
+    double knot
+    const int32_t* places  # of a step, or NULL
+    int32_t at
+    bint upper
 
 
 def scales_of(const double[::1] values):
@@ -62,48 +77,82 @@ cdef void standardize(
         values[i] = (values[i] - mean) * scale
 
 
+def columns_of(terms):
+    """List the columns that some terms read, in order of first use."""
+    cdef dict columns = {}
+    for term in terms:
+        for factor in <tuple?>term:
+            for column in factor[0].columns:
+                columns[column] = None
+    return list(columns)
+
+
 def fill_terms(terms, out):
-    """Write each term's values, the product of its factors', to a row of `out`."""
-    if len(terms) != len(out):
+    """Write each term's values, the product of its factors', to a row of `out`.
+
+    A row of values may stand for a factor.
+    """
+    cdef Matrix rows = matrix_of(out, True)
+    if len(terms) != rows.count:
         raise ValueError("there is not a row for each term")
-    if out.itemsize == 4:
-        fill_rows[float](terms, out)
-    else:
-        fill_rows[double](terms, out)
-
-
-cdef fill_rows(terms, cython.floating[:, ::1] out):
-    cdef Py_ssize_t n_rows = out.shape[1], row, i
-    cdef const int32_t[::1] places = None
-    cdef const double[::1] values
-    cdef cython.floating* own
-    cdef int32_t at
-    cdef bint first, upper
-    cdef double side, knot
+    cdef Py_ssize_t row, i, count = 0
+    cdef Workspace space = Workspace()
+    cdef Piece* pieces = <Piece*>space.zeros(sum([len(term) for term in terms]), sizeof(Piece))
+    cdef list in_use = []
     for row, term in enumerate(terms):
-        own, first = &out[row, 0], True
         for factor in term:
-            variable, kind, at, upper = <tuple>factor[:]
-            if kind == "step" or kind == "hinge":
-                places = variable.places
-                check_length(places.shape[0], n_rows)
-            if kind == "step":
-                with nogil:
-                    fill_step(own, &places[0], n_rows, at, upper, first)
-            elif kind == "hinge" and first:
-                values, (side, knot) = variable.line, factor.hinge()
-                check_length(values.shape[0], n_rows)
-                with nogil:
-                    for i in range(n_rows):
-                        own[i] = <cython.floating>max(side * (values[i] - knot), 0)
-                    fill_step(own, &places[0], n_rows, -1, True, False)  # A gap is 0.
+            pieces[count].row = row
+            read_factor(factor, rows.length, pieces + count, in_use)
+            count += 1
+    cdef bint first
+    with nogil:
+        for i in range(count):
+            first = not i or pieces[i].row != pieces[i - 1].row
+            if rows.single:
+                fill(<float*>some_of(rows, pieces[i].row, 1).data, pieces[i], rows.length, first)
             else:
-                values = factor.values()
-                check_length(values.shape[0], n_rows)
-                with nogil:
-                    for i in range(n_rows):
-                        own[i] = <cython.floating>values[i] * (1 if first else own[i])
-            first = False
+                fill(<double*>some_of(rows, pieces[i].row, 1).data, pieces[i], rows.length, first)
+
+
+cdef read_factor(factor, Py_ssize_t n_rows, Piece* piece, list in_use):
+    if not isinstance(factor, tuple):
+        piece.values = <double*>address(factor, n_rows, 8, in_use)
+        return
+    variable, kind = factor[0], factor[1]
+    if kind == "step":
+        piece.at, piece.upper = factor[2], factor[3]
+    elif kind == "hinge":
+        piece.side, piece.knot = factor.hinge()
+        piece.values = <double*>address(variable.line, n_rows, 8, in_use)
+        piece.at, piece.upper = -1, True  # A gap is 0.
+    else:
+        values = getattr(variable, kind) if kind == "line" or kind == "rank" else factor.values()
+        piece.values = <double*>address(values, n_rows, 8, in_use)
+        return
+    piece.places = <int32_t*>address(variable.places, n_rows, 4, in_use)
+
+
+cdef void* address(array, Py_ssize_t n_rows, Py_ssize_t itemsize, list in_use) except NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* start = view.buf
+    cdef Py_ssize_t size = view.len // itemsize if view.itemsize == itemsize else -1
+    PyBuffer_Release(&view)
+    check_length(size, n_rows)
+    in_use.append(array)
+    return start
+
+
+cdef inline void fill(cython.floating* out, Piece piece, Py_ssize_t size, bint first) noexcept nogil:
+    cdef Py_ssize_t i
+    if piece.side:
+        for i in range(size):
+            out[i] = max(piece.side * (piece.values[i] - piece.knot), 0) * (1 if first else out[i])
+    elif piece.values != NULL:
+        for i in range(size):
+            out[i] = <cython.floating>piece.values[i] * (1 if first else out[i])
+    if piece.places != NULL:
+        fill_step(out, piece.places, size, piece.at, piece.upper, first and piece.values == NULL)
 
 
 cdef inline void fill_step(
@@ -136,19 +185,3 @@ def sum_by_bin(const uint8_t[::1] bins, const double[:] values, Py_ssize_t n_bin
         for i in range(bins.shape[0]):
             out[i & 3, bins[i]] += values[i]
     return sums[:, :n_bins].sum(axis=0)
-
-
-def independent_rows(double[:, ::1] gram):
-    """List the vectors that those before them do not span. Their inner products are spoiled."""
-    cdef Py_ssize_t count = gram.shape[0], at, i, j
-    cdef double share
-    check_length(gram.shape[1], count)
-    least, kept = [1e-8 * gram[at, at] + 1e-16 for at in range(count)], []
-    for at in range(count):
-        if gram[at, at] > least[at]:
-            kept.append(at)
-            for i in range(at + 1, count):
-                share = gram[at, i] / gram[at, at]
-                for j in range(i, count):
-                    gram[i, j] -= share * gram[at, j]
-    return kept

@@ -55,37 +55,28 @@ def cross_validated(
     units = index_range(n_rows) if clusters is None else clusters
     fold = (permutation(derive(seed, _FOLDS), int(units.max()) + 1) % _N_FOLDS)[units]
     y, shares = outputs_of(study, []), data.shares()
-    columns, given = table_columns(data.table), range(data.table.n_columns)
+    given, blends = range(data.table.n_columns), True
     terms, forest = np.zeros(y.shape), np.zeros(y.shape)
     folds = [fold == number for number in np.unique(fold)]
     if clusters is None and not hazards:
         is_enough = whole is not None and n_rows > RESUMED_FROM
         folds = folds[: 1 if is_enough else -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
+        # The terms of such a fit have a forest among them, wherever that helps.
+        blends = not (is_enough and whole is not None and whole.tries_forests)
     shown = shares * np.any(folds, axis=0)
     with one_blas_thread(with_scipy=False):
         for held in steps(folds, "cross-validating"):
-            pool, whiten = index_range(n_rows)[~held], Weighting(shares * ~held)
-            predictors = Predictors(data.table, given, whiten, clusters)
+            predictors = Predictors(data.table, given, Weighting(shares * ~held), clusters)
             fitted = _fitted(data, predictors, y, ~held)
             seen = fitted if hazards else y
-            low, high = (end(seen[:, pool], axis=1, keepdims=True) for end in (np.min, np.max))
+            low, high = (end(seen[:, ~held], axis=1, keepdims=True) for end in (np.min, np.max))
             terms[:, held] = np.clip(fitted[:, held], low, high)
 
-            read = index_range(len(given))
-            if len(given) > _MAX_COLUMNS:
-                errors = predictors.constant.residual(whiten(y))
-                read = np.sort(predictors.closest(errors, (), _MAX_COLUMNS)).astype(np.int32)
-            rules = Rules(mtry=max(len(read) // 3, 1), min_leaf_size=2)
-            bagging = Bagging(_N_TREES, min(max(2 * len(pool) // 3, 1), _MAX_SUBSAMPLE), rules)
-            plan = plan_forest(
-                columns, y.T.copy(), data.weights, bagging, pool, derive(seed, _TREES)
+            forest[:, held] = (
+                _forest(data, predictors, y, held, derive(seed, _TREES), n_jobs)
+                if blends
+                else terms[:, held]
             )
-            forest[:, held] = predict_mean(
-                grow(replace(plan, column_sets=[read]), n_jobs),
-                columns,
-                index_range(n_rows)[held],
-                n_jobs,
-            ).T
 
     if hazards:  # A Cox model weighs the two, without the folds' means, which go against their own.
         both = np.vstack([one - _fold_means(one, fold) for one in (terms[0], forest[0])])
@@ -110,6 +101,21 @@ def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags) -> Fl
         return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
     fit = ResponseFit(predictors, y, logistic=not data.response.names, thorough=False)
     return fit.full.span.fitted(y)
+
+
+def _forest(
+    data: Part, predictors: Predictors, y: Floats, held: Flags, seed: int, n_jobs: int
+) -> Floats:
+    """Return the predictions, in the `held` rows, of a forest on the others."""
+    columns, read = table_columns(data.table), index_range(data.table.n_columns)
+    pool, rows = (index_range(len(held))[some] for some in (~held, held))
+    if len(read) > _MAX_COLUMNS:
+        errors = predictors.constant.residual(predictors.whiten(y))
+        read = np.sort(predictors.closest(errors, (), _MAX_COLUMNS)).astype(np.int32)
+    rules = Rules(mtry=max(len(read) // 3, 1), min_leaf_size=2)
+    bagging = Bagging(_N_TREES, min(max(2 * len(pool) // 3, 1), _MAX_SUBSAMPLE), rules)
+    plan = plan_forest(columns, y.T.copy(), data.weights, bagging, pool, seed)
+    return predict_mean(grow(replace(plan, column_sets=[read]), n_jobs), columns, rows, n_jobs).T
 
 
 def _fold_means(values: Floats, fold: Indices) -> Floats:

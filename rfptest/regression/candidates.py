@@ -1,25 +1,26 @@
 """Short lists of terms that are worth scoring exactly."""
 
+import math
 from collections.abc import Collection
 from itertools import product
 
 import numpy as np
 
+from rfptest.regression._gains import best_pairs
 from rfptest.regression._values import sum_by_bin
 from rfptest.regression.dictionary import Dictionary, Partners
 from rfptest.regression.long_tables import span_on_sample
 from rfptest.regression.span import Span
 from rfptest.regression.terms import Factor, Term, search_rows
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Flags, Floats
 
 _SCREENED = 3
-_MOVES = [3**power for power in range(20)]
 
 
-def best_products(partners: Partners, scores: Floats) -> list[Term]:
+def best_products(partners: Partners, scores: Floats, among: Flags) -> list[Term]:
     options: list[Term] = []
-    for place in largest(scores.ravel(), _SCREENED):
-        options += product(*(variants(partners.factors[one]) for one in divmod(place, len(scores))))
+    for first, second in best_pairs(scores, among, _SCREENED):
+        options += product(partners.variants[first], partners.variants[second])
     return options
 
 
@@ -48,12 +49,6 @@ def largest(scores: Floats, count: int) -> list[int]:
     return sorted(place for place in places.tolist() if scores[place] > 0)
 
 
-def variants(factor: Factor) -> list[Factor]:
-    if factor.kind == "rank":
-        return [factor, Factor(factor.variable, "line")]
-    return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
-
-
 def shifts(term: Term) -> list[Term]:
     """Return the term with a step moved by 1, 3, 9... distinct values, or a hinge by more."""
     shifted: list[Term] = []
@@ -62,15 +57,15 @@ def shifts(term: Term) -> list[Term]:
             count = len(factor.variable.distinct) - 1
             # On a sample, a smaller move than this would seldom pass a row.
             least = max(count // len(factor.variable.line), 1)
-            moves = [least * move for move in _MOVES if least * move <= max(count / 6, 1)]
-            shifted += [
-                (
-                    *term[:place],
-                    Factor(factor.variable, factor.kind, at, factor.upper),
-                    *term[place + 1 :],
-                )
-                for move in (moves if factor.kind == "step" else moves[-2:])
-                for at in (factor.at - move, factor.at + move)
-                if 0 <= at < count
+            most = max(count / 6, 1)
+            moves = [
+                least * 3**power
+                for power in range(int(math.log(most, 3)) + 2)
+                if least * 3**power <= most
             ]
+            before, after, make = term[:place], term[place + 1 :], Factor._make
+            variable, kind, start, upper = factor
+            moves = moves if kind == "step" else moves[-2:]
+            ends = [at for move in moves for at in (start - move, start + move) if 0 <= at < count]
+            shifted += [(*before, make((variable, kind, at, upper)), *after) for at in ends]
     return shifted

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from rfptest.dependence.whitening import Weighting, Whitening
+from rfptest.regression._gains import squared_products
 from rfptest.regression.span import Span
 from rfptest.regression.terms import (
     KINDS,
@@ -18,6 +19,7 @@ from rfptest.regression.terms import (
     term_values,
     values_of,
 )
+from rfptest.support._products import inner, squares
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -69,12 +71,7 @@ class Dictionary:
 
     def products(self, vectors: Floats) -> Floats:
         """Return the inner products of the factors with some vectors, factors by vectors."""
-        vectors = vectors.astype(np.float32)
-        if len(vectors) > 3:
-            return np.inner(self.matrix, vectors)
-        return np.array(
-            [np.inner(self.matrix, one) for one in vectors]
-        ).T  # BLAS is slow on so few.
+        return inner(self.matrix, vectors)
 
     @cached_property
     def partners(self) -> "Partners":
@@ -86,38 +83,37 @@ class Partners:
 
     def __init__(self, variables: Sequence[Variable], n_rows: int) -> None:
         self.factors = [factor for variable in variables for factor in variable.partners]
+        self.variants = list(map(_variants, self.factors))
         self.owners = owners = _owners(self.factors)
         self.values = values = values_of([(one,) for one in self.factors], n_rows, np.float32)
         values -= values.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
-        step = max(_CELLS_AT_ONCE * 4 // max(len(values), 1), 2048)
-        self._parts = [slice(start, start + step) for start in range(0, n_rows, step)]
-        squares = (np.square(values[:, part]) for part in self._parts)
-        sizes = (
-            sum(np.inner(one, one) for one in squares)
-            - np.square(np.inner(values, values)) / n_rows
-        )
+        sizes = np.sqrt(squared_products(np.square(values), np.ones((1, n_rows), np.float32)))
+        sizes -= np.square(np.inner(values, values)) / n_rows
         # A product within one column never scores, nor does the second of each pair.
         self._sizes = np.where((owners[:, None] <= owners) | (sizes < 1e-3), np.inf, sizes)
 
     def scores(self, errors: Floats) -> Floats:
         """Return how much of some errors each product of two would explain by itself."""
-        squares = np.zeros(self._sizes.shape, np.float32)
-        for row in errors:
-            some = ((self.values[:, part], row[part]) for part in self._parts)
-            squares += np.square(sum(np.inner(values * own, values) for values, own in some))
-        return squares / self._sizes
+        return squared_products(self.values, errors) / self._sizes
 
     def scores_with(self, term: Term, errors: Floats) -> Floats:
         """The same for each factor's product with a term."""
         own = term_values(term).astype(np.float32)
-        squares = np.square(self.values @ (errors * own).T).sum(axis=1)
-        return squares / (np.square(self.values) @ own**2 + 1e-3)
+        values = self.values * own
+        return np.square(inner(values, errors)).sum(axis=1) / (squares(values) + 1e-3)
 
 
 def unit_rows(vectors: Floats) -> Floats:
     """Scale each row to length 1, or to 0 if it is next to nothing."""
-    sizes = np.sqrt(np.einsum("...n,...n->...", vectors, vectors))[..., None]
-    return vectors * (1 / np.where(sizes > 1e-7, sizes, np.inf))
+    sizes = np.sqrt(squares(vectors)).reshape(*vectors.shape[:-1], 1)
+    return vectors * (1 / np.where(sizes > 1e-7, sizes, np.inf)).astype(vectors.dtype)
+
+
+def _variants(factor: Factor) -> list[Factor]:
+    """Return a factor and its like, each of which is tried in a product that scores well."""
+    if factor.kind == "rank":
+        return [factor, Factor(factor.variable, "line")]
+    return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
 
 
 def _owners(factors: Sequence[Factor]) -> Indices:

@@ -36,7 +36,8 @@ class Family(ABC):
         for _ in range(_MAX_STEPS):
             check_cancelled()
             mean, variance = self.moments(linear := offset + slopes @ design)
-            curvature = (design * (self._weights * variance)) @ design.T + penalty
+            scaled = design * np.sqrt(self._weights * variance)
+            curvature = scaled @ scaled.T + penalty
             gradient = design @ (self._weights * (self.y - mean)) - penalty @ slopes
             step = np.linalg.solve(curvature - self._shared(design, linear), gradient)
             slopes += step / max(self._length(step, design), 1)

@@ -20,7 +20,8 @@ from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import as_term
 from rfptest.support.arrays import Floats, Indices
 
-_LEAST_SHARE = 0.08
+_LEAST_SHARE, _SIZEABLE_SHARE = 0.08, 0.02
+_FAINT_SHARE, _CLEAR = 0.007, 20.0  # A faint term is under this share, and this likelihood ratio.
 _MAX_TERMS = 150
 _DENSE_RATIO, _DENSE_SHARE = 5.0, 0.05
 _RIDGES = np.geomspace(1e-7, 30, 40)
@@ -31,15 +32,21 @@ def explain(
     fit: Fit,
     targets: Floats,
     excluded: Collection[int],
-    least_share: float = _LEAST_SHARE,
+    for_test: bool = True,
 ) -> Span:
-    """Return the span of `fit`, and of the terms that predict each of `targets`."""
+    """Return the span of `fit`, and of the terms that predict each of `targets`.
+
+    An estimate, unlike a test, gains from any sizeable term, and nothing from a faint one.
+    """
     if predictors.are_none(excluded):
         return fit.span.copy()
     span = fit.span.copy() if predictors.is_wide else fit.ready(predictors)
     line = np.log(len(predictors.given)) + 2 + predictors.screening_price
     most = min(int(predictors.n_rows / 2.5), _MAX_TERMS)
-    prices = Prices(line, most, least_share, fit.strong)
+    prices = Prices(line, most, _LEAST_SHARE, fit.strong)
+    if not for_test:
+        least = min(_FAINT_SHARE * predictors.n_rows, _CLEAR)
+        prices = replace(prices, least_share=_SIZEABLE_SHARE, least=least)
     near = predictors.neighbours(excluded, excluded) if predictors.is_wide else {}
     dictionary = predictors.of_columns({*near, *fit.strong}) if near else None
     dictionary = dictionary if predictors.is_wide else predictors.whole

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rfptest.support._products import inner
 from rfptest.support.arrays import Floats, Indices
 
 
@@ -13,7 +14,7 @@ class Lines:
         self._gram = self.products(self.matrix)
 
     def products(self, vectors: Floats) -> Floats:
-        return np.inner(self.matrix, vectors)
+        return inner(self.matrix, vectors)
 
     def among(self, places: Indices) -> Floats:
         """Return the inner products of some of them."""

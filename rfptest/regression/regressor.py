@@ -133,8 +133,10 @@ class Regressor:
                 if np.square(found).sum() <= _MUCH * np.square(errors).sum():
                     break
 
-    def out_of_bag(self, target: Floats, columns: list[int], turn: int) -> Floats:
-        """Return the forest's prediction, shrunk by how well it does on unseen rows."""
+    def out_of_bag(
+        self, target: Floats, columns: list[int], turn: int, n_pairs: int = _N_TREES // 2
+    ) -> Floats:
+        """Return what some pairs of trees predict, shrunk by how well they do on unseen rows."""
         with self._lock:
             bags, ranks = self._bags, self._ranks
         table = self._table if ranks else self._table.select(columns)
@@ -155,9 +157,10 @@ class Regressor:
             set_of=np.zeros(_N_TREES, np.int32),
             labels=index_range(table.n_columns),
         )
-        trees = grow(plan, self._n_jobs, ranks)
+        used = np.flatnonzero(index_range(_N_TREES) % (_N_TREES // 2) < n_pairs)
+        trees = grow(plan.only(used), self._n_jobs, ranks)
         guess = predict_mean(
-            trees, plan.columns, self._rows, self._n_jobs, (bags.trained, bags.fold)
+            trees, plan.columns, self._rows, self._n_jobs, (bags.trained[used], bags.fold)
         )
         guess -= guess.mean(axis=0)
         size = float(np.einsum("nk,nk->", guess, guess))

@@ -10,7 +10,7 @@ from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.logistic import chances, is_discrete
 from rfptest.regression.long_tables import span_on_sample
 from rfptest.regression.predictors import MAX_DENSE, Predictors
-from rfptest.regression.selection import Prices, Selected
+from rfptest.regression.selection import Prices
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
@@ -22,6 +22,7 @@ _SCREENING_ROUNDS, _SCREENED = 3, 12
 _GOOD_FIT = 0.8
 _MAX_FORESTS = 3
 _FOREST_PRICE = 6.0
+_FEW_PAIRS, _FEW_PRICE = 3, 0.25
 _KEPT_CELLS = 1 << 17  # Of a larger fit without some columns, only the terms are kept.
 
 
@@ -86,11 +87,15 @@ class ResponseFit:
             if predictors.is_wide
             else predictors.whole
         )
-        begun = {} if self._like is None else self._like._selection.selected()
+        begun = None if self._like is None else self._like._selection
         self._selection: Stepwise = kept(("terms", self._key), lambda: self._select(begun, ()))
         self.full: Fit = kept(
             ("fit", self._key, self._style), lambda: self._finish(self._selection.copy(), ())
         )
+
+    @property
+    def tries_forests(self) -> bool:
+        return self.full.unexplained < _GOOD_FIT and not (self._plain or self.prices.discrete)
 
     def without(self, excluded: Collection[int]) -> Fit:
         """Most columns are not in the full fit, which then serves for them all."""
@@ -99,7 +104,7 @@ class ResponseFit:
         is_large = self.full.span.basis.size > _KEPT_CELLS
 
         def make() -> tuple[list[Term], Fit]:
-            fit = self._finish(self._select(self._selection.selected(), excluded), excluded)
+            fit = self._finish(self._select(self._selection, excluded), excluded)
             span = self.predictors.constant if is_large else fit.span
             return fit.span.terms, replace(fit, span=span)
 
@@ -122,12 +127,11 @@ class ResponseFit:
                 break
         return dictionary
 
-    def _select(self, begun: Selected, excluded: Collection[int]) -> Stepwise:
+    def _select(self, begun: Stepwise | None, excluded: Collection[int]) -> Stepwise:
         search, left_out = self.search(self.predictors.empty_span()), set(excluded)
-        if self.predictors.n_rows > RESUMED_FROM:
-            search.resume(
-                {t: one for t, one in begun.items() if left_out.isdisjoint(columns_of([t]))}
-            )
+        if begun and self.predictors.n_rows > RESUMED_FROM:
+            span = begun.span.only(lambda term: left_out.isdisjoint(columns_of([term])))
+            search.resume(begun.selected(), span)
         return search.run(self.dictionary, excluded, thorough=self._thorough).prune()
 
     def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
@@ -156,7 +160,9 @@ def add_forests(search: Stepwise, predictors: Predictors, columns: list[int]) ->
     """Add out-of-bag forests of the errors, for as long as they predict them."""
     for turn in range(_MAX_FORESTS if len(columns) > 1 else 0):
         errors = predictors.whiten.undone(search.errors)
-        if predictors.is_sampled and not _shows_on_sample(errors, predictors, sorted(columns)):
+        if predictors.n_rows > RESUMED_FROM and not _is_promising(
+            errors, predictors, sorted(columns), turn
+        ):
             break
         guesses = predictors.forests.out_of_bag(errors.T, sorted(columns), turn).T
         terms: list[Term] = [as_term(row, columns) for row in guesses[:8] if row.any()]
@@ -164,8 +170,14 @@ def add_forests(search: Stepwise, predictors: Predictors, columns: list[int]) ->
             break
 
 
-def _shows_on_sample(errors: Floats, predictors: Predictors, columns: list[int]) -> bool:
-    """Tell whether a forest on a few of a long table's rows predicts their errors at all."""
-    errors = errors[:, search_rows(predictors.n_rows)].T
-    guesses = predictors.sample_forests.out_of_bag(errors, columns, 0)
-    return bool(len(errors) * np.square(guesses).sum() > _FOREST_PRICE * np.square(errors).sum())
+def _is_promising(errors: Floats, predictors: Predictors, columns: list[int], turn: int) -> bool:
+    """Tell whether a small forest predicts a long table's errors: of few rows, or of few trees."""
+    if predictors.is_sampled:
+        errors, price = errors[:, search_rows(predictors.n_rows)], _FOREST_PRICE
+        guesses = predictors.sample_forests.out_of_bag(errors.T, columns, 0)
+    else:
+        guesses, price = (
+            predictors.forests.out_of_bag(errors.T, columns, turn, _FEW_PAIRS),
+            _FEW_PRICE,
+        )
+    return bool(len(guesses) * np.square(guesses).sum() > price * np.square(errors).sum())

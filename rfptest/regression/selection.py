@@ -4,19 +4,22 @@ A term enters if its likelihood ratio beats a price.
 """
 
 import copy
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from rfptest.regression._gains import evidence_of, first_best
 from rfptest.regression.candidates import shifts
-from rfptest.regression.span import Projection, Span, without_term
+from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import (
     Term,
     columns_of,
     term_values,
 )
+from rfptest.support._products import inner, squares, subtract_product
 from rfptest.support.arrays import Floats, Indices
 
 # A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
@@ -45,6 +48,8 @@ class Prices:
     """...unless it reads only these columns."""
     discrete: bool = False
     """The target is of classes, so a good fit has a few large errors for a term to pick off."""
+    least: float = 0.0
+    """The likelihood ratio that any term needs."""
 
 
 class Selection:
@@ -72,6 +77,7 @@ class Selection:
         other = copy.copy(self)
         other.span, other._paid = self.span.copy(), dict(self._paid)
         other.strong, other._to_shift = list(self.strong), list(self._to_shift)
+        other._known, other._earlier = {}, {}
         return other
 
     def selected(self) -> Selected:
@@ -92,12 +98,10 @@ class Selection:
         """Add the best of some terms, if it is worth the price."""
         if not terms or self._is_done():
             return False
-        evidence = self._evidence(self.span.gains(terms, self.errors))
-        # Among terms that tie but for rounding, the first wins.
-        best = int(np.argmax(evidence >= evidence.max() * (1 - 1e-9)))
-        term = terms[best]
-        if not (exempt := set(columns_of([term])) <= set(self._prices.exempt)):
-            price = max(price, self._floor())
+        evidence = self._evidence(self._gains(terms))
+        term = terms[best := first_best(evidence)]
+        exempt = set(columns_of([term])) <= set(self._prices.exempt)
+        price = max(price, self._floor(exempt))
         if evidence[best] <= price or not self._is_widespread(term, evidence[best], price):
             return False
         strong = evidence[best] > _STRONG
@@ -108,14 +112,14 @@ class Selection:
         self._paid[term] = price
         self.strong += [term] * bool(strong)
         self._to_shift += [term] * bool(placed and any(one.kind == "step" for one in term))
-        self._refit()
+        self._refit(by_last=True)
         return True
 
     def force(self, term: Term) -> None:
         """Add a term, whatever it gives."""
         if self.span.add(term):
             self._paid[term] = -np.inf
-            self._refit()
+            self._refit(by_last=True)
 
     def prune(self) -> Self:
         """Drop the terms that later ones have made needless."""
@@ -123,7 +127,7 @@ class Selection:
         if len(added) < 2:
             return self
         inverse = np.linalg.inv(span.triangle)[-len(added) :]
-        slopes, covariance = inverse @ (span.basis @ self._target.T), inverse @ inverse.T
+        slopes, covariance = inverse @ self._slopes, inverse @ inverse.T
         prices = np.array([self._paid[term] for term in added])
         each, dropped = self._each, list[int]()
         while len(dropped) < len(added) - 1:
@@ -134,17 +138,41 @@ class Selection:
             worst = int(profits.argmin())
             dropped.append(self._n_fixed + worst)
             each, prices[worst] = each + losses[worst], -np.inf
-            slopes, covariance = without_term(slopes, covariance, worst)
+            shares = covariance[:, worst, None] / covariance[worst, worst]
+            slopes, covariance = (
+                slopes - shares * slopes[worst],
+                covariance - shares * covariance[worst],
+            )
         if dropped:
             self.span = span.without(dropped)
             self._refit()
         return self
 
-    def _refit(self) -> None:
-        self.errors = self.span.residual(self._target)
-        self._each = np.einsum("kn,kn->k", self.errors, self.errors)
-        self._each += 1e-14 * self._total / len(self.errors)
-        self._squares = float(self._each.sum())
+    def _refit(self, by_last: bool = False) -> None:
+        """Take the span out of the target, or just its last vector out of the errors."""
+        basis, errors = (
+            (self.span.basis[-1:], self.errors) if by_last else (self.span.basis, self._target)
+        )
+        slopes = inner(errors, basis)
+        self.errors: Floats = subtract_product(errors.copy(), slopes, basis)
+        self._slopes: Floats = np.concatenate([self._slopes, slopes.T]) if by_last else slopes.T
+        if not by_last:
+            self._earlier: dict[Any, Any] = {}
+            """What was worked out before the latest terms entered."""
+        self._each = squares(self.errors) + 1e-14 * self._total / len(self.errors)
+        self._squares = sum(self._each.tolist())
+        self._known: dict[Any, Any] = {}
+        """What has been worked out from these errors."""
+
+    def _gains(self, terms: list[Term]) -> Floats:
+        known = self._known
+        if new := [term for term in terms if term not in known]:
+            known.update(
+                zip(new, (gains := self.span.gains(new, self.errors)).tolist(), strict=True)
+            )
+            if len(new) == len(terms):
+                return gains
+        return np.array([known[term] for term in terms])
 
     def _is_done(self) -> bool:
         return len(self.span.terms) >= self._prices.most or self.unexplained < 1e-11
@@ -154,23 +182,19 @@ class Selection:
         """Whether it fits a response of classes, which a few more terms would soon separate."""
         return self._prices.discrete and not self._prices.least_share
 
-    def _floor(self) -> float:
-        return -self.span.n_free * float(np.log1p(-self._prices.least_share))
+    def _floor(self, exempt: bool) -> float:
+        share = 0 if exempt else self._prices.least_share
+        return max(-self.span.n_free * math.log1p(-share), self._prices.least)
 
-    def _evidence(self, gains: Floats, squares: Floats | None = None, n_dropped: int = 0) -> Floats:
-        """Turn the outputs' falls from their `squares` into one likelihood ratio, as if of one."""
-        squares = self._each if squares is None else squares
+    def _evidence(self, gains: Floats, each: Floats | None = None, n_dropped: int = 0) -> Floats:
+        """Return each term's likelihood ratio, for falls from the squares of `each` output."""
+        each = self._each if each is None else each
         if self._is_of_classes:
-            squares = np.maximum(squares, _CLASS_NOISE * self._total / len(self._each))
+            each = np.maximum(each, _CLASS_NOISE * self._total / len(self._each))
         # A chosen term uses up more than one degree of freedom, which tells once there are many.
         n_spent = _SPENT * max(len(self.span.terms) - n_dropped - self._n_fixed - 4, 0)
         n_free = max(self.span.n_free + n_dropped - 1.5 - n_spent, 1)
-        ratios = np.log1p(np.maximum(gains / -squares, 1e-15 - 1)) * (-n_free * self._kept)
-        count = len(self.errors)
-        if count == 1:
-            return ratios[:, 0]
-        jointly = np.maximum(np.sqrt(ratios.sum(axis=1)) - count**0.5 + 1, 0) ** 2
-        return np.maximum(jointly, ratios.max(axis=1) - 2 * np.log(count))
+        return evidence_of(gains, each, n_free * self._kept)
 
     def _is_widespread(self, term: Term, evidence: float, price: float) -> bool:
         """Tell whether a term's evidence comes from more than a few clusters, or a few rows."""
@@ -189,7 +213,7 @@ class Selection:
     def _sharpened(self, term: Term) -> Term:
         """Move a term's steps and hinges for as long as that helps."""
         while options := shifts(term):
-            gains = self.span.gains([term, *options], self.errors).sum(axis=1)
+            gains = self._gains([term, *options]).sum(axis=1)
             noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
             if gains.max() <= gains[0] + noise:
                 break

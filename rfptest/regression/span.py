@@ -1,25 +1,23 @@
-"""The space that some terms span, grown one term at a time.
+"""The space that some terms span, grown one term at a time."""
 
-Long rows are multiplied by `np.inner`, since `@` holds the GIL wherever its result is small.
-"""
-
-import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
 
 from rfptest.dependence.whitening import Whitening
+from rfptest.regression._gains import gains_of
 from rfptest.regression._values import fill_terms
 from rfptest.regression.terms import RESUMED_FROM, Term, term_values, values_of
+from rfptest.support._products import inner, squares, subtract_product
 from rfptest.support.arrays import Floats
 
 # A vector with less than this share of its square outside the span is taken to lie in it.
 INSIDE = 1e-9
 # With less than this share outside, its part outside has lost digits, and is worked out again.
 _CANCELLED = 1e-5
-_CELLS_AT_ONCE, _CACHED_CELLS = 1 << 22, 1 << 16
+_CELLS_AT_ONCE = 1 << 22
 
 
 class Vectors(Protocol):
@@ -29,19 +27,9 @@ class Vectors(Protocol):
         """Return their inner products with other vectors: theirs by the others."""
 
 
-def subtract_product(vectors: Floats, slopes: Floats, basis: Floats) -> Floats:
-    """Take `slopes @ basis` from vectors in place, a stretch at a time, to stay in cache."""
-    step = max(_CACHED_CELLS * vectors.shape[-1] // max(vectors.size, 1), 1024)
-    for start in range(0, vectors.shape[-1], step):
-        part = basis[:, start : start + step]
-        # NumPy's product of a column and a row is slow.
-        vectors[..., start : start + step] -= slopes * part[0] if len(part) == 1 else slopes @ part
-    return vectors
-
-
 def _axes(vectors: Floats) -> tuple[Floats, Floats]:
     """Return the sizes of the principal axes, and the weights that make each of length 1."""
-    gram = np.inner(vectors, vectors)
+    gram = inner(vectors, vectors)
     scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     kept = sizes > INSIDE
@@ -59,12 +47,6 @@ def orthonormal(vectors: Floats) -> Floats:
         if sizes.min(initial=1) > 1e-6:
             break
     return vectors
-
-
-def without_term(slopes: Floats, covariance: Floats, place: int) -> tuple[Floats, Floats]:
-    """Return a fit's slopes, terms by outputs, and their covariance, with one term's held at 0."""
-    shares = covariance[:, place, None] / covariance[place, place]
-    return slopes - shares * slopes[place], covariance - shares * covariance[place]
 
 
 def fitted_by(vectors: Floats, whiten: Whitening, target: Floats) -> Floats:
@@ -99,9 +81,8 @@ class Projection:
 
     def residual(self, vectors: Floats, overwrite: bool = False) -> Floats:
         """Take the basis out of vectors that are whitened already."""
-        slopes = np.inner(vectors, self.basis)
-        vectors = vectors.astype(slopes.dtype, copy=not overwrite)
-        return subtract_product(vectors, slopes, self.basis)
+        vectors = np.array(vectors, self.basis.dtype, copy=not overwrite or None, order="C")
+        return subtract_product(vectors, inner(vectors, self.basis), self.basis)
 
     def widened(self, vectors: Floats) -> "Projection":
         """Span some more vectors besides."""
@@ -110,8 +91,8 @@ class Projection:
 
     def added_by(self, vectors: Floats) -> Floats:
         """Return an orthonormal basis of what some whitened vectors add."""
-        sizes, vectors = np.einsum("kn,kn->k", vectors, vectors), self.residual(vectors)
-        return orthonormal(vectors[np.einsum("kn,kn->k", vectors, vectors) > 1e-8 * sizes])
+        left = self.residual(vectors)
+        return orthonormal(left[squares(left) > 1e-8 * squares(vectors)])
 
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""
@@ -121,7 +102,7 @@ class Projection:
 
     def explained(self, target: Floats) -> Floats:
         """Return the fit of a target, before whitening."""
-        return self.whiten.undone(np.inner(self.whiten(target), self.basis) @ self.basis)
+        return self.whiten.undone(inner(self.whiten(target), self.basis) @ self.basis)
 
 
 class Span(Projection):
@@ -143,7 +124,8 @@ class Span(Projection):
         self.extend(terms)
 
     def copy(self) -> "Span":
-        other = copy.copy(self)  # Nothing is changed in place but the room to spare.
+        other = object.__new__(Span)
+        vars(other).update(vars(self))  # Nothing is changed in place but the room to spare.
         other._store, other._known = None, dict(self._known)
         return other
 
@@ -159,15 +141,15 @@ class Span(Projection):
 
     def add(self, term: Term) -> bool:
         """Add a term, unless it lies in the span, or would leave too few degrees of freedom."""
-        vector = self.whiten(term_values(term))
-        coordinates = np.inner(self.basis, vector)
-        new, whole = vector - coordinates @ self.basis, float(vector @ vector)
-        if (size := float(new @ new)) < _CANCELLED * whole:
-            new -= (self.basis @ new) @ self.basis
-            size = float(new @ new)
+        new = np.array(self.whiten(term_values(term)), order="C", ndmin=2)
+        whole, coordinates = squares(new)[0], inner(new, self.basis)
+        if (
+            size := squares(subtract_product(new, coordinates, self.basis))[0]
+        ) < _CANCELLED * whole:
+            size = squares(self.residual(new, overwrite=True))[0]
         if size <= INSIDE * whole or self.n_free <= 3:
             return False
-        self._append([term], (new / size**0.5)[None], coordinates[:, None], size**0.5)
+        self._append([term], new * size**-0.5, coordinates.T, size**0.5)
         return True
 
     def extend(self, terms: Sequence[Term]) -> "Span":
@@ -176,8 +158,8 @@ class Span(Projection):
             for term in terms:
                 self.add(term)
             return self
-        vectors = self.whiten(values_of(terms, self.n_rows))
-        whole, coordinates = np.einsum("tn,tn->t", vectors, vectors), np.inner(vectors, self.basis)
+        vectors = self._whitened(terms)
+        whole, coordinates = squares(vectors), inner(vectors, self.basis)
         subtract_product(vectors, coordinates, self.basis)
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(np.inner(vectors, vectors))
@@ -186,6 +168,9 @@ class Span(Projection):
                 return self
         del vectors
         return self.extend(terms[: len(terms) // 2]).extend(terms[len(terms) // 2 :])
+
+    def _whitened(self, terms: Sequence[Term]) -> Floats:
+        return np.ascontiguousarray(self.whiten(values_of(terms, self.n_rows)))
 
     def _append(self, terms: Sequence[Term], new: Floats, above: Floats, corner: Any) -> None:
         old, count = len(self.basis), len(self.basis) + len(new)
@@ -214,16 +199,18 @@ class Span(Projection):
         other.terms = [term for place, term in enumerate(self.terms) if place not in places]
         return other
 
+    def only(self, is_kept: Callable[[Term], bool]) -> "Span":
+        """Return the span of some of its terms. That is quicker than adding them afresh."""
+        places = [place for place, term in enumerate(self.terms) if not is_kept(term)]
+        return self.without(places) if places else self.copy()
+
     def gains(self, terms: Sequence[Term], errors: Floats) -> Floats:
         """Return the fall in squared `errors`, which are residuals: terms by outputs."""
-        parts, step = [], max(_CELLS_AT_ONCE // self.n_rows, 1)
-        for start in range(0, len(terms), step):
-            vectors = self.whiten(values_of(terms[start : start + step], self.n_rows))
-            sizes = np.einsum("tn,tn->t", vectors, vectors)
-            inside = np.inner(vectors, self.basis)
-            room = sizes - np.einsum("tk,tk->t", inside, inside)
-            room[room <= 10 * INSIDE * sizes] = np.inf
-            parts.append(np.square(np.inner(vectors, errors)) / room[:, None])
+        step = max(_CELLS_AT_ONCE // self.n_rows, 1)
+        parts = [
+            gains_of(self._whitened(terms[start : start + step]), self.basis, errors, 10 * INSIDE)
+            for start in range(0, len(terms), step)
+        ]
         return np.vstack(parts) if len(parts) > 1 else parts[0]
 
     def design(self) -> Floats:
@@ -234,7 +221,7 @@ class Span(Projection):
 
     def slopes(self, target: Floats) -> Floats:
         """Return the coefficients of `design` for a target, outputs by terms."""
-        return np.linalg.solve(self.triangle, np.inner(self.basis, self.whiten(target))).T
+        return np.linalg.solve(self.triangle, inner(self.basis, self.whiten(target))).T
 
     def fitted(self, target: Floats) -> Floats:
         return self.slopes(target) @ self.design()

@@ -6,10 +6,12 @@ The price of a term is higher for a kind of which there are more. Unlike the smo
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from rfptest.regression.candidates import best_products, largest, rough_shares, shifts, variants
+from rfptest.regression._gains import gains_from, owned_by
+from rfptest.regression.candidates import best_products, largest, rough_shares, shifts
 from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.long_tables import (
     condensed,
@@ -26,7 +28,7 @@ from rfptest.regression.terms import (
     columns_of,
     search_rows,
 )
-from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
 _SHAPE_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
@@ -34,6 +36,8 @@ _KIND_PRICES = np.array([_SHAPE_PRICES.get(kind, 0) for kind in KINDS])
 _PRODUCT_PRICE = 7.0
 _SHIFT_PRICE = 9.0
 _MAX_REFUSED = 6
+_FALLEN = 0.01  # Products are worked out afresh once the errors' squares fall to this share.
+_LEAST_ROOM = 2e-5  # Single precision cannot tell that less of a shape lies outside a span.
 # On a long table: the share of the terms that a sample may choose, and the searches of all rows.
 _SAMPLED_SHARE, _ROUNDS = 0.6, 2
 _ROUGHLY_BEST = 10  # shapes, which are then scored exactly
@@ -72,19 +76,11 @@ class Stepwise(Selection):
     def _search(
         self, dictionary: Dictionary, excluded: Collection[int], products: bool
     ) -> "Stepwise":
-        allowed = _among(dictionary.owners, excluded, invert=True)
-        seen, n_refused = None, 0
+        allowed, n_refused = ~owned_by(dictionary.owners, excluded), 0
         while allowed.any() and not self._is_done():
             check_cancelled()
-            if seen is not self.errors:
-                seen, inside = self.errors, self.span.coordinates(dictionary)
-                room = 1 - np.einsum("fk,fk->f", inside, inside, dtype=np.float64)
-                gains = np.square(dictionary.products(self.errors / self._squares**0.5)) * (
-                    self._squares / np.where(room > 2e-5, room, np.inf)[:, None]
-                )
-                prices = self._prices_of(dictionary)
-            profits = np.where(allowed, self._evidence(gains) - prices, -1)
-            best = int(profits.argmax())
+            prices, profits = self._profits(dictionary)
+            best = int(np.where(allowed, profits, -np.inf).argmax())
             if profits[best] > 0 and n_refused < _MAX_REFUSED:
                 allowed[best] = self.enter([(dictionary.factors[best],)], prices[best])
                 n_refused = 0 if allowed[best] else n_refused + 1
@@ -94,6 +90,24 @@ class Stepwise(Selection):
                 n_refused = 0
         return self
 
+    def _profits(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
+        """Return each shape's price, and how far its evidence beats that."""
+        if dictionary not in self._known:
+            inside, prices = self.span.coordinates(dictionary), self._prices_of(dictionary)
+            gains = gains_from(inside, self._products(dictionary, inside), _LEAST_ROOM)
+            self._known[dictionary] = prices, self._evidence(gains) - prices
+        found: tuple[Floats, Floats] = self._known[dictionary]
+        return found
+
+    def _products(self, dictionary: Dictionary, inside: Floats) -> Floats:
+        """Return the shapes' inner products with the errors. Earlier ones are carried forward."""
+        products, count, squares = self._earlier.get(dictionary, (inside, 0, np.inf))
+        if self._squares > _FALLEN * squares:
+            return products - inside[:, count:] @ self._slopes[count:]
+        products = dictionary.products(self.errors / self._squares**0.5) * self._squares**0.5
+        self._earlier[dictionary] = products, inside.shape[1], self._squares
+        return products
+
     def _multiply(
         self, dictionary: Dictionary, excluded: Collection[int], finished: Collection[int] = ()
     ) -> bool:
@@ -102,23 +116,26 @@ class Stepwise(Selection):
         No product is sought within the `finished` columns.
         """
         partners = dictionary.partners
-        allowed = _among(partners.owners, excluded, invert=True)
-        if allowed.sum() < 2 or self._is_done():
+        allowed = ~owned_by(partners.owners, excluded)
+        if np.count_nonzero(allowed) < 2 or self._is_done():
             return False
-        errors, done = self._unit_errors(), _among(partners.owners, finished)
-        scores = partners.scores(errors) * ~(done & done[:, None])
-        favoured = allowed & _among(partners.owners, [*self._favoured(), *self._prices.exempt])
+        if partners not in self._known:
+            errors = self._unit_errors()
+            self._known[partners] = errors, partners.scores(errors)
+        (errors, scores), done = self._known[partners], owned_by(partners.owners, finished)
+        scores = scores * ~(done & done[:, None]) if finished else scores
+        favoured = allowed & owned_by(partners.owners, [*self._favoured(), *self._prices.exempt])
         price = 1.5 * self._prices.line + _PRODUCT_PRICE
         for among, own_price in ((allowed, price), (favoured, _PRODUCT_PRICE)):
-            if self.enter(best_products(partners, scores * among * among[:, None]), own_price):
+            if self.enter(best_products(partners, scores, among), own_price):
                 return True
-        columns, options = set(partners.owners[favoured & ~done]), list[Term]()
-        parents = [
-            one for one in self.strong if len(one) == 2 and set(columns_of([one])) <= columns
-        ]
-        for parent in parents[:3]:
+        columns, options = set(partners.owners[favoured & ~done].tolist()), list[Term]()
+        parents = (
+            one for one in self.strong if len(one) == 2 and columns.issuperset(columns_of([one]))
+        )
+        for parent in islice(parents, 3):
             for place in largest(partners.scores_with(parent, errors) * allowed, 1):
-                options += [(*parent, factor) for factor in variants(partners.factors[place])]
+                options += [(*parent, factor) for factor in partners.variants[place]]
         return self.enter(options, price)
 
     def _shift(self) -> bool:
@@ -159,7 +176,7 @@ class Stepwise(Selection):
         if not places:
             return False
         terms = [on_all_rows((sample.factors[place],)) for place in places]
-        best = int(np.argmax(self._evidence(self.span.gains(terms, self.errors)) - prices[places]))
+        best = int(np.argmax(self._evidence(self._gains(terms)) - prices[places]))
         return self.enter([terms[best]], prices[places[best]])
 
     def _smooth(self, dictionary: Dictionary, excluded: Collection[int]) -> bool:
@@ -168,7 +185,7 @@ class Stepwise(Selection):
         for variable in dictionary.variables:
             columns = set(variable.columns)
             if columns.isdisjoint(excluded) and len(variable.distinct) > 3:
-                floor = 0 if columns <= set(self._prices.exempt) else self._floor()
+                floor = self._floor(columns <= set(self._prices.exempt))
                 if seen is not self.errors:
                     seen, errors = self.errors, self.span.whiten.transposed(self.errors[:8])
                     variances = np.einsum("kn,kn->k", errors, errors) / self.span.n_rows
@@ -180,20 +197,17 @@ class Stepwise(Selection):
 
     def _unit_errors(self) -> Floats:
         return (self.span.whiten.transposed(self.errors[:8]) / self._squares**0.5).astype(
-            np.float32
+            np.float32, order="C"
         )
 
     def _prices_of(self, dictionary: Dictionary) -> Floats:
-        prices = self._prices.line + _KIND_PRICES[dictionary.kinds] * (1 + self._is_of_classes)
-        prices *= 1 - 0.5 * _among(dictionary.owners, self._favoured())
-        exempt = _among(dictionary.owners, self._prices.exempt)
-        return np.where(exempt, prices, np.maximum(prices, self._floor()))
+        key = dictionary, len(self.strong)
+        if key not in self._earlier:
+            prices = self._prices.line + _KIND_PRICES[dictionary.kinds] * (1 + self._is_of_classes)
+            prices *= 1 - 0.5 * owned_by(dictionary.owners, self._favoured())
+            self._earlier[key] = prices, owned_by(dictionary.owners, self._prices.exempt)
+        prices, exempt = self._earlier[key]
+        return np.maximum(prices, np.where(exempt, self._floor(True), self._floor(False)))
 
     def _favoured(self) -> list[int]:
         return [] if self._prices.least_share or self._prices.discrete else columns_of(self.strong)
-
-
-def _among(owners: Indices, columns: Collection[int], invert: bool = False) -> Flags:
-    flags = np.full(max(int(owners.max(initial=0)), *columns, 0) + 2, invert)  # The last is for -1.
-    flags[list(columns)] = not invert
-    return flags[owners]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfptest.data.design import commonest, level_codes
+from rfptest.regression._values import columns_of as columns_of
 from rfptest.regression._values import fill_terms, scales_of
 from rfptest.support._random import draw
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -180,6 +181,8 @@ class Factor(NamedTuple):
 
 # A product of factors.
 Term = tuple[Factor, ...]
+# The same, where some factors are given by their values.
+Product = tuple[Factor | Floats, ...]
 
 
 def term_values(term: Term) -> Floats:
@@ -189,7 +192,7 @@ def term_values(term: Term) -> Floats:
     return values
 
 
-def values_of(terms: Sequence[Term], n_rows: int, dtype: Any = np.float64) -> Floats:
+def values_of(terms: Sequence[Product], n_rows: int, dtype: Any = np.float64) -> Floats:
     """Return the values of many terms, terms by rows."""
     fill_terms(terms, values := np.empty((len(terms), n_rows), dtype))
     return values
@@ -200,17 +203,20 @@ def as_term(values: Floats, columns: list[int]) -> Term:
     return (Factor(Fitted(values, tuple(columns)), "line"),)
 
 
-def columns_of(terms: list[Term]) -> list[int]:
-    """List the columns that some terms read, in order of first use."""
-    return list(dict.fromkeys(c for term in terms for one in term for c in one.variable.columns))
-
-
 def hats(values: Floats, few: bool = False) -> Floats:
     """Return a basis of broken lines in some values, with knots even in them and in their ranks."""
     count = int(min(len(values) ** (1 / 3), len(values) / 25)) + 2
     count = min(count, 4) if few else count
-    shares, (low, high) = np.linspace(0, 1, count), np.quantile(values, [0.01, 0.99])
-    knots = np.unique([np.quantile(values, shares), low + shares * (high - low)])
+    shares, last = np.linspace(0, 1, count), len(values) - 1
+    quantiles = np.interp(np.r_[0.01, 0.99, shares] * last, np.arange(last + 1), np.sort(values))
+    knots = np.sort(np.r_[quantiles[2:], quantiles[0] + shares * (quantiles[1] - quantiles[0])])
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
-    place = np.interp(values, knots, np.arange(len(knots)))
-    return np.maximum(1 - np.abs(place - np.arange(len(knots))[:, None]), 0)
+    return broken_lines(values, knots)
+
+
+def broken_lines(values: Floats, knots: Floats) -> Floats:
+    """Return, for each knot, the broken line that is 1 there and 0 at the others."""
+    place, rows = np.interp(values, knots, np.arange(len(knots))), np.arange(len(values))
+    below, lines = place.astype(np.intp), np.zeros((len(knots) + 1, len(values)))
+    lines[below, rows], lines[below + 1, rows] = 1 - (place - below), place - below
+    return lines[:-1]

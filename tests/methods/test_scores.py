@@ -62,7 +62,9 @@ def test_the_statistic_matches_its_definition():
         return np.log(weights @ np.exp(0.45 * squares) / 10**0.5)
 
     errors = y - y.mean()
-    statistic = Permuted(Span(6, Whitening()), errors[None], [Directions(vectors, weights)], None)
+    statistic = Permuted(
+        Span(6, Whitening()), errors[None], [Directions(list(zip(vectors)), weights)], None
+    )
     _, observed, null = pvalue_of(statistic, Draws(6, 0, every=True), Sampling(719, False, False))
     expected = [plain(errors[list(order)]) for order in permutations(range(6))]
     assert [observed, *null] == pytest.approx(expected, abs=1e-4)

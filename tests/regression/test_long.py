@@ -12,7 +12,7 @@ import rfptest
 from rfptest.data.design import standardized
 from rfptest.data.study import load_study
 from rfptest.dependence.whitening import Weighting
-from rfptest.regression._values import independent_rows, sum_by_bin
+from rfptest.regression._values import sum_by_bin
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.span import Projection, Span, fitted_by
@@ -138,6 +138,3 @@ def test_the_compiled_sums_are_numpys():
     random = np.random.default_rng(6)
     bins, values = random.integers(0, 41, 1001).astype(np.uint8), random.normal(size=1001)
     assert sum_by_bin(bins, values, 41) == pytest.approx(np.bincount(bins, values, 41))
-    vectors = random.normal(size=(6, 50))
-    vectors[2], vectors[4] = vectors[0] - 3 * vectors[1], 0
-    assert independent_rows(vectors @ vectors.T) == [0, 1, 3, 5]

@@ -3,14 +3,14 @@
 They are listed without looking at how the tested columns go with the response.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import SAMPLED_FROM, Factor, Variable, values_of
+from rfptest.regression.terms import SAMPLED_FROM, Factor, Product, Variable
 from rfptest.support.arrays import Floats
 
 # The weight of all of a column's directions of one kind.
@@ -34,13 +34,18 @@ _MAX_PAIRED = 12
 _MAX_JOINT = 200
 
 
-@dataclass(frozen=True)
-class Directions:
-    """Vectors with a weight each, or with one weight if they are to be tested jointly."""
+class Directions(NamedTuple):
+    """Products with a weight each, or with one weight if they are to be tested jointly."""
 
-    vectors: Floats
-    weights: Floats
+    products: Sequence[Product]
+    weights: Sequence[float]
     joint: bool = False
+
+    @classmethod
+    def even(cls, products: Iterable[Product], weight: float, joint: bool = False) -> "Directions":
+        """Share a weight among some products."""
+        listed = list(products)
+        return cls(listed, [weight] if joint else [weight / len(listed) for _ in listed], joint)
 
 
 def directions(
@@ -57,7 +62,7 @@ def directions(
             yield from _alone(variable, share * (1 - _PRODUCTS))
         else:
             shapes = [f for f in variable.factors if f.kind in ("rank", "bowl")] or variable.mains
-            yield _even([factor.values() for factor in shapes], share)
+            yield Directions.even(zip(shapes), share)
     if len(tested) <= _MAX_PAIRED:
         total = sum(partners.values()) + len(tested) - 1
         for variable in tested if partners else ():
@@ -67,49 +72,44 @@ def directions(
             rich = {one for one, weight in partners.items() if weight > least and len(tested) <= 2}
             yield from _products(variable, weights, span, rich)
     if len(tested) <= _ALL_SHAPES_UP_TO:
-        pairs = [
-            _centred(one.partners[0]) * _centred(other.partners[0])
-            for one, other in combinations(tested, 2)
-        ]
-        if pairs:
-            yield _even(pairs, _PRODUCTS / 2)
-
-
-def _even(vectors: Sequence[Floats], weight: float) -> Directions:
-    return Directions(np.array(vectors), np.full(len(vectors), weight / len(vectors)))
+        trends = [_centred(variable.partners[0]) for variable in tested if len(tested) > 1]
+        yield Directions.even(combinations(trends, 2), _PRODUCTS / 2)
 
 
 def _centred(factor: Factor) -> Floats:
     values = factor.values()
-    return values - values.mean()
+    return values if factor.kind == "rank" else values - values.mean()
 
 
 def _alone(variable: Variable, weight: float) -> Iterator[Directions]:
     """Its trend, bends and steps; or its levels, one by one and all together."""
     factors = [factor for factor in variable.factors if factor.kind in _KINDS]
     kinds = [factor.kind for factor in factors]
-    weights = np.array([_KINDS[kind] / kinds.count(kind) for kind in kinds])
+    weights = [_KINDS[kind] / kinds.count(kind) for kind in kinds]
     # A long tail would make a few rows the whole of a line.
     clip = len(variable.distinct) > 2
     shapes = [(f._replace(kind="clipped") if clip and f.kind == "line" else f,) for f in factors]
-    vectors = values_of(shapes, len(variable.line))
-    joint, joint_weight = vectors[:0], 0.0
+    joint: Sequence[Product] = []
+    joint_weight = 0.0
     if variable.codes is not None and len(factors) > 1:
-        joint, joint_weight = vectors, 2 * weights.sum()
-    elif len(variable.distinct) > 20:  # Waves, of up to three periods.
-        joint, joint_weight = waves(variable.rank) * ~variable.gaps, _SMOOTH
-    scale = weight / (weights.sum() + joint_weight)
-    yield Directions(vectors, scale * weights)
-    if len(joint):
-        yield Directions(joint, np.array([scale * joint_weight]), joint=True)
+        joint, joint_weight = shapes, 2 * sum(weights)
+    elif len(variable.distinct) > 20:  # Waves, of up to three periods, and 0 in a gap.
+        known = [Factor(variable, "step", -1)] * bool(variable.gaps.any())
+        joint, joint_weight = [(wave, *known) for wave in _waves(variable.rank)], _SMOOTH
+    scale = weight / (sum(weights) + joint_weight)
+    yield Directions(shapes, [scale * one for one in weights])
+    if joint:
+        yield Directions(joint, [scale * joint_weight], joint=True)
 
 
-def waves(ranks: Floats) -> Floats:
+def _waves(ranks: Floats) -> list[Floats]:
     """Return cosines of one to six half periods, each by recurrence from the two before."""
-    cosines = [np.ones_like(ranks), first := np.cos(np.pi * (ranks / 12**0.5 + 0.5))]
-    for _ in range(5):
-        cosines.append(2 * first * cosines[-1] - cosines[-2])
-    return np.array(cosines[1:])
+    first = np.cos((np.pi * (ranks / 12**0.5 + 0.5)).astype(np.float32)).astype(np.float64)
+    twice = 2 * first
+    cosines: list[Floats] = [first, twice * first - 1]
+    for _ in range(4):
+        cosines.append(twice * cosines[-1] - cosines[-2])
+    return cosines
 
 
 def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
@@ -121,8 +121,9 @@ def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
         components = np.linalg.eigh(trends @ trends.T)[1].T[::-1][:_MAX_JOINT] @ trends
     else:
         components = np.linalg.eigh(trends.T @ trends)[1].T[::-1][:_MAX_JOINT]
-    yield _even(components[:1], _JOINT / 2)
-    yield Directions(components[: n_rows // 3], np.array([_JOINT / 2]), joint=True)
+    components = np.ascontiguousarray(components)
+    yield Directions.even(zip(components[:1]), _JOINT / 2)
+    yield Directions.even(zip(components[: n_rows // 3]), _JOINT / 2, joint=True)
 
 
 def _products(
@@ -140,14 +141,13 @@ def _products(
     if len(variable.distinct) > 2 and variable.halves:
         own += [half := variable.halves[0].values(), 1 - half]
     explained = span.explained(np.array(own))
-    own = list(own - _EXPLAINED * (explained - explained.mean(axis=1, keepdims=True)))
+    own = list(
+        np.ascontiguousarray(own - _EXPLAINED * (explained - explained.mean(axis=1, keepdims=True)))
+    )
     for partner, weight in partners.items():
         if partner.partners:
-            vectors = [trend * _centred(partner.partners[0]) for trend in own[: len(trends)]]
-            halves = [one.values() for one in partner.halves] if partner in rich else []
-            within = [mine * side for half in halves for side in (half, 1 - half) for mine in own]
-            share = 0.4 if within else 1
-            weights = [share / len(vectors)] * len(vectors) + [
-                (1 - share) / (len(within) or 1)
-            ] * len(within)
-            yield Directions(np.array(vectors + within), weight * np.array(weights))
+            halves = partner.halves if partner in rich else []
+            sides = [side for half in halves for side in (half, Factor(*half[:3], False))]
+            plain = product(own[: len(trends)], [_centred(partner.partners[0])])
+            yield Directions.even(plain, weight * (0.4 if sides else 1))
+            yield Directions.even(product(own, sides), weight * 0.6)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.methods.scores._resample import looked_up
 from rfptest.support._random import derive, draw
 from rfptest.support.arrays import Floats, Indices, index_range
 
@@ -30,7 +31,10 @@ def _normal_table() -> Floats:
 
 
 class Draws:
-    """Draws of `size` values each. The first few million values are kept, for other tests."""
+    """Draws of `size` values each. The first few million values are kept, for other tests.
+
+    They are returned as a few arrays, with a row for each draw.
+    """
 
     def __init__(self, size: int, seed: int, every: bool = False) -> None:
         self.size, self._seed = size, seed
@@ -40,23 +44,24 @@ class Draws:
             np.array(list(islice(permutations(range(size)), 1, None)), np.int8) if every else None
         )
 
-    def permutations(self, start: int, stop: int) -> Indices:
+    def permutations(self, start: int, stop: int) -> list[Indices]:
         if self._every is not None:
-            return self._every[start:stop]
+            return [self._every[start:stop].astype(np.int32)]
         rows = index_range(self.size)
         return self._rows(
             "orders", start, stop, lambda seed: draw(seed, rows, self.size, self._chunk)
         )
 
-    def normals(self, start: int, stop: int) -> Floats:
+    def normals(self, start: int, stop: int) -> list[Floats]:
         def make(seed: int) -> Floats:
             count = self._chunk * self.size
             words = np.random.PCG64(seed).random_raw(-(-count // 4)).astype("<u8", copy=False)
-            return _normal_table().take(words.view("<u2")[:count]).reshape(-1, self.size)
+            places = words.view("<u2")[:count].astype(np.uint16, copy=False)
+            return looked_up(_normal_table(), places).reshape(-1, self.size)
 
         return self._rows("normals", start, stop, make)
 
-    def _rows(self, kind: str, start: int, stop: int, make: Callable[[int], Any]) -> Any:
+    def _rows(self, kind: str, start: int, stop: int, make: Callable[[int], Any]) -> list[Any]:
         parts = []
         for index in range(start // self._chunk, -(-stop // self._chunk)):
             chunk = self._kept.get((kind, index))
@@ -66,4 +71,4 @@ class Draws:
                     self._kept[kind, index] = chunk
             first = index * self._chunk
             parts.append(chunk[max(start - first, 0) : stop - first])
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return parts

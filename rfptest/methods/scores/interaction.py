@@ -4,6 +4,7 @@ The response is fitted with no term that reads both. Products of the two are the
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,8 @@ _PROMISING = 0.15
 _OWN, _EITHER = "the response's own scale", "the counts' own scale or a logarithmic one"
 _ODDS, _HAZARD = "the scale of the log odds", "the scale of the log hazard"
 
+Shapes = tuple[Floats, Floats, Floats]
+
 
 class InteractionTest:
     """A fit of the response on its own scale, ready to test any pairs."""
@@ -46,6 +49,7 @@ class InteractionTest:
             outputs = unit_spread(outputs_of(self.study, settings.given))
             self.predictors = predictors_of(self.study, settings.given, outputs)
             self.response = own_scale_fit(self.study, self.predictors, outputs, plain=True)
+        self._shapes = lru_cache(2 * _MAX_PAIRED)(_shapes)
         self.scales = _scales(self.study)
         self.judges = [Judge(self.study, settings, seed, bool(one)) for one in self.scales]
 
@@ -75,7 +79,7 @@ class InteractionTest:
                 if families
                 else plain_errors(span, self.response.target)
             )
-            listed = (some for pair in pairs for some in _products(*pair))
+            listed = (some for pair in pairs for some in _products(*map(self._shapes, pair)))
             outcomes.append(judge(span, errors, listed, None))
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 
@@ -105,8 +109,9 @@ class InteractionTest:
 
         def searched(span: Span, target: Floats, prices: Prices) -> Span:
             search = Stepwise(span, target, prices, predictors.clusters)
-            for excluded in (first, second, first):
-                search.run(dictionary, excluded)
+            count = len(search.run(dictionary, first).span.terms)
+            if len(search.run(dictionary, second).span.terms) > count:
+                search.run(dictionary, first)
             return search.span
 
         span = predictors.empty_span().extend(terms[: predictors.n_rows // 2])
@@ -157,7 +162,7 @@ def _centred(values: Floats) -> Floats:
     return values - values.mean(axis=-1, keepdims=True)
 
 
-def _shapes(variable: Variable) -> tuple[Floats, Floats, Floats]:
+def _shapes(variable: Variable) -> Shapes:
     """Return its trends, its steps and bends, and a small basis of both."""
     if variable.codes is not None or len(variable.distinct) <= 2:
         levels = _centred(np.array([main.values() for main in variable.mains[:_MAX_LEVELS]]))
@@ -168,8 +173,8 @@ def _shapes(variable: Variable) -> tuple[Floats, Floats, Floats]:
     return trends, _centred(np.array(bends)), orthonormal(powers)
 
 
-def _products(one: Variable, other: Variable) -> Iterator[Directions]:
-    (trends, bends, basis), (other_trends, other_bends, other_basis) = map(_shapes, (one, other))
+def _products(one: Shapes, other: Shapes) -> Iterator[Directions]:
+    (trends, bends, basis), (other_trends, other_bends, other_basis) = one, other
     for first, second, weight, joint in (
         (trends, other_trends, 0.4, False),
         (trends[:1], other_bends, 0.125, False),
@@ -177,6 +182,4 @@ def _products(one: Variable, other: Variable) -> Iterator[Directions]:
         (bends, other_bends, 0.15, False),
         (basis, other_basis, 0.2, True),
     ):
-        vectors = (first[:, None] * second).reshape(-1, first.shape[1])
-        count = 1 if joint else len(vectors)
-        yield Directions(vectors, np.full(count, weight / count), joint)
+        yield Directions.even(product(first, second), weight, joint)

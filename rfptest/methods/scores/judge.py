@@ -67,7 +67,7 @@ class Judge:
         if statistic.is_empty:
             return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
         pvalue, observed, null = pvalue_of(statistic, self._draws, self._settings.sampling)
-        z_score = (observed - null.mean()) / null.std() if null.std() > 1e-4 else 0.0
+        z_score = (observed - null.mean()) / spread if (spread := null.std()) > 1e-4 else 0.0
         if len(each):
             each[self._response.varying] = pvalues_by_output(statistic, self._draws, len(null))
         return Outcome(

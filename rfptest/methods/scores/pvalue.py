@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.methods.scores._combine import TAIL_RATE
 from rfptest.methods.scores.draws import Draws
-from rfptest.methods.scores.statistic import TAIL_RATE, Statistic
+from rfptest.methods.scores.statistic import Statistic
 from rfptest.support.arrays import Floats
 
 SMALLEST = 1e-15
@@ -31,16 +32,17 @@ def pvalue_of(
     statistic: Statistic, draws: Draws, sampling: Sampling
 ) -> tuple[float, float, Floats]:
     """Return the p-value, the observed statistic, and the null that was drawn."""
-    observed, null = float(statistic.observed()), np.zeros(0)
-    reach = reach_of(observed)
+    observed, null = float(statistic.observed[0]), np.zeros(0)
+    reach, stop = reach_of(observed), _FIRST_DRAWS if sampling.stops_early else sampling.most
     while len(null) < sampling.most:
-        stop = max(_FIRST_DRAWS, 2 * len(null)) if sampling.stops_early else sampling.most
-        null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most)))
+        null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most))[:, 0])
         reaching = np.flatnonzero(null >= reach)
         if sampling.stops_early and len(reaching) >= sampling.enough:
             return sampling.enough / (int(reaching[sampling.enough - 1]) + 1), observed, null
         if sampling.extends_tail and not len(reaching) and _tail(reach, null) < _OVERWHELMING:
             break
+        # Draw about as many as will be enough, and at most as many again.
+        stop = min(2 * stop, stop * (sampling.enough + 4) // max(len(reaching), 1) + 12)
     pvalue = (1 + len(reaching)) / (1 + len(null))
     if sampling.extends_tail and not len(reaching):
         pvalue = max(min(_tail(reach, null), pvalue), SMALLEST)
@@ -49,8 +51,8 @@ def pvalue_of(
 
 def pvalues_by_output(statistic: Statistic, draws: Draws, n_drawn: int) -> Floats:
     """Return each output's p-value, adjusted for their number by the largest in each draw."""
-    observed = statistic.observed(by_output=True)
-    largest = statistic.null(draws, 0, min(n_drawn, _OUTPUT_DRAWS), by_output=True).max(axis=1)
+    observed = statistic.observed[1:]
+    largest = statistic.null(draws, 0, min(n_drawn, _OUTPUT_DRAWS))[:, 1:].max(axis=1)
     reaching = np.count_nonzero(largest[:, None] >= reach_of(observed), axis=0)
     tails = [_tail(one, largest) if len(largest) > 10 * _TAIL else 1 for one in observed]
     return np.minimum((1 + reaching) / (1 + len(largest)), np.where(reaching, 1, tails))

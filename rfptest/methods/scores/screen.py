@@ -11,10 +11,10 @@ import numpy as np
 
 from rfptest.data.study import Group
 from rfptest.methods.outcome import Outcome
-from rfptest.methods.scores.directions import waves
+from rfptest.methods.scores._combine import Combination
+from rfptest.methods.scores._screen import WEIGHTS, directions_of, statistics_of
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.pvalue import reach_of
-from rfptest.methods.scores.statistic import combined
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.span import Projection
@@ -26,11 +26,8 @@ _N_DRAWS = 99
 # With nothing given, this test is as sound as the full one, which then only refines it.
 _PROMISING, _PROMISING_IF_EXACT = 0.05, 0.01
 _MAX_GROUP, _MAX_PARTNERS = 40, 8
-_STEPS = (np.array([0.04, 0.2, 0.35, 0.5, 0.65, 0.8, 0.96], np.float32) - 0.5) * 12**0.5
-# The prior weights of ranks, a line, a bowl, a bell, gaps, the steps and the waves.
-_WEIGHTS = [0.25, 0.2, 0.05, 0.05, 0.1, *[0.02] * len(_STEPS), *[0.01] * 4]
 _PRODUCTS = 0.2
-_CELLS_AT_ONCE = 1 << 13
+_CELLS_AT_ONCE = 1 << 16
 
 
 class Screen:
@@ -42,14 +39,17 @@ class Screen:
         self._span = Projection(span.basis.astype(np.float32), span.whiten)
         self._threshold = _PROMISING_IF_EXACT if exact else _PROMISING
         self._loss = float(np.square(errors).mean())
-        orders = np.vstack([np.arange(n_rows), Draws(n_rows, seed).permutations(0, _N_DRAWS)])
+        orders = np.vstack([np.arange(n_rows), *Draws(n_rows, seed).permutations(0, _N_DRAWS)])
         drawn = (errors / span.whiten.roots)[:, orders].swapaxes(0, 1).reshape(-1, n_rows)
         drawn = unit_rows(span.residual(drawn * span.whiten.roots)) * span.n_free**0.5
-        self._errors, self._n_outputs = drawn.astype(np.float32), len(errors)
+        # Outputs by rows by draws, with spare draws to fill the last vector.
+        self._errors = np.zeros((len(errors), n_rows, -(-len(orders) // 8) * 8), np.float32)
+        self._errors[..., : len(orders)] = drawn.reshape(len(orders), -1, n_rows).transpose(1, 2, 0)
         partners = map(self._predictors.variable, response.full.columns[:_MAX_PARTNERS])
         trends = np.reshape([one.trend[0].values() for one in partners if one.trend], (-1, n_rows))
         self._partners = (trends - trends.mean(axis=1, keepdims=True)).astype(np.float32)
-        self._weights = np.array(_WEIGHTS + [_PRODUCTS / (len(trends) or 1)] * len(trends))
+        weights = WEIGHTS + [_PRODUCTS / (len(trends) or 1)] * len(trends)
+        self._combination = Combination([1] * len(weights), weights, len(errors))
         self._statistics: dict[int, Floats] = {}
 
     def settle(self, groups: Sequence[Group], n_responses: int) -> dict[Group, Outcome]:
@@ -83,32 +83,12 @@ class Screen:
         return np.logaddexp.reduce([self._statistics[one] for one in group]) - np.log(len(group))
 
     def _tested(self, columns: list[int]) -> Floats:
-        """Return each column's statistic, observed and then drawn.
-
-        Each column has matrix products of its own, so that its bits do not depend on the others.
-        """
+        """Return each column's statistic, observed and then drawn."""
         variables, span = list(map(self._predictors.variable, columns)), self._span
         ranks, lines, gaps = (
-            np.array([getattr(one, name) for one in variables], np.float32)[:, None]
-            for name in ("rank", "line", "gaps")
+            np.array([getattr(one, name) for one in variables]) for name in ("rank", "line", "gaps")
         )
-        bowls = np.square(ranks)
-        shapes = [
-            ranks,
-            np.clip(lines, -3, 3),
-            bowls,
-            np.exp(-bowls),
-            gaps,
-            ranks > _STEPS[:, None],
-        ]
-        shapes += [*waves(ranks)[2:], ranks * self._partners]
-        vectors = np.concatenate(shapes, axis=1, dtype=np.float32)
-        flat = span.whiten(vectors.reshape(-1, span.n_rows))
-        vectors = flat.astype(np.float32, copy=False).reshape(vectors.shape)
-        whole = np.einsum("cdn,cdn->cd", vectors, vectors)
-        left = whole - np.square(vectors @ span.basis.T).sum(axis=2)
-        squares = np.square(self._errors @ vectors.swapaxes(1, 2))
-        squares *= 1 / np.where(left > 1e-4 * whole, left, np.inf)[:, None]
-        squares = squares.reshape(-1, self._n_outputs, len(self._weights))
-        sizes = np.ones(len(self._weights), np.intp)
-        return combined(squares, sizes, self._weights).reshape(len(columns), -1)
+        vectors = directions_of(ranks, lines, gaps, self._partners).reshape(-1, span.n_rows)
+        vectors = np.ascontiguousarray(span.whiten(vectors), np.float32)
+        statistics = statistics_of(self._combination, vectors, span.basis, self._errors)
+        return statistics[:, : _N_DRAWS + 1].copy()

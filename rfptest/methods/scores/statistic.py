@@ -1,42 +1,37 @@
-"""One statistic from the scores of many directions, and its copies under the null.
+"""The scores of many directions, and their copies under the null.
 
-A direction d, with the fitted terms taken out, has the score t = d.r / (its standard error).
-The statistic is the log of the weighted mean of (1 + v)^(-1/2) exp(t^2 v / (2 + 2v)): the
-Bayes factor against no effect, for an effect of variance v along one of the directions.
+A direction d, with the fitted terms taken out, has the score d.r / (its standard error).
+`_combine.pyx` makes one statistic of them.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property
-from typing import Any
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
+from rfptest.methods.scores._combine import Combination
+from rfptest.methods.scores._resample import FLOOR, multiplied, permuted, sums_by_set
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
-from rfptest.regression.terms import RESUMED_FROM
-from rfptest.support.arrays import Floats, Indices
+from rfptest.regression.terms import RESUMED_FROM, Product, values_of
+from rfptest.support._products import inner, squares
+from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import check_cancelled
 
-_VARIANCE = 9.0
-# The chance that the statistic passes s falls at least as fast as exp(-TAIL_RATE * s).
-TAIL_RATE = (1 + _VARIANCE) / _VARIANCE
-# A score's variance is mostly its own, so that uneven noise does no harm. The rest, and a
-# floor, come from all rows, for a direction in which the errors happen to be alike.
-_OWN, _FLOOR = 0.8, 0.7
 _CLUSTER_FLOOR = 0.4
 _CELLS_AT_ONCE = 1 << 21
-_SAFE_LOG = 60  # Past it, single precision may overflow or vanish.
 
 
 class Statistic(ABC):
     """`errors` are outputs by rows, whitened, with `span` taken out.
 
     Weights, and any `trust` in each row, are moved into the directions. That leaves the errors
-    alike enough to be resampled.
+    alike enough to be resampled. A statistic comes as a row: its value, and then each output's.
     """
 
     def __init__(
@@ -58,8 +53,8 @@ class Statistic(ABC):
         self._parts = [self._reduced(vectors) for vectors in self._prepared(directions)]
         self.is_empty = not self._sizes
         if self._sizes:
-            self._starts = np.cumsum([0, *self._sizes[:-1]])
-            self._gather()
+            self._combination = Combination(self._sizes, self._weights, len(errors))
+            self.observed = self._gather()
 
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
         """Whiten the directions, take the span out, and scale them. Some are then nothing."""
@@ -67,69 +62,48 @@ class Statistic(ABC):
         # On a long table, single precision halves the time, and is ample but for a joint direction.
         dtype = np.float32 if self._span.n_rows > RESUMED_FROM else np.float64
         quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
-        for some in _merged(directions, self._span.n_rows, dtype):
+        for some in _merged(directions, self._span.n_rows):
             check_cancelled()
             fit = self._fit if some.joint else quick
-            vectors = _times(fit.whiten(some.vectors), self._trust).astype(
-                fit.basis.dtype, copy=False
-            )
-            whole = np.einsum("kn,kn->k", vectors, vectors)
-            before = whole - np.square(np.inner(vectors, constant.astype(vectors.dtype)))
-            vectors = fit.residual(vectors, overwrite=not some.joint)
+            vectors = values_of(some.products, fit.n_rows, fit.basis.dtype)
+            vectors = _times(fit.whiten(vectors), self._trust).astype(vectors.dtype, copy=False)
+            whole = squares(vectors)
+            before = whole - np.square(inner(vectors, constant))
+            vectors = fit.residual(vectors, overwrite=True)
             if some.joint:
-                vectors /= np.sqrt(np.maximum(before, 1e-9))[:, None]
-                sizes, axes = np.linalg.eigh(np.inner(vectors, vectors))
+                mixing = _stirred(len(vectors)) / np.sqrt(np.maximum(before, 1e-9))
+                sizes, axes = np.linalg.eigh(mixing @ inner(vectors, vectors) @ mixing.T)
                 kept = np.flatnonzero(sizes > 1e-7)[-max(self._span.n_free // 2, 1) :]
-                vectors, room = axes.T[kept] @ vectors, np.minimum(sizes[kept], 1)
+                vectors, room = axes.T[kept] @ mixing @ vectors, np.minimum(sizes[kept], 1)
                 if len(kept):
                     self._weights.append(some.weights[0] * room.mean())
                     self._sizes.append(len(kept))
             else:
-                left = np.einsum("kn,kn->k", vectors, vectors)
+                left = squares(vectors)
                 room = left / np.maximum(np.maximum(before, left), 1e-9)
                 kept = np.flatnonzero((room > 1e-7) & (before > 1e-9) & (left > 1e-9 * whole))
                 vectors = vectors if len(kept) == len(vectors) else vectors[kept]
                 # An effect is the harder to see, the more of its direction the others explain.
-                self._weights += (some.weights[kept] * room[kept]).tolist()
+                self._weights += (np.take(some.weights, kept) * room[kept]).tolist()
                 self._sizes += [1] * len(kept)
             if len(vectors):
                 vectors = _times(vectors, self._trust * self._roots)
-                vectors *= np.einsum("kn,kn->k", vectors, vectors)[:, None] ** -0.5
+                vectors *= (squares(vectors) ** -0.5).astype(vectors.dtype)[:, None]
                 yield vectors
 
-    def _combined(self, squares: Floats, by_output: bool = False) -> Floats:
-        """Turn squared scores, draws by outputs by directions, into a statistic for each draw."""
-        if len(self._sizes) < squares.shape[-1]:
-            summed = squares[..., self._starts]
-            for place in np.flatnonzero(np.array(self._sizes) > 1).tolist():
-                parts = slice(self._starts[place], self._starts[place] + self._sizes[place])
-                summed[..., place] = np.einsum("...d->...", squares[..., parts])
-            squares = summed
-        return combined(squares, np.array(self._sizes), np.array(self._weights), by_output)
-
-    def observed(self, by_output: bool = False) -> Floats:
-        return self._combined(self._observed(), by_output)[0]
-
-    def null(self, draws: Draws, start: int, stop: int, by_output: bool = False) -> Floats:
+    def null(self, draws: Draws, start: int, stop: int) -> Floats:
         """Return the statistic under these of the draws."""
-        width = len(self._errors) * max(sum(self._sizes), draws.size)
-        step, parts = max(_CELLS_AT_ONCE // width, 8), []
-        for first in range(start, stop, step):
-            check_cancelled()
-            parts.append(
-                self._combined(self._drawn(draws, first, min(first + step, stop)), by_output)
-            )
-        return np.concatenate(parts)
+        step = max(_CELLS_AT_ONCE // draws.size, 24)
+        ends = [*range(start, stop, step), stop]
+        return np.vstack([self._drawn(draws, *some) for some in pairwise(ends)])
 
     @abstractmethod
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
         """Return what must be kept of some directions."""
 
     @abstractmethod
-    def _gather(self) -> None: ...
-
-    @abstractmethod
-    def _observed(self) -> Floats: ...
+    def _gather(self) -> Floats:
+        """Put the parts together, and return the observed statistic."""
 
     @abstractmethod
     def _drawn(self, draws: Draws, start: int, stop: int) -> Floats: ...
@@ -141,32 +115,25 @@ class Permuted(Statistic):
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
         return (vectors.astype(np.float32),)
 
-    def _gather(self) -> None:
+    def _gather(self) -> Floats:
         self._vectors = np.vstack([part[0] for part in self._parts])
         self._parts.clear()
-        squares = np.square(self._vectors)
-        self._squares = squares / (squares @ self._free.astype(np.float32) + 1e-12)[:, None]
-        self._basis, self._errors = (
-            self._span.basis.astype(np.float32),
-            self._errors.astype(np.float32),
-        )
-
-    def _observed(self) -> Floats:
-        return self._scores(self._errors[:, None])
+        self._squares = np.square(self._vectors)
+        self._squares /= (inner(self._squares, self._free) + 1e-12).astype(np.float32)[:, None]
+        self._errors = self._errors.astype(np.float32, order="C")
+        self._basis = self._span.basis.astype(np.float32, order="C")
+        if len(self._basis) == 1 and not np.ptp(self._basis):  # A plain mean stays at 0.
+            self._basis = self._basis[:0]
+        return self._scored(self._basis[:0], [index_range(self._span.n_rows)[None]])[0]
 
     def _drawn(self, draws: Draws, start: int, stop: int) -> Floats:
-        errors = self._errors.take(draws.permutations(start, stop), axis=1)
-        if len(self._basis) > 1 or np.ptp(self._basis) > 0:  # A plain mean stays at 0.
-            errors -= (errors @ self._basis.T) @ self._basis
-        return self._scores(errors)
+        return self._scored(self._basis, draws.permutations(start, stop))
 
-    def _scores(self, errors: Floats) -> Floats:
-        shape, errors = errors.shape[:2], errors.reshape(-1, errors.shape[2])
-        scores, errors = errors @ self._vectors.T, np.square(errors)
-        pooled = errors.sum(axis=1, keepdims=True) / self._span.n_free
-        variances = _OWN * (errors @ self._squares.T) + (1 - _OWN) * pooled
-        squares = np.square(scores) / (np.maximum(variances, _FLOOR * pooled) + 1e-30)
-        return squares.reshape(*shape, -1).swapaxes(0, 1)
+    def _scored(self, basis: Floats, orders: list[Indices]) -> Floats:
+        directions = self._vectors, self._squares
+        return permuted(
+            self._combination, self._errors, basis, *directions, self._span.n_free, orders
+        )
 
 
 class Multiplied(Statistic):
@@ -187,73 +154,59 @@ class Multiplied(Statistic):
         model: Errors,
     ) -> None:
         self._arbitrary, self._expected, self._modelled = arbitrary, model.variances, model.modelled
-        self._clusters, self._n_sets = clusters, int(clusters.max()) + 1
+        self._n_sets = count = int(clusters.max()) + 1
+        in_turn = (clusters[count:] == clusters[:-count]).all() and (
+            clusters[:count] == np.arange(count)
+        ).all()
+        self._sets = None if in_turn else clusters.astype(np.int32)
         self._weights_follow = _follow(span.whiten.roots, errors)
         super().__init__(span, errors, directions, trust)
 
-    @cached_property
-    def _members(self) -> tuple[Indices, Indices] | None:
-        """The rows by cluster, and where each begins; or None if they are dealt out in turn."""
-        if (self._clusters == np.arange(len(self._clusters)) % self._n_sets).all():
-            return None
-        sizes = np.bincount(self._clusters)
-        return np.argsort(self._clusters, kind="stable"), np.cumsum(sizes) - sizes
-
-    def _summed(self, vectors: Floats, rows: Floats) -> Iterator[Floats]:
-        """For each of some rows, yield its products with the vectors, summed by cluster."""
-        rows = rows.astype(vectors.dtype, copy=False)
-        if self._members is not None:
-            order, firsts = self._members
-            ordered = vectors.take(order, axis=1)
-            yield from (np.add.reduceat(ordered * row[order], firsts, axis=1) for row in rows)
-            return
-        count, rest = divmod(rows.shape[1], self._n_sets)
-        end, shape = count * self._n_sets, (count, self._n_sets)
-        for row in rows:
-            sums = np.einsum(
-                "kts,ts->ks", vectors[:, :end].reshape(-1, *shape), row[:end].reshape(shape)
-            )
-            sums[:, :rest] += vectors[:, end:] * row[end:]
-            yield sums
+    def _summed(self, vectors: Floats, rows: Floats) -> Floats:
+        return sums_by_set(vectors, np.ascontiguousarray(rows), self._sets, self._n_sets)
 
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        sums = np.array(list(self._summed(vectors, self._errors)), np.float64)
-        spread = np.square(sums).sum(axis=2)
-        squares, errors = np.square(vectors), np.square(self._errors)
+        sums = self._summed(vectors, self._errors)
+        spread = squares(sums.reshape(-1, self._n_sets)).reshape(sums.shape[:2])
+        squared, errors = np.square(vectors), np.square(self._errors)
         weights = np.ones(self._span.n_rows) * np.square(np.square(self._roots))
-        pooled = (np.inner(errors, weights) / np.inner(self._free, weights))[:, None]
+        pooled: Floats = (inner(errors, weights) / inner(self._free, weights))[:, None]
         if self._expected is not None:
-            pooled = np.inner(self._expected, squares)
+            pooled = inner(squared, self._expected).T
         if self._weights_follow:
             # Where weights follow the response, any row might have had a heavy one.
             pooled = np.maximum(
-                pooled, np.outer(errors @ weights / self._span.n_free, squares @ (1 / weights))
+                pooled, np.outer(errors @ weights / self._span.n_free, squared @ (1 / weights))
             )
         if self._arbitrary:
-            own = np.inner(errors.astype(squares.dtype), squares)
-            own /= np.inner(squares, self._free.astype(squares.dtype))
-            variances = np.maximum(own + self._modelled * (pooled - own), _FLOOR * pooled)
+            own = inner(squared, errors).T / inner(squared, self._free)
+            variances = np.maximum(own + self._modelled * (pooled - own), FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
-            taken = sum(
-                np.square(one).sum(axis=1) for one in self._summed(vectors, self._span.basis)
-            )
+            taken = sum(squares(self._summed(vectors, row[None])[0]) for row in self._span.basis)
             variances = np.maximum(spread / np.maximum(1 - taken, 0.1), _CLUSTER_FLOOR * pooled)
-        scaled = sums / np.sqrt(spread + 1e-30)[..., None]
-        return scaled.astype(np.float32), np.square(sums.sum(axis=2)) / (variances + 1e-30)
+        observed = np.square(sums.sum(axis=2)) / (variances + 1e-30)
+        sums *= (spread[..., None] + 1e-30) ** -0.5
+        return sums.astype(np.float32), observed
 
-    def _gather(self) -> None:
-        self._sums, self._squares = (
-            np.concatenate(part, axis=1) for part in zip(*self._parts, strict=True)
-        )
-
-    def _observed(self) -> Floats:
-        return self._squares[None]
+    def _gather(self) -> Floats:
+        sums, observed = (np.concatenate(part, axis=1) for part in zip(*self._parts, strict=True))
+        self._sums = sums.reshape(-1, self._n_sets)
+        return self._combination(observed)
 
     def _drawn(self, draws: Draws, start: int, stop: int) -> Floats:
-        multipliers = draws.normals(start, stop)
-        multipliers = multipliers if self._arbitrary else np.sign(multipliers)
-        scores = multipliers @ self._sums.reshape(-1, draws.size).T
-        return np.square(scores).reshape(stop - start, *self._squares.shape)
+        normals = draws.normals(start, stop)
+        multipliers = normals if self._arbitrary else list(map(np.sign, normals))
+        return multiplied(self._combination, self._sums, multipliers)
+
+
+@lru_cache(16)
+def _stirred(count: int) -> Floats:
+    """Return nearly the identity. Without it, rounding would choose among axes of one size.
+
+    Balanced levels have such axes. This spreads each over them all, which gives the most power.
+    """
+    places = np.arange(1, count + 1)
+    return np.eye(count) + np.cos(np.outer(places, places)) * (1e-4 / count**0.5)
 
 
 def _times(vectors: Floats, scales: Floats | float) -> Floats:
@@ -270,48 +223,16 @@ def _follow(roots: Floats | float, errors: Floats) -> bool:
     return bool(np.square(vectors[1:] @ vectors[0]).max() > max(0.05, 8 / len(roots)))
 
 
-def combined(squares: Floats, sizes: Indices, weights: Floats, by_output: bool = False) -> Floats:
-    """`squares` are draws by outputs by directions, each summed over its `sizes` parts."""
-    weights = weights / weights.sum()
-    each, count = _log_mean(squares, sizes, weights), squares.shape[1]
-    if count == 1 or by_output:
-        return each if by_output else each[:, 0]
-    # An effect may be on all the outputs, or on one.
-    jointly = _log_mean(squares.sum(axis=1), count * sizes, weights)
-    return np.logaddexp(jointly, np.logaddexp.reduce(each, axis=1) - np.log(count)) - np.log(2)
-
-
-def _log_mean(squares: Floats, sizes: Indices, weights: Floats) -> Floats:
-    """A joint direction spreads its effect, so each of its `sizes` parts has less variance."""
-    variances = _VARIANCE / np.sqrt(sizes)
-    offsets = np.log(weights) - sizes / 2 * np.log1p(variances)
-    logs = squares * (variances / (2 + 2 * variances)).astype(squares.dtype)
-    logs += offsets.astype(squares.dtype)
-    with np.errstate(over="ignore", divide="ignore"):
-        means = np.log(np.einsum("...d->...", np.exp(logs)).astype(np.float64))
-    if (extreme := np.abs(means) > _SAFE_LOG).any():
-        means[extreme] = np.logaddexp.reduce(logs[extreme].astype(np.float64), axis=-1)
-    return means
-
-
-def _merged(directions: Iterable[Directions], n_rows: int, dtype: Any) -> Iterator[Directions]:
-    """Join single directions into sets of a size that is quick to work on."""
-    waiting: list[Directions] = []
-
-    def joined() -> Directions:
-        some = Directions(
-            np.vstack([one.vectors for one in waiting], dtype=dtype),
-            np.concatenate([one.weights for one in waiting]),
-        )
-        waiting.clear()
-        return some
-
-    for one in directions:
-        if one.joint:
-            yield one
+def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
+    """Put single directions in sets of a size that is quick to work on."""
+    products, weights, most = list[Product](), list[float](), max(_CELLS_AT_ONCE // n_rows, 8)
+    for some in directions:
+        if some.joint:
+            yield some
             continue
-        waiting.append(one)
-        if sum(len(some.weights) for some in waiting) >= min(_CELLS_AT_ONCE // n_rows, 256):
-            yield joined()
-    if waiting:
-        yield joined()
+        products, weights = [*products, *some.products], [*weights, *some.weights]
+        while len(products) >= (count := min(most, 256)):
+            yield Directions(products[:count], weights[:count])
+            del products[:count], weights[:count]
+    if products:
+        yield Directions(products, weights)
