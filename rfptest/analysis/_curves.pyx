@@ -10,14 +10,15 @@ def natural_spline(const double[::1] axis, const double[::1] knots):
     cdef Py_ssize_t count = max(knots.shape[0] - 2, 0), n_rows = axis.shape[0], row, i
     basis = np.empty((count, n_rows))
     cdef double[:, ::1] out = basis
-    cdef double knot, before, last, own, other, end
+    cdef double knot, before, last, own, other, end, height
     with nogil:
         for row in range(count):
             knot, before, last = knots[row], knots[count], knots[count + 1]
             own, other = 1 / (last - knot), 1 / (last - before)
             for i in range(n_rows):
                 end = cube(axis[i] - last)
-                out[row, i] = (cube(axis[i] - knot) - end) * own - (cube(axis[i] - before) - end) * other
+                height = (cube(axis[i] - knot) - end) * own - (cube(axis[i] - before) - end) * other
+                out[row, i] = height
     return basis
 
 

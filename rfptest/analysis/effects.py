@@ -19,7 +19,8 @@ from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, values_of
-from rfptest.support.arrays import Floats, Indices
+from rfptest.support._products import inner
+from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import thread_map
 
 CONFIDENCE = 0.95
@@ -27,7 +28,7 @@ CONFIDENCE = 0.95
 # chosen may hold. The interval allows for twice the first, and for the second.
 _CHOSEN, _MISSED = 2.0, 4.0
 _FEW_UNITS = 1.4
-_CELLS_AT_ONCE = 1 << 19
+_CELLS_AT_ONCE = 1 << 16
 
 
 class Effect(NamedTuple):
@@ -38,18 +39,26 @@ class Effect(NamedTuple):
 
 def effects_of(
     described: Description, groups: Sequence[Group], pvalues: Floats, found: list[int], n_jobs: int
-) -> dict[int, Effect]:
-    """Size every column, which are the first of `groups`, and the groups at the places `found`."""
-    predictors = described.response.predictors
-    n_columns = predictors.table.n_columns
-    effects = faint_effects(described, pvalues[:n_columns])
-    wanted = sorted({*range(n_columns), *found} - effects.keys())
+) -> Floats:
+    """Size every column, which are the first of `groups`, and the groups at the places `found`.
+
+    Each group has a row, which holds an `Effect` if it was sized.
+    """
+    predictors, effects = described.response.predictors, np.zeros((len(groups), 3))
+    faint = _are_faint(described, pvalues, [column for place in found for column in groups[place]])
+    columns = np.flatnonzero(faint)
+    if len(columns):
+        parts = np.array_split(columns, -(-len(columns) * predictors.n_rows // _CELLS_AT_ONCE))
+        listed = [part.tolist() for part in parts if len(part)]
+        effects[columns] = np.vstack(thread_map(_Faint(described), listed, n_jobs))
+    wanted = sorted({*np.flatnonzero(~faint).tolist(), *found})
     if predictors.is_wide:
         predictors.find_neighbours([groups[i][0] for i in wanted])
     sized = thread_map(
         lambda i: effect_of(described, groups[i], pvalues[i]), wanted, n_jobs, "sizing effects"
     )
-    return effects | dict(zip(wanted, sized, strict=True))
+    effects[wanted] = np.reshape(sized, (-1, 3))
+    return effects
 
 
 def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
@@ -116,41 +125,48 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     return Effect(estimate, low, high)
 
 
-def faint_effects(described: Description, pvalues: Floats) -> dict[int, Effect]:
-    """Return, all at once, the effects of a large table's numbers for which there is no evidence.
+def _are_faint(described: Description, pvalues: Floats, in_findings: list[int]) -> Flags:
+    """Flag the numbers of a large table for which there is little or no evidence."""
+    predictors = described.response.predictors
+    table, is_screened = predictors.table, predictors.table.n_columns > SCREENED_FROM
+    is_large = predictors.n_rows > RESUMED_FROM or is_screened
+    faint = pvalues[: table.n_columns] > 1 - CONFIDENCE
+    if is_screened:  # Of so many p-values, dozens are small by chance.
+        faint[:], faint[in_findings] = True, False
+    faint &= is_large and not described.is_whitened and predictors.clusters is None
+    faint[described.response.full.columns] = False
+    return faint & (np.array(table.n_levels) == 0)
 
-    They are those of `effect_of`, without a fit of each column from the others.
-    """
-    response, found = described.response, dict[int, Effect]()
-    predictors, span = response.predictors, response.full.span
-    table, n_rows = predictors.table, predictors.n_rows
-    is_large = n_rows > RESUMED_FROM or table.n_columns > SCREENED_FROM
-    if not is_large or described.is_whitened or predictors.clusters is not None:
-        return {}
-    faint = (pvalues > 1 - CONFIDENCE) & (np.array(table.n_levels) == 0)
-    faint[response.full.columns] = False
-    target = predictors.constant.residual(span.whiten(response.target))
-    total = np.square(target).sum() * described.variance_ratio * span.n_free / n_rows
-    errors = span.residual(target)
-    noises = np.square(errors).sum(axis=0) * n_rows / span.n_free / total
-    columns = np.flatnonzero(faint)
-    for some in np.array_split(columns, -(-len(columns) * n_rows // _CELLS_AT_ONCE) or 1):
-        variables, basis = list(map(predictors.variable, some.tolist())), list[Floats]()
-        for shape in (lambda one: one.line, lambda one: one.rank**2, lambda one: 1.0 * one.gaps):
-            vectors = span.residual(
-                span.whiten(np.reshape(list(map(shape, variables)), (-1, n_rows)))
-            )
+
+class _Faint:
+    """Sizes many columns at once, as `effect_of` would without a fit of each from the others."""
+
+    def __init__(self, described: Description) -> None:
+        response = described.response
+        self._predictors, self._span = response.predictors, response.full.span
+        target = self._predictors.constant.residual(self._span.whiten(response.target))
+        kept = self._span.n_free / self._span.n_rows
+        total = np.square(target).sum() * described.variance_ratio * kept
+        self._errors = self._span.residual(target) / total**0.5
+        self._noises = np.square(self._errors).sum(axis=0) / kept
+
+    def __call__(self, columns: list[int]) -> Floats:
+        span, basis = self._span, list[Floats]()
+        variables = list(map(self._predictors.variable, columns))
+        lines, ranks, gaps = (
+            np.array([getattr(one, name) for one in variables]) for name in ("line", "rank", "gaps")
+        )
+        for vectors in [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]:
+            vectors = span.residual(span.whiten(vectors), overwrite=True)
             for earlier in basis:
                 vectors -= np.einsum("cn,cn->c", vectors, earlier)[:, None] * earlier
             basis.append(unit_rows(vectors))
-        raw = sum(np.square(one @ errors.T).sum(axis=1) for one in basis) / total
-        squares = np.sum(np.square(basis), axis=0)
-        noise, count = squares @ noises, squares.sum(axis=1)
-        each = np.maximum(noise / np.maximum(count, 1), noises.mean()) * (count > 0)
+        raw = sum(np.square(inner(one, self._errors)).sum(axis=1) for one in basis)
+        squares = np.einsum("bcn,bcn->cn", *[np.array(basis)] * 2)
+        noise, count = inner(squares, self._noises), squares.sum(axis=1)
+        each = np.maximum(noise / np.maximum(count, 1), self._noises.mean()) * (count > 0)
         highs = _highest(raw - noise, each, np.sqrt(each) * quantile(span.n_free))
-        numbers = np.clip([raw - noise, 0 * raw, highs], 0, 1).T.tolist()
-        found.update(zip(some.tolist(), map(Effect._make, numbers), strict=True))
-    return found
+        return np.clip([raw - noise, 0 * raw, highs], 0, 1).T
 
 
 def quantile(n_free: int) -> float:

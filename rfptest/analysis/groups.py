@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from rfptest.data.study import Group
-from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import orthonormal
 from rfptest.support.arrays import Floats, Indices
@@ -28,7 +27,7 @@ _MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
 
 def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> list[Group]:
     """Return groups of the given columns. Any two are nested or disjoint."""
-    columns = [column for column in predictors.given if predictors.variable(column).mains]
+    columns = [column for column in predictors.given if predictors.variable(column).varies]
     # Among this many pairs, chance alone gives correlations of about this.
     chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
     parts = (
@@ -127,7 +126,8 @@ def _exclusive_sets(predictors: Predictors, columns: list[int]) -> Iterator[list
         if own is None or (own & taken).any():
             if len(run) > 1 and expected > 3:  # Rare flags can miss each other by chance.
                 yield run
-            run, taken, expected = [], np.zeros_like(taken), 0.0
+            if run:
+                run, taken, expected = [], np.zeros_like(taken), 0.0
         if own is not None:
             expected += taken.mean() * own.sum()
             run, taken = [*run, place], taken | own
@@ -140,10 +140,8 @@ def _components(
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    trends = np.array([predictors.variable(column).trend[0].values() for column in columns])
-    trends = unit_rows(predictors.empty_span().residual(predictors.whiten(trends))).astype(
-        np.float32
-    )
+    owners, trends = predictors.trends
+    trends = trends[np.searchsorted(owners, columns)]
     step = max(_BLOCK_CELLS // len(columns), 1)
     least = max(_LEAST_SIMILAR_IF_WIDE, 1.2 * chance)
 
@@ -171,6 +169,7 @@ def _components(
         graph = coo_array((strengths[kept], pairs), shape=(len(columns),) * 2)
         labels = connected_components(graph, directed=False)[1][places]
         order = np.argsort(labels, kind="stable")
+        order = order[np.bincount(labels)[labels[order]] > 1]  # Most columns stand alone.
         for part in np.split(places[order], np.flatnonzero(np.diff(labels[order])) + 1):
             if len(part) > _MAX_DENSE:
                 yield from parts_of(part, least + 0.05)

@@ -16,7 +16,7 @@ def stand_ins(predictors: Predictors, leading: Sequence[int]) -> StandIns:
     near = (
         predictors.neighbours(leading[:_MAX_SHOWN], ()) if predictors.is_wide else predictors.given
     )
-    usable = (c for c in dict.fromkeys([*leading, *near]) if predictors.variable(c).mains)
+    usable = (c for c in dict.fromkeys([*leading, *near]) if predictors.variable(c).varies)
     columns = sorted(list(usable)[:_MAX_SHOWN])
     labels = predictors.table.names.labels
     if len(columns) < 2:

@@ -1,6 +1,6 @@
 """From a study to its analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import combinations, zip_longest
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from rfptest.analysis.effects import effects_of
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.neighbours import deferred_checks
-from rfptest.analysis.patterns import Patterns
+from rfptest.analysis.patterns import Pattern, Patterns
 from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
@@ -24,6 +24,7 @@ from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.terms import RESUMED_FROM
 from rfptest.results.analysis import Analysis, Finding, Interaction
+from rfptest.results.curves import Curve
 from rfptest.results.dependence import notices
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job
@@ -60,14 +61,13 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     # This also refuses a table that is too large, before any work is done.
     n_jobs = Scores.from_call(call, common).common.n_jobs
     predictors = weighted_predictors(study)
-    if predictors.n_rows <= RESUMED_FROM:  # Threads then gain only in the tests.
-        n_jobs = 1
     with one_blas_thread():
-        thread_map(predictors.variable, predictors.given, n_jobs, "ranking columns")
-        described, like_columns, checks = side_by_side(
+        predictors.rank_all(n_jobs)
+        described, like_columns, r_squared, checks = side_by_side(
             n_jobs,
             lambda: Description.of(study, predictors),
-            lambda: candidate_groups(predictors, common.n_jobs),
+            lambda: candidate_groups(predictors, n_jobs),
+            lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
             deferred_checks(study, copy=False),
         )
         # Test each column, and each group of like columns, given all the columns outside it.
@@ -80,8 +80,8 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         strengths = np.array([outcome.statistic for outcome in alone_outcomes])
         ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
-        acts_on = [
-            acted_on(outcome, responses, alpha) if verdict == "related" else []
+        acts_on: list[Sequence[Hashable]] = [
+            acted_on(outcome, responses, alpha) if verdict == "related" else ()
             for outcome, verdict in zip(alone_outcomes, verdicts, strict=True)
         ]
         members = {i: tuple(sorted(groups[i], key=lambda c: -strengths[c])) for i in found}
@@ -92,34 +92,20 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
 
         # Say how much each adds, in what way, and which findings act together.
         effects = effects_of(described, groups, pvalues, found, n_jobs)
-        found.sort(key=lambda place: (-effects[place].estimate, pvalues[place]))
+        found.sort(key=lambda place: (-effects[place, 0], pvalues[place]))
         leading = [members[place] for place in found]
-        curves = thread_map(
-            lambda group: curves_of(study, described.response, group, acts_on[group[0]]),
-            leading,
-            n_jobs,
-            "fitting curves",
-        )
-        own = {group[0]: one for group, one in zip(leading, curves, strict=True) if len(group) == 1}
-        patterns = Patterns(study, described.response)
-        pairs, r_squared, words = side_by_side(
-            n_jobs,
-            lambda: _paired(call, common, leading),
-            lambda: _r_squared(study, described, derive(common.seed, _ACCURACY), common.n_jobs),
-            lambda: [
-                patterns.of(c, verdicts[c], own.get(c, ()), *acts_on[c][:1])
-                for c in range(len(labels))
-            ],
-        )
+        curves, words = _shapes(study, described, leading, verdicts, acts_on, n_jobs)
+        pairs = _paired(call, common, leading)
         shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
         alike = stand_ins(predictors, shown + [c for c in ranked if verdicts[c] == "related"])
         suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
         leaks = disguised(predictors, study.data.response, suspects)
-    estimates, lows, highs = np.array([effects[column] for column in range(len(singles))]).T
+    estimates, lows, highs = effects[: len(singles)].T.copy()
     shapes, points_to, top_levels = map(list, zip(*words, strict=True))
     return Analysis(
         findings=[
-            Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i]) for i in found
+            Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i].tolist())
+            for i in found
         ],
         r_squared=r_squared,
         features=list(labels),
@@ -135,11 +121,11 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         top_levels=top_levels,
         interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
         dependence=checks,
-        curves=[curve for some in curves for curve in some],
+        curves=curves,
         stand_ins=alike,
         kinds=[field.kind for field in study.data.table.fields],
-        n_missing=[int(predictors.variable(c).gaps.sum()) for c in range(len(labels))],
-        acts_on=acts_on if responses else None,
+        n_missing=[int(np.count_nonzero(predictors.variable(c).gaps)) for c in range(len(labels))],
+        acts_on=list(map(list, acts_on)) if responses else None,
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
             *notices(checks),
@@ -151,9 +137,34 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     )
 
 
-def _r_squared(study: Study, described: Description, seed: int, n_jobs: int) -> float:
-    sample = _at_most(study, _MAX_VALIDATED_ROWS, seed)
-    return cross_validated(sample, seed, n_jobs, described.response if sample is study else None)
+def _shapes(
+    study: Study,
+    described: Description,
+    findings: list[Group],
+    verdicts: list[str],
+    acts_on: list[Sequence[Hashable]],
+    n_jobs: int,
+) -> tuple[list[Curve], list[Pattern]]:
+    """Return the findings' curves, and each column's pattern."""
+    curves = thread_map(
+        lambda group: curves_of(study, described.response, group, acts_on[group[0]]),
+        findings,
+        n_jobs,
+        "fitting curves",
+    )
+    own = {group[0]: one for group, one in zip(findings, curves, strict=True) if len(group) == 1}
+    patterns = Patterns(study, described.response)
+    return [curve for some in curves for curve in some], [
+        patterns.of(column, verdict, own.get(column, ()), *acts_on[column][:1])
+        for column, verdict in enumerate(verdicts)
+    ]
+
+
+def _r_squared(study: Study, seed: int, n_jobs: int) -> float:
+    sample, whole = _at_most(study, _MAX_VALIDATED_ROWS, seed), None
+    if sample is study and study.is_independent and len(study.data.rows) > RESUMED_FROM:
+        whole = Description.of(study, weighted_predictors(study)).response  # Its fits are kept.
+    return cross_validated(sample, seed, n_jobs, whole)
 
 
 def _at_most(study: Study, n_rows: int, seed: int) -> Study:

@@ -70,6 +70,8 @@ def merge(pvalues: Sequence[float]) -> tuple[float, int]:
     For any fixed k, R / k times the k-th smallest of R p-values is a p-value (Rueger, 1978).
     We take the median, so the factor is at most 2.
     """
+    if len(pvalues) == 1:
+        return pvalues[0], 0
     rank = merge_rank(len(pvalues))
     middle = sorted(range(len(pvalues)), key=pvalues.__getitem__)[rank - 1]
     return min(1.0, pvalues[middle] * len(pvalues) / rank), middle

@@ -26,7 +26,8 @@ def gains_of(vectors, basis, errors, double least):
         raise ValueError("the vectors, basis and errors do not match")
     gains = np.zeros((own.count, outputs.count))
     cdef Workspace space = Workspace()
-    cdef Matrix inside = doubles(<double*>space.zeros(own.count * others.count, 8), own.count, others.count)
+    cdef double* coordinates = <double*>space.zeros(own.count * others.count, 8)
+    cdef Matrix inside = doubles(coordinates, own.count, others.count)
     cdef Matrix out = doubles(<double*>matrix_of(gains).data, own.count, outputs.count)
     cdef Py_ssize_t row
     cdef double size

@@ -22,39 +22,77 @@ cdef struct Piece:
     bint upper
 
 
-def scales_of(const double[::1] values):
-    """Return `below`, `distinct`, `places`, `line` and `rank`, as `terms.Variable` has them."""
-    cdef const Py_ssize_t[::1] order = np.argsort(values)
-    cdef Py_ssize_t n_rows = values.shape[0], n_known = 0, count = 0, i
-    by_value, by_row = np.empty((4, n_rows)), np.zeros((2, n_rows))
-    numbered = np.empty(n_rows, np.int32)
-    cdef double[:, ::1] each = by_value, out = by_row
-    cdef int32_t[::1] places = numbered
-    cdef double value
-    cdef double* sizes = &each[0, 0]
-    cdef double* below = &each[1, 0]
-    cdef double* lines = &each[2, 0]
-    cdef double* ranks = &each[3, 0]
+def scales_of(const double[:, ::1] values):
+    """List, for each row of numbers, what `terms.Variable` has of them.
+
+    That is `gaps`, `below`, `distinct`, `places`, `line` and `rank`.
+    """
+    cdef const Py_ssize_t[:, ::1] order = np.argsort(values)
+    cdef Py_ssize_t count = values.shape[0], n_rows = values.shape[1], i
+    numbers, places = np.empty((4, count, n_rows)), np.empty((count, n_rows), np.int32)
+    cdef double[:, :, ::1] out = numbers
+    cdef int32_t[:, ::1] numbered = places
+    cdef Workspace space = Workspace()
+    cdef double* spare = <double*>space.allocate(2 * n_rows, 8)
+    cdef Py_ssize_t* sizes = <Py_ssize_t*>space.allocate(count, sizeof(Py_ssize_t))
     with nogil:
-        for i in range(n_rows):
-            value, places[order[i]] = values[order[i]], -1
-            if isnan(value):
-                continue
-            if not count or value != lines[count - 1]:
-                lines[count], sizes[count] = value, 0
-                count += 1
-            n_known += 1
-            sizes[count - 1] += 1
-            below[count - 1], places[order[i]] = n_known, count - 1
         for i in range(count):
-            ranks[i], below[i] = below[i] - sizes[i] / 2, below[i] / n_known
-        standardize(lines, sizes, count, n_known)
-        standardize(ranks, sizes, count, n_known)
-        for i in range(n_rows):
-            if places[i] >= 0:
-                out[0, i], out[1, i] = lines[places[i]], ranks[places[i]]
-    kept = by_value[1:3, :count].copy()
-    return kept[0], kept[1], numbered, by_row[0], by_row[1]
+            sizes[i] = find_scales(
+                &values[i, 0], &order[i, 0], n_rows, &numbered[i, 0], &out[0, i, 0], count * n_rows,
+                spare,
+            )
+    gaps, (below, distinct, lines, ranks) = places < 0, numbers
+    return [
+        (gaps[i], below[i, : sizes[i]], distinct[i, : sizes[i]], places[i], lines[i], ranks[i])
+        for i in range(count)
+    ]
+
+
+cdef Py_ssize_t find_scales(
+    const double* values, const Py_ssize_t* order, Py_ssize_t n_rows, int32_t* places, double* below,
+    Py_ssize_t stride, double* sizes,
+) noexcept nogil:
+    # The other three scales follow `below`, each a stride on. Returns the count of distinct values.
+    cdef Py_ssize_t n_known = 0, count = 0, i
+    cdef double* lines = below + stride
+    cdef double* ranks = sizes + n_rows
+    cdef double value
+    for i in range(n_rows):
+        value, places[order[i]] = values[order[i]], -1
+        if isnan(value):
+            continue
+        if not count or value != lines[count - 1]:
+            lines[count], sizes[count] = value, 0
+            count += 1
+        n_known += 1
+        sizes[count - 1] += 1
+        below[count - 1], places[order[i]] = n_known, count - 1
+    for i in range(count):
+        ranks[i], below[i] = below[i] - sizes[i] / 2, below[i] / n_known
+    standardize(lines, sizes, count, n_known)
+    standardize(ranks, sizes, count, n_known)
+    for i in range(n_rows):
+        below[2 * stride + i] = lines[places[i]] if places[i] >= 0 else 0
+        below[3 * stride + i] = ranks[places[i]] if places[i] >= 0 else 0
+    return count
+
+
+def cuts_at(const double[::1] below, const double[::1] shares, double least):
+    """Return the places after which cuts come nearest to some rising quantiles, none twice.
+
+    `below` rises to 1. A cut must leave more than the share `least` on each side.
+    """
+    cdef Py_ssize_t count = below.shape[0] - 1, i, place = 0, high, middle, at
+    cuts = []
+    for i in range(shares.shape[0] if count > 0 else 0):
+        high = count - 1
+        while place < high:
+            middle = (place + high) // 2
+            place, high = (middle + 1, high) if below[middle] < shares[i] else (place, middle)
+        at = place - (place > 0 and (below[place] + below[place - 1]) / 2 >= shares[i])
+        if min(below[at], 1 - below[at]) > least and at not in cuts:
+            cuts.append(at)
+    return cuts
 
 
 cdef void standardize(

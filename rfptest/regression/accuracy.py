@@ -16,7 +16,6 @@ from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.setup import outputs_of
 from rfptest.regression.span import Projection
 from rfptest.regression.survival import explained_share, hazards_of
-from rfptest.regression.terms import RESUMED_FROM
 from rfptest.support._random import derive, permutation
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.blas import one_blas_thread
@@ -59,10 +58,9 @@ def cross_validated(
     terms, forest = np.zeros(y.shape), np.zeros(y.shape)
     folds = [fold == number for number in np.unique(fold)]
     if clusters is None and not hazards:
-        is_enough = whole is not None and n_rows > RESUMED_FROM
-        folds = folds[: 1 if is_enough else -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
+        folds = folds[: 1 if whole else -(-_N_FOLDS * _ENOUGH_HELD // n_rows)]
         # The terms of such a fit have a forest among them, wherever that helps.
-        blends = not (is_enough and whole is not None and whole.tries_forests)
+        blends = not (whole and whole.tries_forests)
     shown = shares * np.any(folds, axis=0)
     with one_blas_thread(with_scipy=False):
         for held in steps(folds, "cross-validating"):

@@ -13,8 +13,10 @@ from rfptest.regression.dictionary import Dictionary, unit_rows
 from rfptest.regression.lines import Lines
 from rfptest.regression.regressor import Regressor
 from rfptest.regression.span import Span
-from rfptest.regression.terms import SAMPLED_FROM, Variable, search_rows
+from rfptest.regression.terms import SAMPLED_FROM, Product, Variable, search_rows, values_of
+from rfptest.support._products import inner
 from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.threads import thread_map
 
 # With more columns than this, each search is of a short list.
 NARROW = 40
@@ -79,6 +81,18 @@ class Predictors:
             self._variables.setdefault(column, made)
         return self._variables[column]
 
+    def rank_all(self, n_jobs: int) -> None:
+        """Make the variables of all the given numbers, many at a time."""
+        table, step = self.table, max(_CELLS_AT_ONCE // self.n_rows, 1)
+        wanted = [c for c in self.given if not table.n_levels[c] and c not in self._variables]
+
+        def make(start: int) -> None:
+            columns = wanted[start : start + step]
+            values = np.array([table.arrays[column] for column in columns], np.float64)
+            self._variables.update(zip(columns, Variable.of_numbers(values, columns), strict=True))
+
+        thread_map(make, range(0, len(wanted), step), n_jobs, "ranking columns")
+
     def are_none(self, excluded: Collection[int]) -> bool:
         """Tell whether no column is given but these."""
         return len(self.given) <= len(excluded) and set(self.given) <= set(excluded)
@@ -107,23 +121,25 @@ class Predictors:
         """The same for ranks and bowls, or levels: enough to screen columns by."""
         return self.kept("trends", lambda: self._laid_out(_trends_of))
 
-    def _laid_out(self, shapes_of: Callable[[Variable], list[Floats]]) -> tuple[Indices, Floats]:
-        owners, blocks = [], [np.zeros((0, self.n_rows), np.float32)]
-        step = max(_CELLS_AT_ONCE // self.n_rows, 1)
-        for start in range(0, len(self.given), step):
-            some = {c: shapes_of(self.variable(c)) for c in self.given[start : start + step]}
-            owners += [column for column, shapes in some.items() for _ in shapes]
-            blocks.append(self._units([one for shapes in some.values() for one in shapes]))
-        return np.array(owners, np.intp), np.vstack(blocks)
+    def _laid_out(self, shapes_of: Callable[[Variable], list[Product]]) -> tuple[Indices, Floats]:
+        shapes = list(map(shapes_of, map(self.variable, self.given)))
+        owners = np.repeat(np.array(self.given, np.intp), list(map(len, shapes)))
+        return owners, self._units([one for own in shapes for one in own])
 
-    def _units(self, vectors: list[Floats]) -> Floats:
-        whitened = self.whiten(np.reshape(vectors, (-1, self.n_rows)))
-        return unit_rows(self.constant.residual(whitened)).astype(np.float32)
+    def _units(self, products: Sequence[Product]) -> Floats:
+        units = np.empty((len(products), self.n_rows), np.float32)
+        step = max(_CELLS_AT_ONCE // self.n_rows, 1)
+        for start in range(0, len(products), step):
+            whitened = self.whiten(values_of(products[start : start + step], self.n_rows))
+            units[start : start + step] = unit_rows(
+                self.constant.residual(whitened, overwrite=True)
+            )
+        return units
 
     def closest(self, vectors: Floats, excluded: Collection[int], most: int) -> list[int]:
         """Return the columns that go most with any of some whitened vectors."""
         owners, trends = self.trends
-        squares = np.square(trends @ unit_rows(vectors).T.astype(np.float32)).max(axis=1)
+        squares = np.square(inner(trends, unit_rows(vectors))).max(axis=1)
         # No column has more vectors than this, so the best few columns are among the best vectors.
         count = (most + len(excluded)) * int(np.bincount(owners).max(initial=0))
         best = np.flatnonzero(squares >= np.sort(squares)[-count:].min(initial=np.inf))
@@ -149,8 +165,8 @@ class Predictors:
         chance = -np.expm1(-2 * np.log(4 * len(self.given)) / self.n_rows) if wanted else 0
         for start in range(0, len(wanted), _BLOCK):
             (owners, trends), block = self.trends, wanted[start : start + _BLOCK]
-            own = [[one.values() for one in self.variable(column).trend] for column in block]
-            products = np.inner(self._units([row for rows in own for row in rows]), trends)
+            own = [list(zip(self.variable(column).trend)) for column in block]
+            products = inner(trends, self._units([row for rows in own for row in rows])).T
             parts = np.split(products, np.cumsum(list(map(len, own)))[:-1])
             for column, rows in zip(block, parts, strict=True):
                 squares = np.square(rows).max(axis=0, initial=0)
@@ -161,11 +177,17 @@ class Predictors:
 
     def lines_of(self, columns: Collection[int]) -> Indices:
         """Return the places of some columns in `lines`."""
-        owners, wanted = self.lines[0], sorted(columns)
-        ends = zip(
-            np.searchsorted(owners, wanted), np.searchsorted(owners, wanted, "right"), strict=True
+        starts = self._line_starts
+        return np.array(
+            [place for c in sorted(columns) for place in range(starts[c], starts[c + 1])], np.intp
         )
-        return np.array([place for start, stop in ends for place in range(start, stop)], np.intp)
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        starts: list[int] = np.searchsorted(
+            self.lines[0], np.arange(self.table.n_columns + 1)
+        ).tolist()
+        return starts
 
     def dense(self, excluded: Collection[int], near: Collection[int]) -> tuple[Lines, Indices]:
         """Return regressors for a fit on many columns at once, and the places of those to use.
@@ -192,9 +214,11 @@ class Predictors:
         return loadings, loadings @ lines
 
 
-def _lines_of(variable: Variable) -> list[Floats]:
-    return [main.values() for main in variable.mains]
+def _lines_of(variable: Variable) -> list[Product]:
+    is_line = len(variable.distinct) > 1 and not np.count_nonzero(variable.gaps)
+    return [(variable.line,)] if is_line else list(zip(variable.mains))
 
 
-def _trends_of(variable: Variable) -> list[Floats]:
-    return [variable.rank, variable.rank**2] if len(variable.distinct) > 2 else _lines_of(variable)
+def _trends_of(variable: Variable) -> list[Product]:
+    rank = variable.rank
+    return [(rank,), (rank, rank)] if len(variable.distinct) > 2 else _lines_of(variable)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from rfptest.data.design import commonest, level_codes
 from rfptest.regression._values import columns_of as columns_of
-from rfptest.regression._values import fill_terms, scales_of
+from rfptest.regression._values import cuts_at, fill_terms, scales_of
 from rfptest.support._random import draw
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.arrays import Flags, Floats, Indices, index_range
 
 MAX_LEVELS = 120
 # Past these many rows, a fit begins from a like one; and terms are sought on a sample.
@@ -37,21 +37,36 @@ def search_rows(n_rows: int) -> Indices:
 class Variable:
     """A column, or something fitted from `columns`, on the scales that its terms need.
 
-    A gap is 0 on each scale, and has an indicator of its own.
+    A gap is 0 on each scale, and has an indicator of its own. `below` has the share of the
+    numbers up to each distinct one, and `places` each row's place among those.
     """
 
+    codes: Indices | None
     whole: "Variable | None" = None
     """The variable on all the rows, if this one is on a sample of them."""
 
     def __init__(self, values: Floats, columns: tuple[int, ...], categorical: bool = False) -> None:
-        self.columns, self.gaps = columns, np.isnan(values)
-        self.codes = level_codes(values) if categorical else None
         numbers = np.full(len(values), np.nan) if categorical else np.ascontiguousarray(values)
-        below, self.distinct, places, self.line, self.rank = scales_of(numbers)
-        self.below = below
-        """The share of the numbers up to each distinct one."""
-        self.places = places
-        """Each row's place among the distinct numbers."""
+        self._set(columns, scales_of(numbers[None])[0])
+        if categorical:
+            self.gaps, self.codes = np.isnan(values), level_codes(values)
+
+    @classmethod
+    def of_numbers(cls, values: Floats, columns: Sequence[int]) -> list["Variable"]:
+        """Make one of each row of numbers. That is quicker than making them one by one."""
+        made = [object.__new__(cls) for _ in columns]
+        for variable, column, scales in zip(made, columns, scales_of(values), strict=True):
+            variable._set((column,), scales)
+        return made
+
+    def _set(
+        self,
+        columns: tuple[int, ...],
+        scales: tuple[Flags, Floats, Floats, Indices, Floats, Floats],
+    ) -> None:
+        self.columns = columns
+        self.codes = None
+        self.gaps, self.below, self.distinct, self.places, self.line, self.rank = scales
 
     @cached_property
     def sampled(self) -> "Variable":
@@ -73,21 +88,22 @@ class Variable:
     def bin_sizes(self) -> Floats:
         return np.bincount(self.bins).astype(float)
 
+    @property
+    def varies(self) -> bool:
+        return len(self.distinct) > 1 or bool(self.mains)
+
     def cuts(self, shares: Floats) -> list[int]:
         """Return the places after which cuts come nearest to these quantiles, none twice."""
-        below = self.below[:-1]
-        if not len(below):
-            return []
-        places = np.minimum(np.searchsorted(below, shares), len(below) - 1)
-        places -= (places > 0) & ((below[places] + below[places - 1]) / 2 >= shares)
-        smaller = np.minimum(below[places], 1 - below[places]) * np.count_nonzero(~self.gaps)
-        return sorted(set(places[smaller > _LEAST_ROWS - 0.5].tolist()))
+        n_known = len(self.gaps) - int(np.count_nonzero(self.gaps))
+        return cuts_at(self.below, shares, (_LEAST_ROWS - 0.5) / max(n_known, 1))
 
     @cached_property
     def mains(self) -> list["Factor"]:
         """The plainest shapes that say all that it holds: a line, or its levels."""
         if self.codes is None:
-            gaps = [Factor(self, "level")] * bool(self.gaps.any() and len(self.distinct))
+            gaps = [Factor(self, "level")] * bool(
+                np.count_nonzero(self.gaps) and len(self.distinct)
+            )
             return [Factor(self, "line")] * (len(self.distinct) > 1) + gaps
         levels, counts = commonest(self.codes, MAX_LEVELS), np.bincount(self.codes)
         if len(levels) <= 2:

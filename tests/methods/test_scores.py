@@ -65,9 +65,9 @@ def test_the_statistic_matches_its_definition():
     statistic = Permuted(
         Span(6, Whitening()), errors[None], [Directions(list(zip(vectors)), weights)], None
     )
-    _, observed, null = pvalue_of(statistic, Draws(6, 0, every=True), Sampling(719, False, False))
+    _, statistics = pvalue_of(statistic, Draws(6, 0, every=True), Sampling(719, False, False))
     expected = [plain(errors[list(order)]) for order in permutations(range(6))]
-    assert [observed, *null] == pytest.approx(expected, abs=1e-4)
+    assert statistics == pytest.approx(expected, abs=1e-4)
 
 
 def test_stopping_early_keeps_the_p_values_uniform():

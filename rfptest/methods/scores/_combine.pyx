@@ -56,7 +56,7 @@ cdef class Combination:
         return statistics
 
     cdef void combine(self, float* squares, float* spare, Py_ssize_t count, double* out) noexcept nogil:
-        cdef Py_ssize_t output, i, lane, size = self.n_parts * ABREAST, width = 1 + self.n_outputs
+        cdef Py_ssize_t output, i, _, size = self.n_parts * ABREAST, width = 1 + self.n_outputs
         cdef double each
         for output in range(self.n_outputs):
             log_mean(self, squares + output * size, 0, spare, count, out + 1 + output)
@@ -64,7 +64,7 @@ cdef class Combination:
                 squares[i] += squares[output * size + i]
         if self.n_outputs > 1:
             log_mean(self, squares, self.n_directions, spare, count, out)
-        for lane in range(count):
+        for _ in range(count):
             each = out[1]
             for output in range(1, self.n_outputs):
                 each = log_sum(each, out[1 + output])

@@ -11,8 +11,13 @@ from libc.string cimport memset
 import numpy as np
 
 from rfptest.methods.scores._combine cimport ABREAST, Combination
-from rfptest.support._products cimport Matrix, add_inner, add_product, doubles, floats, matrix_of, some_of
+from rfptest.support._products cimport (
+    Matrix, add_inner, add_product, doubles, floats, matrix_of, some_of, stretch_of,
+)
 from rfptest.support._runtime cimport Workspace, poll_interrupt
+
+cdef enum:
+    CACHED_ROWS = 256
 
 # A score's variance is mostly its own, so that uneven noise does no harm. The rest, and a
 # floor, come from all rows, for a direction in which the errors happen to be alike.
@@ -22,8 +27,8 @@ cdef float OWN = 0.8, LEAST = FLOOR
 
 cdef const int32_t** orders_of(list draws, Py_ssize_t n_rows, Workspace space) except NULL:
     # Point at each draw. The last few lanes repeat the last draw.
-    cdef Py_ssize_t i, count = 0
-    cdef const int32_t** orders = <const int32_t**>space.zeros(sum(map(len, draws)) + ABREAST, sizeof(void*))
+    cdef Py_ssize_t i, count = 0, room = sum(map(len, draws)) + ABREAST
+    cdef const int32_t** orders = <const int32_t**>space.zeros(room, sizeof(void*))
     cdef const int32_t[:, ::1] some
     for some in draws:
         if some.shape[1] != n_rows:
@@ -43,15 +48,21 @@ cdef Matrix singles(array, Py_ssize_t count, Py_ssize_t length) except *:
     return rows
 
 
-cdef inline void multiply(Matrix vectors, const float* lanes, float* out) noexcept nogil:
+cdef inline void multiply(Matrix vectors, float* lanes, float* out) noexcept nogil:
+    cdef Py_ssize_t start = 0
+    cdef Matrix some, sums = floats(out, vectors.count, ABREAST)
     memset(out, 0, 4 * vectors.count * ABREAST)
-    add_product(vectors, floats(<float*>lanes, vectors.length, ABREAST), floats(out, vectors.count, ABREAST))
+    while start < vectors.length:
+        some = stretch_of(vectors, start, CACHED_ROWS)
+        add_product(some, floats(lanes + start * ABREAST, some.length, ABREAST), sums)
+        start += some.length
 
 
 def multiplied(Combination combination not None, sums, list draws):
     """Multiply the `sums` of each set of rows, outputs and parts by sets, by the set's draw."""
     cdef Py_ssize_t n_sets = sums.shape[1], done = 0, first, i
-    cdef Matrix vectors = singles(sums, combination.n_outputs * combination.n_parts, n_sets), every, some
+    cdef Matrix vectors = singles(sums, combination.n_outputs * combination.n_parts, n_sets)
+    cdef Matrix every, some
     cdef Py_ssize_t size = vectors.count * ABREAST
     cdef Workspace space = Workspace()
     cdef double* scores = <double*>space.allocate(size, 8)
@@ -73,6 +84,19 @@ def multiplied(Combination combination not None, sums, list draws):
     return statistics
 
 
+def record(const double[:, ::1] drawn, double[::1] null, Py_ssize_t start, double reach):
+    """Copy some draws' statistics into a null, and list the places of those that reach a value.
+
+    NumPy would give up the GIL at each step, and wait longer for it than the work takes.
+    """
+    cdef Py_ssize_t i
+    if not 0 <= start <= null.shape[0] - drawn.shape[0] or not drawn.shape[1]:
+        raise ValueError("the null has no room for these draws")
+    for i in range(drawn.shape[0]):
+        null[start + i] = drawn[i, 0]
+    return [i for i in range(start, start + drawn.shape[0]) if null[i] >= reach]
+
+
 def looked_up(const float[::1] table, const uint16_t[::1] places):
     """Do as `table.take` does, several times sooner."""
     if table.shape[0] != 1 << 16:
@@ -86,7 +110,9 @@ def looked_up(const float[::1] table, const uint16_t[::1] places):
     return values
 
 
-def permuted(Combination combination not None, errors, basis, vectors, squares, double n_free, list draws):
+def permuted(
+    Combination combination not None, errors, basis, vectors, squares, double n_free, list draws
+):
     """Put the errors in each order, take a basis out of them, and score the directions' `vectors`.
 
     `squares` turn squared errors into each score's own variance.
@@ -96,18 +122,22 @@ def permuted(Combination combination not None, errors, basis, vectors, squares, 
     cdef Matrix outputs = singles(errors, combination.n_outputs, n_rows)
     cdef Matrix directions = singles(vectors, combination.n_parts, n_rows)
     cdef Matrix weights = singles(squares, combination.n_parts, n_rows)
-    against = np.negative(basis.T, order="C")
-    cdef Matrix taken = singles(basis, len(basis), n_rows), back = singles(against, n_rows, len(basis))
     cdef Workspace space = Workspace()
+    cdef Matrix taken = singles(basis, len(basis), n_rows)
+    cdef Matrix back = floats(<float*>space.allocate(n_rows * taken.count, 4), n_rows, taken.count)
     cdef const int32_t** orders = orders_of(draws, n_rows, space)
     cdef float* lanes = <float*>space.allocate(n_rows * ABREAST, 4)
-    cdef float* slopes = <float*>space.allocate(taken.count * ABREAST, 4)
+    cdef Matrix slopes = floats(<float*>space.allocate(taken.count * ABREAST, 4), taken.count, ABREAST)
     cdef float* scores = <float*>space.allocate((outputs.count + 1) * size, 4)
     cdef float* spare = scores + outputs.count * size
     cdef const float* own
     statistics = np.empty((count, 1 + outputs.count))
     cdef double[:, ::1] out = statistics
     with nogil:
+        for lane in range(taken.count):
+            own = <float*>some_of(taken, lane, 1).data
+            for i in range(n_rows):
+                (<float*>back.data)[i * taken.count + lane] = -own[i]
         while first < count:
             for output in range(outputs.count):
                 own = <float*>some_of(outputs, output, 1).data
@@ -115,8 +145,8 @@ def permuted(Combination combination not None, errors, basis, vectors, squares, 
                     for lane in range(ABREAST):
                         lanes[i * ABREAST + lane] = own[orders[first + lane][i]]
                 if taken.count:
-                    multiply(taken, lanes, slopes)
-                    add_product(back, floats(slopes, taken.count, ABREAST), floats(lanes, n_rows, ABREAST))
+                    multiply(taken, lanes, <float*>slopes.data)
+                    add_product(back, slopes, floats(lanes, n_rows, ABREAST))
                 score(directions, weights, n_free, lanes, scores + output * size, spare)
             combination.combine(scores, spare, min(count - first, <int>ABREAST), &out[first, 0])
             first += ABREAST
@@ -129,7 +159,7 @@ cdef void score(
 ) noexcept nogil:
     cdef float pooled[ABREAST]
     cdef float variance
-    cdef Py_ssize_t i, lane
+    cdef Py_ssize_t i, lane, _
     multiply(directions, errors, scores)
     memset(pooled, 0, sizeof(pooled))
     for i in range(directions.length):
@@ -139,7 +169,7 @@ cdef void score(
     for lane in range(ABREAST):
         pooled[lane] = pooled[lane] / n_free + 1e-30
     multiply(weights, errors, variances)
-    for i in range(directions.count):
+    for _ in range(directions.count):
         for lane in range(ABREAST):
             variance = OWN * variances[lane] + (<float>1 - OWN) * pooled[lane]
             scores[lane] *= scores[lane] / max(variance, LEAST * pooled[lane])
@@ -160,17 +190,18 @@ def sums_by_set(vectors, const double[:, ::1] rows, const int32_t[::1] sets, Py_
         raise ValueError("the vectors, rows and sets do not match")
     sums = np.zeros((rows.shape[0], every.count, n_sets))
     cdef double[:, :, ::1] out = sums
+    cdef double* total
     cdef const int32_t* own = NULL
     if sets is not None:
         own = &sets[0]
     with nogil:
         for row in range(rows.shape[0]):
             for vector in range(every.count):
-                one = some_of(every, vector, 1)
+                one, total = some_of(every, vector, 1), &out[row, vector, 0]
                 if one.single:
-                    add_by_set(<float*>one.data, &rows[row, 0], length, own, n_sets, &out[row, vector, 0])
+                    add_by_set(<float*>one.data, &rows[row, 0], length, own, n_sets, total)
                 else:
-                    add_by_set(<double*>one.data, &rows[row, 0], length, own, n_sets, &out[row, vector, 0])
+                    add_by_set(<double*>one.data, &rows[row, 0], length, own, n_sets, total)
     return sums
 
 

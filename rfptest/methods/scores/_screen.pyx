@@ -21,11 +21,12 @@ cdef float[N_STEPS] STEPS = [0.04, 0.2, 0.35, 0.5, 0.65, 0.8, 0.96]
 WEIGHTS = [0.25, 0.2, 0.05, 0.05, 0.1, *[0.02] * N_STEPS, *[0.01] * N_WAVES]
 
 
-def directions_of(const double[:, ::1] ranks, const double[:, ::1] lines, gaps, const float[:, ::1] partners):
+def directions_of(ranks, lines, gaps, const float[:, ::1] partners):
     """Return columns by directions by rows: those of `WEIGHTS`, and the ranks times each partner."""
-    cdef Py_ssize_t n_columns = ranks.shape[0], n_rows = ranks.shape[1], column, i, j
+    cdef const double[:, ::1] ranked = ranks, lined = lines
     cdef const unsigned char[:, ::1] missing = gaps
-    if not (lines.shape[0], lines.shape[1]) == gaps.shape == (n_columns, partners.shape[1]) == (n_columns, n_rows):
+    cdef Py_ssize_t n_columns = len(ranks), n_rows = partners.shape[1], column, i, j
+    if not ranks.shape == lines.shape == gaps.shape == (n_columns, n_rows):
         raise ValueError("the columns and partners do not match")
     vectors = np.empty((n_columns, N_SHAPES + partners.shape[0], n_rows), np.float32)
     cdef float[:, :, ::1] out = vectors
@@ -36,7 +37,7 @@ def directions_of(const double[:, ::1] ranks, const double[:, ::1] lines, gaps, 
         for column in range(n_columns):
             rank = &out[column, 0, 0]
             for i in range(n_rows):
-                rank[i], rank[n_rows + i] = ranks[column, i], min(max(lines[column, i], -3), 3)
+                rank[i], rank[n_rows + i] = ranked[column, i], min(max(lined[column, i], -3), 3)
                 rank[2 * n_rows + i], rank[4 * n_rows + i] = rank[i] * rank[i], missing[column, i]
                 rank[3 * n_rows + i] = expf(-rank[i] * rank[i])
                 first = cosf(M_PI * (rank[i] / sqrt(12) + 0.5))
@@ -60,7 +61,7 @@ def statistics_of(Combination combination not None, vectors, basis, const float[
 
     `errors` are outputs by rows by draws, with the basis taken out, and of variance 1.
     """
-    cdef Matrix every = matrix_of(vectors), taken = matrix_of(basis), own, drawn, inside
+    cdef Matrix every = matrix_of(vectors), taken = matrix_of(basis), own, drawn, inside, sums
     cdef Py_ssize_t n_parts = combination.n_parts, n_outputs = combination.n_outputs
     cdef Py_ssize_t n_draws = errors.shape[2], size = n_parts * ABREAST, column, first, output, i, lane
     if (
@@ -74,6 +75,7 @@ def statistics_of(Combination combination not None, vectors, basis, const float[
     cdef double[:, :, ::1] out = statistics
     cdef Workspace space = Workspace()
     cdef float* scores = <float*>space.allocate((n_outputs + 1) * size, 4)
+    cdef float* spare = scores + n_outputs * size
     cdef float* scales = <float*>space.allocate(n_parts, 4)
     cdef double whole, left
     inside = doubles(<double*>space.allocate(n_parts * taken.count, 8), n_parts, taken.count)
@@ -91,10 +93,11 @@ def statistics_of(Combination combination not None, vectors, basis, const float[
                 for output in range(n_outputs):
                     drawn = floats(<float*>&errors[output, 0, first], every.length, n_draws)
                     drawn.length = min(n_draws - first, <int>ABREAST)
-                    add_product(own, drawn, Matrix(scores + output * size, n_parts, drawn.length, ABREAST, True))
+                    sums = Matrix(scores + output * size, n_parts, drawn.length, ABREAST, True)
+                    add_product(own, drawn, sums)
                 for i in range(n_outputs * n_parts):
                     for lane in range(ABREAST):
                         scores[i * ABREAST + lane] *= scores[i * ABREAST + lane] * scales[i % n_parts]
-                combination.combine(scores, scores + n_outputs * size, drawn.length, &out[column, first, 0])
+                combination.combine(scores, spare, drawn.length, &out[column, first, 0])
                 first += ABREAST
     return statistics[:, :, 0]

@@ -1,12 +1,14 @@
 """Chooses how a study's errors are resampled, and turns directions into an outcome."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rfptest.data.study import Study
 from rfptest.dependence.whitening import Whitening
+from rfptest.methods._null import compare
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws, count_permutations
@@ -20,6 +22,7 @@ from rfptest.support.arrays import Floats, index_range
 if TYPE_CHECKING:
     from rfptest.methods.scores.settings import Scores
 
+_ROUNDING = 2e-5  # of a statistic, in single precision
 _DRAWS, _SETS, SCREEN = range(1, 4)
 # A longer table is not permuted, but cut into this many sets of rows.
 MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
@@ -51,7 +54,8 @@ class Judge:
 
     def __call__(
         self, span: Projection, errors: Errors, listed: Iterable[Directions], trust: Floats | None
-    ) -> Outcome:
+    ) -> Callable[[], Outcome]:
+        """Score the directions, and return a function that draws the null."""
         values = errors.values
         loss = float(np.square(values).mean())
         if self._settings.exact:  # A row's weight is permuted with its response.
@@ -63,13 +67,18 @@ class Judge:
             if errors.trust is not None:
                 trust = errors.trust * (1 if trust is None else trust)
             statistic = Multiplied(span, values, listed, trust, self._sets, self._arbitrary, errors)
+        return partial(self._outcome, statistic, loss)
+
+    def _outcome(self, statistic: Statistic, loss: float) -> Outcome:
         each = np.ones(len(self._response.names))
         if statistic.is_empty:
             return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
-        pvalue, observed, null = pvalue_of(statistic, self._draws, self._settings.sampling)
-        z_score = (observed - null.mean()) / spread if (spread := null.std()) > 1e-4 else 0.0
+        pvalue, statistics = pvalue_of(statistic, self._draws, self._settings.sampling)
+        found, observed = compare(statistics, _ROUNDING), float(statistics[0])
+        assert found is not None  # Every statistic is finite.
+        null, _, z_score = found
         if len(each):
             each[self._response.varying] = pvalues_by_output(statistic, self._draws, len(null))
         return Outcome(
-            pvalue, observed, float(z_score), loss, loss, null, by_response=tuple(each.tolist())
+            pvalue, observed, z_score, loss, loss, null, by_response=tuple(each.tolist())
         )

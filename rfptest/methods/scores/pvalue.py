@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rfptest.methods.scores._combine import TAIL_RATE
+from rfptest.methods.scores._resample import record
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.statistic import Statistic
 from rfptest.support.arrays import Floats
@@ -28,25 +29,25 @@ class Sampling:
     """Drawing stops once this many reach the observed statistic (Besag and Clifford, 1991)."""
 
 
-def pvalue_of(
-    statistic: Statistic, draws: Draws, sampling: Sampling
-) -> tuple[float, float, Floats]:
-    """Return the p-value, the observed statistic, and the null that was drawn."""
-    observed, null = float(statistic.observed[0]), np.zeros(0)
-    reach, stop = reach_of(observed), _FIRST_DRAWS if sampling.stops_early else sampling.most
+def pvalue_of(statistic: Statistic, draws: Draws, sampling: Sampling) -> tuple[float, Floats]:
+    """Return the p-value, and the statistics: the observed one, and then those that were drawn."""
+    room, reaching = np.empty(1 + sampling.most), list[int]()
+    room[0], null, reach = statistic.observed[0], room[:0], reach_of(statistic.observed[0])
+    stop = _FIRST_DRAWS if sampling.stops_early else sampling.most
     while len(null) < sampling.most:
-        null = np.append(null, statistic.null(draws, len(null), min(stop, sampling.most))[:, 0])
-        reaching = np.flatnonzero(null >= reach)
+        drawn = statistic.null(draws, len(null), stop := min(stop, sampling.most))
+        reaching += record(drawn, room[1:], len(null), reach)
+        null = room[1 : 1 + stop]
         if sampling.stops_early and len(reaching) >= sampling.enough:
-            return sampling.enough / (int(reaching[sampling.enough - 1]) + 1), observed, null
-        if sampling.extends_tail and not len(reaching) and _tail(reach, null) < _OVERWHELMING:
+            return sampling.enough / (reaching[sampling.enough - 1] + 1), room[: 1 + stop]
+        if sampling.extends_tail and not reaching and _tail(reach, null) < _OVERWHELMING:
             break
-        # Draw about as many as will be enough, and at most as many again.
-        stop = min(2 * stop, stop * (sampling.enough + 4) // max(len(reaching), 1) + 12)
+        # Go on to about as many as will be enough.
+        stop = stop * (sampling.enough + 5) // (len(reaching) + 1) + 24 if reaching else 2 * stop
     pvalue = (1 + len(reaching)) / (1 + len(null))
-    if sampling.extends_tail and not len(reaching):
+    if sampling.extends_tail and not reaching:
         pvalue = max(min(_tail(reach, null), pvalue), SMALLEST)
-    return pvalue, observed, null
+    return pvalue, room[: 1 + len(null)]
 
 
 def pvalues_by_output(statistic: Statistic, draws: Draws, n_drawn: int) -> Floats:

@@ -95,7 +95,8 @@ class Statistic(ABC):
         """Return the statistic under these of the draws."""
         step = max(_CELLS_AT_ONCE // draws.size, 24)
         ends = [*range(start, stop, step), stop]
-        return np.vstack([self._drawn(draws, *some) for some in pairwise(ends)])
+        parts = [self._drawn(draws, *some) for some in pairwise(ends)]
+        return np.vstack(parts) if len(parts) > 1 else parts[0]
 
     @abstractmethod
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:

@@ -3,8 +3,10 @@
 With nothing given there is nothing to fit, and the test is exact. docs/methods.md has the proof.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from threading import Lock
+from typing import TYPE_CHECKING, Any
 
 from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
@@ -19,7 +21,7 @@ from rfptest.regression.response_fit import Fit
 from rfptest.regression.shared_pattern import guarded
 from rfptest.regression.span import Projection
 from rfptest.regression.survival import censoring_fit, hazards_of
-from rfptest.regression.terms import Variable
+from rfptest.regression.terms import RESUMED_FROM, Variable
 from rfptest.support._random import derive
 from rfptest.support.blas import one_blas_thread
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 _SURE = 0.7
 _MAX_PARTNERS = 20
 _FITTED_PARTNER = 4
+_IN_TURN = 16  # groups
 
 
 class ScoreTest:
@@ -44,6 +47,11 @@ class ScoreTest:
         sure = self.response.prices.discrete and self.response.full.unexplained < _SURE
         self.sure = sure and not settings.exact
         self.judge = Judge(study, settings, seed, self.sure or self.hazards is not None)
+        # A short table's fits are many brief calls, at each of which threads would trade the GIL.
+        # So one thread fits some groups while the others resample theirs.
+        is_short = study.data.table.n_rows <= RESUMED_FROM
+        self._turn: AbstractContextManager[Any] = Lock() if is_short else nullcontext()
+        self._at_once = _IN_TURN if is_short else 1
         self.screen = None
         if settings.screens:
             with one_blas_thread():
@@ -55,15 +63,19 @@ class ScoreTest:
     def run(self, groups: Sequence[Group]) -> list[Outcome]:
         with one_blas_thread():
             n_responses = len(self.study.data.response.names)
-            settled = self.screen.settle(groups, n_responses) if self.screen else {}
+            done = self.screen.settle(groups, n_responses) if self.screen else {}
+            left = [group for group in groups if group not in done]
             if self.predictors.is_wide:
-                left = (group for group in groups if group not in settled)
-                self.predictors.find_neighbours(
-                    [column for group in left for column in group[:_MAX_PARTNERS]]
-                )
-            return [settled.get(group) or self.test(group) for group in groups]
+                self.predictors.find_neighbours([c for one in left for c in one[:_MAX_PARTNERS]])
+            for start in range(0, len(left), self._at_once):
+                some = left[start : start + self._at_once]
+                with self._turn:
+                    tests = list(map(self.test, some))
+                done.update(zip(some, [resample() for resample in tests], strict=True))
+            return [done[group] for group in groups]
 
-    def test(self, group: Group) -> Outcome:
+    def test(self, group: Group) -> Callable[[], Outcome]:
+        """Score a group, and return the function that resamples."""
         predictors, tested = self.predictors, Tested(self.predictors, group)
         # Choose terms in the other columns that predict y, and terms that predict the group.
         fit, targets = self.response.without(group), tested.targets()
