@@ -104,7 +104,7 @@ class Regressor:
         size = int(np.sqrt(_FULL_SAMPLE * len(self._rows) / 2))
         samples = []
         for tree, folds in enumerate(trained):
-            pool = self._rows[folds[fold]]
+            pool = self._rows.compress(folds.take(fold))
             samples.append(draw(derive(self._seed, _ROWS, tree), pool, min(size, len(pool)), 1)[0])
         ends = np.cumsum(list(map(len, samples)), dtype=np.int64)
         return _Bags(fold, trained, np.concatenate(samples), np.append(0, ends[:-1]), ends)

@@ -49,8 +49,8 @@ static inline RFP_INLINED void F(inner_tile)(const REAL *a, ptrdiff_t a_stride, 
         EACH(i, n_a) EACH(j, n_b) sums[i][j] += AT(a + i * a_stride + at) * AT(b + j * b_stride + at);
     EACH(i, n_a) EACH(j, n_b) {
         union { F(vector) all; REAL each[8]; } sum = {sums[i][j]};
-        REAL total = 0;
-        EACH(lane, WIDTH) total += sum.each[lane];
+        RFP_UNROLLED for (int half = WIDTH / 2; half; half /= 2) EACH(lane, half) sum.each[lane] += sum.each[lane + half];
+        REAL total = sum.each[0];
         for (ptrdiff_t rest = at; rest < length; rest++) total += a[i * a_stride + rest] * b[j * b_stride + rest];
         out[i * stride + j] += total;
     }

@@ -6,7 +6,7 @@ A direction d, with the fitted terms taken out, has the score d.r / (its standar
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -163,15 +163,20 @@ class Multiplied(Statistic):
         self._weights_follow = _follow(span.whiten.roots, errors)
         super().__init__(span, errors, directions, trust)
 
+    @cached_property
+    def _noise(self) -> tuple[Floats, Floats, Floats]:
+        """The squared errors, their weights when pooled, and the variance of each output."""
+        errors = np.square(self._errors)
+        weights = np.ones(self._span.n_rows) * self._roots**4
+        return errors, weights, (inner(errors, weights) / inner(self._free, weights))[:, None]
+
     def _summed(self, vectors: Floats, rows: Floats) -> Floats:
         return sums_by_set(vectors, np.ascontiguousarray(rows), self._sets, self._n_sets)
 
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
         sums = self._summed(vectors, self._errors)
         spread = squares(sums.reshape(-1, self._n_sets)).reshape(sums.shape[:2])
-        squared, errors = np.square(vectors), np.square(self._errors)
-        weights = np.ones(self._span.n_rows) * np.square(np.square(self._roots))
-        pooled: Floats = (inner(errors, weights) / inner(self._free, weights))[:, None]
+        squared, (errors, weights, pooled) = np.square(vectors), self._noise
         if self._expected is not None:
             pooled = inner(squared, self._expected).T
         if self._weights_follow:
@@ -180,7 +185,8 @@ class Multiplied(Statistic):
                 pooled, np.outer(errors @ weights / self._span.n_free, squared @ (1 / weights))
             )
         if self._arbitrary:
-            own = inner(squared, errors).T / inner(squared, self._free)
+            both = inner(squared, np.vstack([errors, self._free])).T
+            own = both[:-1] / both[-1]
             variances = np.maximum(own + self._modelled * (pooled - own), FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
             taken = sum(squares(self._summed(vectors, row[None])[0]) for row in self._span.basis)
