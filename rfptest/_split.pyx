@@ -198,17 +198,22 @@ cdef int32_t order_levels(
     cdef int32_t n_used = 0
     cdef Py_ssize_t i
     cdef double weight, total
+    cdef Level* levels = self.levels
+    cdef Level* level
+    cdef bint packed = is_packed(self, node)
     tally(self, node, n_bins)
     for i in range(n_bins):
-        if is_packed(self, node):
-            weight, total = <int32_t>self.packed[i], self.packed[i] >> 32
-            self.packed[i] = 0
+        levels[n_used].bin = i  # A branch would be mispredicted.
+        n_used += self.packed[i] != 0 if packed else self.tallies[i * self.width] != 0
+    for i in range(n_used):
+        level = levels + i
+        if packed:
+            weight, total = <int32_t>self.packed[level.bin], self.packed[level.bin] >> 32
+            self.packed[level.bin] = 0
         else:
-            weight = self.tallies[i * self.width + 1]
-            total = self.tallies[i * self.width + 2 + output]
-        if weight > 0:
-            self.levels[n_used] = Level(level_mean(self, node, n_levels, total, weight), i)
-            n_used += 1
+            weight = self.tallies[level.bin * self.width + 1]
+            total = self.tallies[level.bin * self.width + 2 + output]
+        level.mean = level_mean(self, node, n_levels, total, weight)
     place_levels(self.levels, n_used, self.places)
     for i in range(node.size):
         bins[i] = self.places[bins[i]]

@@ -15,6 +15,7 @@ from rfptest.support.limits import check_memory
 
 # What a cell may need besides, as a float or a rank.
 _WORKING_BYTES = 8
+_LOOKED_AT, _FEW_LABELS = 200, 6
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source
     """Return a table's column names, if it has them, and its columns."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(X, pandas.DataFrame):
-        return X.columns.tolist(), [_from_pandas(column) for _, column in X.items()]
+        return X.columns.tolist(), _frame_sources(X)
     if isinstance(X, Mapping):
         return list(X), [vector_source(X[name], f"column {name!r}") for name in X]
     if callable(getattr(X, "fit", None)) and callable(getattr(X, "predict", None)):
@@ -150,7 +151,41 @@ def _from_numpy(array: NDArray[Any]) -> Source:
         raise ValueError("Complex data not supported; pass the real and imaginary parts apart")
     if _is_masked(array):
         return code_cells(array.tolist())
+    if array.dtype.kind == "U" and (coded := _few_labels(array)):
+        return coded
     return array if array.dtype.kind in "fiubMm" else code_cells(array.tolist())
+
+
+def _few_labels(array: NDArray[Any]) -> Coded | None:
+    """Code text that holds only a few labels, without making a string of each cell."""
+    labels = list(dict.fromkeys(array[:_LOOKED_AT].tolist()))
+    if len(labels) > _FEW_LABELS:
+        return None
+    codes = np.full(len(array), -1)
+    for place, label in enumerate(labels, 1):
+        codes += place * (array == label)
+    return Coded(labels, codes) if codes.min(initial=0) >= 0 else None
+
+
+def _frame_sources(frame: Any) -> list[Source]:
+    """Making a series of each column can take longer than a test, so go without if pandas can."""
+    if not hasattr(frame, "_iter_column_arrays"):
+        return [_from_pandas(column) for _, column in frame.items()]
+    return [
+        array
+        if type(array) is np.ndarray and array.dtype.kind in "fiub"
+        else _from_arrow_text(array) or _from_pandas(frame.iloc[:, place])
+        for place, array in enumerate(frame._iter_column_arrays())
+    ]
+
+
+def _from_arrow_text(array: Any) -> Coded | None:
+    dtype = array.dtype
+    if getattr(dtype, "storage", None) != "pyarrow" or dtype.name not in ("str", "string"):
+        return None
+    coded = array.__arrow_array__().combine_chunks().dictionary_encode()
+    codes = coded.indices.fill_null(-1) if coded.null_count else coded.indices
+    return Coded(coded.dictionary.to_pylist(), codes.to_numpy())
 
 
 def _from_pandas(series: Any) -> Source:
@@ -164,6 +199,8 @@ def _from_pandas(series: Any) -> Source:
         return vector_source(series.array.__arrow_array__(), "a column")
     if dtype.name.startswith("period"):
         return series.dt.to_timestamp().to_numpy()
+    if coded := _from_arrow_text(series.array):
+        return coded
     if dtype.kind in "fiu":
         return series.to_numpy(np.float64, na_value=np.nan) if series.hasnans else series.to_numpy()
     try:

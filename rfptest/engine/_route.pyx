@@ -5,8 +5,8 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from rfptest.engine._columns cimport Columns, check_indices
 from rfptest.engine._store cimport Trees
 from rfptest.kernels._paths cimport (
-    MAX_STEPS, PAD, SWEEP_DEPTH, TILE, Batch, Column, Kernels, Prepared, Request, Step, Tree,
-    active_kernels, cell, code, light_kernels,
+    FEW_LEAVES, MAX_STEPS, PAD, SWEEP_DEPTH, TILE, Batch, Column, Kernels, Prepared, Request, Step,
+    Tree, active_kernels, cell, code, light_kernels,
 )
 from rfptest.support._runtime cimport Workspace, poll_interrupt, prefetch
 
@@ -14,9 +14,7 @@ cdef enum:
     CACHED_CODES = 1 << 14   # in a stretch of rows
     CACHED_LEAVES = 1 << 13  # of the trees that take turns on it
     MAX_TOGETHER = 8
-    # With fewer rows or leaves, the top levels of a tree are most of the work.
-    MANY_ROWS = 512
-    FEW_LEAVES = 32
+    MANY_ROWS = 512  # With fewer, the top levels of a tree are most of the work.
     MAX_SWEEP_COST = 48
 
 

@@ -67,6 +67,7 @@ cdef extern from "rfptest/kernels/path.h" nogil:
         BY_SHIFTED_RANK "RFP_BY_SHIFTED_RANK"
         BY_LEVELS "RFP_BY_LEVELS"
         BY_BIN "RFP_BY_BIN"
+        FEW_LEAVES "RFP_FEW_LEAVES"
         MAX_STEPS "RFP_MAX_STEPS"
         SWEEP_DEPTH "RFP_SWEEP_DEPTH"
         LEAVES "RFP_LEAVES"

@@ -20,11 +20,13 @@ typedef struct {
     uint32_t *masks;
 } rfp_route;
 
-/* The top levels, as a complete tree: place i has children 2i and 2i + 1. A leaf is its own child. */
+#define RFP_FEW_LEAVES 32
+
+/* The top levels of a tree with more leaves, as a complete tree: place i has children 2i and 2i + 1.
+ * A leaf is its own child. */
 typedef struct {
     int32_t nodes[64], columns[32], masks[32], bounds[32];
     int depth;
-    int ends; /* whether every row has then reached a leaf */
 } rfp_top;
 
 /* The splits of a tree's upper levels, in order, each level starting at a multiple of 32. A test is

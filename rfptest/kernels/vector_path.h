@@ -20,5 +20,6 @@
 #if LANES == 16
 #include "route/sweep.h"
 #endif
+#include "route/small.h"
 #include "route/top.h"
 #include "route/predict.h"

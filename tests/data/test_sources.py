@@ -11,6 +11,7 @@ import pytest
 from support import same_numbers, simple
 
 import rfptest
+from rfptest.data.sources import code_cells, table_sources, vector_source
 from rfptest.data.table import encode_table
 
 ARRAY, Y = simple(120)
@@ -62,3 +63,23 @@ def test_a_multi_index_names_clusters():
 def test_a_model_in_place_of_the_table_is_explained():
     with pytest.raises(TypeError, match="learner="):
         rfptest.importance(rfptest.Forest(n_trees=2).fit(FRAME, Y), FRAME, Y)
+
+
+def cells_of(source):
+    return [source.cells[code] if code >= 0 else None for code in source.codes]
+
+
+@pytest.mark.parametrize("dtype", [object, "string[python]", "string[pyarrow]", None])
+@pytest.mark.parametrize("cells", [["b", None, "a", "b", ""], ["a"], [None, None, "z"]])
+def test_text_in_a_frame_is_coded_in_order_of_appearance(cells, dtype):
+    frame = pd.DataFrame({"text": pd.Series(cells, dtype=dtype)})
+    frame = pd.concat([frame, frame[:0], frame[1:]])  # Arrow keeps the pieces apart.
+    expected = code_cells(cells + cells[1:])
+    for source in (table_sources(frame, "X")[1][0], vector_source(frame["text"], "y")):
+        assert (source.cells, cells_of(source)) == (expected.cells, cells_of(expected))
+
+
+@pytest.mark.parametrize("last", ["no", "maybe", ""])
+def test_a_label_that_first_comes_late_in_an_array_is_kept(last):
+    cells = ["yes", "no"] * 300 + [last]
+    assert cells_of(vector_source(np.array(cells), "y")) == cells

@@ -41,6 +41,14 @@ def test_predictions_match_a_walk(spread, n_columns, size, n_test, kernel_path):
     assert_walks(*grown(spread, n_columns, size, n_test))
 
 
+@pytest.mark.parametrize("spread", ["even", "offset"])
+@pytest.mark.parametrize("size", [2, 3, 31, 32, 33])
+def test_trees_on_either_side_of_few_leaves(spread, size, kernel_path):
+    forest, X = grown(spread, 3, size, 333)
+    X[::11, 0] = np.nan
+    assert_walks(forest, X)
+
+
 def test_a_tree_with_very_wide_levels(kernel_path):
     X = np.random.default_rng(0).random((8600, 1))
     forest = Forest(n_trees=1, subsample_size=2800, rng=0).fit(X, X[:, 0])

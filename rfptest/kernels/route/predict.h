@@ -66,8 +66,9 @@ KERNEL void F(prepare_tree)(const rfp_tree *tree, const rfp_batch *batch, int64_
     int depth = 0;
     while (tree->n_leaves >> depth) depth++;
     depth += depth / 3;
-    prepared->top.depth = prepared->top.ends = prepared->sweep.depth = 0;
+    prepared->top.depth = prepared->sweep.depth = 0;
 #ifdef LANES
+    if (tree->n_leaves <= RFP_FEW_LEAVES) return;
     F(read_top)(tree, &prepared->top);
 #if LANES == 16
     if (prepared->packed && batch->short_codes) F(plan_sweep)(prepared->route.steps, batch, &prepared->sweep);
@@ -78,7 +79,7 @@ KERNEL void F(prepare_tree)(const rfp_tree *tree, const rfp_batch *batch, int64_
     prepared->sweep.depth = 0;
 #endif
 #endif
-    prepared->n_steps = prepared->top.ends || depth < prepared->top.depth ? 0 : depth - prepared->top.depth;
+    prepared->n_steps = depth < prepared->top.depth ? 0 : depth - prepared->top.depth;
 }
 
 /* Take a group's rows as far as vectors can. Returns 1 if all are then at their leaves. */
@@ -95,14 +96,16 @@ KERNEL RFP_INLINED int F(begin_group)(const rfp_prepared *prepared, const rfp_ba
     }
 #endif
     const uint32_t *codes = batch->codes + group->start / RFP_TILE * batch->stride;
-    unsigned unsure = 0;
+    if (!prepared->top.depth) {
+        F(pass_small)(prepared->tree, codes, batch->stride, group);
+        return !group->n_listed;
+    }
     for (uint32_t i = 0; i < ((group->count + 7) & ~7); i += LANES) /* The walk takes rows by eights. */
-        unsure |= F(pass_top)(&prepared->top, codes + i / RFP_TILE * batch->stride + i % RFP_TILE, group->at + i);
-    return prepared->top.ends && !unsure;
+        F(pass_top)(&prepared->top, codes + i / RFP_TILE * batch->stride + i % RFP_TILE, group->at + i);
 #else
     memset(group->at, 0, sizeof group->at);
-    return 0;
 #endif
+    return 0;
 }
 
 KERNEL void F(predict)(const rfp_prepared *prepared, const rfp_batch *batch, rfp_request *request) {

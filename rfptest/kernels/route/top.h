@@ -5,18 +5,12 @@
 #define TOP_DEPTH (LANES == 4 ? 3 : LANES == 8 ? 4 : 5)
 
 KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
-    const rfp_node *nodes = tree->nodes;
-    int n_splits = 0, depth = 0;
-    top->nodes[0] = top->nodes[1] = 0;
-    for (; depth < TOP_DEPTH && n_splits < tree->n_leaves - 1; depth++)
-        for (int64_t place = 1 << depth; place < 2 << depth; place++) {
-            const rfp_node node = nodes[top->nodes[place]];
-            top->columns[place] = node.column, top->masks[place] = node.mask, top->bounds[place] = node.bound;
-            top->nodes[2 * place] = node.child,
-                           top->nodes[2 * place + 1] = node.child + (node.bound != RFP_LEAF);
-            n_splits += node.bound != RFP_LEAF;
-        }
-    top->depth = depth, top->ends = n_splits == tree->n_leaves - 1;
+    top->nodes[0] = top->nodes[1] = 0, top->depth = TOP_DEPTH;
+    for (int64_t place = 1; place < 1 << TOP_DEPTH; place++) {
+        const rfp_node node = tree->nodes[top->nodes[place]];
+        top->columns[place] = node.column, top->masks[place] = node.mask, top->bounds[place] = node.bound;
+        top->nodes[2 * place] = node.child, top->nodes[2 * place + 1] = node.child + (node.bound != RFP_LEAF);
+    }
 }
 
 /* The codes that the rows meet some levels below `place`; turns[0] is the turn taken there. */
@@ -30,7 +24,7 @@ KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
 #define BELOW_4(place, turns) \
     F(choose)((turns)[0], BELOW_3(2 * (place) + 1, turns + 1), BELOW_3(2 * (place), turns + 1))
 #define LEVEL(level)                                                                      \
-    if (level < TOP_DEPTH && level < top->depth) {                                        \
+    if (level < TOP_DEPTH) {                                                              \
         vint code = BELOW_##level(1, turns);                                              \
         const vint bound = F(permute)(v_load(top->bounds + (1 << level)), place);         \
         code &= F(permute)(v_load(top->masks + (1 << level)), place);                     \
@@ -39,16 +33,15 @@ KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
         place = F(add_where)(turns[level], V(add_epi32)(place, place), v_all(1));         \
     }
 
-/* Store the node that each row reaches, or the root if its codes cannot tell. Returns those lanes. */
-KERNEL RFP_INLINED unsigned F(pass_top)(const rfp_top *top, const uint32_t *codes, uint32_t *at) {
-    const int32_t *exits = top->nodes + (1 << top->depth);
+/* Store the node that each row reaches, or the root if its codes cannot tell. */
+KERNEL RFP_INLINED void F(pass_top)(const rfp_top *top, const uint32_t *codes, uint32_t *at) {
+    const int32_t *exits = top->nodes + (1 << TOP_DEPTH);
     vint place = v_all(0);
     vmask turns[5] = {0}, unsure = {0};
     LEVEL(0) LEVEL(1) LEVEL(2) LEVEL(3) LEVEL(4)
     const vint node = F(choose)(F(greater)(place, v_all(LANES - 1)), F(permute)(v_load(exits + LANES), place),
                                 F(permute)(v_load(exits), place));
     v_store(at, F(choose)(unsure, v_all(0), node));
-    return F(bits)(unsure);
 }
 
 #undef BELOW_0
