@@ -184,6 +184,19 @@ def test_threads_executors_checkpoints_and_units_change_nothing(tmp_path):
     assert rescaled.pvalues == pytest.approx(expected.pvalues, rel=1e-3)
 
 
+@pytest.mark.parametrize("n_levels", [3, 12])
+def test_rounding_does_not_move_the_statistic_of_balanced_levels(n_levels):
+    random = np.random.default_rng(n_levels)
+    plot, y = np.arange(120) % n_levels, random.normal(size=120) ** 3
+    statistics = [
+        rfptest.feature_test(
+            {"plot": plot[order]}, y[order], "plot", categorical=["plot"], **SCORES
+        ).statistic
+        for order in random.permuted(np.tile(np.arange(120), (6, 1)), axis=1)
+    ]
+    assert np.ptp(statistics) < 1e-4
+
+
 def test_a_row_of_weight_zero_is_left_out():
     X, y = simple(260)
     weighted = rfptest.importance(X, y, sample_weight=np.arange(260) < 200, **SCORES)

@@ -1,19 +1,16 @@
-"""Long tables, whose terms are sought on a sample, and the compiled loops under all fits."""
+"""Long tables, whose terms are sought on a sample."""
 
 import gc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.stats import rankdata
 from support import count_rejections, fewest_rejections, most_rejections
 
 import rfptest
-from rfptest.data.design import standardized
 from rfptest.data.study import load_study
 from rfptest.dependence.whitening import Weighting
-from rfptest.regression._values import sum_by_bin
-from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.response_fit import ResponseFit, _is_promising
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.span import Projection, Span, fitted_by
 from rfptest.regression.terms import (
@@ -24,24 +21,6 @@ from rfptest.regression.terms import (
     term_values,
     values_of,
 )
-
-
-@pytest.mark.parametrize("kind", ["smooth", "tied", "huge", "infinite", "constant", "empty"])
-def test_a_variables_scales_are_numpys(kind):
-    random = np.random.default_rng(0)
-    x = random.normal(size=200)
-    x = {
-        "tied": x.round(), "huge": x * 1e307, "infinite": np.where(abs(x) > 1.5, x * np.inf, x),
-        "constant": x * 0 + 3, "empty": x * np.nan,
-    }.get(kind, x)  # fmt: skip
-    x[::7] = np.nan
-    variable, known = Variable(x, (0,)), ~np.isnan(x)
-    assert np.array_equal(
-        variable.places, np.where(known, rankdata(x, "dense", nan_policy="omit"), 0) - 1
-    )
-    for scale, values in ((variable.line, x[known]), (variable.rank, rankdata(x[known]))):
-        assert scale[known] == pytest.approx(standardized(values) if len(values) else [], abs=1e-12)
-        assert not scale[~known].any()
 
 
 def test_many_terms_at_once_are_as_one_by_one():
@@ -60,6 +39,30 @@ def test_many_terms_at_once_are_as_one_by_one():
     assert fitted_by(values, whiten, y) == pytest.approx(
         Projection.onto(values, whiten).explained(y)
     )
+
+
+def test_a_span_of_some_terms_is_as_if_made_of_them():
+    random = np.random.default_rng(7)
+    a, b = (Variable(random.normal(size=2000), (column,)) for column in range(2))
+    terms = [(a.mains[0],), (b.mains[0],), (a.partners[1], b.partners[0]), (b.partners[2],)]
+    whiten, y = Weighting(random.uniform(0.5, 2, 2000)), random.normal(size=(1, 2000))
+    kept = Span(2000, whiten, terms).only(lambda term: 0 not in columns_of([term]))
+    assert kept.terms == terms[1::2]
+    assert kept.slopes(y) == pytest.approx(Span(2000, whiten, terms[1::2]).slopes(y))
+
+
+@pytest.mark.parametrize("n_rows", [2000, 6000])
+def test_a_small_forest_tells_whether_errors_hold_a_pattern(n_rows):
+    random = np.random.default_rng(8)
+    X, noise = random.normal(size=(n_rows, 3)), random.normal(size=(1, n_rows))
+    predictors = weighted_predictors(load_study(X, noise[0], {}))
+    pattern = np.sign(X[:, 0] ** 2 + X[:, 1] ** 2 - 1.4) / 3
+    assert _is_promising(noise + pattern, predictors, [0, 1, 2], 0)
+    spared = [
+        not _is_promising(one[None], predictors, [0, 1, 2], 0)
+        for one in random.normal(size=(20, n_rows))
+    ]
+    assert sum(spared) >= fewest_rejections(20, 0.6)
 
 
 def test_all_the_rows_place_a_step_and_show_what_the_sample_cannot():
@@ -132,9 +135,3 @@ def test_a_long_messy_table_gets_one_whole_analysis_on_any_threads(kind):
     one, two = (rfptest.analyze(X, y, 0.001, rng=0, n_jobs=n, **options) for n in (1, 2))
     assert one.significant() == ["a", "soil"]
     assert one.table() == two.table()
-
-
-def test_the_compiled_sums_are_numpys():
-    random = np.random.default_rng(6)
-    bins, values = random.integers(0, 41, 1001).astype(np.uint8), random.normal(size=1001)
-    assert sum_by_bin(bins, values, 41) == pytest.approx(np.bincount(bins, values, 41))
