@@ -10,6 +10,7 @@ from rfptest.support._runtime cimport prefetch
 
 cdef enum:
     FETCHED_TOGETHER = 128
+    CACHED_ROWS = 1 << 14
 
 
 cdef inline void note_threshold(
@@ -29,9 +30,10 @@ cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nog
     cdef int32_t* above = growth.notes[<int>ABOVE]
     cdef const Column* column
     cdef Py_ssize_t i, start = 0, end
+    cdef bint is_far = samples.source.rows != NULL or samples.columns.n_rows > CACHED_ROWS
     while start < growth.n_notes:
         end = min(start + FETCHED_TOGETHER, growth.n_notes)
-        for i in range(start, end if samples.source.rows != NULL else 0):
+        for i in range(start, end if is_far else 0):
             column = samples.columns.items + columns[i]
             below[i] = table_row(samples, columns[i], below[i])
             above[i] = table_row(samples, columns[i], above[i])

@@ -65,14 +65,17 @@ class ForestPairs:
         """
         router = Router(table_columns(test.table), test.rows)
         n_real, n_trees = self.real.n_trees, len(self.pairs[0].halves[0])
-        both = self._buffer(2 * n_trees, router.size, self.real.n_outputs)
-        real = predict_each(self.real, router, both[:n_real], n_jobs)
+        is_pooled = n_real > n_trees
+        cells = self._buffer(2 * n_real, router.size, self.real.n_outputs)
+        real = predict_each(self.real, router, cells[:n_real], n_jobs)
+        full, muted = (cells[n_real:-n_trees] if is_pooled else real), cells[-n_trees:]
         for pair in self.pairs:
-            if n_real == n_trees:
-                full, muted = real, both[n_real:] if len(pair.slots) else real
-            else:
-                full, muted = real[pair.halves[0]], real[pair.halves[1]]
-            yield full, predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
+            if is_pooled:
+                real.take(pair.halves[0], 0, full, "clip")  # The default mode copies twice.
+                if len(pair.slots) < n_trees:
+                    real.take(pair.halves[1], 0, muted, "clip")
+            predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
+            yield full, muted if is_pooled or len(pair.slots) else real
 
     def _buffer(self, *shape: int) -> Floats:
         """Fresh memory is slow to touch, so each thread keeps its own from chunk to chunk."""
