@@ -217,3 +217,15 @@ def test_deep_trees_give_each_feature_what_it_gets_alone(seed, gathered, monkeyp
     assert rfptest.importance(X, y, **options).statistics.tolist() == [
         one.statistic for one in alone
     ]
+
+
+@pytest.mark.parametrize(
+    ("n_columns", "size", "muting"), [(40, 12, "permute"), (6, 60, "permute"), (20, 12, "drop")]
+)
+def test_muted_forests_grown_a_few_at_a_time_are_the_same(n_columns, size, muting, monkeypatch):
+    X, y = simple(100, n_columns)
+    X[:, 2] = 0
+    options = {"n_trees": 10, "subsample_size": size, "muting": muting, "rng": 0}
+    together = rfptest.importance(X, y, **options)
+    monkeypatch.setattr(forests, "_BYTES_AT_ONCE", 3000)
+    assert rfptest.importance(X, y, **options).table() == together.table()

@@ -13,6 +13,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress, pairwise, starmap
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _SHARE_FROM = 16
 _MAX_RANKED_CELLS, _MAX_RANKED_ROWS = 1 << 27, 65_000
 _DEEP = 8  # rows in a subsample, for each column
 _GATHER_FROM = 4
+_BYTES_AT_ONCE = 256_000_000  # of muted trees
 
 
 # The pool's members that make up a test's full ensemble, and its muted one.
@@ -96,27 +98,28 @@ class ForestBagger:
             columns, train.response.values, train.weights, pool, train.rows, seed
         )
         self._real: Trees | None = None
+        self._tree_bytes = pool.bytes_needed(self._plan.y.shape[1]) // pool.n_trees
 
-    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> ForestPairs:
-        """Return a pair of forests for each muted group. No column may be in two groups."""
-        plan = self._with_substitutes(muted)
-        n_rows, n_columns = plan.columns.n_rows, plan.columns.n_columns
+    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> Iterator[ForestPairs]:
+        """Yield a pair of forests for each muted group, as many at a time as memory allows.
+
+        No column may be in two groups.
+        """
+        n_rows, n_columns = self._table.n_rows, self._table.n_columns
         # A deep tree uses every column, so screening would spare none.
-        is_deep = plan.largest_sample > _DEEP * self._table.n_columns or n_rows > _MAX_RANKED_ROWS
+        is_deep = self._plan.largest_sample > _DEEP * n_columns or n_rows > _MAX_RANKED_ROWS
         # The places in each muted forest whose trees must be grown.
         slots = [
             index_range(len(half[1]) if one.group else 0)
             for one, half in zip(muted, halves, strict=True)
         ]
-        has_substitutes = n_columns > self._table.n_columns
-        ranks = None
         if is_deep and len(muted) > 1 and all(one.copies or not one.group for one in muted):
-            real, grown = self._grow_deep(
-                muted, [half[1][own] for half, own in zip(halves, slots, strict=True)]
-            )
-            return ForestPairs(real, list(map(_Pair, halves, grown, slots, slots)))
+            for some in self._batches(slots):
+                yield self._grow_deep(muted[some], halves[some], slots[some])
+            return
+        plan, ranks = self._with_substitutes(muted), None
         if (
-            has_substitutes
+            plan.columns.n_columns > n_columns
             and len(muted) >= _SHARE_FROM
             and n_rows * n_columns <= _MAX_RANKED_CELLS
         ):
@@ -128,32 +131,44 @@ class ForestBagger:
             ]
         else:
             drawn = (len(muted) + 1) * plan.drawn_rows // 2
-            if worth_ranking(n_rows, n_columns, plan.largest_sample, drawn):
+            if worth_ranking(n_rows, plan.columns.n_columns, plan.largest_sample, drawn):
                 ranks = rank_table(plan.columns, self._n_jobs)
             if self._real is None:
                 full = plan.only(halves[0][0]) if self._lone else plan
                 self._real = grow(full, self._n_jobs, ranks)
             real = self._real
-        return ForestPairs(real, self._grow_muted(plan, muted, halves, slots, ranks))
+        for some in self._batches(slots):
+            pairs = self._grow_muted(plan, muted[some], halves[some], slots[some], ranks)
+            yield ForestPairs(real, pairs)
+
+    def _batches(self, slots: list[Indices]) -> Iterator[slice]:
+        """Cut the groups into runs whose trees and column sets fit in memory together."""
+        sizes = [
+            len(own) * self._tree_bytes + 8 * self._table.n_columns * bool(len(own))
+            for own in slots
+        ]
+        batches = (np.cumsum(sizes) - sizes) // _BYTES_AT_ONCE
+        edges = np.flatnonzero(np.diff(batches, prepend=-1, append=-1))
+        return starmap(slice, pairwise(edges.tolist()))
 
     def _grow_deep(
-        self, muted: Sequence[Muted], changed: list[Indices]
-    ) -> tuple[Trees, list[Trees]]:
-        """Return the real trees, and each group's `changed` ones. No plan has spare columns."""
+        self, muted: Sequence[Muted], halves: Sequence[Halves], slots: list[Indices]
+    ) -> ForestPairs:
+        """Grow each group's trees on a table that has its copies in place of its columns."""
         plan, table, n_jobs = self._plan, self._table, self._n_jobs
+        changed = zip(muted, _members(halves, slots), strict=True)
         if plan.drawn_rows * table.n_columns <= MAX_CELLS and len(muted) >= _GATHER_FROM:
             pool = GatheredPool(table, plan, n_jobs)
-            real = self._real = self._real or pool.real()
-            return real, [pool.muted(*both) for both in zip(muted, changed, strict=True)]
-        real = self._real = self._real or grow(plan, n_jobs)
-        grown = []
-        for one, trees in zip(muted, changed, strict=True):
-            replaced = dict(zip(one.group, one.arrays, strict=True))
-            arrays = [replaced.get(column, array) for column, array in enumerate(table.arrays)]
-            grown.append(
-                grow(replace(plan.only(trees), columns=Columns(arrays, table.n_levels)), n_jobs)
-            )
-        return real, grown
+            self._real = self._real or pool.real()
+            grown = list(starmap(pool.muted, changed))
+        else:
+            self._real, grown = self._real or grow(plan, n_jobs), []
+            for one, trees in changed:
+                replaced = dict(zip(one.group, one.arrays, strict=True))
+                arrays = [replaced.get(column, array) for column, array in enumerate(table.arrays)]
+                columns = Columns(arrays, table.n_levels)
+                grown.append(grow(replace(plan.only(trees), columns=columns), n_jobs))
+        return ForestPairs(self._real, list(map(_Pair, halves, grown, slots, slots)))
 
     def _with_substitutes(self, muted: Sequence[Muted]) -> Plan:
         """Plan the pool on the table, followed by the muted copy of each column that has one."""
@@ -176,7 +191,7 @@ class ForestBagger:
         slots: list[Indices],
         ranks: Ranks | None,
     ) -> list[_Pair]:
-        changed = [half[1][own] for half, own in zip(halves, slots, strict=True)]
+        changed = _members(halves, slots)
         if any(one.donors for one in muted):
             plans = (_with_donors(plan, *both) for both in zip(muted, changed, strict=True))
             grown, chosen = [grow(one, self._n_jobs) for one in plans], slots
@@ -186,15 +201,20 @@ class ForestBagger:
         return list(map(_Pair, halves, grown, chosen, slots))
 
 
+def _members(halves: Sequence[Halves], slots: list[Indices]) -> list[Indices]:
+    """Return the pool's members that fill those slots of each muted forest."""
+    return [half[1][own] for half, own in zip(halves, slots, strict=True)]
+
+
 def _replacing(plan: Plan, muted: Sequence[Muted], changed: Sequence[Indices]) -> Plan:
     """Plan the `changed` trees of each group, with its columns replaced or dropped."""
     assert plan.substitutes is not None
-    sets = []
-    for one in muted:
+    sets, counts = [], [len(trees) for trees in changed if len(trees)]
+    for one in compress(muted, map(len, changed)):
         allowed, group = plan.column_sets[0].copy(), list(one.group)
         allowed[group] = plan.substitutes[group]
         sets.append(allowed[allowed >= 0])
-    set_of = np.repeat(index_range(len(muted)), list(map(len, changed)))
+    set_of = np.repeat(index_range(len(sets)), np.array(counts, np.intp))
     return replace(plan.only(np.concatenate(changed)), column_sets=sets, set_of=set_of)
 
 

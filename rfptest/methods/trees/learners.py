@@ -96,14 +96,14 @@ class LearnerBagger:
                 "or pass task='classification'"
             )
 
-    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> "LearnerPairs":
+    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> Iterator["LearnerPairs"]:
         table, pairs = self._train.table, []
         for one, (first, second) in zip(muted, halves, strict=True):
             new = [member for member in first.tolist() if member not in self._real]
             self._real.update(zip(new, self._bag(Muted(()), new).members, strict=True))
             full = _Ensemble([self._real[member] for member in first.tolist()], table.others(()))
             pairs.append((full, self._bag(one, second.tolist()) if one.group else full))
-        return LearnerPairs(self, pairs)
+        yield LearnerPairs(self, pairs)
 
     def predict(self, ensemble: "_Ensemble", test: Part, n_jobs: int) -> Floats:
         X = self._inputs(test.table.select(ensemble.columns).take(test.rows))

@@ -25,8 +25,8 @@ from rfptest.muting.registry import check_muting
 from rfptest.muting.simple import Permute, PermutePerTree
 from rfptest.support.checks import check_count, check_real, is_integer, listing
 
-# The muted forests of one task share work, and are all in memory together.
-_MAX_BYTES = 512_000_000
+# The groups of one task share work, and their muted copies are all in memory together.
+_MAX_BYTES = 256_000_000
 _MAX_STOPPING_TREES = 300  # The moments of the permutations cost the square of this.
 
 
@@ -84,10 +84,8 @@ class Trees(MutedMethod):
     def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
         if self.learner is not None:
             return 1
-        each = self.bagging.bytes_needed(study.data.response.values.shape[1])
-        each += 16 * study.data.table.n_rows * max(map(len, groups))
+        each = 48 * self.bagging.n_trees + 16 * study.data.table.n_rows * max(map(len, groups))
         each += 16 * self.n_permutations * (not self.loss.is_linear)
-        each += 8 * study.data.table.n_columns
         return max(1, _MAX_BYTES // each)
 
     def user_code(self, study: Study, groups: Sequence[Group]) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from rfptest.data.split import hold_out, units_of
@@ -58,10 +59,11 @@ class TreeTest:
         halves = [self.halve(group) for group in groups]
         # Define the muted data, and grow both forests.
         muted = [self.mute(group, derive(self.seed, _MUTE)) for group in groups]
-        forests = self.bagger.fit(muted, halves)
-        # Predict the test rows. Permute the 2B trees afresh N0 times, and count how often the
-        # gap in loss is as large as the real one.
-        return self.swap_trees(forests, muted)
+        waiting = iter(muted)
+        for forests in self.bagger.fit(muted, halves):
+            # Predict the test rows. Permute the 2B trees afresh N0 times, and count how often
+            # the gap in loss is as large as the real one.
+            yield from self.swap_trees(forests, list(islice(waiting, len(forests.pairs))))
 
     def halve(self, group: Group) -> Halves:
         n_trees = self.settings.bagging.n_trees
