@@ -234,16 +234,24 @@ cdef inline double level_mean(
 
 cdef inline void place_levels(Level* levels, Py_ssize_t count, int32_t* places) noexcept nogil:
     # They come in the order of their bins, which breaks ties. A few are placed by counting.
+    cdef double means[FEW_LEVELS]
+    cdef double lower[FEW_LEVELS]
+    cdef int32_t tied[FEW_LEVELS]
     cdef Py_ssize_t i, j, place
     if count > FEW_LEVELS:
         qsort(levels, count, sizeof(Level), compare_levels)
+        for i in range(count):
+            places[levels[i].bin] = i
+        return
     for i in range(count):
-        place = i
-        for j in range(i if count <= FEW_LEVELS else 0):
-            place -= levels[j].mean > levels[i].mean
-        for j in range(i + 1, count if count <= FEW_LEVELS else 0):
-            place += levels[j].mean < levels[i].mean
-        places[levels[i].bin] = place
+        means[i], lower[i], tied[i] = levels[i].mean, 0, 0
+    for j in range(count):
+        for i in range(count):
+            lower[i] += 1.0 if means[j] < means[i] else 0.0
+    for i in range(count):
+        place = <Py_ssize_t>lower[i]
+        places[levels[i].bin] = place + tied[place]
+        tied[place] += 1
 
 
 cdef int compare_levels(const void* first, const void* second) noexcept nogil:

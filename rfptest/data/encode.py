@@ -95,7 +95,8 @@ def encode_like(name: Hashable, source: Source, field: Field) -> Floats:
         return table[coded.codes]
     kind: Kind = "categorical"
     if not isinstance(source, Coded):
-        kind, values = _array_field(source).kind, _floats(source, field.origin)
+        kind = "time" if source.dtype.kind in "Mm" else "number"
+        values = _floats(source, field.origin)
     elif reading := interpret(name, source.cells, source.codes, _IN_PYTHON):
         kind, values = reading.kind, np.append(reading.values - field.origin, np.nan)[source.codes]
     if kind == "categorical" or (kind != field.kind and not np.isnan(values).all()):

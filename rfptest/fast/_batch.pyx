@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from rfptest._tree cimport Grower, Search, end_search, make_children
 from rfptest.engine._columns cimport check_indices
@@ -25,6 +26,7 @@ cdef enum:
     BATCH_ROWS = 4096  # Trees are grown together until they have this many rows.
     CACHED_RANKS = 1 << 18
     MAX_WINDOW = 32    # nodes searched side by side
+    LOOK_AHEAD_FROM = 16  # rows
 
 
 def batch_grower(plan, Ranks shared):
@@ -172,23 +174,45 @@ cdef class BatchGrower(Grower):
         return self.apply(node, search)
 
     cdef int split_small_nodes(self, int stack) except -1 nogil:
-        cdef Py_ssize_t index, n_undone = 0
-        cdef Py_ssize_t count = self.stacks.pop(stack, self.splitter.kernels.lanes, self.parents, 0)
-        cdef unsigned undone = self.splitter.kernels.split_small_nodes(
-            &self.lanes.job, &self.growth, self.parents, count
+        cdef Pending* parents = self.parents
+        cdef Pending undone[MAX_WINDOW + 2 * LANES]
+        cdef Py_ssize_t index, count = 0, n_undone = 0, n_popped, lanes = self.splitter.kernels.lanes
+        cdef bint looks_ahead = self.growth.unfit and self.stacks.ceilings[stack] >= LOOK_AHEAD_FROM
+        cdef bint unfit
+        while count < lanes and n_undone < MAX_WINDOW:
+            n_popped = self.stacks.pop(stack, lanes - count, parents + count, 0)
+            if not (n_popped and looks_ahead):
+                count += n_popped
+                break
+            for index in range(count, count + n_popped):
+                unfit = self.draws_unfit(parents[index].seed)
+                undone[n_undone] = parents[count] = parents[index]
+                count, n_undone = count + 1 - unfit, n_undone + unfit
+        cdef unsigned refused = count and self.splitter.kernels.split_small_nodes(
+            &self.lanes.job, &self.growth, parents, count
         )
-        for index in range(count if undone else 0):
-            self.parents[n_undone] = self.parents[index]
-            n_undone += undone >> index & 1
+        for index in range(count if refused else 0):
+            undone[n_undone] = parents[index]
+            n_undone += refused >> index & 1
         while n_undone:
             count = min(n_undone, self.window if self.sorter is None else 1)
             n_undone -= count
             if self.sorter is None:
-                self.split_many(self.parents + n_undone, count)
+                self.split_many(undone + n_undone, count)
             else:
-                self.split_one(self.parents + n_undone)
+                self.split_one(undone + n_undone)
         count = LANES * self.stacks.ceilings[stack]
         return poll_interrupt(self.space, 4 * count * (self.rules.mtry + 8))
+
+    cdef bint draws_unfit(self, uint64_t seed) noexcept nogil:
+        # Tell whether a node's first draws have a column that the kernel would refuse, after its work.
+        cdef int32_t drawn[SMALL_COLUMNS]
+        cdef uint64_t flags = 0
+        cdef Py_ssize_t turn, n_allowed = self.growth.n_allowed
+        memcpy(drawn, self.growth.allowed, sizeof(drawn))
+        for turn in range(min(self.rules.mtry, n_allowed)):
+            flags |= self.growth.unfit >> shuffle_step(drawn, n_allowed, turn, &seed)
+        return flags & 1
 
     cdef int split_window(self, int stack) except -1 nogil:
         # Nodes that need the same room go together, and smaller ones may have the lanes left over.

@@ -32,7 +32,7 @@ cdef class LaneSplitter:
         self.job.ranks, self.job.stride = splitter.ranks.narrow, splitter.ranks.stride
         self.job.n_columns, self.job.y = n_columns, splitter.samples.y
         self.job.traits = self.traits = <int32_t*>space.zeros(n_columns + SMALL_COLUMNS, 4)
-        self.job.scratch = <double*>space.allocate(room, 8)
+        self.job.scratch = <double*>space.allocate(room + PAD, 8)
         self.job.items = <uint32_t*>space.allocate(2 * room * LANES, 4)
         self.job.columns = <int32_t*>space.zeros(n_lanes, 4)
         self.job.gains = <int32_t*>space.allocate(n_lanes, 4)

@@ -63,7 +63,6 @@ static int rfp_best_path(void) {
 #include "vector_path.h"
 #undef LANES
 
-#define rfp_open_node_neon NULL
 static const rfp_kernels rfp_paths[] = {{RFP_PATH(plain)}, {RFP_VECTOR_PATH(neon, 4)}};
 static int rfp_best_path(void) { return rfp_fill_tables(), 1; }
 

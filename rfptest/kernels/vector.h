@@ -16,6 +16,7 @@
 /* Two vectors of these have as many lanes as one of the others. */
 #define vdouble F(doubles)
 #define vwords F(words)
+#define HALVES(value) F(to_ints)(({ enum { half }; value; }), ({ enum { half = 1 }; value; }))
 
 #if LANES == 4
 

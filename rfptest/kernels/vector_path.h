@@ -1,5 +1,6 @@
 /* Every kernel of the vector path that LANES names. Each file leans on those above it. */
 #include "vector.h"
+#include "transpose.h"
 #include "network.h"
 #include "rank/buckets.h"
 #include "rank/lanes.h"
@@ -9,9 +10,7 @@
 #include "split/exact_gains.h"
 #include "split/lanes_vector.h"
 #include "split/partition_vector.h"
-#if LANES >= 8
 #include "split/nodes_vector.h"
-#endif
 #include "small_nodes/draw.h"
 #include "small_nodes/load.h"
 #include "small_nodes/search.h"

@@ -71,11 +71,12 @@ def test_a_cell_on_a_threshold_goes_left_and_the_next_one_right(gaps, kernel_pat
 
 
 @pytest.mark.parametrize("n_levels", [27, 28, 29, 30, 31, 61, 62])
-def test_levels_on_either_side_of_each_limit(n_levels, kernel_path):
+@pytest.mark.parametrize("size", [25, 100])
+def test_levels_on_either_side_of_each_limit(size, n_levels, kernel_path):
     random = np.random.default_rng(n_levels)
     X = np.r_[np.arange(600.0) % n_levels, np.nan, 999][:, None]
     y = random.normal(size=n_levels)[np.arange(600) % n_levels] + random.normal(size=600)
-    forest = Forest(n_trees=8, subsample_size=100, categorical=[0], rng=0).fit(X[:600], y)
+    forest = Forest(n_trees=8, subsample_size=size, categorical=[0], rng=0).fit(X[:600], y)
     assert_walks(forest, X)
 
 

@@ -79,15 +79,6 @@ KERNEL unsigned F(order_lanes)(rfp_ranking *job) {
     return missing;
 }
 
-/* Swap the rows and columns of a square of lanes. */
-KERNEL RFP_INLINED void F(transpose)(vint *v) {
-    EACH(round, __builtin_ctz(LANES)) {
-        vint zipped[LANES];
-        EACH(i, LANES / 2) F(zip)(v[i], v[i + LANES / 2], zipped + 2 * i, zipped + 2 * i + 1);
-        EACH(i, LANES) v[i] = zipped[i];
-    }
-}
-
 /* Add up the steps of the first `count` lanes, and store each rank in its row and column.
  * The step past the last item leads to the number of ranks.
  *
@@ -102,7 +93,7 @@ KERNEL void F(store_ranks)(rfp_ranking *job, int count, uint16_t *ranks, int64_t
             rank = V(add_epi32)(rank, V(srai_epi32)(square[i], 16));
             v[i] = V(slli_epi32)(rank, 16) | (square[i] & v_all(0xffff));
         }
-        F(transpose)(v);
+        F(to_records)(v, LANES);
         EACH(lane, LANES) square[lane] = v[lane];
     }
     v_store(job->n_ranks, V(add_epi32)(rank, last_step));
@@ -128,7 +119,7 @@ KERNEL void F(store_ranks)(rfp_ranking *job, int count, uint16_t *ranks, int64_t
             continue;
         }
         EACH(lane, LANES) v[lane] = items[start + lane];
-        F(transpose)(v);
+        F(to_records)(v, LANES);
         for (int64_t i = 0; i < n_rows; i++) F(store_narrow)(out + i * stride + job->columns[0], v[i]);
     }
 }

@@ -96,10 +96,7 @@ KERNEL RFP_INLINED int F(begin_group)(const rfp_prepared *prepared, const rfp_ba
     }
 #endif
     const uint32_t *codes = batch->codes + group->start / RFP_TILE * batch->stride;
-    if (!prepared->top.depth) {
-        F(pass_small)(prepared->tree, codes, batch->stride, group);
-        return !group->n_listed;
-    }
+    if (!prepared->top.depth) return F(pass_small)(prepared->tree, batch, codes, group), 1;
     for (uint32_t i = 0; i < ((group->count + 7) & ~7); i += LANES) /* The walk takes rows by eights. */
         F(pass_top)(&prepared->top, codes + i / RFP_TILE * batch->stride + i % RFP_TILE, group->at + i);
 #else

@@ -1,31 +1,31 @@
-/* Takes a group of rows through every split of a small tree, from the leaves up. Each node learns
- * where a row would stop if it came there: at a leaf, or at a split where its codes cannot tell.
- * Those of the second kind are listed for walk.h, which is the twin. */
-KERNEL void F(pass_small)(const rfp_tree *tree, const uint32_t *codes, int64_t stride, rfp_group *group) {
-    vint stops[2 * RFP_FEW_LEAVES][RFP_TILE / LANES];
-    int32_t splits[RFP_FEW_LEAVES + 1], n_splits = 0, n_listed = 0;
-    for (int32_t place = 2 * tree->n_leaves - 2; place >= 0; place--) {
-        EACH(part, RFP_TILE / LANES) stops[place][part] = v_all(place);
+/* Takes a group of rows past every split of a small tree in turn, moving on those that are at it.
+ * walk.h is the twin. */
+KERNEL void F(pass_small)(const rfp_tree *tree, const rfp_batch *batch, const uint32_t *codes, rfp_group *group) {
+    const int64_t count = group->count, stride = batch->stride;
+    int32_t splits[RFP_FEW_LEAVES], n_splits = 0;
+    uint32_t *at = memset(group->at, 0, sizeof group->at), *list = group->list;
+    for (int32_t place = 0; place < 2 * tree->n_leaves - 1; place++)
         splits[n_splits] = place, n_splits += tree->nodes[place].bound != RFP_LEAF;
-    }
-    for (int32_t start = 0; start < group->count; start += RFP_TILE, codes += stride) {
-        for (const int32_t *place = splits; place < splits + n_splits; place++) {
-            const rfp_node node = tree->nodes[*place];
-            EACH(part, RFP_TILE / LANES) {
-                const vint code = v_load(codes + node.column + part * LANES) & v_all(node.mask);
-                const vint bound = v_all(node.bound), left = stops[node.child][part];
-                const vint stop = F(choose)(F(above)(code, bound), stops[node.child + 1][part], left);
-                stops[*place][part] = F(choose)(F(equal)(code, bound), v_all(*place | INT32_MIN), stop);
-            }
+    for (const int32_t *split = splits; split < splits + n_splits; split++) {
+        const rfp_node node = tree->nodes[*split];
+        const vint place = v_all(*split), step = v_all(node.child - *split), bound = v_all(node.bound);
+        const uint32_t *tile = codes + node.column;
+        vmask stuck = F(first)(0);
+        for (int64_t row = 0; row < count; row += RFP_TILE, tile += stride) EACH(part, RFP_TILE / LANES) {
+            const vint code = v_load(tile + part * LANES) & v_all(node.mask), own = v_load(at + row + part * LANES);
+            const vmask here = F(equal)(own, place), moves = here & ~F(equal)(code, bound);
+            const vint right = V(srli_epi32)(V(sub_epi32)(bound, code), 31);
+            v_store(at + row + part * LANES, F(add_where)(moves, own, V(add_epi32)(step, right)));
+            stuck |= here ^ moves;
         }
-        EACH(part, RFP_TILE / LANES) {
-            const int32_t row = start + part * LANES;
-            const vmask real = F(first)(group->count - row);
-            const unsigned unsure = F(bits)(F(and_greater)(real, v_all(0), stops[0][part]));
-            v_store(group->at + row, stops[0][part] & v_all(INT32_MAX));
-            v_store(group->list + n_listed, F(compress)(unsure, V(add_epi32)(F(iota)(), v_all(row))));
-            n_listed += __builtin_popcount(unsure);
+        if (!F(bits)(stuck)) continue;
+        int64_t n_listed = 0;
+        for (int32_t row = 0; row < count; row += LANES) {
+            const unsigned left = F(bits)(F(first)(count - row) & F(equal)(v_load(at + row), place));
+            v_store(list + n_listed, F(compress)(left, V(add_epi32)(F(iota)(), v_all(row))));
+            n_listed += __builtin_popcount(left);
         }
+        for (int64_t i = 0; i < n_listed; i++)
+            at[list[i]] = rfp_step_exactly(tree, *split, batch, group->start + list[i]);
     }
-    group->n_listed = n_listed;
 }

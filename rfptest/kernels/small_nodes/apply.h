@@ -33,11 +33,12 @@ KERNEL RFP_INLINED void F(push_pending)(rfp_growth *growth, vint *fields, vmask 
                                            v_all(growth->rules.min_split_size - 1));
     const uint8_t *stack_of = growth->stack_of;
     uint32_t sizes[LANES];
-    v_store(sizes, F(choose)(may_split, size, v_all(0)));
+    v_store(sizes, F(choose)(lanes & may_split, size, v_all(0)));
     F(to_records)(fields, 8);
-    for (unsigned bits = F(bits)(F(and_greater)(lanes, size, v_all(1))); bits; bits &= bits - 1) {
-        const uint64_t lane = __builtin_ctz(bits);
-        *growth->tops[stack_of[sizes[lane]]]++ = ((const rfp_pending *)fields)[lane];
+    const unsigned pushed = F(bits)(F(and_greater)(lanes, size, v_all(1)));
+    EACH(lane, LANES) { /* A branch would be mispredicted. Each stack has a spare place. */
+        rfp_pending **top = growth->tops + stack_of[sizes[lane]];
+        **top = ((const rfp_pending *)fields)[lane], *top += pushed >> lane & 1;
     }
 }
 

@@ -15,24 +15,6 @@ typedef struct {
     int32_t room;
 } small_nodes;
 
-/* Turn a vector for each of 2, 4 or 8 fields into a record for each lane. */
-KERNEL RFP_INLINED void F(to_records)(vint *v, int n_fields) {
-    EACH(round, n_fields / 4 + 1) {
-        vint zipped[8];
-        EACH(i, n_fields / 2) F(zip)(v[i], v[i + n_fields / 2], zipped + 2 * i, zipped + 2 * i + 1);
-        EACH(i, n_fields) v[i] = zipped[i];
-    }
-    rfp_in_memory(v);
-}
-
-KERNEL RFP_INLINED void F(to_fields)(vint *v, int n_fields) {
-    EACH(round, n_fields / 4 + 1) {
-        vint unzipped[8];
-        EACH(i, n_fields / 2) F(unzip)(v[2 * i], v[2 * i + 1], unzipped + i, unzipped + i + n_fields / 2);
-        EACH(i, n_fields) v[i] = unzipped[i];
-    }
-}
-
 KERNEL RFP_INLINED void F(load_rows)(small_nodes *small, const int32_t *list, vint starts, int32_t stride) {
     rfp_in_memory(&starts);
     const vint first = F(gather)(list, (int32_t *)&starts);
@@ -57,8 +39,6 @@ KERNEL RFP_INLINED vmask F(load_numbers)(const small_nodes *small, const double 
     F(unzip)((vint)(low[0] < high[0]), (vint)(low[1] < high[1]), &flags, &same);
     return F(greater)(v_all(0), flags);
 }
-
-#define HALVES(value) F(to_ints)(({ enum { half }; value; }), ({ enum { half = 1 }; value; }))
 
 /* As `open_packed` or, with weights, `open_unpacked` in _split.pyx. Returns the lanes whose responses vary. */
 KERNEL RFP_INLINED vmask F(open_numbers)(small_nodes *small, const double *y, const double *weights) {
@@ -87,8 +67,6 @@ KERNEL RFP_INLINED vmask F(open_numbers)(small_nodes *small, const double *y, co
     }
     return differ;
 }
-
-#undef HALVES
 
 /* The same for classes. A row's tag is the place of its class's byte, in bits. */
 KERNEL RFP_INLINED vmask F(open_classes)(small_nodes *small, const int32_t *classes) {
