@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from rfptest.data.alignment import check_aligned
+from rfptest.data.containers import vector_source
 from rfptest.data.encode import Field, encode
 from rfptest.data.response import encode_response_like, encode_weights
-from rfptest.data.sources import vector_source
 from rfptest.forests.forest import Forest
 from rfptest.methods.base import DEFAULT_PERMUTATIONS, check_permutations, check_permutations_fit
 from rfptest.methods.trees._swap import draw_permutations

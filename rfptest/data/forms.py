@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from rfptest.data.containers import table_sources
 from rfptest.data.encode import NUMBER, encode
 from rfptest.data.response import Response, check_complete, encode_response, row_values
-from rfptest.data.sources import Coded, Source, is_missing, table_sources, take
+from rfptest.data.sources import Coded, Source, is_missing, take
 from rfptest.data.table import repeated
 from rfptest.support.arrays import Flags, Indices
 from rfptest.support.checks import DataWarning, listing, warn

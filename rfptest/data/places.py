@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.data.containers import table_sources
 from rfptest.data.encode import encode
 from rfptest.data.response import check_complete, row_values
-from rfptest.data.sources import table_sources
 from rfptest.support.arrays import Floats, Indices
 
 _LONGITUDE = frozenset({"lon", "long", "lng", "longitude", "decimallongitude"})

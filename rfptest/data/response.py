@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from rfptest.data.cells import StrayCellError
+from rfptest.data.containers import vector_source
 from rfptest.data.encode import Field, encode, encode_like
-from rfptest.data.sources import Coded, Source, length, vector_source
+from rfptest.data.sources import Coded, Source, length
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.checks import check_choice, listing
 from rfptest.support.limits import MAX_CLASSES, check_memory

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.data.containers import table_sources
 from rfptest.data.encode import Field, encode, encode_like
-from rfptest.data.sources import length, table_sources
+from rfptest.data.sources import length
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.checks import is_integer, listing, suggest
 from rfptest.support.limits import MAX_COLUMNS, MAX_ROWS

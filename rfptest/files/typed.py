@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.data.sources import Coded, Source, code_cells, length, vector_source
+from rfptest.data.containers import vector_source
+from rfptest.data.sources import Coded, Source, code_cells, length
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.raw import RawTable, as_name, check_size

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.data.containers import table_sources, vector_source
 from rfptest.data.encode import encode_like
-from rfptest.data.sources import length, table_sources, vector_source
+from rfptest.data.sources import length
 from rfptest.data.study import Group, Study
 from rfptest.data.table import Table
 from rfptest.muting.base import Muted, Muter, Muting

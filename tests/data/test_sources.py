@@ -11,7 +11,8 @@ import pytest
 from support import same_numbers, simple
 
 import rfptest
-from rfptest.data.sources import code_cells, table_sources, vector_source
+from rfptest.data.containers import table_sources, vector_source
+from rfptest.data.sources import code_cells
 from rfptest.data.table import encode_table
 
 ARRAY, Y = simple(120)

@@ -9,10 +9,8 @@ A muted tree equals the pool's real tree unless a tested column, or its replacem
 one of its splits. In a wide table few do, and only those trees are grown again.
 """
 
-import math
-import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import compress, pairwise, starmap
 
 import numpy as np
@@ -20,15 +18,14 @@ import numpy as np
 from rfptest.data.study import Part
 from rfptest.engine._columns import Columns
 from rfptest.engine._ranks import Ranks
-from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan
-from rfptest.engine.predict import predict_each
 from rfptest.forests.bagging import Bagging, plan_forest, table_columns
 from rfptest.forests.grow import grow, rank_table, screen, worth_ranking
 from rfptest.methods.trees.gathered import MAX_CELLS, GatheredPool
+from rfptest.methods.trees.pairs import ForestPairs, Halves, Pair
 from rfptest.muting.base import Muted
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.arrays import Indices, index_range
 
 # Screening costs about four forests, and ranks the whole table.
 _SHARE_FROM = 16
@@ -36,56 +33,6 @@ _MAX_RANKED_CELLS, _MAX_RANKED_ROWS = 1 << 27, 65_000
 _DEEP = 8  # rows in a subsample, for each column
 _GATHER_FROM = 4
 _BYTES_AT_ONCE = 256_000_000  # of muted trees
-
-
-# The pool's members that make up a test's full ensemble, and its muted one.
-Halves = tuple[Indices, Indices]
-
-
-@dataclass(frozen=True)
-class _Pair:
-    """One test's forests. Trees `chosen` of `grown` take the places `slots` of the muted one."""
-
-    halves: Halves
-    grown: Trees
-    chosen: Indices
-    slots: Indices
-
-
-@dataclass(frozen=True)
-class ForestPairs:
-    """The real trees, and each test's muted ones. A lone test's real trees are its full forest."""
-
-    real: Trees
-    pairs: list[_Pair]
-    _local: threading.local = field(default_factory=threading.local)
-
-    def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
-        """Yield each test's full and muted predictions, trees by rows by outputs.
-
-        The thread's next call overwrites them.
-        """
-        router = Router(table_columns(test.table), test.rows)
-        n_real, n_trees = self.real.n_trees, len(self.pairs[0].halves[0])
-        is_pooled = n_real > n_trees
-        cells = self._buffer(2 * n_real, router.size, self.real.n_outputs)
-        real = predict_each(self.real, router, cells[:n_real], n_jobs)
-        full, muted = (cells[n_real:-n_trees] if is_pooled else real), cells[-n_trees:]
-        for pair in self.pairs:
-            if is_pooled:
-                real.take(pair.halves[0], 0, full, "clip")  # The default mode copies twice.
-                if len(pair.slots) < n_trees:
-                    real.take(pair.halves[1], 0, muted, "clip")
-            predict_each(pair.grown, router, muted, n_jobs, pair.chosen, pair.slots)
-            yield full, muted if is_pooled or len(pair.slots) else real
-
-    def _buffer(self, *shape: int) -> Floats:
-        """Fresh memory is slow to touch, so each thread keeps its own from chunk to chunk."""
-        size = math.prod(shape)
-        if len(getattr(self._local, "cells", ())) < size:
-            self._local.cells = np.empty(size + size // shape[1])  # Chunks differ by a row.
-        cells: Floats = self._local.cells
-        return cells[:size].reshape(shape)
 
 
 class ForestBagger:
@@ -168,7 +115,7 @@ class ForestBagger:
                 arrays = [replaced.get(column, array) for column, array in enumerate(table.arrays)]
                 columns = Columns(arrays, table.n_levels)
                 grown.append(grow(replace(plan.only(trees), columns=columns), n_jobs))
-        return ForestPairs(self._real, list(map(_Pair, halves, grown, slots, slots)))
+        return ForestPairs(self._real, list(map(Pair, halves, grown, slots, slots)))
 
     def _with_substitutes(self, muted: Sequence[Muted]) -> Plan:
         """Plan the pool on the table, followed by the muted copy of each column that has one."""
@@ -190,7 +137,7 @@ class ForestBagger:
         halves: Sequence[Halves],
         slots: list[Indices],
         ranks: Ranks | None,
-    ) -> list[_Pair]:
+    ) -> list[Pair]:
         changed = _members(halves, slots)
         if any(one.donors for one in muted):
             plans = (_with_donors(plan, *both) for both in zip(muted, changed, strict=True))
@@ -198,7 +145,7 @@ class ForestBagger:
         else:
             grown = [grow(_replacing(plan, muted, changed), self._n_jobs, ranks)] * len(muted)
             chosen = np.split(index_range(grown[0].n_trees), np.cumsum(list(map(len, slots)))[:-1])
-        return list(map(_Pair, halves, grown, chosen, slots))
+        return list(map(Pair, halves, grown, chosen, slots))
 
 
 def _members(halves: Sequence[Halves], slots: list[Indices]) -> list[Indices]:

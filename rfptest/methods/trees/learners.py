@@ -12,7 +12,7 @@ from rfptest.data.study import Part
 from rfptest.data.table import Names, Table
 from rfptest.forests.bagging import Bagging, subsamples
 from rfptest.forests.forest import Forest
-from rfptest.methods.trees.forests import Halves
+from rfptest.methods.trees.pairs import Halves
 from rfptest.muting.base import Muted
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices

@@ -10,8 +10,9 @@ from rfptest.data.study import Group, Study
 from rfptest.engine.predict import chunks, threads_across
 from rfptest.methods.outcome import Outcome, no_effect
 from rfptest.methods.trees._swap import draw_permutations
-from rfptest.methods.trees.forests import ForestBagger, ForestPairs, Halves
+from rfptest.methods.trees.forests import ForestBagger
 from rfptest.methods.trees.learners import LearnerBagger, LearnerPairs
+from rfptest.methods.trees.pairs import ForestPairs, Halves
 from rfptest.methods.trees.swap import Moments, Swap, is_constant, start_swap
 from rfptest.muting.base import Muted, Muter
 from rfptest.muting.shuffle import Shuffler
