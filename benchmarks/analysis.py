@@ -18,14 +18,15 @@ from sklearn.ensemble import RandomForestRegressor
 import rfptest
 
 N_TREES = 500
-# Each shape, and how many of the peer's trees are timed. Its time is in proportion to them.
-SHAPES = {(2000, 10): N_TREES, (200, 20_000): 20, (100_000, 30): 8}
+# Each shape; how many of the peer's trees are timed, since its time is in proportion to them; and how
+# many tables are drawn, since ours depends on what is found.
+SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 3), (100_000, 30): (8, 3)}
 GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
 
 
-def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int) -> tuple[float, float]:
+def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int) -> tuple[float, float]:
     warnings.simplefilter("ignore")
-    X, y = friedman(*shape, 0)
+    X, y = friedman(*shape, seed)
 
     def run(X: Any, y: Any) -> None:
         if n_trees:
@@ -41,10 +42,10 @@ def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int) -> tuple[float, flo
 
 
 @cache
-def cost(shape: tuple[int, int], n_jobs: int = 1, n_trees: int = 0) -> Any:
+def cost(shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int) -> Any:
     """Return the seconds and peak megabytes of `analyze` or, given `n_trees`, of the peer."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return np.array(process.submit(_cost, shape, n_jobs, n_trees).result())
+        return np.array(process.submit(_cost, shape, n_jobs, n_trees, seed).result())
 
 
 def named(shape: tuple[int, int]) -> str:
@@ -53,18 +54,26 @@ def named(shape: tuple[int, int]) -> str:
 
 def forest() -> str:
     rows = []
-    for shape, n_trees in SHAPES.items():
-        ours, theirs, two = cost(shape)[0], cost(shape, 1, n_trees)[0], cost(shape, 2)[0]
-        ratios = f"**{theirs / ours:.1f}x**", f"{ours / two:.2f}x"
-        rows.append([named(shape), f"{ours:.1f}", f"{theirs:,.1f}", *ratios])
-    header = ["table", "`analyze` (s)", "scikit-learn's forest (s)", "ratio", "two threads"]
+    for shape, (n_trees, n_tables) in SHAPES.items():
+        turns = [(1, 0), (1, n_trees), (2, 0)]
+        ours, theirs, two = np.transpose(
+            [[cost(shape, *turn, seed)[0] for turn in turns] for seed in range(n_tables)]
+        )
+        least, usual, most = np.quantile(theirs / ours, [0, 0.5, 1])
+        rows.append([named(shape), n_tables, f"{np.median(ours):.2f}", f"{np.median(theirs):,.1f}"])
+        rows[-1] += [
+            f"**{usual:.1f}x** ({least:.1f} to {most:.1f})",
+            f"{np.median(ours / two):.2f}x",
+        ]
+    header = ["table", "draws", "`analyze` (s)", "the forest (s)", "ratio", "two threads"]
     return f"{markdown(header, rows)}\n\nRun on: {machine()}."
 
 
 def tenfold() -> str:
     rows = []
     for small, large in GROWTH:
-        (seconds, megabytes), ratios = cost(large), cost(large) / cost(small)
+        after, before = (cost(shape, 1, 0, 0) for shape in (large, small))
+        (seconds, megabytes), ratios = after, after / before
         rows.append([named(small), named(large), f"{seconds:.0f} s, {megabytes:,.0f} MB"])
         rows[-1] += [f"{ratio:.1f}x" for ratio in ratios]
     return markdown(["from", "to", "which takes", "time", "memory"], rows)
