@@ -1,5 +1,7 @@
 """Helpers that the tests share."""
 
+import os
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
@@ -16,6 +18,12 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # Every statistical check allows this chance of failing by luck.
 RISK = 0.001
+
+
+caps_memory = pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="a cap on the address space needs Linux, and ASan reserves terabytes",
+)
 
 
 def most_rejections(runs, level=0.05):

@@ -17,6 +17,7 @@ import rdata
 import xlwt
 from dialects import plain, random_table, written
 from fuzz import ARFF, mutated, read
+from support import caps_memory
 
 import rfptest
 from rfptest.command.main import main
@@ -276,7 +277,7 @@ def test_the_command_reads_as_python_does_and_shows_it(tmp_path, capsys):
     assert "pass --na for" in shown
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it caps the address space")
+@caps_memory
 def test_files_past_the_limits_are_refused_under_a_cap_on_memory(tmp_path):
     sheet = openpyxl.Workbook().active
     sheet["A1"], sheet["XFD1048576"] = "y", 1

@@ -77,8 +77,11 @@ def browse(folder):
             "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
             f"--user-data-dir={folder / 'profile'}", f"http://127.0.0.1:{server.server_port}/",
         ]  # fmt: skip
+        plain = {**os.environ, "LD_PRELOAD": ""}  # It hangs under a sanitizer's library.
         try:
-            page = subprocess.run([browser, *flags], capture_output=True, timeout=120, check=True)
+            page = subprocess.run(
+                [browser, *flags], capture_output=True, timeout=120, check=True, env=plain
+            )
         finally:
             server.shutdown()
     return json.loads(

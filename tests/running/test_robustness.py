@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import same_numbers, simple
+from support import caps_memory, same_numbers, simple
 
 import rfptest
 from rfptest import api
@@ -122,7 +122,7 @@ def test_requests_past_the_limits_or_memory_are_refused_at_once():
 
 
 @linux
-@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="ASan reserves terabytes")
+@caps_memory
 def test_a_failed_allocation_is_a_memory_error():
     code = """
         import resource
