@@ -121,7 +121,6 @@ def test_requests_past_the_limits_or_memory_are_refused_at_once():
         rfptest.overall_test(X, np.arange(300_000) % 2000, task="classification")
 
 
-@linux
 @caps_memory
 def test_a_failed_allocation_is_a_memory_error():
     code = """
