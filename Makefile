@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find rfptest -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(shell find rfptest -name '*.h')
-TEST_TOOLS := pytest pytest-xdist polars openpyxl odfpy xlwt "dask[dataframe]"
+# The oldest scikit-learn cannot read the column names of the newest polars.
+TEST_TOOLS := pytest pytest-xdist "polars==1.17.*" openpyxl odfpy xlwt "dask[dataframe]"
 
 # Packages are installed uncompiled, and so must be free to keep the bytecode that they use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -59,13 +60,13 @@ aarch64: $(VENV)/.dev
 		$(or $(TESTS),-k "not portable" tests/engine tests/test_released.py)
 
 # The tests, with the oldest release that pyproject.toml allows of each library that users get.
-oldest: $(VENV)/.dev
-	$(call build_copy,oldest,)
+oldest:
+	$(call copy,oldest)
 	$(PYTHON) -m venv build/oldest/env
-	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z-]+>=[0-9.]+' | sed 's/>=/==/' \
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' | sed 's/>=/==/' \
 		> build/oldest/pins.txt
-	cd build/oldest && env/bin/pip install -q --no-compile -r pins.txt $(TEST_TOOLS)
-	cd build/oldest && PYTHONPATH=. env/bin/python -m pytest -q -n auto $(TESTS)
+	cd build/oldest && env/bin/pip install -q --no-compile -r pins.txt -e '.[demo]' $(TEST_TOOLS)
+	cd build/oldest && env/bin/pytest -q -n auto $(TESTS)
 
 # Installs from a wheel, an sdist and a git URL, and runs each outside the checkout.
 packages: $(VENV)/.dev
