@@ -18,7 +18,7 @@ from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Projection, Span
-from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, values_of
+from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, stacked, values_of
 from rfptest.support._products import inner
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import thread_map
@@ -153,9 +153,7 @@ class _Faint:
     def __call__(self, columns: list[int]) -> Floats:
         span, basis = self._span, list[Floats]()
         variables = list(map(self._predictors.variable, columns))
-        lines, ranks, gaps = (
-            np.array([getattr(one, name) for one in variables]) for name in ("line", "rank", "gaps")
-        )
+        ranks, lines, gaps = stacked(variables)
         for vectors in [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]:
             vectors = span.residual(span.whiten(vectors), overwrite=True)
             for earlier in basis:

@@ -214,6 +214,15 @@ def values_of(terms: Sequence[Product], n_rows: int, dtype: Any = np.float64) ->
     return values
 
 
+def stacked(variables: Sequence[Variable]) -> tuple[Floats, Floats, Flags]:
+    """Return their ranks, lines and gaps, each as variables by rows."""
+    return (
+        np.array([one.rank for one in variables]),
+        np.array([one.line for one in variables]),
+        np.array([one.gaps for one in variables]),
+    )
+
+
 def as_term(values: Floats, columns: list[int]) -> Term:
     """Make a term of something that was fitted from `columns`."""
     return (Factor(Fitted(values, tuple(columns)), "line"),)

@@ -13,7 +13,7 @@ from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws, count_permutations
 from rfptest.methods.scores.errors import Errors
-from rfptest.methods.scores.pvalue import pvalue_of, pvalues_by_output
+from rfptest.methods.scores.pvalue import ROUNDING, pvalue_of, pvalues_by_output
 from rfptest.methods.scores.statistic import Multiplied, Permuted, Statistic
 from rfptest.regression.span import Projection, Span
 from rfptest.support._random import derive, permutation
@@ -22,7 +22,6 @@ from rfptest.support.arrays import Floats, index_range
 if TYPE_CHECKING:
     from rfptest.methods.scores.settings import Scores
 
-_ROUNDING = 2e-5  # of a statistic, in single precision
 _DRAWS, _SETS, SCREEN = range(1, 4)
 # A longer table is not permuted, but cut into this many sets of rows.
 MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
@@ -74,7 +73,7 @@ class Judge:
         if statistic.is_empty:
             return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
         pvalue, statistics = pvalue_of(statistic, self._draws, self._settings.sampling)
-        found, observed = compare(statistics, _ROUNDING), float(statistics[0])
+        found, observed = compare(statistics, ROUNDING), float(statistics[0])
         assert found is not None  # Every statistic is finite.
         null, _, z_score = found
         if len(each):

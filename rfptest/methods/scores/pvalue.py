@@ -12,6 +12,7 @@ from rfptest.methods.scores.statistic import Statistic
 from rfptest.support.arrays import Floats
 
 SMALLEST = 1e-15
+ROUNDING = 2e-5  # of a statistic, in single precision
 _FIRST_DRAWS, _OUTPUT_DRAWS = 250, 999
 # If no draw reaches it, the tail is extended from this many of the largest.
 _TAIL = 20
@@ -61,7 +62,7 @@ def pvalues_by_output(statistic: Statistic, draws: Draws, n_drawn: int) -> Float
 
 def reach_of(observed: Any) -> Any:
     """Scores are in single precision. Ties count against rejection."""
-    return observed - 2e-5 * (1 + abs(observed))
+    return observed - ROUNDING * (1 + abs(observed))
 
 
 def _tail(observed: float, null: Floats) -> float:

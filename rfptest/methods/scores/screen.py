@@ -18,6 +18,7 @@ from rfptest.methods.scores.pvalue import reach_of
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.span import Projection
+from rfptest.regression.terms import stacked
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -85,10 +86,7 @@ class Screen:
     def _tested(self, columns: list[int]) -> Floats:
         """Return each column's statistic, observed and then drawn."""
         variables, span = list(map(self._predictors.variable, columns)), self._span
-        ranks, lines, gaps = (
-            np.array([getattr(one, name) for one in variables]) for name in ("rank", "line", "gaps")
-        )
-        vectors = directions_of(ranks, lines, gaps, self._partners).reshape(-1, span.n_rows)
+        vectors = directions_of(*stacked(variables), self._partners).reshape(-1, span.n_rows)
         vectors = np.ascontiguousarray(span.whiten(vectors), np.float32)
         statistics = statistics_of(self._combination, vectors, span.basis, self._errors)
         return statistics[:, : _N_DRAWS + 1].copy()

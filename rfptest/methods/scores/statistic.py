@@ -232,13 +232,14 @@ def _follow(roots: Floats | float, errors: Floats) -> bool:
 
 def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
     """Put single directions in sets of a size that is quick to work on."""
-    products, weights, most = list[Product](), list[float](), max(_CELLS_AT_ONCE // n_rows, 8)
+    products, weights = list[Product](), list[float]()
+    count = min(max(_CELLS_AT_ONCE // n_rows, 8), 256)
     for some in directions:
         if some.joint:
             yield some
             continue
         products, weights = [*products, *some.products], [*weights, *some.weights]
-        while len(products) >= (count := min(most, 256)):
+        while len(products) >= count:
             yield Directions(products[:count], weights[:count])
             del products[:count], weights[:count]
     if products:
