@@ -13,15 +13,14 @@ A node is a `Pending`: it owns `size` rows from `start` on in its tree's list, a
 of its own, so the order in which nodes are split plays no part.
 """
 
-from libc.math cimport INFINITY, ceil, fabs, isnan
-from libc.stdint cimport INT64_MIN
+from libc.math cimport ceil
 from libc.string cimport memcpy
 
 from rfptest.engine._nodes cimport write_split, write_threshold
 from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of, value_at
-from rfptest.kernels._paths cimport Tree, ordinal
+from rfptest.kernels._paths cimport Tree
 from rfptest.support._random cimport child_seed, next_word, quick_below, shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 
@@ -185,16 +184,3 @@ cdef void make_children(const Pending* node, int32_t n_left, bint swapped, Pendi
         seed=next_word(&seed), tree=node.tree, start=node.start + n_left, size=node.size - n_left,
         place=node.child + 1 - swapped, child=node.child + 2 * n_left, depth=node.depth + 1,
     )
-
-
-cdef int64_t threshold_between(double low, double high) noexcept nogil:
-    # The largest value that goes left, as an integer that orders alike. It lies a hair past
-    # halfway, so that a value exactly between the two goes left in any units.
-    if isnan(low):  # The cut parts the missing values from the rest.
-        return INT64_MIN
-    if isnan(high):
-        return ordinal(INFINITY)
-    cdef double half = high / 2 - low / 2
-    cdef double hair = 1e-9 * half + 1e-15 * max(fabs(low), fabs(high))
-    cdef double middle = low + half + min(half / 4, hair)
-    return ordinal(middle if low <= middle < high else low)

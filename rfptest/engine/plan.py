@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Plan:
 
     @cached_property
     def set_starts(self) -> Indices:
-        return np.cumsum([0, *map(len, self.column_sets)], dtype=np.int64)
+        return np.array([0, *accumulate(map(len, self.column_sets))], np.int64)
 
     @cached_property
     def largest_sample(self) -> int:

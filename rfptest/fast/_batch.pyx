@@ -23,7 +23,7 @@ from rfptest.support._random cimport quick_below, shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 
 cdef enum:
-    BATCH_ROWS = 4096  # Trees are grown together until they have this many rows.
+    BATCH_ROWS = 2560  # Trees are grown together until they have this many rows.
     CACHED_RANKS = 1 << 18
     MAX_WINDOW = 32    # nodes searched side by side
     LOOK_AHEAD_FROM = 16  # rows
@@ -33,7 +33,7 @@ def batch_grower(plan, Ranks shared):
     """Take so many trees at once that even their roots fill the lanes, if their ranks stay in cache."""
     cdef Py_ssize_t capacity = plan.largest_sample, count = BATCH_ROWS // capacity
     if capacity <= LANE_ROWS and plan.single_unweighted:
-        count = max(count, min(2 * LANES // plan.rules.mtry, 8 * BATCH_ROWS // capacity))
+        count = max(count, min(2 * LANES // plan.rules.mtry, 4 * LANE_ROWS // capacity))
     if shared is None:
         count = min(count, CACHED_RANKS // (capacity * plan.columns.n_columns))
     return BatchGrower(plan, shared, max(1, min(count, len(plan.seeds))))
@@ -179,6 +179,12 @@ cdef class BatchGrower(Grower):
         cdef Py_ssize_t index, count = 0, n_undone = 0, n_popped, lanes = self.splitter.kernels.lanes
         cdef bint looks_ahead = self.growth.unfit and self.stacks.ceilings[stack] >= LOOK_AHEAD_FROM
         cdef bint unfit
+        if (  # Where a stack has one size, no child can overwrite its nodes.
+            self.stacks.ceilings[stack] < LOOK_AHEAD_FROM
+            and self.growth.tops[stack] - self.stacks.bottoms[stack] >= lanes
+        ):
+            self.growth.tops[stack] -= lanes
+            parents, count = self.growth.tops[stack], lanes
         while count < lanes and n_undone < MAX_WINDOW:
             n_popped = self.stacks.pop(stack, lanes - count, parents + count, 0)
             if not (n_popped and looks_ahead):

@@ -5,7 +5,9 @@ from libc.stdint cimport int32_t, int64_t
 from rfptest._tree cimport threshold_between
 from rfptest.engine._nodes cimport NodeWriter, exact_place, node_place, store_threshold
 from rfptest.engine._subsamples cimport Subsamples, table_row
-from rfptest.kernels._paths cimport ABOVE, BELOW, COLUMN, EXACT, NODE, Column, Growth, Pending, cell
+from rfptest.kernels._paths cimport (
+    ABOVE, BELOW, COLUMN, EXACT, NODE, Column, Growth, Node, Pending, cell,
+)
 from rfptest.support._runtime cimport prefetch
 
 cdef enum:
@@ -28,21 +30,26 @@ cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nog
     cdef const int32_t* columns = growth.notes[<int>COLUMN]
     cdef int32_t* below = growth.notes[<int>BELOW]
     cdef int32_t* above = growth.notes[<int>ABOVE]
+    cdef const int32_t* places = growth.notes[<int>NODE]
+    cdef const int32_t* halves = growth.notes[<int>EXACT]
+    cdef Node* nodes = growth.nodes
+    cdef int64_t* exact = growth.exact
+    cdef const Column* every = samples.columns.items
     cdef const Column* column
     cdef Py_ssize_t i, start = 0, end
     cdef bint is_far = samples.source.rows != NULL or samples.columns.n_rows > CACHED_ROWS
     while start < growth.n_notes:
         end = min(start + FETCHED_TOGETHER, growth.n_notes)
         for i in range(start, end if is_far else 0):
-            column = samples.columns.items + columns[i]
+            column = every + columns[i]
             below[i] = table_row(samples, columns[i], below[i])
             above[i] = table_row(samples, columns[i], above[i])
             prefetch(column.data + below[i] * column.stride)
             prefetch(column.data + above[i] * column.stride)
         for i in range(start, end):
-            column = samples.columns.items + columns[i]
+            column = every + columns[i]
             store_threshold(
-                growth.nodes + growth.notes[<int>NODE][i], growth.exact + growth.notes[<int>EXACT][i],
+                nodes + places[i], exact + halves[i],
                 threshold_between(cell(column, below[i]), cell(column, above[i])),
             )
         start = end

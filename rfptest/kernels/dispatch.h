@@ -18,21 +18,18 @@
 #include "split/bins.h"
 #include "split/lanes_plain.h"
 #include "split/partition_plain.h"
+#undef POPCOUNT
+#define POPCOUNT __builtin_popcountll
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #ifdef RFP_EMULATE /* `make emulate` */
 #include "tests/emulation/avx512.h"
 #endif
-#undef POPCOUNT
-#define POPCOUNT __builtin_popcountll
-
 #include "tables.h"
-
 #define LANES 8
 #include "vector_path.h"
 #undef LANES
-
 #define LANES 16
 #include "vector_path.h"
 #undef LANES
@@ -54,11 +51,7 @@ static int rfp_best_path(void) {
 }
 
 #elif defined(__aarch64__) && defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-#undef POPCOUNT
-#define POPCOUNT __builtin_popcountll
-
 #include "tables.h"
-
 #define LANES 4
 #include "vector_path.h"
 #undef LANES

@@ -7,6 +7,9 @@
 #define vfloat float32x4_t
 #define vmask int32x4_t
 #define V(op) rfp_neon_##op
+#define rfp_load_fours_neon F(load)
+#define rfp_zip_fours_neon F(zip)
+#define rfp_unzip_fours_neon F(unzip)
 #define U(v) ((uint32x4_t)(v))
 typedef float64x2_t vdouble;
 typedef uint64x2_t vwords;
@@ -58,7 +61,6 @@ KERNEL vint F(pick_bytes)(const void *p, vint bytes) { return (vint)vqtbl1q_u8(v
 KERNEL vint F(compress)(unsigned bits, vint v) { return F(permute)(v, v_load(rfp_set_bits[bits])); }
 KERNEL vint F(gather_ranks)(const uint16_t *p, const uint32_t *at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
 KERNEL vint F(gather)(const int32_t *p, const int32_t *at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
-KERNEL vint F(among_64)(const int32_t *p, vint at) { return (vint){p[at[0]], p[at[1]], p[at[2]], p[at[3]]}; }
 KERNEL vdouble F(gather_doubles)(const double *p, const int32_t *at) { return (vdouble){p[at[0]], p[at[1]]}; }
 KERNEL vdouble F(to_doubles)(vint v, int half) { return vcvtq_f64_s64(half ? vmovl_high_s32(v) : vmovl_s32(vget_low_s32(v))); }
 KERNEL vint F(to_ints)(vdouble low, vdouble high) { return vuzp1q_s32((vint)vcvtq_s64_f64(low), (vint)vcvtq_s64_f64(high)); }

@@ -19,11 +19,8 @@
 #define HALVES(value) F(to_ints)(({ enum { half }; value; }), ({ enum { half = 1 }; value; }))
 
 #if LANES == 4
-
 #include "neon.h"
-
 #elif LANES == 8
-
 #define F(name) rfp_##name##_avx2
 #define KERNEL static inline __attribute__((target("avx2,popcnt,bmi,bmi2")))
 #define vint __m256i
@@ -35,6 +32,8 @@ typedef uint64_t vwords __attribute__((vector_size(32)));
 
 KERNEL vint F(load)(const void *p) { return _mm256_loadu_si256((const vint *)p); }
 KERNEL void F(store)(void *p, vint v) { _mm256_storeu_si256((vint *)p, v); }
+/* Each four lanes come from 128 bytes further on. */
+KERNEL vint F(load_fours)(const void *p) { return V(loadu2_m128i)((const __m128i *)p + 8, p); }
 KERNEL vint F(widen)(const uint16_t *p) { return V(cvtepu16_epi32)(_mm_loadu_si128((const __m128i *)p)); }
 KERNEL void F(store_narrow)(uint16_t *p, vint v) {
     _mm_storeu_si128((__m128i *)p, _mm_packus_epi32(V(castsi256_si128)(v), V(extracti128_si256)(v, 1)));
@@ -49,12 +48,14 @@ KERNEL vmask F(is_nan)(vfloat v) { return (vint)(v != v); }
 /* The first `count` lanes, which may be none, or more than there are. */
 KERNEL vmask F(first)(int32_t count) { return V(cmpgt_epi32)(v_all(count), F(iota)()); }
 KERNEL unsigned F(bits)(vmask m) { return V(movemask_ps)((vfloat)m); }
-KERNEL vint F(choose)(vmask m, vint yes, vint no) { return V(blendv_epi8)(no, yes, m); }
+/* Given the intrinsic, GCC first compares each mask with zero. */
+KERNEL vint F(choose)(vmask m, vint yes, vint no) {
+    __asm__("vblendvps %3, %2, %1, %0" : "=x"(no) : "x"(no), "xm"(yes), "x"(m));
+    return no;
+}
 KERNEL vint F(add_where)(vmask m, vint sum, vint v) { return V(add_epi32)(sum, m & v); }
 KERNEL vint F(other)(vint one, vint a, vint b) { return (void)one, V(max_epu32)(a, b); }
-KERNEL vint F(compress)(unsigned bits, vint v) {
-    return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits]));
-}
+KERNEL vint F(compress)(unsigned bits, vint v) { return V(permutevar8x32_epi32)(v, v_load(rfp_set_bits[bits])); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutevar8x32_epi32)(v, lanes); }
 /* Pick from the 16 bytes at p. */
 KERNEL vint F(pick_bytes)(const void *p, vint bytes) {
@@ -83,7 +84,6 @@ KERNEL vint F(gather)(const int32_t *base, const int32_t *at) {
     return V(blend_epi32)(V(blend_epi32)(PAIR(0), PAIR(2), 0xcc), V(blend_epi32)(PAIR(4), PAIR(6), 0xcc), 0xf0);
 #undef PAIR
 }
-KERNEL vint F(among_64)(const int32_t *table, vint index) { return rfp_in_memory(&index), F(gather)(table, (int32_t *)&index); }
 KERNEL vdouble F(to_doubles)(vint v, int half) { return V(cvtepi32_pd)(half ? V(extracti128_si256)(v, 1) : V(castsi256_si128)(v)); }
 KERNEL vint F(to_ints)(vdouble low, vdouble high) { return V(set_m128i)(V(cvttpd_epi32)(high), V(cvttpd_epi32)(low)); }
 KERNEL unsigned F(nonzero_ranks)(rfp_ranks ranks) {
@@ -160,13 +160,8 @@ KERNEL vint F(other)(vint one, vint a, vint b) { return V(ternarylogic_epi32)(a,
 KERNEL vint F(compress)(unsigned bits, vint v) { return V(mask_compress_epi32)(v, bits, v); }
 KERNEL vint F(permute)(vint v, vint lanes) { return V(permutexvar_epi32)(lanes, v); }
 
-KERNEL vint F(among_64)(const void *table, vint index) {
-    const int32_t *entries = table;
-    return F(choose)(F(greater)(index, v_all(31)),
-                     V(permutex2var_epi32)(v_load(entries + 32), index, v_load(entries + 48)),
-                     V(permutex2var_epi32)(v_load(entries), index, v_load(entries + 16)));
-}
 KERNEL vint F(join)(__m256i low, __m256i high) { return V(inserti64x4)(V(castsi256_si512)(low), high, 1); }
+KERNEL vint F(load_fours)(const void *p) { return F(join)(rfp_load_fours_avx2(p), rfp_load_fours_avx2((const char *)p + 256)); }
 KERNEL vint F(gather_ranks)(const uint16_t *ranks, const uint32_t *at) {
     return F(join)(rfp_gather_ranks_avx2(ranks, at), rfp_gather_ranks_avx2(ranks, at + 8));
 }
@@ -202,3 +197,20 @@ KERNEL int32_t F(largest)(vint v) { return V(reduce_max_epi32)(v); }
 KERNEL uint32_t F(any_bits)(vint v) { return V(reduce_or_epi32)(v); }
 
 #endif
+
+/* As zip and unzip, but within each four lanes, which is quicker. */
+#if LANES > 4
+KERNEL void F(zip_fours)(vint a, vint b, vint *low, vint *high) { *low = V(unpacklo_epi32)(a, b), *high = V(unpackhi_epi32)(a, b); }
+KERNEL void F(unzip_fours)(vint a, vint b, vint *even, vint *odd) {
+    *even = (vint)V(shuffle_ps)((vfloat)a, (vfloat)b, 0x88), *odd = (vint)V(shuffle_ps)((vfloat)a, (vfloat)b, 0xdd);
+}
+#endif
+
+/* Look up a short table, which is readable to the end of its last vector. */
+KERNEL RFP_INLINED vint F(look_up)(const int32_t *table, int32_t size, vint at) {
+    if (size > 4 * LANES) return rfp_in_memory(&at), F(gather)(table, (int32_t *)&at);
+    vint found = F(permute)(v_load(table), at);
+    for (int32_t i = LANES; i < size; i += LANES)
+        found = F(choose)(F(greater)(v_all(i), at), found, F(permute)(v_load(table + i), at));
+    return found;
+}

@@ -62,10 +62,10 @@ KERNEL void F(prepare_tree)(const rfp_tree *tree, const rfp_batch *batch, int64_
         for (int64_t i = 0; i < tree->n_leaves; i += 8) rfp_prefetch(tree->values + i);
         F(pack)(tree->nodes, n_nodes, prepared->route, batch->masked);
     }
-    /* A random tree's mean depth is about 4/3 of a balanced one's. */
+    /* Most rows of a random tree lie within 3/2 of a balanced one's depth. */
     int depth = 0;
     while (tree->n_leaves >> depth) depth++;
-    depth += depth / 3;
+    depth += depth / 2;
     prepared->top.depth = prepared->sweep.depth = 0;
 #ifdef LANES
     if (tree->n_leaves <= RFP_FEW_LEAVES) return;

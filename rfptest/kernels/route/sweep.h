@@ -67,8 +67,8 @@ KERNEL void F(plan_sweep)(const rfp_step *steps, const rfp_batch *batch, rfp_swe
             F(unzip)(splits[0], splits[1], &left_splits, &right_splits);
             const vint both = V(add_epi32)(left_splits, right_splits);
             const vint before = V(add_epi32)(V(sub_epi32)(F(running)(both), both), v_all(n_next));
-            const vint short_code = rfp_short_code(v_load(bounds + i), (vfloat)F(among_64)(batch->origins, column),
-                                         (vfloat)F(among_64)(batch->scales, column));
+            const vint short_code = rfp_short_code(v_load(bounds + i), (vfloat)F(look_up)((int32_t *)batch->origins, 64, column),
+                                         (vfloat)F(look_up)((int32_t *)batch->scales, 64, column));
             rfp_store_avx2(sweep->tests + start + i, V(cvtepi32_epi16)(short_code | left_splits));
             rfp_store_avx2(
                 sweep->links + start + i,

@@ -1,7 +1,6 @@
 /* Takes a vector of rows through the top levels of a tree at once. Each level's splits fit
  * in one vector, and a row's code is picked from those of all of them. The portable path
  * leaves these levels to walk.h. */
-#undef TOP_DEPTH
 #define TOP_DEPTH (LANES == 4 ? 3 : LANES == 8 ? 4 : 5)
 
 KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
@@ -23,7 +22,7 @@ KERNEL void F(read_top)(const rfp_tree *tree, rfp_top *__restrict top) {
     F(choose)((turns)[0], BELOW_2(2 * (place) + 1, turns + 1), BELOW_2(2 * (place), turns + 1))
 #define BELOW_4(place, turns) \
     F(choose)((turns)[0], BELOW_3(2 * (place) + 1, turns + 1), BELOW_3(2 * (place), turns + 1))
-#define LEVEL(level)                                                                      \
+#define TOP_LEVEL(level)                                                                  \
     if (level < TOP_DEPTH) {                                                              \
         vint code = BELOW_##level(1, turns);                                              \
         const vint bound = F(permute)(v_load(top->bounds + (1 << level)), place);         \
@@ -38,15 +37,8 @@ KERNEL RFP_INLINED void F(pass_top)(const rfp_top *top, const uint32_t *codes, u
     const int32_t *exits = top->nodes + (1 << TOP_DEPTH);
     vint place = v_all(0);
     vmask turns[5] = {0}, unsure = {0};
-    LEVEL(0) LEVEL(1) LEVEL(2) LEVEL(3) LEVEL(4)
+    TOP_LEVEL(0) TOP_LEVEL(1) TOP_LEVEL(2) TOP_LEVEL(3) TOP_LEVEL(4)
     const vint node = F(choose)(F(greater)(place, v_all(LANES - 1)), F(permute)(v_load(exits + LANES), place),
                                 F(permute)(v_load(exits), place));
     v_store(at, F(choose)(unsure, v_all(0), node));
 }
-
-#undef BELOW_0
-#undef BELOW_1
-#undef BELOW_2
-#undef BELOW_3
-#undef BELOW_4
-#undef LEVEL

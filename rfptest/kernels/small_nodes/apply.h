@@ -3,27 +3,25 @@
 /* As the partition kernel, in place. Returns the lanes that hold a missing value. */
 KERNEL RFP_INLINED vmask F(partition_small)(const rfp_growth *growth, const small_nodes *small, vint starts, vint *nearest) {
     const best_cuts *cuts = &small->cuts;
-    const vint one = v_all(1), zero = v_all(0), form = V(srli_epi32)(cuts->count, 16), shift = cuts->count & v_all(65536);
+    const vint one = v_all(1), zero = v_all(0), form = V(srli_epi32)(cuts->count, 16), shift = form & one;
     const vmask by_levels = F(equal)(form, v_all(RFP_BY_LEVELS));
     const vint last_left = F(choose)(by_levels, v_all(0xffff), cuts->low);
     const vint right_levels = F(choose)(by_levels, cuts->high, zero);
     vint places[RFP_SMALL_ROOM], to_left = starts, to_right = V(add_epi32)(starts, cuts->count & v_all(0xffff));
-    vmask gaps = F(first)(0);
+    vint least = one, size = F(choose)(small->splits, cuts->size, zero), half = V(slli_epi32)(~small->slot & one, 4);
     for (int32_t i = 0; i < small->room; i++) {
-        const vint rank = V(srli_epi32)(V(sub_epi32)(small->ranks[i], shift), 16);
-        const vmask inside = F(and_greater)(small->splits, cuts->size, v_all(i));
+        const vint own = V(srlv_epi32)(small->ranks[i], half) & v_all(0xffff), rank = V(sub_epi32)(own, shift) & v_all(0xffff);
         const vmask right = F(greater)(rank, last_left) | F(greater)(V(srlv_epi32)(right_levels, rank) & one, zero);
-        gaps |= F(equal)(small->ranks[i], zero);
-        EACH(side, 2)
-            nearest[side] = F(choose)(inside & F(equal)(rank, side ? cuts->high : cuts->low), small->rows[i], nearest[side]);
-        places[i] = F(choose)(inside, F(choose)(right, to_right, to_left), v_all(growth->n_rows));
+        least = V(min_epi32)(least, own);
+        EACH(side, 2) nearest[side] = F(choose)(F(equal)(rank, side ? cuts->high : cuts->low), small->rows[i], nearest[side]);
+        places[i] = F(choose)(F(greater)(size, v_all(i)), F(choose)(right, to_right, to_left), v_all(growth->n_rows));
         to_left = F(add_where)(~right, to_left, one), to_right = F(add_where)(right, to_right, one);
     }
     rfp_in_memory(places);
     int32_t *list = growth->rows;
     for (int64_t i = 0, end = small->room * LANES; i < end; i += LANES)
         EACH(lane, LANES) list[((uint32_t *)places)[i + lane]] = ((const int32_t *)small->rows)[i + lane];
-    return gaps;
+    return F(equal)(least, zero);
 }
 
 /* Put the given children, which are fields of rfp_pending, on their stacks. */
@@ -34,16 +32,17 @@ KERNEL RFP_INLINED void F(push_pending)(rfp_growth *growth, vint *fields, vmask 
     const uint8_t *stack_of = growth->stack_of;
     uint32_t sizes[LANES];
     v_store(sizes, F(choose)(lanes & may_split, size, v_all(0)));
-    F(to_records)(fields, 8);
+    F(to_records)(fields, 4), F(to_records)(fields + 4, 4);
     const unsigned pushed = F(bits)(F(and_greater)(lanes, size, v_all(1)));
     EACH(lane, LANES) { /* A branch would be mispredicted. Each stack has a spare place. */
-        rfp_pending **top = growth->tops + stack_of[sizes[lane]];
-        **top = ((const rfp_pending *)fields)[lane], *top += pushed >> lane & 1;
+        rfp_pending **top = growth->tops + stack_of[sizes[lane]], *node = *top;
+        EACH(half, 2) memcpy((char *)node + 16 * half, RFP_RECORD(fields + 4 * half, lane), 16);
+        *top = node + (pushed >> lane & 1);
     }
 }
 
 /* As BatchGrower.apply, for the lanes that split. */
-KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *small, vint origin, vint starts) {
+KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *small, vint origin, vint starts, int n_columns) {
     const vint *parent = small->fields, zero = v_all(0), one = v_all(1), leaf = v_all(RFP_LEAF);
     const vint child = parent[RFP_CHILD], start = parent[RFP_START], next = V(add_epi32)(child, one);
     const vint n_left = small->cuts.count & v_all(0xffff), n_right = V(sub_epi32)(parent[RFP_SIZE], n_left);
@@ -58,24 +57,26 @@ KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *sm
     const vmask coded = F(above)(v_all(2 << RFP_CODED_RANKS), left_ranks);
     const vint mask = F(choose)(by_levels, V(slli_epi32)(~left_ranks & v_all(INT32_MAX >> 2), 2) | late,
                                 F(choose)(missing_right, v_all(RFP_MISSING_RIGHT), v_all(RFP_MISSING_LEFT)));
-    vint nodes[] = {F(among_64)(growth->tiles, small->column), child, mask, F(choose)(coded, one, late)};
+    vint nodes[] = {F(look_up)(growth->tiles, n_columns, small->column), child, mask, F(choose)(coded, one, late)};
     vint children[] = {zero, child, F(choose)(swapped, middle, start), leaf,
                        zero, next,  F(choose)(swapped, start, middle), leaf};
     uint32_t places[LANES], halves[LANES], exact[LANES];
     v_store(places, notes[RFP_NODE]), v_store(halves, notes[RFP_EXACT]), v_store(exact, left_ranks);
-    F(to_records)(nodes, 4), F(to_records)(children, 8);
+    F(to_records)(nodes, 4), F(to_records)(children, 4), F(to_records)(children + 4, 4);
     rfp_node *all_nodes = growth->nodes;
     int64_t *all_exact = growth->exact;
-    for (unsigned bits = F(bits)(small->splits); bits; bits &= bits - 1) {
-        const uint64_t lane = __builtin_ctz(bits), half = halves[lane];
-        all_nodes[places[lane]] = ((const rfp_node *)nodes)[lane];
-        memcpy(all_nodes + 2 * half + 1, (const rfp_node *)children + 2 * lane, 2 * sizeof(rfp_node));
+    const unsigned splits = F(bits)(small->splits);
+    EACH(lane, LANES) if (splits >> lane & 1) {
+        const uint64_t half = halves[lane];
+        memcpy(all_nodes + places[lane], RFP_RECORD(nodes, lane), 16);
+        EACH(side, 2) memcpy(all_nodes + 2 * half + 1 + side, RFP_RECORD(children + 4 * side, lane), 16);
         all_exact[half] = exact[lane];
     }
 
     const unsigned numbers = F(bits)(small->splits & ~by_levels);
-    EACH(note, RFP_N_NOTES) v_store(growth->notes[note] + growth->n_notes, F(compress)(numbers, notes[note]));
-    growth->n_notes += __builtin_popcount(numbers);
+    const int64_t n_notes = growth->n_notes;
+    EACH(note, RFP_N_NOTES) v_store(growth->notes[note] + n_notes, F(compress)(numbers, notes[note]));
+    growth->n_notes = n_notes + __builtin_popcount(numbers);
     if (small->room == 2) return;
 
     vwords seeds[2];
@@ -88,7 +89,7 @@ KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *sm
             V(add_epi32)(parent[RFP_DEPTH], one),
         };
         EACH(half, 2) seeds[half] = F(scramble)(side ? seeds[half] + RFP_INCREMENT : seeds[half] ^ rfp_child_salt(0));
-        F(unzip)((vint)seeds[0], (vint)seeds[1], fields + RFP_SEED_LOW, fields + RFP_SEED_HIGH);
+        F(unzip_fours)((vint)seeds[0], (vint)seeds[1], fields + RFP_SEED_LOW, fields + RFP_SEED_HIGH);
         F(push_pending)(growth, fields, small->splits);
     }
 }

@@ -3,7 +3,7 @@
 KERNEL RFP_INLINED vwords F(scramble)(vwords word) { return RFP_SCRAMBLE(word); }
 
 KERNEL RFP_INLINED void F(seeds_of)(const vint *fields, vwords *seeds) {
-    F(zip)(fields[RFP_SEED_LOW], fields[RFP_SEED_HIGH], (vint *)seeds, (vint *)seeds + 1);
+    F(zip_fours)(fields[RFP_SEED_LOW], fields[RFP_SEED_HIGH], (vint *)seeds, (vint *)seeds + 1);
 }
 
 /* The lanes whose seed, read as a fraction, is below `chance`. */
@@ -37,12 +37,12 @@ KERNEL RFP_INLINED vint F(draw_columns)(const rfp_growth *growth, const vint *fi
             states[half] = RFP_LCG_STEP(states[half]);
             scaled[half] = V(mul_epu32)((vint)(states[half] >> 32), v_all(n_allowed - turn));
         }
-        F(unzip)(scaled[0], scaled[1], &fraction, &place);
+        F(unzip_fours)(scaled[0], scaled[1], &fraction, &place);
         place = picks[turn] = V(add_epi32)(place, v_all(turn));
         /* With no list to swap in, trace the place back through the earlier swaps. */
         for (int32_t earlier = turn - 1; earlier >= 0; earlier--)
             place = F(choose)(F(equal)(place, picks[earlier]), v_all(earlier), place);
-        const vint column = F(among_64)(growth->allowed, place);
+        const vint column = F(look_up)(growth->allowed, n_allowed, place);
         if (varies) {
             takes &= F(flagged)(varies, column);
             for (int32_t j = 0; j <= turn && j < most; j++)

@@ -1,14 +1,13 @@
 /* Brings the rows of some small nodes into lanes: vector i gets row i of each node.
  * A node's first row stands in for those it lacks. */
 
-#undef small_nodes
 #define small_nodes F(small_nodes)
 typedef struct {
     vint fields[8]; /* of rfp_pending */
     vint rows[RFP_SMALL_ROOM], offsets[RFP_SMALL_ROOM];
     vint tags[RFP_SMALL_ROOM]; /* the low half of each row's item, or all ones past the node's end */
-    vint drawn[RFP_SMALL_ROOM][4];      /* each row's ranks in eight candidates, two to a vector */
-    vint column, ranks[RFP_SMALL_ROOM]; /* of the best cut; the ranks are in the high halves */
+    vint drawn[4][RFP_SMALL_ROOM]; /* each row's ranks in eight candidates, two to a vector */
+    vint column, slot, ranks[RFP_SMALL_ROOM]; /* of the best cut; the ranks are a pair from `drawn` */
     best_cuts cuts;
     exact_terms terms;
     vmask splits;
@@ -109,11 +108,12 @@ KERNEL RFP_INLINED void F(pick_ranks)(small_nodes *small, const uint16_t *ranks,
     for (int32_t i = 0; i < small->room; i++) {
         const uint32_t *offsets = (const uint32_t *)(small->offsets + i);
         EACH(j, width) EACH(node, LANES / width) {
-            const vint own = F(pick)(ranks + offsets[j * LANES / width + node], controls[j], n_pieces);
+            const int lane = width == 4 ? 4 * node + j : node / 2 * 4 + 2 * j + node % 2;
+            const vint own = F(pick)(ranks + offsets[lane], controls[j], n_pieces);
             found[j] = node ? F(choose)(F(first)(width * node), found[j], own) : own;
         }
         F(to_fields)(found, width);
-        EACH(j, width) small->drawn[i][j] = found[j];
+        EACH(j, width) small->drawn[j][i] = found[j];
     }
 }
 
@@ -127,7 +127,7 @@ KERNEL void F(load_ranks)(small_nodes *small, const rfp_lanes *job, const vint *
                 const vint at = V(add_epi32)(small->offsets[i], slots[j]);
                 rfp_in_memory(&at);
                 const vint ranks = V(slli_epi32)(F(gather_ranks)(job->ranks, (uint32_t *)&at), 16);
-                small->drawn[i][j / 2] = j & 1 ? V(add_epi32)(small->drawn[i][j / 2], V(srli_epi32)(ranks, 16)) : ranks;
+                small->drawn[j / 2][i] = j & 1 ? V(add_epi32)(small->drawn[j / 2][i], V(srli_epi32)(ranks, 16)) : ranks;
             }
     else if (job->n_columns > 2 * PIECE) PICK(MAX_PIECES);
     else if (job->n_columns > PIECE) PICK(2);

@@ -1,13 +1,13 @@
 /* Finds the best cut of each of some small nodes. */
 
 KERNEL RFP_INLINED vint F(traits_of)(const rfp_lanes *job, vint columns) {
-    return job->has_levels_or_gaps ? F(among_64)(job->traits, columns) : v_all(0);
+    return job->has_levels_or_gaps ? F(look_up)(job->traits, job->n_columns, columns) : v_all(0);
 }
 
 /* Apply both conditions, as Grower.start_search does, and draw columns for the `active` lanes. */
 KERNEL RFP_INLINED vint F(draw_for)(const rfp_lanes *job, const rfp_growth *growth, small_nodes *small,
                                     vmask active, vint *slots) {
-    const vint min_leaf = small->cuts.min_leaf = F(gather)(growth->min_leaves, (int32_t *)&small->cuts.size);
+    const vint min_leaf = small->cuts.min_leaf = F(look_up)(growth->min_leaves, small->room + 1, small->cuts.size);
     const vint wanted = F(choose)(F(happens)(small->fields, growth->rules.random_split_prob), v_all(1),
                                   v_all(small->room == 2 ? 1 : growth->rules.mtry));
     vint varies[2];
@@ -40,20 +40,21 @@ KERNEL RFP_INLINED vmask F(search_small)(const rfp_lanes *job, const rfp_growth 
     const vint taken = F(draw_for)(job, growth, small, active, slots);
     best_cuts best = small->cuts, cuts = best;
     vmask refused = F(first)(0);
-    for (int32_t i = room; i < sorted; i++) items[i] = best.gain;
+    for (int32_t i = room; i < sorted; i++) items[i] = small->tags[i] = best.gain;
     for (int32_t slot = 0, n_slots = F(largest)(taken); slot < n_slots; slot++) {
         const vint column = slots[slot], traits = F(traits_of)(job, column);
         if (slot % 8 == 0) F(load_ranks)(small, job, slots + slot, n_slots - slot);
-#define RANKS(i) (V(sllv_epi32)(small->drawn[i][slot / 2 % 4], v_all(16 * (slot & 1))) & v_all(-65536))
-        for (int32_t i = 0; i < room; i++) items[i] = RANKS(i) | small->tags[i];
+        const vint *pair = small->drawn[slot / 2 % 4];
+        for (int32_t run = 0; run < room; run += 2) EACH(i, 2)
+            items[run + i] = ((slot & 1 ? V(slli_epi32)(pair[run + i], 16) : pair[run + i]) & v_all(-65536)) | small->tags[run + i];
         if (room == 2) F(cut_pairs)(items, traits, &cuts);
         else F(score_items)(items, room, sorted, traits, &cuts, &small->terms, kind);
         const vmask drawn = F(greater)(taken, v_all(slot)), better = F(gains_more)(drawn, cuts.gain, cuts.fine, &best, kind);
         refused |= drawn & (F(greater)(zero, cuts.gain) | F(flagged)(unfit, column));
-        small->column = F(choose)(better, column, small->column);
-        const vmask kept = slot ? better : F(first)(LANES);
-        for (int32_t i = 0; i < room; i++) small->ranks[i] = F(choose)(kept, RANKS(i), small->ranks[i]);
-#undef RANKS
+        small->column = F(choose)(better, column, small->column), small->slot = F(choose)(better, v_all(slot), small->slot);
+        const vmask kept = F(greater)(small->slot | v_all(1), v_all((slot | 1) - 1));
+        for (int32_t i = 0; i < room && (slot & 1 || slot + 1 == n_slots); i++)
+            small->ranks[i] = F(choose)(kept, pair[i], small->ranks[i]);
         F(keep_cuts)(better, cuts.gain, cuts.fine, cuts.count, cuts.low, cuts.high, &best, kind);
     }
     small->cuts = best, small->splits = F(greater)(taken, zero) & ~refused;

@@ -1,7 +1,6 @@
 /* The gains of fast/_sorted.pyx, with weights or for classes, for a node in each lane. Each is a
  * double, which is compared as two words: `gain`, and then `fine`. */
 
-#undef exact_terms
 #define exact_terms F(exact_terms)
 typedef struct {
     vint weights[RFP_SMALL_ROOM], sums[RFP_SMALL_ROOM]; /* of each row, at its tag */

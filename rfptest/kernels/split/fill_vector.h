@@ -1,8 +1,6 @@
 /* Loads the lanes' items. A row's ranks lie together, so in a narrow table a few shuffles
  * pick those of all lanes. Each shuffle covers one piece of the row, and fills the high halves. */
 #undef PIECE
-#undef MAX_PIECES
-
 #define MAX_PIECES 4
 
 #if LANES <= 8

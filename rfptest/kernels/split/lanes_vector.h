@@ -1,6 +1,5 @@
 /* Vector twin of lanes_plain.h, which states each contract. */
 
-#undef best_cuts
 #define best_cuts F(best_cuts)
 typedef struct {
     vint size, min_leaf, total;
@@ -21,23 +20,26 @@ KERNEL RFP_INLINED void F(keep_cuts)(vmask better, vint gain, vint fine, vint co
 
 KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, int form, best_cuts *best,
                                      const exact_terms *terms, int kind) {
-    const vfloat min_leaf = V(cvtepi32_ps)(best->min_leaf);
+    /* The product of the sides' sizes, which is exact, tells whether both are large enough. */
     vfloat count = V(set1_ps)(0), other = V(cvtepi32_ps)(best->size);
+    const vfloat least = V(cvtepi32_ps)(best->min_leaf) * (other - V(cvtepi32_ps)(best->min_leaf));
     vint sum = v_all(0), gain, fine = sum, counts[RFP_CLASS_WORDS + 2] = {0};
     vdouble sums[2][2] = {0};
     F(sort_lanes)(items, sorted);
     vint rank = V(srli_epi32)(items[0], 16);
+    const vint before = best->count;
+    best->count = sum;
     for (int64_t i = 1; i < room; i++) {
         const vint next_rank = V(srli_epi32)(items[i], 16), tag = items[i - 1] & v_all(0xffff);
         count += 1, other -= 1, sum = V(add_epi32)(sum, tag);
         if (kind == RFP_WEIGHTED) F(weighted_gain)(terms, tag, sums, &gain, &fine);
         else if (kind == RFP_CLASSES) F(class_gain)(terms, tag, best->size, best->total, i, counts, &gain, &fine);
         else gain = F(gain)(count, sum, other, V(sub_epi32)(best->total, sum));
-        const vmask allowed = F(and_at_least)(F(greater)(next_rank, rank), V(min_ps)(count, other), min_leaf);
-        F(keep_cuts)(F(gains_more)(allowed, gain, fine, best, kind), gain, fine, v_all(form << 16 | i), rank, next_rank,
-                     best, kind);
+        const vmask allowed = F(and_at_least)(F(greater)(next_rank, rank), count * other, least);
+        F(keep_cuts)(F(gains_more)(allowed, gain, fine, best, kind), gain, fine, (vint)count, rank, next_rank, best, kind);
         rank = next_rank;
     }
+    best->count = F(choose)(F(equal)(best->count, v_all(0)), before, V(cvttps_epi32)((vfloat)best->count) | v_all(form << 16));
 }
 
 /* Take the levels in `all` `width` at a time. Each gets its rank in `ranked`, or -1 in the lanes that lack it. */
