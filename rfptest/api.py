@@ -158,7 +158,7 @@ def importance(
     method = resolve(call)
     cautions = [*method.cautions(call.study, groups), *_check_resolution(len(groups), method)]
     job = Job(call.study, groups, method, keep_null=False)
-    repeats = run_job(job, given.get("executor"), checkpoint)
+    repeats = list(run_job(job, given.get("executor"), checkpoint))
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
     pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
     shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
@@ -300,10 +300,10 @@ def _test_one(
     shown = outcomes[middle]
     if not keep_all:
         [[again]] = run_job(Job(study, call.groups, method, True), executor, repeats=[middle])
-        shown = replace(shown, null=again.null)
+        shown = shown._replace(null=again.null)
     responses = study.data.response.names
     return PermutationResult.of(
-        replace(shown, pvalue=pvalue),
+        shown._replace(pvalue=pvalue),
         test="overall" if call.overall else test,
         features=[study.data.table.names.labels[column] for column in call.groups[0]],
         repeat_pvalues=np.array(pvalues),

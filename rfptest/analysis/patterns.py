@@ -20,9 +20,6 @@ class Pattern(NamedTuple):
     top_level: Hashable = None
 
 
-_NONE = Pattern()
-
-
 class Patterns:
     def __init__(self, study: Study, response: ResponseFit) -> None:
         self._study, self._response = study, response
@@ -38,8 +35,6 @@ class Patterns:
 
         A column's `curves` allow for more of the others than its shape does, and may overrule it.
         """
-        if verdict == "no evidence":
-            return _NONE
         y, predictors, target = self._study.data.response, self._response.predictors, self._target
         span = self._response.full.span if verdict == "matters" else predictors.constant
         span = span.only(lambda term: column not in columns_of([term]))

@@ -21,6 +21,7 @@ from rfptest.methods.base import Call, Common
 from rfptest.methods.outcome import Outcome, acted_on, adjust, merge
 from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.regression.accuracy import cross_validated, sample_of
+from rfptest.regression.predictors import Predictors
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.terms import RESUMED_FROM
 from rfptest.results.analysis import Analysis, Finding, Interaction
@@ -59,16 +60,20 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     singles: list[Group] = [(column,) for column in range(len(labels))]
     call = replace(call, study=study, groups=singles)
     # This also refuses a table that is too large, before any work is done.
-    n_jobs = Scores.from_call(call, common).common.n_jobs
-    predictors = weighted_predictors(study)
+    each_alone = Scores.from_call(call, common).alone(study)
+    predictors, n_jobs = weighted_predictors(study), each_alone.common.n_jobs
     with one_blas_thread():
         predictors.rank_all(n_jobs)
-        described, like_columns, r_squared, checks = side_by_side(
-            n_jobs,
-            lambda: Description.of(study, predictors),
-            lambda: candidate_groups(predictors, n_jobs),
-            lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
-            deferred_checks(study, copy=False),
+        described, like_columns, checks, (n_missing, odd), r_squared, (alone, alone_outcomes) = (
+            side_by_side(
+                n_jobs,
+                lambda: Description.of(study, predictors),
+                lambda: candidate_groups(predictors, n_jobs),
+                deferred_checks(study, copy=False),
+                lambda: (_count_missing(predictors), odd_columns(study.data.table)),
+                lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
+                lambda: _tested(call, singles, each_alone, "testing each alone"),
+            )
         )
         # Test each column, and each group of like columns, given all the columns outside it.
         groups = [*singles, *like_columns]
@@ -76,7 +81,6 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         pvalues, outcomes = _tested(call, groups, method, "testing", checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        alone, alone_outcomes = _tested(call, singles, method.alone(study), "testing each alone")
         strengths = np.array([outcome.statistic for outcome in alone_outcomes])
         ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
@@ -94,12 +98,16 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         effects = effects_of(described, groups, pvalues, found, n_jobs)
         found.sort(key=lambda place: (-effects[place, 0], pvalues[place]))
         leading = [members[place] for place in found]
-        curves, words = _shapes(study, described, leading, verdicts, acts_on, n_jobs)
-        pairs = _paired(call, common, leading)
         shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
-        alike = stand_ins(predictors, shown + [c for c in ranked if verdicts[c] == "related"])
+        shown += [column for column in ranked if verdicts[column] == "related"]
         suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
-        leaks = disguised(predictors, study.data.response, suspects)
+        (curves, words), pairs, alike, leaks = side_by_side(
+            n_jobs,
+            lambda: _shapes(study, described, leading, verdicts, acts_on, n_jobs),
+            lambda: _paired(call, common, leading),
+            lambda: stand_ins(predictors, shown),
+            lambda: disguised(predictors, study.data.response, suspects),
+        )
     estimates, lows, highs = effects[: len(singles)].T.copy()
     shapes, points_to, top_levels = map(list, zip(*words, strict=True))
     return Analysis(
@@ -124,13 +132,13 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         curves=curves,
         stand_ins=alike,
         kinds=[field.kind for field in study.data.table.fields],
-        n_missing=[int(np.count_nonzero(predictors.variable(c).gaps)) for c in range(len(labels))],
+        n_missing=n_missing,
         acts_on=list(map(list, acts_on)) if responses else None,
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
             *notices(checks),
             *leaks,
-            *odd_columns(study.data.table),
+            *odd,
             *study.cautions,
             *scarce(study),
         ],
@@ -146,18 +154,24 @@ def _shapes(
     n_jobs: int,
 ) -> tuple[list[Curve], list[Pattern]]:
     """Return the findings' curves, and each column's pattern."""
-    curves = thread_map(
-        lambda group: curves_of(study, described.response, group, acts_on[group[0]]),
-        findings,
-        n_jobs,
-        "fitting curves",
-    )
-    own = {group[0]: one for group, one in zip(findings, curves, strict=True) if len(group) == 1}
-    patterns = Patterns(study, described.response)
-    return [curve for some in curves for curve in some], [
-        patterns.of(column, verdict, own.get(column, ()), *acts_on[column][:1])
-        for column, verdict in enumerate(verdicts)
-    ]
+    patterns, led = Patterns(study, described.response), {group[0]: group for group in findings}
+
+    def of(column: int) -> tuple[list[Curve], Pattern]:
+        group, responses = led.get(column, ()), acts_on[column]
+        curves = curves_of(study, described.response, group, responses) if group else []
+        own = curves if len(group) == 1 else ()
+        return curves, patterns.of(column, verdicts[column], own, *responses[:1])
+
+    others = [c for c, verdict in enumerate(verdicts) if verdict != "no evidence" and c not in led]
+    columns, words = [*led, *others], [Pattern()] * len(verdicts)
+    found = thread_map(of, columns, n_jobs, "fitting curves")
+    for column, (_, pattern) in zip(columns, found, strict=True):
+        words[column] = pattern
+    return [curve for curves, _ in found for curve in curves], words
+
+
+def _count_missing(predictors: Predictors) -> list[int]:
+    return [int(np.count_nonzero(predictors.variable(c).gaps)) for c in predictors.given]
 
 
 def _r_squared(study: Study, seed: int, n_jobs: int) -> float:
@@ -181,8 +195,12 @@ def _tested(
     """Return each group's p-value, and the outcome of its median repeat."""
     job, options = Job(call.study, groups, method, keep_null=False), call.options
     repeats = run_job(job, options.get("executor"), checkpoint, label=label)
-    pvalues, middles = zip(*(merge([one.pvalue for one in each]) for each in repeats), strict=True)
-    return _Tests(np.array(pvalues), [each[i] for each, i in zip(repeats, middles, strict=True)])
+    pvalues, middles = [], []
+    for each in repeats:
+        pvalue, middle = merge([one.pvalue for one in each])
+        pvalues.append(pvalue)
+        middles.append(each[middle])
+    return _Tests(np.array(pvalues), middles)
 
 
 def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:

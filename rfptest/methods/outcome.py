@@ -1,7 +1,7 @@
 """From a statistic and its permuted copies to a p-value."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ ADJUSTMENTS = {
 }
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """One run of one test."""
 
     pvalue: float

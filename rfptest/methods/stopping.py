@@ -6,7 +6,6 @@ p-value of at most a comes from the first if a is over 0.1, and otherwise from t
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,5 +33,5 @@ def drawn(
         outcome = judge(statistics := np.append(statistics, statistics_of(more)))
         assert outcome.null is not None
         if len(reaching := np.flatnonzero(outcome.null >= outcome.statistic)) >= _ENOUGH:
-            return replace(outcome, pvalue=_ENOUGH / (int(reaching[_ENOUGH - 1]) + 1))
+            return outcome._replace(pvalue=_ENOUGH / (int(reaching[_ENOUGH - 1]) + 1))
     return outcome

@@ -122,9 +122,16 @@ class Predictors:
         return self.kept("trends", lambda: self._laid_out(_trends_of))
 
     def _laid_out(self, shapes_of: Callable[[Variable], list[Product]]) -> tuple[Indices, Floats]:
-        shapes = list(map(shapes_of, map(self.variable, self.given)))
-        owners = np.repeat(np.array(self.given, np.intp), list(map(len, shapes)))
-        return owners, self._units([one for own in shapes for one in own])
+        key, derived = (shapes_of, len(self.given)), self.table.derived
+        if (listed := derived.get(key)) is None:
+            counts, products = [], list[Product]()
+            for shapes in map(shapes_of, map(self.variable, self.given)):
+                counts.append(len(shapes))
+                products += shapes
+            listed = np.repeat(np.array(self.given, np.intp), counts), products
+            if len(self.given) == self.table.n_columns:  # Each fold of a wide table asks again.
+                derived[key] = listed
+        return listed[0], self._units(listed[1])
 
     def _units(self, products: Sequence[Product]) -> Floats:
         units = np.empty((len(products), self.n_rows), np.float32)
@@ -166,10 +173,10 @@ class Predictors:
         for start in range(0, len(wanted), _BLOCK):
             (owners, trends), block = self.trends, wanted[start : start + _BLOCK]
             own = [list(zip(self.variable(column).trend)) for column in block]
-            products = inner(trends, self._units([row for rows in own for row in rows])).T
-            parts = np.split(products, np.cumsum(list(map(len, own)))[:-1])
+            products = self._units([row for rows in own for row in rows]) @ trends.T
+            parts = np.split(np.square(products, products), np.cumsum(list(map(len, own)))[:-1])
             for column, rows in zip(block, parts, strict=True):
-                squares = np.square(rows).max(axis=0, initial=0)
+                squares = rows.max(axis=0, initial=0)
                 places = np.flatnonzero(squares > chance)
                 places = places[np.argsort(-squares[places], kind="stable")[: 6 * _MAX_NEIGHBOURS]]
                 pairs = zip(owners[places].tolist(), squares[places].tolist(), strict=True)

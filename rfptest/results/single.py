@@ -79,7 +79,9 @@ class PermutationResult(Result):
 
     @classmethod
     def of(cls, outcome: Outcome, **rest: Any) -> "PermutationResult":
-        numbers = {name: value for name, value in vars(outcome).items() if name not in _NOT_KEPT}
+        numbers = {
+            name: value for name, value in outcome._asdict().items() if name not in _NOT_KEPT
+        }
         return cls(null_distribution=numbers.pop("null"), **numbers, **rest)
 
     @property

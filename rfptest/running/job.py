@@ -61,4 +61,4 @@ class Job:
                 )
             test = self._prepared[1]
         outcomes = test.run([self.groups[place] for place in task.groups])
-        return [outcome if self.keep_null else replace(outcome, null=None) for outcome in outcomes]
+        return [outcome if self.keep_null else outcome._replace(null=None) for outcome in outcomes]

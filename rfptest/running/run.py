@@ -1,7 +1,7 @@
 """Runs a job: on threads or an executor, with progress, resuming from a checkpoint."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rfptest.methods.outcome import Outcome
@@ -20,7 +20,7 @@ def run_job(
     checkpoint: Checkpoint | None = None,
     repeats: Sequence[int] = (),
     label: str = "testing",
-) -> list[list[Outcome]]:
+) -> Iterator[list[Outcome]]:
     """Return each group's outcomes, one for each repeat, or for each of `repeats`."""
     n_jobs, places = job.method.common.n_jobs, range(len(job.groups))
     repeats = repeats or range(job.method.common.n_repeats)
@@ -52,4 +52,4 @@ def run_job(
             across = job.method.thread_per_task and len(tasks) >= 2 * n_jobs
             runner = job.on_threads(1) if across else job
             thread_map(lambda task: report(task, runner.run(task)), tasks, n_jobs if across else 1)
-    return [[done[repeat, place] for repeat in repeats] for place in places]
+    return ([done[repeat, place] for repeat in repeats] for place in places)

@@ -32,8 +32,7 @@ class SeparateTests:
         pvalues = np.array([one.pvalue for one in outcomes])
         each = np.ones(len(self._response.varying))
         each[self._response.varying] = adjust(pvalues, "holm")
-        return replace(
-            outcomes[int(pvalues.argmin())],
+        return outcomes[int(pvalues.argmin())]._replace(
             pvalue=float(adjust(pvalues, "bh").min()),
             by_response=tuple(each.tolist()) if self._response.names else (),
         )

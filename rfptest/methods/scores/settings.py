@@ -34,7 +34,7 @@ _USUAL_DRAWS = 3999
 _MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
-_ENOUGH_IF_SCREENED, _SCREENED_TOGETHER = 20, 256
+_ENOUGH_IF_SCREENED, _SCREENED_TOGETHER = 20, 512
 _TOGETHER = 8  # groups of a wide table, which share the search for their neighbours
 _AXES = {"time": "time", "coordinates": "space"}
 _BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220

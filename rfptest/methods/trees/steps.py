@@ -116,5 +116,5 @@ class TreeTest:
         swaps, varies = start(), [False] * len(muted)
         thread_fold(measure, parts, across, merge, "predicting")
         for swap, one, varied in zip(swaps, muted, varies, strict=True):
-            outcome = replace(swap.outcome(), caution=None if varied else _CONSTANT)
+            outcome = swap.outcome()._replace(caution=None if varied else _CONSTANT)
             yield outcome if one.group else no_effect(outcome.loss_full, settings.n_permutations)

@@ -1,7 +1,6 @@
 """Swaps members between two ensembles, taking their predictions a chunk of rows at a time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -84,7 +83,7 @@ class LinearSwap(_Sums):
         )
         if self._moments is None or not outcome.z_score:
             return outcome
-        return replace(outcome, z_score=self._moments.z_score(scores, outcome.statistic))
+        return outcome._replace(z_score=self._moments.z_score(scores, outcome.statistic))
 
 
 class GeneralSwap(_Sums):
