@@ -24,7 +24,7 @@ def long(_: Namespace) -> Pair:
     every, one = (
         partial(test, X, y, **OPTIONS) for test in (rfptest.importance, rfptest.feature_test)
     )
-    return "`importance` on 100,000 x 30; one `feature_test`", every, partial(one, 7), 2
+    return "`importance` on 100,000 x 30; one `feature_test`", every, partial(one, 7), 4
 
 
 def wider(method: str, n_columns: int) -> Pair:
@@ -46,6 +46,12 @@ def command(flags: Namespace) -> Pair:
     return '`rfptest importance` on mtcars.csv; `python -c "import pandas"`', ours, theirs, 7
 
 
+def in_turn(longer: Callable[[], Any], shorter: Callable[[], Any]) -> tuple[float, float]:
+    """Time both for as long, or else the shorter would be the likelier to meet a quiet spell."""
+    seconds = mean_time(longer)
+    return seconds, mean_time(shorter, seconds)
+
+
 def main() -> None:
     parts: dict[str, Callable[[Namespace], Pair]] = {
         "long": long,
@@ -59,7 +65,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     for name in flags.only:
         label, *runs, rounds = parts[name](flags)
-        ours, against = np.min([[mean_time(run) for run in runs] for _ in range(rounds)], axis=0)
+        ours, against = np.min([in_turn(*runs) for _ in range(rounds)], axis=0)
         rows.append([label, ours, against, f"{ours / against:.1f}x"])
     table = markdown(["work; what it is set against", "seconds", "against", "ratio"], rows)
     publish("performance.md", "cliffs", f"{table}\n\nRun on: {machine()}.", flags.update_docs)

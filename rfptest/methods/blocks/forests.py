@@ -39,7 +39,7 @@ class BlockForests:
         n_jobs: int,
     ) -> None:
         self._inputs, self._blocks, self._n_trees = inputs, blocks, bagging.n_trees
-        n_versions, n_tested = len(inputs.versions), len(inputs.versions[0])
+        n_versions, n_tested = len(inputs.versioned[0]), len(inputs.versioned)
         samples = [
             draw(derive(seed, _ROWS, block), rows, _size(bagging, blocks, rows), bagging.n_trees)
             for block, rows in enumerate(blocks)
@@ -51,9 +51,13 @@ class BlockForests:
         own = block * bagging.n_trees + tree
         column_sets = inputs.column_sets
         labels = [*range(n_tested)] * n_versions + [*range(n_tested, len(inputs.n_levels))]
-        arrays = [array for arrays in inputs.versions for array in arrays] + inputs.untested
+        arrays = [one[version] for version in range(n_versions) for one in inputs.versioned]
+        # For each version, the place of each of the inputs' columns.
+        places = np.tile(index_range(len(inputs.n_levels)), (n_versions, 1))
+        places[:, :n_tested] += n_tested * index_range(n_versions)[:, None]
+        places[:, n_tested:] += n_tested * (n_versions - 1)
         plan = Plan(
-            columns=Columns(arrays, [inputs.n_levels[label] for label in labels]),
+            columns=Columns(arrays + inputs.untested, [inputs.n_levels[label] for label in labels]),
             y=y,
             weights=weights,
             rules=_rules(bagging, inputs, blocks),
@@ -61,11 +65,7 @@ class BlockForests:
             starts=(ends - sizes)[own],
             ends=ends[own],
             seeds=derive_each(derive(seed, _SPLITS), len(ends))[own],
-            column_sets=[
-                columns + n_tested * np.where(columns < n_tested, shift, n_versions - 1)
-                for shift in range(n_versions)
-                for columns in column_sets
-            ],
+            column_sets=[own[columns] for own in places for columns in column_sets],
             set_of=(version * len(column_sets) + own % len(column_sets)).astype(np.int32),
             labels=np.array(labels, np.int32),
         )
@@ -75,15 +75,14 @@ class BlockForests:
     def predict(self, block: int) -> Iterator[tuple[Indices, Floats]]:
         """Yield chunks of a block's rows, with their predictions as `VersionSwap` takes them."""
         inputs, n_outputs = self._inputs, self._trees.n_outputs
-        n_blocks, n_versions = len(self._blocks), len(inputs.versions)
+        n_blocks, n_versions = len(self._blocks), len(inputs.versioned[0])
         chosen = index_range(self._trees.n_trees)[self._block_of != block]
         width = n_versions * max(4 * n_blocks * n_versions * n_outputs, len(inputs.n_levels))
         for part in chunks(len(self._blocks[block]), width):
             rows = self._blocks[block][part]
-            arrays = [
-                np.concatenate([array[rows] for array in column])
-                for column in zip(*inputs.versions, strict=True)
-            ] + [np.tile(array[rows], n_versions) for array in inputs.untested]
+            repeated = np.tile(rows, n_versions)
+            arrays = [column.take(rows, axis=1).ravel() for column in inputs.versioned]
+            arrays += [array[repeated] for array in inputs.untested]
             router = Router(Columns(arrays, inputs.n_levels), index_range(n_versions * len(rows)))
             out = np.zeros((n_blocks * n_versions, router.size, n_outputs))
             router.predict(self._trees, chosen, self._forest_of[chosen], out, True)
@@ -106,8 +105,8 @@ def _rules(bagging: Bagging, inputs: Inputs, blocks: Sequence[Indices]) -> Rules
         # Large leaves are steady, but must leave room to split off a rare value.
         some = np.concatenate([rows[:500] for rows in blocks])
         share = _LEAF_SHARE
-        for column in list(zip(*inputs.versions, strict=True))[: min(inputs.n_real, _MAX_SURVEYED)]:
-            counts = np.unique([array[some] for array in column], return_counts=True)[1]
+        for column in inputs.versioned[: min(inputs.n_real, _MAX_SURVEYED)]:
+            counts = np.unique(column[:, some], return_counts=True)[1]
             share = min(share, (1 - counts.max() / counts.sum()) / 3)
         rules = replace(rules, min_leaf_size=max(1, round(share * bagging.subsample_size)))
     return rules

@@ -24,7 +24,8 @@ _CLIP = 3
 class Inputs:
     """Columns that come in versions, then untested ones, and the sets of them that trees see."""
 
-    versions: list[list[Floats]]
+    versioned: list[Floats]
+    """Each is versions by rows."""
     untested: list[Floats]
     n_levels: list[int]
     n_real: int
@@ -34,11 +35,11 @@ class Inputs:
 
 def block_inputs(table: Table, muted: Muted, untested: Sequence[int]) -> Inputs:
     """Build the columns for one test. `untested` lists other columns, the strongest first."""
-    columns: list[Sequence[Floats]] = []
+    columns: list[Floats] = []
     n_levels: list[int] = []
 
     def add(versions: Sequence[Floats] | Floats, levels: int = 0) -> int:
-        columns.append(list(versions))
+        columns.append(np.asarray(versions))
         n_levels.append(levels)
         return len(columns) - 1
 
@@ -50,9 +51,9 @@ def block_inputs(table: Table, muted: Muted, untested: Sequence[int]) -> Inputs:
     new = list(real)
     for place, expected in enumerate(muted.expected):
         if not n_levels[place]:
-            new[place] = add([array - expected for array in columns[place]])
+            new[place] = add(columns[place] - expected)
     numeric = [column for column in new if not n_levels[column]][:_MAX_DERIVED]
-    scaled = {column: _scaled(np.array(columns[column])) for column in numeric}
+    scaled = {column: _scaled(columns[column]) for column in numeric}
     # A sign shows a trend with the least noise, and a product shows an interaction in one split.
     signs = {column: add(_sign(scaled[column])) for column in numeric}
     others = [column for column in untested if not table.n_levels[column]]
@@ -71,7 +72,7 @@ def block_inputs(table: Table, muted: Muted, untested: Sequence[int]) -> Inputs:
         )
     ]
     return Inputs(
-        versions=[list(arrays) for arrays in zip(*columns, strict=True)],
+        versioned=columns,
         untested=[table.arrays[column] for column in untested],
         n_levels=n_levels + [table.n_levels[column] for column in untested],
         n_real=len(real),
