@@ -71,6 +71,14 @@ def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
 
 
 def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
+    if predictors.is_wide:
+        return _similarity(predictors, columns)
+    return predictors.kept(
+        ("similarity", *columns), lambda: _similarity(predictors, columns)
+    ).copy()
+
+
+def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
     variables, n_rows = [predictors.variable(column) for column in columns], predictors.n_rows
     constant = predictors.empty_span()
 

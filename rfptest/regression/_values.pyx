@@ -10,6 +10,9 @@ import numpy as np
 from rfptest.support._products cimport Matrix, matrix_of, some_of
 from rfptest.support._runtime cimport Workspace
 
+cdef enum:
+    N_RECENT = 61
+
 
 # A factor, as a row of values is multiplied by it.
 cdef struct Piece:
@@ -134,13 +137,16 @@ def fill_terms(terms, out):
     if len(terms) != rows.count:
         raise ValueError("there is not a row for each term")
     cdef Py_ssize_t row, i, count = 0
+    for term in terms:
+        count += len(term)
     cdef Workspace space = Workspace()
-    cdef Piece* pieces = <Piece*>space.zeros(sum([len(term) for term in terms]), sizeof(Piece))
-    cdef list in_use = []
+    cdef Piece* pieces = <Piece*>space.zeros(count, sizeof(Piece))
+    cdef Addresses addresses = Addresses.__new__(Addresses, rows.length)
+    count = 0
     for row, term in enumerate(terms):
         for factor in term:
             pieces[count].row = row
-            read_factor(factor, rows.length, pieces + count, in_use)
+            read_factor(factor, pieces + count, addresses)
             count += 1
     cdef bint first
     with nogil:
@@ -152,33 +158,49 @@ def fill_terms(terms, out):
                 fill(<double*>some_of(rows, pieces[i].row, 1).data, pieces[i], rows.length, first)
 
 
-cdef read_factor(factor, Py_ssize_t n_rows, Piece* piece, list in_use):
+@cython.final
+cdef class Addresses:
+    """Finds where arrays of `n_rows` lie, and keeps them alive. Most are asked for many times."""
+
+    cdef Py_ssize_t n_rows
+    cdef list in_use
+    cdef void* arrays[N_RECENT]
+    cdef void* starts[N_RECENT]
+
+    def __cinit__(self, Py_ssize_t n_rows):
+        self.n_rows, self.in_use = n_rows, []
+
+    cdef void* of(self, array, Py_ssize_t itemsize) except NULL:
+        cdef Py_buffer view
+        cdef Py_ssize_t size, slot = <size_t><void*>array // 16 % N_RECENT
+        if self.arrays[slot] != <char*><void*>array + itemsize:
+            PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+            self.starts[slot], size = view.buf, view.len // itemsize if view.itemsize == itemsize else -1
+            PyBuffer_Release(&view)
+            check_length(size, self.n_rows)
+            self.in_use.append(array)
+            self.arrays[slot] = <char*><void*>array + itemsize
+        return self.starts[slot]
+
+
+cdef int read_factor(factor, Piece* piece, Addresses addresses) except -1:
     if not isinstance(factor, tuple):
-        piece.values = <double*>address(factor, n_rows, 8, in_use)
-        return
-    variable, kind = factor[0], factor[1]
+        piece.values = <double*>addresses.of(factor, 8)
+        return 0
+    cdef tuple fields = <tuple>factor
+    variable, kind = fields[0], fields[1]
     if kind == "step":
-        piece.at, piece.upper = factor[2], factor[3]
+        piece.at, piece.upper = fields[2], fields[3]
     elif kind == "hinge":
         piece.side, piece.knot = factor.hinge()
-        piece.values = <double*>address(variable.line, n_rows, 8, in_use)
+        piece.values = <double*>addresses.of(variable.line, 8)
         piece.at, piece.upper = -1, True  # A gap is 0.
     else:
         values = getattr(variable, kind) if kind == "line" or kind == "rank" else factor.values()
-        piece.values = <double*>address(values, n_rows, 8, in_use)
-        return
-    piece.places = <int32_t*>address(variable.places, n_rows, 4, in_use)
-
-
-cdef void* address(array, Py_ssize_t n_rows, Py_ssize_t itemsize, list in_use) except NULL:
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void* start = view.buf
-    cdef Py_ssize_t size = view.len // itemsize if view.itemsize == itemsize else -1
-    PyBuffer_Release(&view)
-    check_length(size, n_rows)
-    in_use.append(array)
-    return start
+        piece.values = <double*>addresses.of(values, 8)
+        return 0
+    piece.places = <int32_t*>addresses.of(variable.places, 4)
+    return 0
 
 
 cdef inline void fill(cython.floating* out, Piece piece, Py_ssize_t size, bint first) noexcept nogil:

@@ -26,6 +26,8 @@ _N_FOLDS = 5
 _ENOUGH_HELD = 4000
 # In a wider table, the forest reads only so many columns: those closest to y in the other folds.
 _MAX_COLUMNS = 1000
+# On a long table, a term that explains less than this would not show in the result.
+_FAINT = 0.0005
 _N_TREES, _MAX_SUBSAMPLE = 60, 2000
 _FOLDS, _SAMPLE, _TREES = 0, 1, 3
 
@@ -65,7 +67,7 @@ def cross_validated(
     with one_blas_thread(with_scipy=False):
         for held in steps(folds, "cross-validating"):
             predictors = Predictors(data.table, given, Weighting(shares * ~held), clusters)
-            fitted = _fitted(data, predictors, y, ~held)
+            fitted = _fitted(data, predictors, y, ~held, _FAINT * (whole is not None))
             seen = fitted if hazards else y
             low, high = (end(seen[:, ~held], axis=1, keepdims=True) for end in (np.min, np.max))
             terms[:, held] = np.clip(fitted[:, held], low, high)
@@ -92,12 +94,14 @@ def cross_validated(
     return 1 - best / (loss((y * shares).sum(axis=1, keepdims=True), shown) or 1)
 
 
-def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags) -> Floats:
+def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags, faint: float) -> Floats:
     """Return the fit of selected terms in every row: of y, or of the log hazard."""
     if hazards := hazards_of(data, trained):
         span = ResponseFit(predictors, y, plain=True).full.span
         return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
-    fit = ResponseFit(predictors, y, logistic=not data.response.names, thorough=False)
+    fit = ResponseFit(
+        predictors, y, logistic=not data.response.names, thorough=False, least_share=faint
+    )
     return fit.full.span.fitted(y)
 
 

@@ -67,14 +67,22 @@ def _add_dense(search: Stepwise, regressors: Lines, places: Indices) -> None:
         return
     span, errors = search.span, search.errors[0] / np.linalg.norm(search.errors[0])
     inside = span.coordinates(regressors)[places]
-    sizes, axes = np.linalg.eigh(regressors.among(places) - inside @ inside.T)
+    gram, products = (
+        regressors.among(places) - inside @ inside.T,
+        regressors.products(errors)[places],
+    )
+    least = max(_DENSE_RATIO, span.n_free * _DENSE_SHARE)
+    most = products @ np.linalg.solve(gram + _RIDGES[0] * np.eye(len(places)), products)
+    if 0 <= most < -np.expm1(-least / span.n_free):  # No penalty could do better than the least.
+        return
+    sizes, axes = np.linalg.eigh(gram)
     sizes, axes = sizes[sizes > 1e-9], axes[:, sizes > 1e-9]
-    products = axes.T @ regressors.products(errors)[places]
+    products = axes.T @ products
     # The marginal likelihood ratio of each penalty, against no fit.
     shares = np.minimum((products**2 / (sizes + _RIDGES[:, None])).sum(axis=1), 1 - 1e-15)
     ratios = -span.n_free * np.log1p(-shares) - np.log1p(sizes / _RIDGES[:, None]).sum(axis=1)
     best = int(ratios.argmax())
-    if ratios[best] > max(_DENSE_RATIO, span.n_free * _DENSE_SHARE):
+    if ratios[best] > least:
         slopes = np.zeros(len(regressors.matrix))
         slopes[places] = axes @ (products / (sizes + _RIDGES[best]))
         fitted = span.residual(slopes @ regressors.matrix)

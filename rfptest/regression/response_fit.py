@@ -59,7 +59,7 @@ class ResponseFit:
     are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
     A `plain` fit has the selected terms alone. On a long table, a fit begins from the terms of
     the full one, and that from those of any fit that is `like` it. A fit that tests are to use
-    must be `thorough`.
+    must be `thorough`. No term enters that explains less than `least_share` of the variance.
     """
 
     def __init__(
@@ -70,16 +70,17 @@ class ResponseFit:
         plain: bool = False,
         like: "ResponseFit | None" = None,
         thorough: bool = True,
+        least_share: float = 0.0,
     ) -> None:
         self.predictors, self.target = predictors, target
         self._logistic, self._plain = logistic, plain
         line = 1.5 * np.log(max(len(predictors.given), 1)) + 1.6 + predictors.screening_price / 2
-        self.prices = Prices(
-            line, min(predictors.n_rows // 4, _MAX_TERMS), discrete=is_discrete(target)
-        )
+        most = min(predictors.n_rows // 4, _MAX_TERMS)
+        self.prices = Prices(line, most, discrete=is_discrete(target), least_of_whole=least_share)
         self._like = like if predictors.n_rows > RESUMED_FROM else None
         self._thorough = thorough and predictors.is_sampled
-        self._key: Hashable = (target.tobytes(), self._thorough, self._like and self._like._key)
+        begun_by = self._like and self._like._key
+        self._key: Hashable = (target.tobytes(), self._thorough, least_share, begun_by)
         self._style = (plain, logistic and self.prices.discrete)
         kept = predictors.kept
         self.dictionary: Dictionary = (
@@ -95,7 +96,10 @@ class ResponseFit:
 
     @property
     def tries_forests(self) -> bool:
-        return self.full.unexplained < _GOOD_FIT and not (self._plain or self.prices.discrete)
+        return self._is_good(self.full.unexplained) and not self.prices.discrete
+
+    def _is_good(self, unexplained: float) -> bool:
+        return unexplained < _GOOD_FIT and not self._plain
 
     def without(self, excluded: Collection[int]) -> Fit:
         """Most columns are not in the full fit, which then serves for them all."""
@@ -136,7 +140,7 @@ class ResponseFit:
 
     def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
         columns = columns_of(search.span.terms)
-        is_good = search.unexplained < _GOOD_FIT and not self._plain
+        is_good = self._is_good(search.unexplained)
         if is_good and not self.prices.discrete:
             if bend(search, self.target, self.predictors):
                 search.run(self.dictionary, excluded)

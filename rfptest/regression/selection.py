@@ -50,6 +50,8 @@ class Prices:
     """The target is of classes, so a good fit has a few large errors for a term to pick off."""
     least: float = 0.0
     """The likelihood ratio that any term needs."""
+    least_of_whole: float = 0.0
+    """The share of the target's whole variance that any term must explain."""
 
 
 class Selection:
@@ -184,7 +186,8 @@ class Selection:
 
     def _floor(self, exempt: bool) -> float:
         share = 0 if exempt else self._prices.least_share
-        return max(-self.span.n_free * math.log1p(-share), self._prices.least)
+        ratio = max(-math.log1p(-share), self._prices.least_of_whole / max(self.unexplained, 1e-12))
+        return max(self.span.n_free * ratio, self._prices.least)
 
     def _evidence(self, gains: Floats, each: Floats | None = None, n_dropped: int = 0) -> Floats:
         """Return each term's likelihood ratio, for falls from the squares of `each` output."""
@@ -213,7 +216,7 @@ class Selection:
     def _sharpened(self, term: Term) -> Term:
         """Move a term's steps and hinges for as long as that helps."""
         while options := shifts(term):
-            gains = self._gains([term, *options]).sum(axis=1)
+            gains = self.span.gains([term, *options], self.errors).sum(axis=1)
             noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
             if gains.max() <= gains[0] + noise:
                 break

@@ -207,6 +207,8 @@ class Stepwise(Selection):
             prices *= 1 - 0.5 * owned_by(dictionary.owners, self._favoured())
             self._earlier[key] = prices, owned_by(dictionary.owners, self._prices.exempt)
         prices, exempt = self._earlier[key]
+        if not self._prices.least_share:
+            return np.maximum(prices, self._floor(True))
         return np.maximum(prices, np.where(exempt, self._floor(True), self._floor(False)))
 
     def _favoured(self) -> list[int]:

@@ -19,7 +19,7 @@ from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
 from rfptest.regression.terms import RESUMED_FROM, Product, values_of
-from rfptest.support._products import inner, squares
+from rfptest.support._products import inner, squares, subtract_product
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import check_cancelled
 
@@ -58,7 +58,9 @@ class Statistic(ABC):
 
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
         """Whiten the directions, take the span out, and scale them. Some are then nothing."""
-        constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
+        constant = None  # Without trust, it comes first in the basis.
+        if np.ndim(self._trust):
+            constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
         # On a long table, single precision halves the time, and is ample but for a joint direction.
         dtype = np.float32 if self._span.n_rows > RESUMED_FROM else np.float64
         quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
@@ -68,8 +70,9 @@ class Statistic(ABC):
             vectors = values_of(some.products, fit.n_rows, fit.basis.dtype)
             vectors = _times(fit.whiten(vectors), self._trust).astype(vectors.dtype, copy=False)
             whole = squares(vectors)
-            before = whole - np.square(inner(vectors, constant))
-            vectors = fit.residual(vectors, overwrite=True)
+            inside = inner(vectors, fit.basis)
+            level = inside[:, 0] if constant is None else inner(vectors, constant)
+            before, vectors = whole - np.square(level), subtract_product(vectors, inside, fit.basis)
             if some.joint:
                 mixing = _stirred(len(vectors)) / np.sqrt(np.maximum(before, 1e-9))
                 sizes, axes = np.linalg.eigh(mixing @ inner(vectors, vectors) @ mixing.T)

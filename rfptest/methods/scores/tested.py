@@ -20,7 +20,10 @@ class Tested:
         self._predictors, self._group = predictors, set(group)
         self._alone = predictors.are_none(self._group)
         variables = [one for one in map(predictors.variable, sorted(group)) if one.mains]
-        self.variables = [one for one in variables if self._alone or not self._is_fixed(one)]
+        self.variables: list[Variable] = predictors.kept(
+            ("tested", frozenset(group)),
+            lambda: [one for one in variables if self._alone or not self._is_fixed(one)],
+        )
 
     def targets(self) -> Floats:
         """Return the few vectors that the other columns are to be taken out of."""
