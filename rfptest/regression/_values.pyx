@@ -164,7 +164,7 @@ cdef class Addresses:
 
     cdef Py_ssize_t n_rows
     cdef list in_use
-    cdef void* arrays[N_RECENT]
+    cdef void* arrays[N_RECENT]  # Each is an array's identity, plus the size of its items.
     cdef void* starts[N_RECENT]
 
     def __cinit__(self, Py_ssize_t n_rows):
@@ -175,7 +175,8 @@ cdef class Addresses:
         cdef Py_ssize_t size, slot = <size_t><void*>array // 16 % N_RECENT
         if self.arrays[slot] != <char*><void*>array + itemsize:
             PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-            self.starts[slot], size = view.buf, view.len // itemsize if view.itemsize == itemsize else -1
+            self.starts[slot] = view.buf
+            size = view.len // itemsize if view.itemsize == itemsize else -1
             PyBuffer_Release(&view)
             check_length(size, self.n_rows)
             self.in_use.append(array)

@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 2048  # They stay in cache from one column to the next.
 
 class GatheredPool:
     def __init__(self, table: Table, pool: Plan, n_jobs: int) -> None:
-        self._rows, self._n_jobs = pool.rows, n_jobs
+        self._rows, self._n_jobs = pool.rows.reshape(len(pool.seeds), -1), n_jobs
         self._cells = np.empty((table.n_columns, len(pool.rows)))
         for start in range(0, len(pool.rows), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
@@ -43,13 +43,18 @@ class GatheredPool:
 
     def muted(self, muted: Muted, trees: Indices) -> Trees:
         """Grow some of the pool's trees with a group's columns replaced."""
-        plan, real = self._plan.only(trees), [self._cells[column].copy() for column in muted.group]
-        self._set(muted, [array[self._rows] for array in muted.arrays], plan)
-        grown = grow(plan, self._n_jobs, self._ranks)
-        self._set(muted, real, plan)
-        return grown
+        plan, cells = (
+            self._plan.only(trees),
+            self._cells.reshape(len(self._cells), len(self._rows), -1),
+        )
+        real, rows = [cells[column, trees] for column in muted.group], self._rows[trees]
 
-    def _set(self, muted: Muted, arrays: list[Floats], plan: Plan) -> None:
-        for column, array in zip(muted.group, arrays, strict=True):
-            self._cells[column] = array
-            self._ranks.rank(column, column + 1, plan.starts)
+        def put(arrays: list[Floats]) -> None:
+            for column, array in zip(muted.group, arrays, strict=True):
+                cells[column, trees] = array
+                self._ranks.rank(column, column + 1, plan.starts)
+
+        put([array.take(rows) for array in muted.arrays])
+        grown = grow(plan, self._n_jobs, self._ranks)
+        put(real)
+        return grown
