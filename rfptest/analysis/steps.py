@@ -62,11 +62,13 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     # This also refuses a table that is too large, before any work is done.
     each_alone = Scores.from_call(call, common).alone(study)
     predictors, n_jobs = weighted_predictors(study), each_alone.common.n_jobs
+    # An executor may fork at its first task, which is unsafe while other threads are at work.
+    n_stages = 1 if "executor" in call.options else n_jobs
     with one_blas_thread():
         predictors.rank_all(n_jobs)
         described, like_columns, checks, (n_missing, odd), r_squared, (alone, alone_outcomes) = (
             side_by_side(
-                n_jobs,
+                n_stages,
                 lambda: Description.of(study, predictors),
                 lambda: candidate_groups(predictors, n_jobs),
                 deferred_checks(study, copy=False),
@@ -102,7 +104,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         shown += [column for column in ranked if verdicts[column] == "related"]
         suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
         (curves, words), pairs, alike, leaks = side_by_side(
-            n_jobs,
+            n_stages,
             lambda: _shapes(study, described, leading, verdicts, acts_on, n_jobs),
             lambda: _paired(call, common, leading),
             lambda: stand_ins(predictors, shown),

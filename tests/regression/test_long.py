@@ -1,7 +1,8 @@
 """Long tables, whose terms are sought on a sample."""
 
 import gc
-from concurrent.futures import ProcessPoolExecutor
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -21,6 +22,14 @@ from rfptest.regression.terms import (
     term_values,
     values_of,
 )
+
+
+def test_terms_in_many_variables_each_read_their_own():
+    random = np.random.default_rng(0)
+    variables = [Variable(random.normal(size=50), (column,)) for column in range(200)]
+    factors = [one for variable in variables for one in variable.factors]
+    terms = [(factors[i], factors[j]) for i, j in random.integers(len(factors), size=(2000, 2))]
+    assert values_of(terms, 50) == pytest.approx(np.array(list(map(term_values, terms))))
 
 
 def test_many_terms_at_once_are_as_one_by_one():
@@ -102,6 +111,30 @@ def test_an_analysis_shares_its_fits_and_leaves_none_behind():
     with ProcessPoolExecutor(1) as executor:  # There the tests share nothing with the effects.
         assert rfptest.analyze(X, y, rng=0, executor=executor).table() == analysis.table()
     assert analysis.r_squared == pytest.approx(1.5 / 1.75, abs=0.03)
+
+
+def test_many_weak_effects_all_count_toward_r_squared():
+    random = np.random.default_rng(6)
+    X = random.normal(size=(3000, 30))
+    signal = 3 * X[:, 0] + 0.2 * X[:, 1:].sum(axis=1)
+    y = signal + random.normal(size=3000)
+    assert rfptest.analyze(X, y, rng=0).r_squared == pytest.approx(
+        signal.var() / y.var(), abs=0.015
+    )
+
+
+def test_an_executor_is_called_with_no_other_thread_at_work():
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            others.update(set(threading.enumerate()) - before - self._threads)
+            return super().submit(*arguments)
+
+    X = np.random.default_rng(7).normal(size=(3200, 4))
+    before, others = set(threading.enumerate()), set()
+    with Counting(1) as executor:
+        found = rfptest.analyze(X[:, 1:], X.sum(axis=1), rng=0, n_jobs=2, executor=executor)
+    assert len(found.findings) == 3
+    assert not others
 
 
 def test_a_proxy_of_a_faint_effect_is_not_flagged_and_the_effect_is():
