@@ -12,9 +12,7 @@ from matplotlib.transforms import offset_copy
 
 from rfptest.data.table import Names
 from rfptest.results.curves import VOID, Curve
-from rfptest.results.drawing import GREY, SERIES, axes_for, label, literal, new_figure
-from rfptest.support.checks import check_count
-from rfptest.support.limits import MAX_COLUMNS
+from rfptest.results.drawing import GREY, SERIES, axes_for, check_top, label, literal, new_figure
 from rfptest.support.words import label_of
 
 if TYPE_CHECKING:
@@ -41,8 +39,8 @@ def plot_curves(result: "Analysis", features: Any, top: int | None) -> Any:
         if absent := [name for name in names if name not in leads]:
             raise ValueError(f"{absent[0]!r} is in no finding, so it has no curve; see .findings")
         wanted = list(dict.fromkeys(leads[name] for name in names))
-    elif top is not None:
-        wanted = wanted[: check_count("top", top, 1, MAX_COLUMNS)]
+    else:
+        wanted = wanted[: check_top(top)]
     every = panels_of(result)
     panels = [panel for name in wanted for panel in every if panel[0].feature == name]
     if not panels:
@@ -63,7 +61,7 @@ def scale_of(result: "Analysis", response: Hashable = None) -> str:
     if settings["n_classes"]:
         return "probability" + f" of {response}" * (response is not None)
     if response is not None:
-        return f"response {response}" if isinstance(response, int) else str(response)
+        return label_of(response, "response")
     return str(settings.get("target", "the response"))
 
 

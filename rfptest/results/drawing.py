@@ -9,7 +9,8 @@ from typing import Any
 from matplotlib import font_manager, rcParams
 
 from rfptest.results.report import printable, shortened
-from rfptest.support.checks import listing, warn
+from rfptest.support.checks import check_count, listing, warn
+from rfptest.support.limits import MAX_COLUMNS
 
 BLUE, PALE, GREY, RED = "#1b5e9b", "#bcd6ec", "#9a9a9a", "#c8401f"
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Each has a mark of its own.
@@ -29,6 +30,10 @@ def axes_for(ax: Any, width: float, height: float) -> Any:
     ax = new_figure(width, height).subplots() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def check_top(top: Any) -> int | None:
+    return None if top is None else check_count("top", top, 1, MAX_COLUMNS)
 
 
 def label(text: Any, most: int = 40) -> str:

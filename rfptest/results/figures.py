@@ -15,12 +15,11 @@ from rfptest.results.drawing import (
     TALLEST_INCHES,
     add_key,
     axes_for,
+    check_top,
     label,
     literal,
     name_rows,
 )
-from rfptest.support.checks import check_count
-from rfptest.support.limits import MAX_COLUMNS
 from rfptest.support.words import label_of
 
 if TYPE_CHECKING:
@@ -57,8 +56,7 @@ def group_name(columns: list[Any]) -> str:
 
 def plot_effects(result: "Analysis", ax: Any, top: int | None) -> Any:
     rows = effect_rows(result)
-    most = None if top is None else check_count("top", top, 1, MAX_COLUMNS)
-    names, *numbers, chosen = zip(*rows[:most], strict=True)
+    names, *numbers, chosen = zip(*rows[: check_top(top)], strict=True)
     effects, lows, highs = 100 * np.array(numbers)
     ax = axes_for(ax, 7, effects_height(len(names)))
     colours, places = np.where(chosen, BLUE, GREY), range(len(names))

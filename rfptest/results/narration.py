@@ -141,7 +141,7 @@ class Narration:
         name, shape = label_of(one.features[place]), one.shapes[place]
         level, target = one.top_levels[place], one.points_to[place]
         if self._several:
-            y = self._response(target)
+            y = label_of(target, "response")
         elif target is not None and level is not None:
             return f"{name} being {level} points to {target}"
         elif target is not None and shape != "varies":
@@ -159,7 +159,7 @@ class Narration:
         one = self._analysis
         shape, level, target = one.shapes[place], one.top_levels[place], one.points_to[place]
         if self._several and target is not None:
-            target = self._response(target)
+            target = label_of(target, "response")
         level, target = (None if x is None else shortened(str(x), longest) for x in (level, target))
         plain = shape if level is None else f"highest for {level}"
         if target is None or (level is None and shape == "varies"):
@@ -167,10 +167,6 @@ class Narration:
         if self._several:
             return f"{target} {plain}"
         return f"{self._where(shape) if level is None else level}: {target}"
-
-    @staticmethod
-    def _response(name: object) -> str:
-        return f"response {name}" if isinstance(name, int) else str(name)
 
     def _where(self, shape: str) -> str:
         """Say which of a feature's values point to its class."""

@@ -1,5 +1,6 @@
 """The figures of tests."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,13 +16,12 @@ from rfptest.results.drawing import (
     TALLEST_INCHES,
     add_key,
     axes_for,
+    check_top,
+    label,
     literal,
     name_rows,
     new_figure,
 )
-from rfptest.results.report import printable, shortened
-from rfptest.support.checks import check_count
-from rfptest.support.limits import MAX_COLUMNS
 from rfptest.support.words import label_of
 
 if TYPE_CHECKING:
@@ -39,18 +39,23 @@ def plot_null(result: "PermutationResult", ax: Any, title: str | None = None) ->
         z = np.linspace(-4, 4, 200)
         density = np.exp(-(z**2) / 2) / (spread * np.sqrt(2 * np.pi))
         ax.plot(null.mean() + spread * z, density, color=BLUE, label="normal curve")
-    label = f"observed, p = {wording.pvalue_text(result.pvalue)}"
-    ax.axvline(result.statistic, color=RED, linewidth=2, label=label)
-    unlabelled = "difference" in result.settings
-    ax.set_xlabel("difference in predictions" if unlabelled else "muted loss minus full loss")
+    observed = f"observed, p = {wording.pvalue_text(result.pvalue)}"
+    ax.axvline(result.statistic, color=RED, linewidth=2, label=observed)
+    ax.set_xlabel(_statistic_name(result.settings))
     ax.set_ylabel("density")
-    title = shortened(printable(title or f"Test of {result.subject}"), 60)
+    title = label(title or f"Test of {result.subject}", 60)
     ax.set_title(title, **literal(title))
     ax.locator_params(axis="x", nbins=6)
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False, fontsize="small"
     )
     return ax
+
+
+def _statistic_name(settings: Mapping[str, Any]) -> str:
+    if "difference" in settings:
+        return "difference in predictions"
+    return "muted loss minus full loss" if "loss" in settings else "log Bayes factor"
 
 
 def plot_steps(result: "MediationResult", axes: Any) -> Any:
@@ -62,8 +67,7 @@ def plot_steps(result: "MediationResult", axes: Any) -> Any:
 
 
 def plot_scores(result: "ImportanceResult", ax: Any, top: int | None) -> Any:
-    most = None if top is None else check_count("top", top, 1, MAX_COLUMNS)
-    order = np.argsort(-result.z_scores, kind="stable")[:most]
+    order = np.argsort(-result.z_scores, kind="stable")[: check_top(top)]
     ax = axes_for(ax, 7.5, min(1.8 + 0.24 * len(order), TALLEST_INCHES))
     significant = result.pvalues_adjusted[order] <= ALPHA
     ax.barh(range(len(order)), result.z_scores[order], color=np.where(significant, BLUE, GREY))

@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Sequence
 
 
-def label_of(name: Hashable) -> str:
-    return f"column {name}" if isinstance(name, int) else str(name)
+def label_of(name: Hashable, kind: str = "column") -> str:
+    return f"{kind} {name}" if isinstance(name, int) else str(name)
 
 
 def joined(names: Sequence[Hashable], most: int = 6) -> str:

@@ -125,6 +125,19 @@ def test_the_plots_draw_the_results_numbers():
     plt.close("all")
 
 
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        ("trees", "muted loss minus full loss"),
+        ("blocks", "muted loss minus full loss"),
+        ("scores", "log Bayes factor"),
+    ],
+)
+def test_the_null_plot_names_the_methods_statistic(method, name):
+    assert rfptest.feature_test(*simple(), 0, method=method, rng=0).plot().get_xlabel() == name
+    plt.close("all")
+
+
 def test_r_squared_holds_its_values_before_any_summary():
     X, y = rfptest.datasets.chain(rng=0)
     assert rfptest.feature_test(X, y, 1, rng=0).r_squared[0] > 0.5
