@@ -55,17 +55,18 @@ def named(shape: tuple[int, int]) -> str:
 def forest() -> str:
     rows = []
     for shape, (n_trees, n_tables) in SHAPES.items():
-        turns = [(1, 0), (1, n_trees), (2, 0)]
-        ours, theirs, two = np.transpose(
+        turns = [(1, 0), (1, n_trees), (2, 0), (2, n_trees)]
+        ours, theirs, two, their_two = np.transpose(
             [[cost(shape, *turn, seed)[0] for turn in turns] for seed in range(n_tables)]
         )
         least, usual, most = np.quantile(theirs / ours, [0, 0.5, 1])
         rows.append([named(shape), n_tables, f"{np.median(ours):.2f}", f"{np.median(theirs):,.1f}"])
         rows[-1] += [
             f"**{usual:.1f}x** ({least:.1f} to {most:.1f})",
-            f"{np.median(ours / two):.2f}x",
+            f"{np.median(ours / two):.2f}x ({np.median(theirs / their_two):.2f}x)",
         ]
-    header = ["table", "draws", "`analyze` (s)", "the forest (s)", "ratio", "two threads"]
+    header = ["table", "draws", "`analyze` (s)", "the forest (s)", "ratio"]
+    header.append("two threads (the forest's)")
     return f"{markdown(header, rows)}\n\nRun on: {machine()}."
 
 

@@ -90,8 +90,9 @@ class Statistic(ABC):
                 self._weights += (np.take(some.weights, kept) * room[kept]).tolist()
                 self._sizes += [1] * len(kept)
             if len(vectors):
-                vectors = _times(vectors, self._trust * self._roots)
-                vectors *= (squares(vectors) ** -0.5).astype(vectors.dtype)[:, None]
+                vectors = _times(vectors, scales := self._trust * self._roots)
+                sizes = squares(vectors) if some.joint or np.ndim(scales) else left[kept]
+                vectors *= (sizes**-0.5).astype(vectors.dtype)[:, None]
                 yield vectors
 
     def null(self, draws: Draws, start: int, stop: int) -> Floats:
