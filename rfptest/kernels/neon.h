@@ -7,9 +7,9 @@
 #define vfloat float32x4_t
 #define vmask int32x4_t
 #define V(op) rfp_neon_##op
-#define rfp_load_fours_neon F(load)
-#define rfp_zip_fours_neon F(zip)
-#define rfp_unzip_fours_neon F(unzip)
+#define rfp_load_fours_neon rfp_load_neon
+#define rfp_zip_fours_neon rfp_zip_neon
+#define rfp_unzip_fours_neon rfp_unzip_neon
 #define U(v) ((uint32x4_t)(v))
 typedef float64x2_t vdouble;
 typedef uint64x2_t vwords;
