@@ -13,7 +13,7 @@ from rfptest.engine._subsamples cimport Subsample, rows_of
 from rfptest.fast._lanes cimport LaneSplitter
 from rfptest.fast._screen cimport flag_changes, substitute_gains
 from rfptest.fast._sorted cimport SortingSplitter
-from rfptest.fast._stacks cimport Stacks, push, push_pending
+from rfptest.fast._stacks cimport OWN_STACKS, Stacks, push, push_pending
 from rfptest.fast._thresholds cimport note_threshold, set_thresholds
 from rfptest.kernels._paths cimport (
     BY_BIN, CLASS_WORDS, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS,
@@ -180,7 +180,8 @@ cdef class BatchGrower(Grower):
         cdef bint looks_ahead = self.growth.unfit and self.stacks.ceilings[stack] >= LOOK_AHEAD_FROM
         cdef bint unfit
         if (  # Where a stack has one size, no child can overwrite its nodes.
-            self.stacks.ceilings[stack] < LOOK_AHEAD_FROM
+            self.stacks.ceilings[stack] <= OWN_STACKS
+            and not looks_ahead
             and self.growth.tops[stack] - self.stacks.bottoms[stack] >= lanes
         ):
             self.growth.tops[stack] -= lanes

@@ -4,6 +4,9 @@ from libc.stdint cimport int32_t, uint8_t
 from rfptest.kernels._paths cimport LANE_ROWS, N_STACKS, Growth, Pending
 from rfptest.support._runtime cimport Workspace
 
+cdef enum:
+    OWN_STACKS = 16  # Each size up to this has a stack to itself.
+
 
 @cython.final
 cdef class Stacks:

@@ -12,9 +12,9 @@ from rfptest.kernels._paths cimport LEVEL_ROWS, PAIRS
 
 
 cdef inline Py_ssize_t ceiling_from(Py_ssize_t smallest) noexcept:
-    # Each size up to 16 has a stack. Then each doubling has eight, and past 128, four.
+    # Past the sizes with stacks of their own, each doubling has eight; and past 128, four.
     cdef Py_ssize_t step = 1, ceiling
-    while smallest + (smallest > LEVEL_ROWS) > (8 if smallest > LEVEL_ROWS else 16) * step:
+    while smallest + (smallest > LEVEL_ROWS) > (8 if smallest > LEVEL_ROWS else <int>OWN_STACKS) * step:
         step *= 2
     ceiling = (smallest + (smallest > LEVEL_ROWS) + step - 1) // step * step
     return INT32_MAX if smallest > LANE_ROWS else ceiling - (ceiling == LEVEL_ROWS + 1)

@@ -1,5 +1,7 @@
 /* Turns a vector for each of 2, 4, 8 or 16 fields into a record for each lane, and back.
- * With 2 or 4, a record stays among its own four lanes. Of 4, this is where it lies. */
+ * With 2 or 4, a record stays among its own four lanes, and only those are turned back. */
+
+/* Where a lane's record of 4 fields lies. */
 #define RFP_RECORD(v, lane) ((const char *)((v) + (lane) % 4) + (lane) / 4 * 16)
 
 KERNEL RFP_INLINED void F(to_records)(vint *v, int n_fields) {

@@ -33,7 +33,7 @@ typedef uint64_t vwords __attribute__((vector_size(32)));
 KERNEL vint F(load)(const void *p) { return _mm256_loadu_si256((const vint *)p); }
 KERNEL void F(store)(void *p, vint v) { _mm256_storeu_si256((vint *)p, v); }
 /* Each four lanes come from 128 bytes further on. */
-KERNEL vint F(load_fours)(const void *p) { return V(loadu2_m128i)((const __m128i *)p + 8, p); }
+KERNEL vint F(load_fours)(const void *p) { return V(set_m128i)(_mm_loadu_si128((const __m128i *)p + 8), _mm_loadu_si128(p)); }
 KERNEL vint F(widen)(const uint16_t *p) { return V(cvtepu16_epi32)(_mm_loadu_si128((const __m128i *)p)); }
 KERNEL void F(store_narrow)(uint16_t *p, vint v) {
     _mm_storeu_si128((__m128i *)p, _mm_packus_epi32(V(castsi256_si128)(v), V(extracti128_si256)(v, 1)));

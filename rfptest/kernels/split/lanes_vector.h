@@ -27,7 +27,7 @@ KERNEL RFP_INLINED void F(cut_lanes)(vint *items, int32_t room, int32_t sorted, 
     vdouble sums[2][2] = {0};
     F(sort_lanes)(items, sorted);
     vint rank = V(srli_epi32)(items[0], 16);
-    const vint before = best->count;
+    const vint before = best->count; /* In the loop it is a float, or 0 if no cut has won. */
     best->count = sum;
     for (int64_t i = 1; i < room; i++) {
         const vint next_rank = V(srli_epi32)(items[i], 16), tag = items[i - 1] & v_all(0xffff);

@@ -65,7 +65,7 @@ class BlockForests:
             starts=(ends - sizes)[own],
             ends=ends[own],
             seeds=derive_each(derive(seed, _SPLITS), len(ends))[own],
-            column_sets=[own[columns] for own in places for columns in column_sets],
+            column_sets=[row[columns] for row in places for columns in column_sets],
             set_of=(version * len(column_sets) + own % len(column_sets)).astype(np.int32),
             labels=np.array(labels, np.int32),
         )
