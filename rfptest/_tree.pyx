@@ -6,8 +6,8 @@ A tree starts as one node that holds its subsample. For each node, `grow_tree`
 2. draws candidate columns, and keeps the cut that lowers the impurity most: `try_candidates`;
 3. partitions the rows and sets the threshold: `split`; or, with no cut, `make_leaf`.
 
-`_split.pyx` has the impurity and the partition. `fast/` has quicker ways with small nodes,
-leaves the others to these same steps, and must give the same bits.
+`_split.pyx` has the impurity and the partition, and `_tree.pxd` the threshold. `fast/` has quicker
+ways with small nodes, leaves the others to these same steps, and must give the same bits.
 
 A node is a `Pending`: it owns `size` rows from `start` on in its tree's list, and has a seed
 of its own, so the order in which nodes are split plays no part.
