@@ -100,7 +100,7 @@ def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags, faint
         span = ResponseFit(predictors, y, plain=True).full.span
         return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
     fit = ResponseFit(
-        predictors, y, logistic=not data.response.names, thorough=False, least_share=faint
+        predictors, y, logistic=not data.response.names, thorough=False, least_of_whole=faint
     )
     return fit.full.span.fitted(y)
 
