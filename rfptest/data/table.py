@@ -29,8 +29,6 @@ class Names:
 
     def find(self, column: Any, role: str) -> int:
         """Return the position of a column given by name or, failing that, by index."""
-        if type(column) in (int, str) and column in self._places:
-            return self._places[column]
         stray_float = isinstance(column, float) and not (self.given and column in self._places)
         if stray_float or isinstance(column, bool | np.bool_) or not isinstance(column, Hashable):
             raise TypeError(f"{role} takes column names or indices, not {column!r}")
