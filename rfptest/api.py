@@ -12,7 +12,7 @@ from rfptest.analysis.steps import run_analysis
 from rfptest.data.study import Group, Study, load_study
 from rfptest.data.table import Names
 from rfptest.methods.base import Call, Common, Method
-from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merge, penalty
+from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merge, merged, penalty
 from rfptest.methods.registry import check_response, method_named, resolve
 from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.options import (
@@ -160,8 +160,8 @@ def importance(
     job = Job(call.study, groups, method, keep_null=False)
     repeats = list(run_job(job, given.get("executor"), checkpoint))
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
-    pvalues, middles = zip(*map(merge, repeat_pvalues), strict=True)
-    shown = [outcomes[middle] for outcomes, middle in zip(repeats, middles, strict=True)]
+    shown = list(map(merged, repeats))
+    pvalues = [outcome.pvalue for outcome in shown]
     adjusted = adjust(np.array(pvalues), method.common.adjust)
     responses = call.study.data.response.names
     in_vain = adjusted.min() > ALPHA and features is None and len(groups) > 1

@@ -18,7 +18,7 @@ from rfptest.analysis.patterns import Pattern, Patterns
 from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
-from rfptest.methods.outcome import Outcome, acted_on, adjust, merge
+from rfptest.methods.outcome import Outcome, acted_on, adjust, merged
 from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.predictors import Predictors
@@ -197,12 +197,8 @@ def _tested(
     """Return each group's p-value, and the outcome of its median repeat."""
     job, options = Job(call.study, groups, method, keep_null=False), call.options
     repeats = run_job(job, options.get("executor"), checkpoint, label=label)
-    pvalues, middles = [], []
-    for each in repeats:
-        pvalue, middle = merge([one.pvalue for one in each])
-        pvalues.append(pvalue)
-        middles.append(each[middle])
-    return _Tests(np.array(pvalues), middles)
+    outcomes = list(map(merged, repeats))
+    return _Tests(np.array([one.pvalue for one in outcomes]), outcomes)
 
 
 def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:

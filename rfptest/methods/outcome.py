@@ -76,6 +76,12 @@ def merge(pvalues: Sequence[float]) -> tuple[float, int]:
     return min(1.0, pvalues[middle] * len(pvalues) / rank), middle
 
 
+def merged(repeats: Sequence[Outcome]) -> Outcome:
+    """Return the outcome of the median repeat, with the p-value of them all."""
+    pvalue, middle = merge([one.pvalue for one in repeats])
+    return repeats[middle]._replace(pvalue=pvalue) if len(repeats) > 1 else repeats[0]
+
+
 def adjust(pvalues: Floats, rule: str) -> Floats:
     """Adjust p-values for multiple testing."""
     if rule == "none" or len(pvalues) == 1:
