@@ -1,5 +1,5 @@
 # Thresholds are noted while a batch grows, and worked out at its end, so that the table's
-# cells, which are seldom in cache, can be fetched together.
+# cells, which are seldom in cache, can be fetched ahead.
 from libc.stdint cimport int32_t, int64_t
 
 from rfptest._tree cimport threshold_between
@@ -11,7 +11,7 @@ from rfptest.kernels._paths cimport (
 from rfptest.support._runtime cimport prefetch
 
 cdef enum:
-    FETCHED_TOGETHER = 128
+    AHEAD = 24
     CACHED_ROWS = 1 << 14
 
 
@@ -36,21 +36,19 @@ cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nog
     cdef int64_t* exact = growth.exact
     cdef const Column* every = samples.columns.items
     cdef const Column* column
-    cdef Py_ssize_t i, start = 0, end
+    cdef Py_ssize_t i, count = growth.n_notes
     cdef bint is_far = samples.source.rows != NULL or samples.columns.n_rows > CACHED_ROWS
-    while start < growth.n_notes:
-        end = min(start + FETCHED_TOGETHER, growth.n_notes)
-        for i in range(start, end if is_far else 0):
-            column = every + columns[i]
-            below[i] = table_row(samples, columns[i], below[i])
-            above[i] = table_row(samples, columns[i], above[i])
-            prefetch(column.data + below[i] * column.stride)
-            prefetch(column.data + above[i] * column.stride)
-        for i in range(start, end):
-            column = every + columns[i]
-            store_threshold(
-                nodes + places[i], exact + halves[i],
-                threshold_between(cell(column, below[i]), cell(column, above[i])),
-            )
-        start = end
+    for i in range(count if samples.source.rows != NULL else 0):
+        below[i] = table_row(samples, columns[i], below[i])
+        above[i] = table_row(samples, columns[i], above[i])
+    for i in range(count):
+        if is_far and i + AHEAD < count:
+            column = every + columns[i + AHEAD]
+            prefetch(column.data + below[i + AHEAD] * column.stride)
+            prefetch(column.data + above[i + AHEAD] * column.stride)
+        column = every + columns[i]
+        store_threshold(
+            nodes + places[i], exact + halves[i],
+            threshold_between(cell(column, below[i]), cell(column, above[i])),
+        )
     growth.n_notes = 0
