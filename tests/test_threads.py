@@ -6,7 +6,8 @@ from itertools import pairwise
 import pytest
 
 from rfptest.engine.predict import threads_across
-from rfptest.support.threads import spans, thread_fold
+from rfptest.support.cached import cached_property
+from rfptest.support.threads import spans, thread_fold, thread_map
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2, 7])
@@ -36,3 +37,16 @@ def test_a_fold_takes_results_in_order_though_they_come_out_of_it():
 @pytest.mark.parametrize(("n_chunks", "n_jobs", "expected"), [(1, 8, 1), (18, 2, 2), (999, 64, 16)])
 def test_threads_take_whole_chunks_when_there_are_many(n_chunks, n_jobs, expected):
     assert threads_across(n_chunks, n_jobs) == expected
+
+
+def test_threads_make_a_cached_property_side_by_side_and_share_the_first():
+    both_inside = threading.Barrier(2, timeout=10)
+
+    class Shared:
+        @cached_property
+        def value(self):
+            return [both_inside.wait()]
+
+    shared = Shared()
+    first, second = thread_map(lambda _: shared.value, range(2), 2)
+    assert first is second is shared.value

@@ -19,7 +19,9 @@ from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
 from rfptest.methods.outcome import Outcome, acted_on, adjust, merged
+from rfptest.methods.scores.response import fit_response
 from rfptest.methods.scores.settings import Interactions, Scores
+from rfptest.methods.scores.tested import Tested
 from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.setup import weighted_predictors
@@ -66,15 +68,16 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     n_stages = 1 if "executor" in call.options else n_jobs
     with one_blas_thread():
         predictors.rank_all(n_jobs)
-        described, like_columns, checks, (n_missing, odd), r_squared, (alone, alone_outcomes) = (
+        described, like_columns, checks, (n_missing, odd), (alone, alone_outcomes), r_squared, _ = (
             side_by_side(
                 n_stages,
                 lambda: Description.of(study, predictors),
                 lambda: candidate_groups(predictors, n_jobs),
                 deferred_checks(study, copy=False),
                 lambda: (_count_missing(predictors), odd_columns(study.data.table)),
-                lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
                 lambda: _tested(call, singles, each_alone, "testing each alone"),
+                lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
+                lambda: _begin_tests(study, predictors, n_stages),
             )
         )
         # Test each column, and each group of like columns, given all the columns outside it.
@@ -170,6 +173,13 @@ def _shapes(
     for column, (_, pattern) in zip(columns, found, strict=True):
         words[column] = pattern
     return [curve for curves, _ in found for curve in curves], words
+
+
+def _begin_tests(study: Study, predictors: Predictors, n_jobs: int) -> None:
+    """A long table's description leaves threads idle, which can work out what its tests share."""
+    if n_jobs > 1 and predictors.is_sampled and study.is_independent and not predictors.is_wide:
+        thread_map(lambda column: Tested(predictors, (column,)), predictors.given, n_jobs)
+        fit_response(study, predictors.given)
 
 
 def _count_missing(predictors: Predictors) -> list[int]:

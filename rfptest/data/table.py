@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from rfptest.data.containers import table_sources
 from rfptest.data.encode import Field, encode, encode_like
 from rfptest.data.sources import length
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.cached import cached_property
 from rfptest.support.checks import is_integer, listing, suggest
 from rfptest.support.limits import MAX_COLUMNS, MAX_ROWS
 

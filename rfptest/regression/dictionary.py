@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -21,6 +20,7 @@ from rfptest.regression.terms import (
 )
 from rfptest.support._products import inner, squares
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.cached import cached_property
 from rfptest.support.threads import check_cancelled
 
 _CELLS_AT_ONCE = 1 << 16

@@ -1,8 +1,8 @@
 """The columns that a fit may read, and in a wide table the few that are worth searching."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
-from functools import cached_property
 from itertools import islice
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from rfptest.regression.span import Span
 from rfptest.regression.terms import SAMPLED_FROM, Product, Variable, search_rows, values_of
 from rfptest.support._products import inner
 from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.cached import cached_property
 from rfptest.support.threads import thread_map
 
 # With more columns than this, each search is of a short list.
@@ -62,8 +63,15 @@ class Predictors:
         self.forests = Regressor(table, rows, rows if self.units is None else self.units, _SEED, 1)
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Return what `make` gives, which the key must decide. It must not refer to the table."""
-        made: T = self._made[key] if key in self._made else self._made.setdefault(key, make())
+        """Return what `make` gives, which the key must decide. It must not refer to the table.
+
+        A thread that asks while another is at work on it waits for the result.
+        """
+        if key not in self._made:
+            with self._made.setdefault(("lock", key), Lock()):
+                if key not in self._made:
+                    self._made[key] = make()
+        made: T = self._made[key]
         return made
 
     @cached_property
@@ -204,14 +212,13 @@ class Predictors:
         lines, own = self.lines[1], self.lines_of(excluded)
         if len(lines) <= MAX_DENSE:
             return self.kept("dense", lambda: Lines(lines)), np.delete(index_range(len(lines)), own)
-        loadings, components = self._components
+        loadings, components = self.kept("components", self._components)
         components = unit_rows(components - loadings[:, own] @ lines[own])
         some = np.vstack([lines[self.lines_of(near)[:MAX_DENSE]], components])
         return Lines(some), index_range(len(some))
 
-    @cached_property
     def _components(self) -> tuple[Floats, Floats]:
-        """The principal components that stand above noise: their loadings and their values."""
+        """Return the principal components that stand above noise: their loadings and their values."""
         lines = self.lines[1]
         count, n_rows = lines.shape
         gram = (lines @ lines.T if count < n_rows else lines.T @ lines).astype(np.float64)

@@ -7,7 +7,7 @@ interactions that it leaves. No fit reads an excluded column.
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from rfptest.forests.grow import grow, rank_table, worth_ranking
 from rfptest.regression.additive import Additive
 from rfptest.support._random import derive, derive_each, draw, permutation
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
+from rfptest.support.cached import cached_property
 
 _N_TREES = 32
 _N_FOLDS = 16

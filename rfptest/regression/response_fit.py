@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
 from rfptest.support.arrays import Floats
+from rfptest.support.cached import cached_property
 
 _MAX_TERMS = 100
 _SCREENING_ROUNDS, _SCREENED = 3, 12

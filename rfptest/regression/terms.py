@@ -1,7 +1,7 @@
 """The shapes in which one column may act. None of them depends on a response."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -12,6 +12,7 @@ from rfptest.regression._values import columns_of as columns_of
 from rfptest.regression._values import cuts_at, fill_terms, scales_of
 from rfptest.support._random import draw
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
+from rfptest.support.cached import cached_property
 
 MAX_LEVELS = 120
 # Past these many rows, a fit begins from a like one; and terms are sought on a sample.

@@ -123,6 +123,21 @@ def test_many_weak_effects_all_count_toward_r_squared():
     )
 
 
+def test_threads_that_want_one_fit_make_it_once():
+    study, begun, made = load_study(np.eye(12, 2), np.arange(12.0), {}), threading.Event(), []
+
+    def make():
+        made.append(begun.wait(0.2))
+        begun.set()
+        return object()
+
+    with ThreadPoolExecutor(2) as executor:
+        shared = [weighted_predictors(study) for _ in range(2)]
+        first, second = executor.map(lambda one: one.kept("fit", make), shared)
+    assert first is second
+    assert made == [False]
+
+
 def test_an_executor_is_called_with_no_other_thread_at_work():
     class Counting(ThreadPoolExecutor):
         def submit(self, *arguments):

@@ -6,7 +6,7 @@ A direction d, with the fitted terms taken out, has the score d.r / (its standar
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ from rfptest.regression.span import Projection, orthonormal
 from rfptest.regression.terms import RESUMED_FROM, Product, values_of
 from rfptest.support._products import inner, squares, subtract_product
 from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.cached import cached_property
 from rfptest.support.threads import check_cancelled
 
 _CLUSTER_FLOOR = 0.4
