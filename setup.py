@@ -20,9 +20,12 @@ GNU_FLAGS = [
 ]
 # Trees never use this module, which may round as BLAS does.
 FUSED = "rfptest.support._products"
-# Used where the compiler takes them. The first stops GCC from copying vectors in every loop.
-# The second keeps jumps out of the way of an erratum in many Intel processors.
-OPTIONAL_FLAGS = ["-fno-tree-pre", "-Wa,-mbranches-within-32B-boundaries"]
+# Used where the compiler takes them.
+OPTIONAL_FLAGS = [
+    "-fno-tree-pre",  # Else GCC copies vectors in every loop.
+    "-mstringop-strategy=libcall",  # x86's string instructions are slow to start.
+    "-Wa,-mbranches-within-32B-boundaries",  # for an erratum in many Intel processors
+]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 # Cython's support code for memoryviews, which is then compiled only once.
 SHARED = "rfptest._cyutility"
