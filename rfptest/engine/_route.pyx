@@ -118,10 +118,10 @@ cdef class Router:
                 count, request.last = min(together, chosen.shape[0] - first), 0
                 for i in range(count):
                     kernels.prepare_tree(trees.items + chosen[first + i], &batch, room, prepared + i)
-                if together == 1 and first + 1 < chosen.shape[0]:
-                    fetch(trees.items + chosen[first + 1], self.size)
                 while request.last < self.size:
                     next_stretch(&request, &batch, stretch, count)
+                    if self.size <= stretch and first + 1 < chosen.shape[0]:
+                        fetch_next(&request, trees.items + chosen[first + 1], self.size)
                     for i in range(count):
                         request.out = &out[slots[first + i], 0, 0]
                         request.skipped = &skipped[first + i, 0] if skipping else NULL
@@ -130,13 +130,11 @@ cdef class Router:
                 poll_interrupt(space, 4 * count * self.size * n_outputs)
 
 
-cdef inline void fetch(const Tree* tree, Py_ssize_t n_rows) noexcept nogil:
-    # Start a small tree on its way to the cache, if the rows will read most of it.
-    cdef const char* start = <const char*>tree.nodes
-    cdef Py_ssize_t line
+cdef inline void fetch_next(Request* request, const Tree* tree, Py_ssize_t n_rows) noexcept nogil:
+    # Have the walk fetch the next tree, if it is small and the rows will read most of it.
     if tree.n_leaves <= min(4 * n_rows, 256):
-        for line in range((<const char*>tree.exact - start) // 64 + 1):
-            prefetch(start + 64 * line)
+        request.soon = <const uint32_t*>tree.nodes
+        request.n_lines = (<const uint32_t*>tree.exact - request.soon) // (2 * n_rows) + 1
 
 
 cdef Prepared* make_prepared(

@@ -12,7 +12,6 @@ from rfptest.support._runtime cimport prefetch
 
 cdef enum:
     AHEAD = 24
-    CACHED_ROWS = 1 << 14
 
 
 cdef inline void note_threshold(
@@ -37,12 +36,11 @@ cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nog
     cdef const Column* every = samples.columns.items
     cdef const Column* column
     cdef Py_ssize_t i, count = growth.n_notes
-    cdef bint is_far = samples.source.rows != NULL or samples.columns.n_rows > CACHED_ROWS
     for i in range(count if samples.source.rows != NULL else 0):
         below[i] = table_row(samples, columns[i], below[i])
         above[i] = table_row(samples, columns[i], above[i])
     for i in range(count):
-        if is_far and i + AHEAD < count:
+        if i + AHEAD < count:
             column = every + columns[i + AHEAD]
             prefetch(column.data + below[i + AHEAD] * column.stride)
             prefetch(column.data + above[i + AHEAD] * column.stride)

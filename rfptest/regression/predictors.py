@@ -218,7 +218,7 @@ class Predictors:
         return Lines(some), index_range(len(some))
 
     def _components(self) -> tuple[Floats, Floats]:
-        """Return the principal components that stand above noise: their loadings and their values."""
+        """Return the loadings and values of the principal components that stand above noise."""
         lines = self.lines[1]
         count, n_rows = lines.shape
         gram = (lines @ lines.T if count < n_rows else lines.T @ lines).astype(np.float64)
