@@ -12,6 +12,11 @@ import numpy as np
 from rfptest.support._random cimport child_seed, next_below
 from rfptest.support._runtime cimport Workspace, poll_interrupt
 
+cdef enum:
+    ABREAST = 4  # choices, whose sums do not wait for each other
+
+ctypedef Py_ssize_t Lanes[ABREAST]
+
 
 def choose(uint64_t seed, Py_ssize_t n_blocks, Py_ssize_t n_versions, Py_ssize_t n_permutations):
     """Return the observed choice and `n_permutations` others: all, if that is how many there are."""
@@ -71,28 +76,39 @@ def total_products(
     const double[:, ::1] products, const double[:, :, ::1] overlaps, const uint8_t[:, ::1] choices
 ):
     """For each choice, total the products and the overlaps of its forests on its rows."""
-    cdef Py_ssize_t n_blocks = choices.shape[1], n_versions = products.shape[0] // n_blocks
-    cdef Py_ssize_t row, rows, first, second
+    cdef int n_blocks = choices.shape[1], n_versions = products.shape[0] // n_blocks
+    cdef Py_ssize_t start = 0, count = choices.shape[0], rows, first, second, lane, row
     cdef bint paired = overlaps is not None
-    cdef double product, own, shared
-    cdef const double* line
+    cdef double product[ABREAST]
+    cdef double own[ABREAST]
+    cdef double shared[ABREAST]
+    cdef const double* lines[ABREAST]
     cdef Workspace space = Workspace()
-    cdef Py_ssize_t* chosen = <Py_ssize_t*>space.zeros(n_blocks, sizeof(Py_ssize_t))
-    totals = np.empty((2, choices.shape[0]))
+    cdef Lanes* chosen = <Lanes*>space.zeros(n_blocks, sizeof(Lanes))
+    totals = np.empty((2, count + ABREAST))
     cdef double[:, ::1] out = totals
     with nogil:
-        for row in range(choices.shape[0]):
-            for first in range(n_blocks):
-                chosen[first] = first * n_versions + choices[row, first] % n_versions
-            product = own = shared = 0
+        while start < count:
+            for lane in range(ABREAST):
+                row = min(start + lane, count - 1)
+                for first in range(n_blocks):
+                    chosen[first][lane] = first * n_versions + choices[row, first] % n_versions
+                product[lane] = own[lane] = shared[lane] = 0
             for rows in range(n_blocks):
                 for first in range(n_blocks):
-                    product += products[chosen[rows], chosen[first]]
-                    if paired and first != rows:
-                        line = &overlaps[chosen[rows], chosen[first], 0]
-                        own += line[chosen[first]]
-                        for second in range(first):
-                            shared += line[chosen[second]]
-            out[0, row], out[1, row] = product, own + 2 * shared
-            poll_interrupt(space, n_blocks * n_blocks * (n_blocks if paired else 1))
-    return totals
+                    for lane in range(ABREAST):
+                        product[lane] += products[chosen[rows][lane], chosen[first][lane]]
+                    if not paired or first == rows:
+                        continue
+                    for lane in range(ABREAST):
+                        lines[lane] = &overlaps[chosen[rows][lane], chosen[first][lane], 0]
+                        own[lane] += lines[lane][chosen[first][lane]]
+                    for second in range(first):
+                        for lane in range(ABREAST):
+                            shared[lane] += lines[lane][chosen[second][lane]]
+            for lane in range(ABREAST):
+                out[0, start + lane] = product[lane]
+                out[1, start + lane] = own[lane] + 2 * shared[lane]
+            start += ABREAST
+            poll_interrupt(space, ABREAST * n_blocks * n_blocks * (n_blocks if paired else 1))
+    return totals[:, :count]

@@ -5,8 +5,9 @@ mostly fit noise. Instead each tree sees one of a few narrow column sets. Every 
 made from all versions alike, so none of this favours the real one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,7 +34,14 @@ class Inputs:
     column_sets: list[Indices]
 
 
-def block_inputs(table: Table, muted: Muted, untested: Sequence[int]) -> Inputs:
+def scaled_columns(table: Table) -> Callable[[int], Floats]:
+    """Return a function that scales a column for products. Most tests want the same few."""
+    return lru_cache(2 * MAX_UNTESTED)(lambda column: _scaled(table.arrays[column]))
+
+
+def block_inputs(
+    table: Table, muted: Muted, untested: Sequence[int], scaled_column: Callable[[int], Floats]
+) -> Inputs:
     """Build the columns for one test. `untested` lists other columns, the strongest first."""
     columns: list[Floats] = []
     n_levels: list[int] = []
@@ -58,7 +66,7 @@ def block_inputs(table: Table, muted: Muted, untested: Sequence[int]) -> Inputs:
     signs = {column: add(_sign(scaled[column])) for column in numeric}
     others = [column for column in untested if not table.n_levels[column]]
     pairs = [(column, other) for other in others for column in numeric][:_MAX_DERIVED]
-    products = [add(scaled[column] * _scaled(table.arrays[other])) for column, other in pairs]
+    products = [add(scaled[column] * scaled_column(other)) for column, other in pairs]
 
     trend = [signs.get(column, column) for column in new]
     whole = list(dict.fromkeys(new + real))

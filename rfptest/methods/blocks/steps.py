@@ -14,7 +14,7 @@ from rfptest.data.split import assign_blocks, units_of
 from rfptest.data.study import Group, Study
 from rfptest.methods.blocks._versions import choose
 from rfptest.methods.blocks.forests import BlockForests
-from rfptest.methods.blocks.inputs import MAX_UNTESTED, block_inputs
+from rfptest.methods.blocks.inputs import MAX_UNTESTED, block_inputs, scaled_columns
 from rfptest.methods.blocks.versions import VersionSwap
 from rfptest.methods.outcome import Outcome, no_effect
 from rfptest.muting.base import Muter
@@ -49,6 +49,7 @@ class BlockTest:
         self.fit_without = regress.of(self.y)
         self.shares = study.data.spread(study.data.shares())
         self.column_order = permutation(derive(seed, _COLUMNS), study.data.table.n_columns).tolist()
+        self.scaled_column = scaled_columns(study.data.table)
         self.choices = choose(derive(seed, _CHOICES), n_blocks, n_versions, settings.n_permutations)
 
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
@@ -65,7 +66,8 @@ class BlockTest:
             loss = np.square(self.y - fitted).sum(axis=1) * self.data.shares()
             return no_effect(float(loss.sum()), settings.n_permutations)
         # Grow a forest on every version of every block.
-        inputs = block_inputs(self.data.table, muted, self._untested(group, strongest))
+        untested = self._untested(group, strongest)
+        inputs = block_inputs(self.data.table, muted, untested, self.scaled_column)
         forests = BlockForests(
             inputs, residual, self.data.weights, self.blocks, settings.bagging,
             derive(self.seed, _TREES), settings.common.n_jobs,
