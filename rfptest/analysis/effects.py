@@ -6,6 +6,7 @@ is the variance of what is left, less the part that fitting noise would give.
 """
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,15 @@ from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
 from rfptest.regression.span import Projection, Span
-from rfptest.regression.terms import RESUMED_FROM, Factor, Term, columns_of, stacked, values_of
+from rfptest.regression.terms import (
+    RESUMED_FROM,
+    Factor,
+    Term,
+    Variable,
+    columns_of,
+    stacked,
+    values_of,
+)
 from rfptest.support._products import inner
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import thread_map
@@ -28,6 +37,7 @@ CONFIDENCE = 0.95
 # chosen may hold. The interval allows for twice the first, and for the second.
 _CHOSEN, _MISSED = 2.0, 4.0
 _FEW_UNITS = 1.4
+_MAX_FAINT_LEVELS = 12
 _CELLS_AT_ONCE = 1 << 16
 
 
@@ -46,11 +56,12 @@ def effects_of(
     """
     predictors, effects = described.response.predictors, np.zeros((len(groups), 3))
     faint = _are_faint(described, pvalues, [column for place in found for column in groups[place]])
-    columns = np.flatnonzero(faint)
-    if len(columns):
-        parts = np.array_split(columns, -(-len(columns) * predictors.n_rows // _CELLS_AT_ONCE))
-        listed = [part.tolist() for part in parts if len(part)]
-        effects[columns] = np.vstack(thread_map(_Faint(described), listed, n_jobs))
+    has_levels = np.array(predictors.table.n_levels) > 0
+    for columns in (np.flatnonzero(faint & ~has_levels), np.flatnonzero(faint & has_levels)):
+        if len(columns):
+            parts = np.array_split(columns, -(-len(columns) * predictors.n_rows // _CELLS_AT_ONCE))
+            listed = [part.tolist() for part in parts if len(part)]
+            effects[columns] = np.vstack(thread_map(_Faint(described), listed, n_jobs))
     wanted = sorted({*np.flatnonzero(~faint).tolist(), *found})
     if predictors.is_wide:
         predictors.find_neighbours([groups[i][0] for i in wanted])
@@ -126,7 +137,7 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
 
 
 def _are_faint(described: Description, pvalues: Floats, in_findings: list[int]) -> Flags:
-    """Flag the numbers of a large table for which there is little or no evidence."""
+    """Flag the columns of a large table for which there is little or no evidence."""
     predictors = described.response.predictors
     table, is_screened = predictors.table, predictors.table.n_columns > SCREENED_FROM
     is_large = predictors.n_rows > RESUMED_FROM or is_screened
@@ -135,7 +146,7 @@ def _are_faint(described: Description, pvalues: Floats, in_findings: list[int]) 
         faint[:], faint[in_findings] = True, False
     faint &= is_large and not described.is_whitened and predictors.clusters is None
     faint[described.response.full.columns] = False
-    return faint & (np.array(table.n_levels) == 0)
+    return faint & (np.array(table.n_levels) <= _MAX_FAINT_LEVELS)
 
 
 class _Faint:
@@ -152,9 +163,7 @@ class _Faint:
 
     def __call__(self, columns: list[int]) -> Floats:
         span, basis = self._span, list[Floats]()
-        variables = list(map(self._predictors.variable, columns))
-        ranks, lines, gaps = stacked(variables)
-        for vectors in [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]:
+        for vectors in _usual_shapes(list(map(self._predictors.variable, columns))):
             vectors = span.residual(span.whiten(vectors), overwrite=True)
             for earlier in basis:
                 vectors -= np.einsum("cn,cn->c", vectors, earlier)[:, None] * earlier
@@ -165,6 +174,15 @@ class _Faint:
         each = np.maximum(noise / np.maximum(count, 1), self._noises.mean()) * (count > 0)
         highs = _highest(raw - noise, each, np.sqrt(each) * quantile(span.n_free))
         return np.clip([raw - noise, 0 * raw, highs], 0, 1).T
+
+
+def _usual_shapes(variables: list[Variable]) -> list[Floats]:
+    """Return each shape as variables by rows. They must all be numbers, or all have levels."""
+    ranks, lines, gaps = stacked(variables)
+    if variables[0].codes is None:
+        return [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]
+    levels = zip_longest(*(one.mains for one in variables), fillvalue=lines[0])  # which is all 0
+    return [values_of(list(zip(some)), lines.shape[1]) for some in levels] or [lines]
 
 
 def quantile(n_free: int) -> float:

@@ -18,7 +18,7 @@ from rfptest.methods.scores.pvalue import reach_of
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import stacked
+from rfptest.regression.terms import stacked, values_of
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -26,8 +26,8 @@ SCREENED_FROM = 1000  # columns
 _N_DRAWS = 99
 # With nothing given, this test is as sound as the full one, which then only refines it.
 _PROMISING, _PROMISING_IF_EXACT = 0.05, 0.01
-_MAX_GROUP, _MAX_PARTNERS = 40, 8
-_PRODUCTS = 0.2
+_MAX_GROUP, _MAX_PARTNERS, _MAX_PAIRED = 40, 8, 4
+_PRODUCTS, _JOINT = 0.2, 2 / 3
 _CELLS_AT_ONCE = 1 << 16
 
 
@@ -49,24 +49,22 @@ class Screen:
         partners = map(self._predictors.variable, response.full.columns[:_MAX_PARTNERS])
         trends = np.reshape([one.trend[0].values() for one in partners if one.trend], (-1, n_rows))
         self._partners = (trends - trends.mean(axis=1, keepdims=True)).astype(np.float32)
-        weights = WEIGHTS + [_PRODUCTS / (len(trends) or 1)] * len(trends)
-        self._combination = Combination([1] * len(weights), weights, len(errors))
         self._statistics: dict[int, Floats] = {}
 
     def settle(self, groups: Sequence[Group], n_responses: int) -> dict[Group, Outcome]:
         """Return the outcomes of the groups that need no further test."""
-        n_levels = self._predictors.table.n_levels
-        groups = [
-            group
-            for group in groups
-            if len(group) <= _MAX_GROUP
-            and not any(n_levels[column] or column in self._fitted for column in group)
-        ]
-        wanted = [c for group in groups for c in group if c not in self._statistics]
-        step = max(_CELLS_AT_ONCE // self._span.n_rows, 1)
-        for some in (wanted[start : start + step] for start in range(0, len(wanted), step)):
-            check_cancelled()
-            self._statistics.update(zip(some, self._tested(some), strict=True))
+        groups = [one for one in groups if len(one) <= _MAX_GROUP and self._fitted.isdisjoint(one)]
+        by_levels: dict[int, list[int]] = {}
+        for column in dict.fromkeys(c for one in groups for c in one if c not in self._statistics):
+            variable = self._predictors.variable(column)
+            by_levels.setdefault(0 if variable.codes is None else len(variable.mains), []).append(
+                column
+            )
+        for n_levels, wanted in by_levels.items():
+            step = max(_CELLS_AT_ONCE // self._span.n_rows // (1 + n_levels // 8), 1)
+            for some in (wanted[start : start + step] for start in range(0, len(wanted), step)):
+                check_cancelled()
+                self._statistics.update(zip(some, self._tested(some, n_levels), strict=True))
         rows = np.reshape(list(map(self._of_group, groups)), (-1, _N_DRAWS + 1))
         observed, nulls = rows[:, 0], rows[:, 1:]
         pvalues = (rows >= reach_of(observed)[:, None]).mean(axis=1).tolist()
@@ -83,10 +81,23 @@ class Screen:
             return self._statistics[group[0]]
         return np.logaddexp.reduce([self._statistics[one] for one in group]) - np.log(len(group))
 
-    def _tested(self, columns: list[int]) -> Floats:
-        """Return each column's statistic, observed and then drawn."""
+    def _tested(self, columns: list[int], n_levels: int) -> Floats:
+        """Return the statistic, observed and then drawn, of numbers or of columns of `n_levels`."""
         variables, span = list(map(self._predictors.variable, columns)), self._span
-        vectors = directions_of(*stacked(variables), self._partners).reshape(-1, span.n_rows)
-        vectors = np.ascontiguousarray(span.whiten(vectors), np.float32)
-        statistics = statistics_of(self._combination, vectors, span.basis, self._errors)
+        if n_levels:  # Each level alone, all together, and the commonest with each partner.
+            mains = [(main,) for one in variables for main in one.mains]
+            levels = values_of(mains, span.n_rows, np.float32).reshape(len(columns), n_levels, -1)
+            levels -= levels.mean(axis=2, keepdims=True)
+            paired = levels[:, :_MAX_PAIRED, None] * self._partners
+            vectors = np.hstack([levels, levels, *paired.swapaxes(0, 1)])
+            sizes = [*[1] * n_levels, n_levels]
+            weights = [*[(1 - _JOINT) / n_levels] * n_levels, _JOINT]
+        else:
+            vectors = directions_of(*stacked(variables), self._partners)
+            sizes, weights = [1] * len(WEIGHTS), WEIGHTS
+        count = vectors.shape[1] - sum(sizes)
+        weights = weights + [_PRODUCTS / (count or 1)] * count
+        combination = Combination(sizes + [1] * count, weights, len(self._errors))
+        vectors = np.ascontiguousarray(span.whiten(vectors.reshape(-1, span.n_rows)), np.float32)
+        statistics = statistics_of(combination, vectors, span.basis, self._errors)
         return statistics[:, : _N_DRAWS + 1].copy()
