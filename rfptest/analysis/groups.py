@@ -6,12 +6,15 @@ shares that sum to one.
 """
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from rfptest.data.study import Group
+from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.span import orthonormal
+from rfptest.regression.terms import Product, values_of
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled, thread_map
 
@@ -80,16 +83,20 @@ def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
 
 def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
     variables, n_rows = [predictors.variable(column) for column in columns], predictors.n_rows
-    constant = predictors.empty_span()
 
-    def basis(vectors: list[Floats]) -> Floats:
-        return orthonormal(constant.residual(predictors.whiten(np.array(vectors))))
+    def centred(products: list[Product]) -> Floats:
+        return predictors.constant.residual(predictors.whiten(values_of(products, n_rows)), True)
 
-    lines = [basis([main.values() for main in one.mains]) for one in variables]
+    mains = centred([(main,) for one in variables for main in one.mains])
+    ends = accumulate(len(one.mains) for one in variables)
+    lines = [orthonormal(mains[start:end]) for start, end in pairwise([0, *ends])]
+    numbers = {place: one.rank for place, one in enumerate(variables) if len(one.distinct) > 2}
+    ranks = unit_rows(centred([(rank,) for rank in numbers.values()]))
+    bowls = centred([(rank, rank) for rank in numbers.values()])
+    bowls -= np.einsum("cn,cn->c", bowls, ranks)[:, None] * ranks
     trends, shapes = list(lines), list(lines)
-    for place, one in enumerate(variables):
-        if len(one.distinct) > 2:
-            trends[place], shapes[place] = basis([one.rank]), basis([one.rank, one.rank**2])
+    for place, both in zip(numbers, np.stack([ranks, unit_rows(bowls)], axis=1), strict=True):
+        trends[place], shapes[place] = both[:1], both
     sizes = np.array(list(map(len, shapes)))
     squares = _summed(np.square(np.vstack(trends) @ np.vstack(shapes).T), trends, shapes)
     squares /= np.array(list(map(len, trends)))[:, None]

@@ -30,8 +30,9 @@ def on_sample(term: Term) -> Term:
 
 
 def span_on_sample(span: Span, whiten: Whitening) -> Span:
-    if span.sample is None:
-        span.sample = Span(len(search_rows(span.n_rows)), whiten, list(map(on_sample, span.terms)))
+    sample = span.sample or Span(len(search_rows(span.n_rows)), whiten)
+    span.sample = sample.extend(list(map(on_sample, span.terms[span.n_sampled :])))
+    span.n_sampled = len(span.terms)
     return span.sample
 
 

@@ -44,8 +44,7 @@ class Fit:
             span, whole = self.span.copy(), predictors.whole
             span.coordinates(whole)
             if whole.sample is not None:
-                span.sample = span_on_sample(span, whole.sample.whiten).copy()
-                span.sample.coordinates(whole.sample)
+                span_on_sample(span, whole.sample.whiten).coordinates(whole.sample)
             if len(predictors.lines[1]) <= MAX_DENSE:
                 span.coordinates(predictors.dense((), ())[0])
             self._ready.append(span)

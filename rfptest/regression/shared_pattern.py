@@ -13,7 +13,7 @@ from rfptest.dependence.whitening import Whitening
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.selection import Prices
-from rfptest.regression.span import Projection, Span, fitted_by, orthonormal
+from rfptest.regression.span import Projection, Span, fitted_by
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats, term_values
 from rfptest.support.arrays import Floats
@@ -60,21 +60,17 @@ def guarded(
             continue
         # Curves in the target's own fit take the others out of its steps and bends too.
         curves = hats(fitted, few=separated or len(targets) > 1)
-        added = orthonormal(span.residual(span.whiten(curves)))
-        bent: Projection = span
-        if _joint_evidence(span, added, target) > _NOTICED:  # as by a slanting threshold
-            bent = Projection(np.vstack([span.basis, added]), span.whiten)
         both = np.vstack([target, response])
+        curved = _joint_evidence(span, curves, both)
         may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
-        if (
-            may_enrich
-            and shared > _FOLLOWED
-            and _bend_alike(predictors, plain, bent, both, followed)
-        ):
+        if may_enrich := may_enrich and shared > _FOLLOWED:
+            # The curves add to the target's fit where there is, say, a slanting threshold.
+            bent = span.widened(curves) if curved[0] > _NOTICED else span
+        if may_enrich and _bend_alike(predictors, plain, bent, both, followed):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
-        elif shared > _CLOSELY or _joint_evidence(span, added, response) > _INDEX:
+        elif shared > _CLOSELY or curved[1:].max() > _INDEX:
             extra.append(curves)
     if not extra:
         return span, None
@@ -129,11 +125,13 @@ def _enriched(
     return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
 
 
-def _joint_evidence(span: Span, added: Floats, target: Floats) -> float:
-    """Return the likelihood ratio of what is `added` to a span, less what chance would give."""
-    errors = span.residual(span.whiten(target))
-    shares = np.square(errors @ added.T).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
-    return float(-(span.n_free - len(added)) * np.log1p(-min(shares.max(), 1 - 1e-12)) - len(added))
+def _joint_evidence(span: Span, vectors: Floats, targets: Floats) -> Floats:
+    """Return, for each target, the likelihood ratio of what some vectors add, less chance's."""
+    errors = span.residual(span.whiten(targets))
+    scores = span.scores_on(span.whiten(vectors), errors)
+    shares = np.square(scores).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
+    count = scores.shape[1]
+    return -(span.n_free - count) * np.log1p(-np.minimum(shares, 1 - 1e-12)) - count
 
 
 def _evidence(span: Span, target: Floats) -> dict[int, float]:
@@ -146,11 +144,14 @@ def _evidence(span: Span, target: Floats) -> dict[int, float]:
     for place, term in enumerate(span.terms, 1):
         for column in columns_of([term]):
             places.setdefault(column, []).append(place)
-    evidence = {}
-    for column, own in places.items():
-        block = covariance[own][:, own] * (1 + 1e-10 * np.eye(len(own)))
-        gains = (slopes[own] * np.linalg.solve(block, slopes[own])).sum(axis=0)
-        evidence[column] = span.n_free * float(np.log1p(np.abs(gains) / squares).max())
+    evidence = dict.fromkeys(places, 0.0)
+    for size in set(map(len, places.values())):
+        columns = [column for column, own in places.items() if len(own) == size]
+        own = np.array([places[column] for column in columns])
+        blocks = covariance[own[:, :, None], own[:, None]] * (1 + 1e-10 * np.eye(size))
+        gains = (slopes[own] * np.linalg.solve(blocks, slopes[own])).sum(axis=1)
+        ratios = span.n_free * np.log1p(np.abs(gains) / squares).max(axis=1)
+        evidence.update(zip(columns, ratios.tolist(), strict=True))
     return evidence
 
 

@@ -27,10 +27,15 @@ class Vectors(Protocol):
         """Return their inner products with other vectors: theirs by the others."""
 
 
-def _axes(vectors: Floats) -> tuple[Floats, Floats]:
-    """Return the sizes of the principal axes, and the weights that make each of length 1."""
+def _axes(vectors: Floats, inside: Floats | None = None) -> tuple[Floats, Floats]:
+    """Return the sizes of the principal axes, and the weights that make each of length 1.
+
+    Given the vectors' coordinates `inside` a basis, the axes are of what lies outside it.
+    """
     gram = inner(vectors, vectors)
     scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
+    if inside is not None:
+        gram -= inside @ inside.T
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     kept = sizes > INSIDE
     return sizes[kept], axes[:, kept] * scales[:, None] / np.sqrt(sizes[kept])
@@ -94,6 +99,10 @@ class Projection:
         left = self.residual(vectors)
         return orthonormal(left[squares(left) > 1e-8 * squares(vectors)])
 
+    def scores_on(self, vectors: Floats, errors: Floats) -> Floats:
+        """Return residuals' coordinates in `added_by(vectors)`, without making that basis."""
+        return inner(errors, vectors) @ _axes(vectors, inner(vectors, self.basis))[1]
+
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""
         vectors = self.whiten.undone(self.basis[1:])
@@ -117,7 +126,8 @@ class Span(Projection):
         """The basis, and room for more of it."""
         self._known: dict[Vectors, Floats] = {}
         self.sample: Span | None = None
-        """The same on a sample of the rows, if that has been made since the last change."""
+        self.n_sampled = 0
+        """If it has been made: the span of the first so many terms, on a sample of the rows."""
         constant = whiten(np.ones(n_rows))
         self.triangle: Floats = np.linalg.norm(constant).reshape(1, 1)
         super().__init__(constant[None] / self.triangle, whiten)
@@ -127,6 +137,7 @@ class Span(Projection):
         other = object.__new__(Span)
         vars(other).update(vars(self))  # Nothing is changed in place but the room to spare.
         other._store, other._known = None, dict(self._known)
+        other.sample = self.sample and self.sample.copy()
         return other
 
     def coordinates(self, vectors: Vectors) -> Floats:
@@ -184,13 +195,12 @@ class Span(Projection):
             corner,
         )
         self.basis, self.triangle, self.terms = self._store[:count], triangle, [*self.terms, *terms]
-        self.sample = None
 
     def without(self, places: Sequence[int]) -> "Span":
         """Return the span of all its terms but some."""
         other = self.copy()
         rotation, other.triangle = np.linalg.qr(np.delete(self.triangle, np.add(places, 1), axis=1))
-        other.basis, other.sample = rotation.T @ self.basis, None
+        other.basis, other.sample, other.n_sampled = rotation.T @ self.basis, None, 0
         other._known = {
             vectors: known @ rotation
             for vectors, known in self._known.items()
