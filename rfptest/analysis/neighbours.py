@@ -12,11 +12,12 @@ from rfptest.data.places import coordinate_pairs, is_named_like_time
 from rfptest.data.study import Study
 from rfptest.data.table import Table
 from rfptest.dependence.whitening import Whitening
+from rfptest.regression.broken_lines import hats
 from rfptest.regression.logistic import chances
 from rfptest.regression.scales import tamed
 from rfptest.regression.setup import outputs_of, own_scale_fit, weighted_predictors
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import SAMPLED_FROM, columns_of, hats
+from rfptest.regression.terms import SAMPLED_FROM, columns_of
 from rfptest.results.dependence import DependenceCheck
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices

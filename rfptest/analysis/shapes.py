@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfptest.regression.broken_lines import broken_lines
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Variable, broken_lines
+from rfptest.regression.terms import Variable
 from rfptest.support.arrays import Floats
 
 _MAX_KNOTS, _ROWS_A_KNOT = 9, 40

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfptest.dependence.whitening import Whitening
+from rfptest.dependence.whitening import Weighting, Whitening
+from rfptest.regression.broken_lines import broken_lines, hats, knots_of, sparse_lines
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.selection import Prices
 from rfptest.regression.span import Projection, Span, fitted_by
 from rfptest.regression.stepwise import Stepwise
-from rfptest.regression.terms import Factor, Term, Variable, columns_of, hats, term_values
+from rfptest.regression.terms import SAMPLED_FROM, Factor, Term, Variable, columns_of, term_values
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -59,19 +60,19 @@ def guarded(
         if shared <= _FOLLOWED and np.var(fitted) <= _WELL_EXPLAINED * np.var(target):
             continue
         # Curves in the target's own fit take the others out of its steps and bends too.
-        curves = hats(fitted, few=separated or len(targets) > 1)
+        knots = knots_of(fitted, few=separated or len(targets) > 1)
         both = np.vstack([target, response])
-        curved = _joint_evidence(span, curves, both)
+        curved = _curve_evidence(span, fitted, knots, both)
         may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
         if may_enrich := may_enrich and shared > _FOLLOWED:
             # The curves add to the target's fit where there is, say, a slanting threshold.
-            bent = span.widened(curves) if curved[0] > _NOTICED else span
+            bent = span.widened(broken_lines(fitted, knots)) if curved[0] > _NOTICED else span
         if may_enrich and _bend_alike(predictors, plain, bent, both, followed):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
         elif shared > _CLOSELY or curved[1:].max() > _INDEX:
-            extra.append(curves)
+            extra.append(broken_lines(fitted, knots))
     if not extra:
         return span, None
     vectors = np.vstack([span.design(), *extra])[: max(span.n_rows // 2, len(span.basis))]
@@ -125,10 +126,13 @@ def _enriched(
     return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
 
 
-def _joint_evidence(span: Span, vectors: Floats, targets: Floats) -> Floats:
-    """Return, for each target, the likelihood ratio of what some vectors add, less chance's."""
+def _curve_evidence(span: Span, values: Floats, knots: Floats, targets: Floats) -> Floats:
+    """Return each target's likelihood ratio for a curve in some values, less what chance gives."""
     errors = span.residual(span.whiten(targets))
-    scores = span.scores_on(span.whiten(vectors), errors)
+    if span.n_rows > SAMPLED_FROM and type(span.whiten) in (Whitening, Weighting):
+        scores = span.scores_on(sparse_lines(values, knots, span.whiten.roots), errors)
+    else:
+        scores = span.scores_on(span.whiten(broken_lines(values, knots)), errors)
     shares = np.square(scores).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
     count = scores.shape[1]
     return -(span.n_free - count) * np.log1p(-np.minimum(shares, 1 - 1e-12)) - count

@@ -27,15 +27,14 @@ class Vectors(Protocol):
         """Return their inner products with other vectors: theirs by the others."""
 
 
-def _axes(vectors: Floats, inside: Floats | None = None) -> tuple[Floats, Floats]:
-    """Return the sizes of the principal axes, and the weights that make each of length 1.
+def _axes(gram: Floats, inside: Floats | None = None) -> tuple[Floats, Floats]:
+    """Return the sizes of some vectors' principal axes, and the weights that make each of length 1.
 
     Given the vectors' coordinates `inside` a basis, the axes are of what lies outside it.
     """
-    gram = inner(vectors, vectors)
     scales = np.where(gram.diagonal() > 1e-12, gram.diagonal(), np.inf) ** -0.5
     if inside is not None:
-        gram -= inside @ inside.T
+        gram = gram - inside @ inside.T
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     kept = sizes > INSIDE
     return sizes[kept], axes[:, kept] * scales[:, None] / np.sqrt(sizes[kept])
@@ -47,7 +46,7 @@ def orthonormal(vectors: Floats) -> Floats:
         size = float(vectors[0] @ vectors[0])
         return vectors / size**0.5 if size > 1e-12 else vectors[:0]
     for _ in range(2):  # A second pass mends the rounding of the first.
-        sizes, axes = _axes(vectors)
+        sizes, axes = _axes(inner(vectors, vectors))
         vectors = axes.T @ vectors
         if sizes.min(initial=1) > 1e-6:
             break
@@ -61,7 +60,7 @@ def fitted_by(vectors: Floats, whiten: Whitening, target: Floats) -> Floats:
     """
     constant = Span(len(target), whiten)
     vectors = constant.residual(whiten(vectors))
-    axes = _axes(vectors)[1]
+    axes = _axes(inner(vectors, vectors))[1]
     fitted = axes @ (vectors @ whiten(target) @ axes) @ vectors
     return whiten.undone(fitted) + constant.explained(target)
 
@@ -99,9 +98,10 @@ class Projection:
         left = self.residual(vectors)
         return orthonormal(left[squares(left) > 1e-8 * squares(vectors)])
 
-    def scores_on(self, vectors: Floats, errors: Floats) -> Floats:
-        """Return residuals' coordinates in `added_by(vectors)`, without making that basis."""
-        return inner(errors, vectors) @ _axes(vectors, inner(vectors, self.basis))[1]
+    def scores_on(self, vectors: Any, errors: Floats) -> Floats:
+        """Return residuals' coordinates in `added_by(vectors)`, which may be a sparse matrix."""
+        gram = vectors @ vectors.T @ np.eye(vectors.shape[0])  # which makes it dense
+        return (vectors @ errors.T).T @ _axes(gram, vectors @ self.basis.T)[1]
 
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""

@@ -227,22 +227,3 @@ def stacked(variables: Sequence[Variable]) -> tuple[Floats, Floats, Flags]:
 def as_term(values: Floats, columns: list[int]) -> Term:
     """Make a term of something that was fitted from `columns`."""
     return (Factor(Fitted(values, tuple(columns)), "line"),)
-
-
-def hats(values: Floats, few: bool = False) -> Floats:
-    """Return a basis of broken lines in some values, with knots even in them and in their ranks."""
-    count = int(min(len(values) ** (1 / 3), len(values) / 25)) + 2
-    count = min(count, 4) if few else count
-    shares, last = np.linspace(0, 1, count), len(values) - 1
-    quantiles = np.interp(np.r_[0.01, 0.99, shares] * last, np.arange(last + 1), np.sort(values))
-    knots = np.sort(np.r_[quantiles[2:], quantiles[0] + shares * (quantiles[1] - quantiles[0])])
-    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
-    return broken_lines(values, knots)
-
-
-def broken_lines(values: Floats, knots: Floats) -> Floats:
-    """Return, for each knot, the broken line that is 1 there and 0 at the others."""
-    place, rows = np.interp(values, knots, np.arange(len(knots))), np.arange(len(values))
-    below, lines = place.astype(np.intp), np.zeros((len(knots) + 1, len(values)))
-    lines[below, rows], lines[below + 1, rows] = 1 - (place - below), place - below
-    return lines[:-1]

@@ -15,6 +15,7 @@ from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.errors import family_errors, plain_errors
 from rfptest.methods.scores.judge import Judge
+from rfptest.regression.broken_lines import hats
 from rfptest.regression.families import Chances, Counts, Family
 from rfptest.regression.logistic import as_chances, is_discrete
 from rfptest.regression.scales import unit_spread
@@ -23,7 +24,7 @@ from rfptest.regression.setup import outputs_of, own_scale_fit, predictors_of
 from rfptest.regression.span import Projection, Span, orthonormal
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.survival import hazards_of
-from rfptest.regression.terms import RESUMED_FROM, Factor, Term, Variable, columns_of, hats
+from rfptest.regression.terms import RESUMED_FROM, Factor, Term, Variable, columns_of
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
 

@@ -69,7 +69,7 @@ class Statistic(ABC):
             check_cancelled()
             fit = self._fit if some.joint else quick
             vectors = values_of(some.products, fit.n_rows, fit.basis.dtype)
-            vectors = _times(fit.whiten(vectors), self._trust).astype(vectors.dtype, copy=False)
+            vectors = _times(fit.whiten(vectors).astype(vectors.dtype, copy=False), self._trust)
             whole = squares(vectors)
             inside = inner(vectors, fit.basis)
             level = inside[:, 0] if constant is None else inner(vectors, constant)
@@ -222,7 +222,10 @@ def _stirred(count: int) -> Floats:
 
 
 def _times(vectors: Floats, scales: Floats | float) -> Floats:
-    return np.multiply(vectors, scales, dtype=vectors.dtype) if np.ndim(scales) else vectors
+    """Scale each of the table's rows, in place."""
+    if np.ndim(scales):
+        vectors *= np.asarray(scales, vectors.dtype)
+    return vectors
 
 
 def _follow(roots: Floats | float, errors: Floats) -> bool:
