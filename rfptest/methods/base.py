@@ -58,7 +58,7 @@ class Test(Protocol):
     """One repeat of a method on some data."""
 
     def run(self, groups: Sequence[Group]) -> Iterable[Outcome]:
-        """Test each of some disjoint groups. No outcome depends on the others asked for."""
+        """Test each of some groups. No outcome depends on the others asked for."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class Method(ABC):
     """Whether y may also be censored times, or several responses."""
     thread_per_task: ClassVar[bool] = True
     """Threads do best with a task each, and not by sharing the work of one."""
+    takes_overlaps: ClassVar[bool] = False
+    """Whether the groups of one task may share columns."""
 
     common: Common
     n_permutations: int

@@ -36,7 +36,7 @@ class Job:
         return Job(self.study, self.groups, method, self.keep_null)
 
     def tasks(self, todo: Sequence[tuple[int, int]], at_least: int) -> list[Task]:
-        """Batch (repeat, group) pairs into `at_least` so many tasks, each of disjoint groups."""
+        """Batch (repeat, group) pairs into `at_least` so many tasks."""
         most = self.method.groups_per_task(self.study, self.groups)
         most = min(most, max(len(todo) // at_least, 1))
         batches: list[tuple[int, list[int]]] = []
@@ -44,7 +44,7 @@ class Job:
         for repeat, place in todo:
             group = self.groups[place]
             fits = batches and batches[-1][0] == repeat and len(batches[-1][1]) < most
-            if not fits or not used.isdisjoint(group):
+            if not fits or not (self.method.takes_overlaps or used.isdisjoint(group)):
                 batches.append((repeat, []))
                 used = set()
             batches[-1][1].append(place)

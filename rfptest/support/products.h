@@ -75,12 +75,12 @@ static inline RFP_INLINED void F(add_inner)(rfp_matrix a, rfp_matrix b, rfp_matr
 
 static inline RFP_INLINED void F(product_tile)(rfp_matrix slopes, rfp_matrix rows, rfp_matrix out, ptrdiff_t first,
                                                ptrdiff_t at, int n_out, int n_vectors) {
+    const int from_afar = !first && rows.length > 4096; /* Processors do not fetch ahead in so many long rows. */
     F(vector) sums[4][8];
     const REAL *row = ROW(rows, 0) + at;
     EACH(i, n_out) EACH(j, n_vectors) sums[i][j] = AT(ROW(out, first + i) + at + j * WIDTH);
     for (ptrdiff_t k = 0; k < rows.count; k++, row += rows.stride) {
-        /* Processors do not fetch ahead in so many rows at once. */
-        if (!first) EACH(j, (n_vectors + 1) / 2) rfp_prefetch(row + (2 * n_vectors + 2 * j) * WIDTH);
+        if (from_afar) EACH(j, (n_vectors + 1) / 2) rfp_prefetch(row + (2 * n_vectors + 2 * j) * WIDTH);
         EACH(i, n_out) EACH(j, n_vectors) sums[i][j] += ROW(slopes, first + i)[k] * AT(row + j * WIDTH);
     }
     EACH(i, n_out) EACH(j, n_vectors) AT(ROW(out, first + i) + at + j * WIDTH) = sums[i][j];

@@ -45,7 +45,7 @@ class Scores(Method):
     name = "scores"
     purpose = "whether a feature adds anything to the others"
     options = frozenset({"given", "time", "coordinates", "event"})
-    takes_any_response = True
+    takes_any_response = takes_overlaps = True
     refusals: ClassVar[Mapping[str, str]] = {
         "muting": "it mutes nothing; say what to allow for with given=",
         "X_test": "it uses every row; add the test rows to X",
