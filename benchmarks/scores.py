@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from itertools import zip_longest
+from itertools import product, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -176,12 +176,17 @@ def real(flags: Namespace) -> None:
     publish("evidence.md", "real", table, flags.update_docs)
 
 
-def wide_run(shared: float, random: Generator) -> list[float]:
+def wide_run(shared: float, n_levels: int, random: Generator) -> list[float]:
     """The columns come in tens, which share so much of their variance. Three of them matter."""
     X = random.normal(size=(200, 2000)) * (1 - shared) ** 0.5
     X += random.normal(size=(200, 200)).repeat(10, axis=1) * shared**0.5
+    if n_levels:
+        X = np.clip(np.round(X), -(n_levels // 2), n_levels // 2)
     y = X[:, 0] + 1.2 * np.abs(X[:, 10]) + 0.4 * X[:, 20] + random.normal(size=200)
-    result = rfptest.importance(X, y, method="scores", rng=random, n_jobs=1)
+    categorical = [n_levels > 0] * X.shape[1]
+    result = rfptest.importance(
+        X, y, method="scores", categorical=categorical, rng=random, n_jobs=1
+    )
     null, found = np.delete(result.pvalues, [0, 10, 20]), set(result.significant())
     proxies = np.delete(result.pvalues[:30], [0, 10, 20])
     false = len(found - {0, 10, 20}) / max(len(found), 1)
@@ -191,11 +196,12 @@ def wide_run(shared: float, random: Generator) -> list[float]:
 
 def wide(flags: Namespace) -> None:
     runs = flags.runs // 15
-    rows = [
-        [f"{shared:g}", *simulate(partial(wide_run, shared), runs, f"wide {shared}").mean(axis=0)]
-        for shared in (0, 0.6)
-    ]
+    rows = []
+    for n_levels, shared in product((0, 5), (0, 0.6)):
+        rates = simulate(partial(wide_run, shared, n_levels), runs, f"wide {shared}").mean(axis=0)
+        rows.append([f"{n_levels} levels" if n_levels else "numbers", f"{shared:g}", *rates])
     header = [
+        "columns",
         "correlation",
         "level",
         "at 0.001",

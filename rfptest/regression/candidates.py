@@ -20,7 +20,7 @@ _SCREENED = 3
 def best_products(partners: Partners, scores: Floats, among: Flags) -> list[Term]:
     options: list[Term] = []
     for first, second in best_pairs(scores, among, _SCREENED):
-        options += product(partners.variants[first], partners.variants[second])
+        options += product(partners.variants(first), partners.variants(second))
     return options
 
 

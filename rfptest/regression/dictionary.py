@@ -83,7 +83,6 @@ class Partners:
 
     def __init__(self, variables: Sequence[Variable], n_rows: int) -> None:
         self.factors = [factor for variable in variables for factor in variable.partners]
-        self.variants = list(map(_variants, self.factors))
         self.owners = owners = _owners(self.factors)
         self.values = values = values_of([(one,) for one in self.factors], n_rows, np.float32)
         values -= values.mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
@@ -91,6 +90,13 @@ class Partners:
         sizes -= np.square(np.inner(values, values)) / n_rows
         # A product within one column never scores, nor does the second of each pair.
         self._sizes = np.where((owners[:, None] <= owners) | (sizes < 1e-3), np.inf, sizes)
+
+    def variants(self, place: int) -> list[Factor]:
+        """Return a factor and its like, each of which is tried in a product that scores well."""
+        factor = self.factors[place]
+        if factor.kind == "rank":
+            return [factor, Factor(factor.variable, "line")]
+        return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
 
     def scores(self, errors: Floats) -> Floats:
         """Return how much of some errors each product of two would explain by itself."""
@@ -107,13 +113,6 @@ def unit_rows(vectors: Floats) -> Floats:
     """Scale each row to length 1, or to 0 if it is next to nothing."""
     sizes = np.sqrt(squares(vectors)).reshape(*vectors.shape[:-1], 1)
     return vectors * (1 / np.where(sizes > 1e-7, sizes, np.inf)).astype(vectors.dtype)
-
-
-def _variants(factor: Factor) -> list[Factor]:
-    """Return a factor and its like, each of which is tried in a product that scores well."""
-    if factor.kind == "rank":
-        return [factor, Factor(factor.variable, "line")]
-    return [factor] if factor.kind == "line" else [factor, Factor(*factor[:3], False)]
 
 
 def _owners(factors: Sequence[Factor]) -> Indices:

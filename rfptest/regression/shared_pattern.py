@@ -48,13 +48,15 @@ def guarded(
         return span, None
     plain = [term for term in span.terms if all(len(one.variable.columns) <= 1 for one in term)]
     base = Span(span.n_rows, span.whiten, plain) if len(plain) < len(span.terms) else span
-    of_response, extra, trust = _evidence(base, response), [], np.ones(span.n_rows)
+    columns, evidence = _evidence(base, np.vstack([targets, response]))
+    of_response = dict(zip(columns, evidence[len(targets) :].max(axis=0).tolist(), strict=True))
+    extra, trust = [], np.ones(span.n_rows)
     left, whole = (
         np.square(one.residual(span.whiten(response))).sum() for one in (span, predictors.constant)
     )
     separated = is_discrete(response) and left < _SEPARATED * whole
-    for target in targets[: 1 if separated else None, None]:
-        followed = _followed(_evidence(base, target), of_response, span.n_rows)
+    for target, own in zip(targets[: 1 if separated else None, None], evidence, strict=False):
+        followed = _followed(dict(zip(columns, own, strict=True)), of_response, span.n_rows)
         shared = sum(of_response[column] for column in followed)
         fitted = span.explained(target)[0]
         if shared <= _FOLLOWED and np.var(fitted) <= _WELL_EXPLAINED * np.var(target):
@@ -138,9 +140,9 @@ def _curve_evidence(span: Span, values: Floats, knots: Floats, targets: Floats) 
     return -(span.n_free - count) * np.log1p(-np.minimum(shares, 1 - 1e-12)) - count
 
 
-def _evidence(span: Span, target: Floats) -> dict[int, float]:
-    """Return the likelihood ratio of all the terms that read each column."""
-    whitened = span.whiten(target)
+def _evidence(span: Span, targets: Floats) -> tuple[list[int], Floats]:
+    """Return the columns that a span reads, and each target's likelihood ratio for their terms."""
+    whitened = span.whiten(targets)
     inverse = np.linalg.inv(span.triangle)
     slopes, covariance = inverse @ (span.basis @ whitened.T), inverse @ inverse.T
     squares = np.square(span.residual(whitened)).sum(axis=1) + 1e-9
@@ -148,15 +150,12 @@ def _evidence(span: Span, target: Floats) -> dict[int, float]:
     for place, term in enumerate(span.terms, 1):
         for column in columns_of([term]):
             places.setdefault(column, []).append(place)
-    evidence = dict.fromkeys(places, 0.0)
-    for size in set(map(len, places.values())):
-        columns = [column for column, own in places.items() if len(own) == size]
-        own = np.array([places[column] for column in columns])
+    sizes, gains = np.array(list(map(len, places.values()))), np.empty((len(places), len(targets)))
+    for size in set(sizes.tolist()):
+        own = np.array([some for some in places.values() if len(some) == size])
         blocks = covariance[own[:, :, None], own[:, None]] * (1 + 1e-10 * np.eye(size))
-        gains = (slopes[own] * np.linalg.solve(blocks, slopes[own])).sum(axis=1)
-        ratios = span.n_free * np.log1p(np.abs(gains) / squares).max(axis=1)
-        evidence.update(zip(columns, ratios.tolist(), strict=True))
-    return evidence
+        gains[sizes == size] = (slopes[own] * np.linalg.solve(blocks, slopes[own])).sum(axis=1)
+    return list(places), span.n_free * np.log1p(np.abs(gains) / squares).T
 
 
 def _bend_alike(

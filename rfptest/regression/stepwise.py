@@ -135,7 +135,7 @@ class Stepwise(Selection):
         )
         for parent in islice(parents, 3):
             for place in largest(partners.scores_with(parent, errors) * allowed, 1):
-                options += [(*parent, factor) for factor in partners.variants[place]]
+                options += [(*parent, factor) for factor in partners.variants(place)]
         return self.enter(options, price)
 
     def _shift(self) -> bool:

@@ -1,11 +1,18 @@
 """The quick first test of a very wide table."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from support import most_rejections
 
 import rfptest
+from rfptest.analysis.description import Description
+from rfptest.analysis.effects import effect_of, effects_of
+from rfptest.data.study import load_study
 from rfptest.methods.scores import settings
+from rfptest.methods.scores.steps import ScoreTest
+from rfptest.regression.setup import weighted_predictors
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(150, 1100))
@@ -43,3 +50,50 @@ def test_a_wide_analysis_has_effects_for_every_column_and_a_short_page(tmp_path)
     assert (analysis.effects <= analysis.effects_high).all()
     assert 0 == analysis.effects_high[7] < np.median(analysis.effects_high) < 0.2
     assert analysis.report(tmp_path / "wide.html").stat().st_size < 1_000_000
+
+
+def mixed_table():
+    """Every other column has from 2 to 9 uneven levels, and some have gaps."""
+    random = np.random.default_rng(1)
+    table = random.normal(size=(200, 1100))
+    for column in range(0, 1100, 2):
+        table[:, column] = (random.random(200) ** 1.5 * (9 - column // 2 % 8)).astype(int)
+    table[::9, 20:200], table[:, 18] = np.nan, 1
+    return table, random.standard_t(5, 200), {"categorical": range(0, 1100, 2), "rng": 0}
+
+
+@pytest.mark.parametrize("given", [None, []])
+def test_it_holds_the_level_for_levels_and_settles_most_of_them(given, monkeypatch):
+    table, noise, options = mixed_table()
+    in_full, test = [], ScoreTest.test
+    monkeypatch.setattr(ScoreTest, "test", lambda *both: in_full.append(1) or test(*both))
+    y = 2 * table[:, 1] + noise
+    null = rfptest.importance(table, y, method="scores", given=given, **options).pvalues[::2]
+    for level in (0.01, 0.05, 0.3):
+        assert (null <= level).sum() <= most_rejections(len(null), level)
+    assert (null <= 0.5).mean() > 0.4
+    assert null[9] == 1
+    assert len(in_full) < 1100 / 5
+
+
+def test_it_passes_on_the_levels_that_the_full_test_finds(monkeypatch):
+    table, noise, options = mixed_table()
+    y = 2 * table[:, 1] * (1 + (table[:, 12] == 0) / 2) + noise
+    y += 1.6 * (table[:, 0] % 2) + 1.3 * (table[:, 2] % 2) + 1.2 * table[:, 14]
+    run = partial(rfptest.importance, table, y, range(0, 100, 2), method="scores", **options)
+    screened = run().pvalues
+    monkeypatch.setattr(settings, "SCREENED_FROM", 10**6)
+    full = run().pvalues
+    assert (full < 0.002).sum() >= 2
+    assert np.array_equal(screened[full < 0.002], full[full < 0.002])
+
+
+def test_levels_that_are_sized_together_are_sized_much_as_one_by_one():
+    table, noise, options = mixed_table()
+    study = load_study(table, 2 * table[:, 1] + noise, options).compact()
+    described = Description.of(study, weighted_predictors(study))
+    groups = [(column,) for column in range(1100)]
+    together = effects_of(described, groups, np.ones(1100), [], 1)[:60:2]
+    singly = np.array([effect_of(described, group, 1) for group in groups[:60:2]])
+    assert np.median(np.abs(together - singly), axis=0) == pytest.approx(0, abs=0.002)
+    assert together[9].tolist() == [0, 0, 0]

@@ -10,7 +10,9 @@ from support import count_rejections, fewest_rejections, most_rejections
 
 import rfptest
 from rfptest.data.study import load_study
-from rfptest.dependence.whitening import Weighting
+from rfptest.dependence.whitening import Weighting, Whitening
+from rfptest.regression.broken_lines import broken_lines, knots_of, sparse_lines
+from rfptest.regression.long_tables import on_sample, span_on_sample
 from rfptest.regression.response_fit import ResponseFit, _is_promising
 from rfptest.regression.setup import weighted_predictors
 from rfptest.regression.span import Projection, Span, fitted_by
@@ -121,6 +123,31 @@ def test_many_weak_effects_all_count_toward_r_squared():
     assert rfptest.analyze(X, y, rng=0).r_squared == pytest.approx(
         signal.var() / y.var(), abs=0.015
     )
+
+
+@pytest.mark.parametrize("n_values", [3, 6000])
+def test_sparse_lines_score_as_a_basis_of_what_the_lines_add(n_values):
+    random = np.random.default_rng(8)
+    values = np.exp(random.integers(n_values, size=6000) / n_values * 3)
+    whiten, knots = Weighting(random.uniform(0.1, 2, 6000)), knots_of(values)
+    span = Projection.onto(np.array([values, random.normal(size=6000)]), whiten)
+    errors = span.residual(whiten(np.sin(values) + random.normal(size=(2, 6000))))
+    dense = whiten(broken_lines(values, knots))
+    expected = errors @ span.added_by(dense).T
+    for lines in (dense, sparse_lines(values, knots, whiten.roots)):
+        scores = span.scores_on(lines, errors)
+        assert scores.shape == expected.shape
+        assert scores @ scores.T == pytest.approx(expected @ expected.T)
+
+
+def test_a_span_on_the_sample_keeps_up_with_its_terms_and_spares_its_copies():
+    a = Variable(np.random.default_rng(9).normal(size=6000), (0,))
+    terms, whiten = [(one,) for one in a.factors[:9]], Whitening()
+    span = Span(6000, whiten, terms[:3])
+    span_on_sample(span, whiten)
+    longer = span.copy().extend(terms[3:])
+    for one in (longer, span, longer.without([1]), longer):
+        assert span_on_sample(one, whiten).terms == list(map(on_sample, one.terms))
 
 
 def test_threads_that_want_one_fit_make_it_once():
