@@ -13,26 +13,56 @@ from typing import Any
 import numpy as np
 from common import arguments, machine, markdown, mean_time, publish, resident
 from engine import friedman
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import rfptest
+from rfptest.support.arrays import Floats
 
 N_TREES = 500
 # Each shape; how many of the peer's trees are timed, since its time is in proportion to them; and
 # how many tables are drawn, since ours depends on what is found.
-SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 3), (100_000, 30): (8, 3)}
+SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 3), (100_000, 30): (8, 5)}
 GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
+KINDS = (
+    "three lines",
+    "two classes",
+    "categories and gaps",
+    "correlated",
+    "correlated, two classes",
+    "thirty lines",
+)
 
 
-def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int) -> tuple[float, float]:
+def table_of(kind: str, shape: tuple[int, int], seed: int) -> tuple[Floats, Any, list[int]]:
+    """Return X, y and the categorical columns. docs/performance.md describes each kind."""
+    if kind == "Friedman":
+        return *friedman(*shape, seed), []
+    random = np.random.default_rng(seed)
+    X, categorical = random.normal(size=shape), []
+    for column in range(1, shape[1] * ("correlated" in kind)):
+        X[:, column] = 0.7 * X[:, column - 1] + 0.51**0.5 * X[:, column]
+    y = 0.4 * X[:, :30].sum(axis=1) if "thirty" in kind else X[:, [0, 3, 6]] @ [1, 0.7, 0.5]
+    y += random.normal(size=len(y))
+    if "categories" in kind:
+        categorical = list(range(1, shape[1], 4))
+        X[:, categorical] = np.digitize(X[:, categorical], [-1, -0.3, 0.3, 1])
+        X[random.random(shape) < 0.05] = np.nan
+    return X, y > 0 if "classes" in kind else y, categorical
+
+
+def _cost(
+    shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int, kind: str
+) -> tuple[float, float]:
     warnings.simplefilter("ignore")
-    X, y = friedman(*shape, seed)
+    X, y, categorical = table_of(kind, shape, seed)
+    peer = RandomForestClassifier if y.dtype == bool else RandomForestRegressor
 
     def run(X: Any, y: Any) -> None:
         if n_trees:
-            RandomForestRegressor(n_trees, max_features=1 / 3, n_jobs=n_jobs).fit(X, y)
+            peer(n_trees, max_features=1 / 3, n_jobs=n_jobs).fit(X, y)
         else:
-            str(rfptest.analyze(X, y, rng=0, n_jobs=n_jobs))
+            own = [column for column in categorical if column < X.shape[1]]
+            str(rfptest.analyze(X, y, categorical=own, rng=0, n_jobs=n_jobs))
 
     run(X[:200, :10], y[:200])  # Loads the code.
     Path("/proc/self/clear_refs").write_text("5")
@@ -42,10 +72,12 @@ def _cost(shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int) -> tuple
 
 
 @cache
-def cost(shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int) -> Any:
+def cost(
+    shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int, kind: str = "Friedman"
+) -> Any:
     """Return the seconds and peak megabytes of `analyze` or, given `n_trees`, of the peer."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return np.array(process.submit(_cost, shape, n_jobs, n_trees, seed).result())
+        return np.array(process.submit(_cost, shape, n_jobs, n_trees, seed, kind).result())
 
 
 def named(shape: tuple[int, int]) -> str:
@@ -70,6 +102,15 @@ def forest() -> str:
     return f"{markdown(header, rows)}\n\nRun on: {machine()}."
 
 
+def kinds() -> str:
+    def cell(kind: str, shape: tuple[int, int]) -> str:
+        ours, theirs = (cost(shape, 1, n_trees, 0, kind)[0] for n_trees in (0, SHAPES[shape][0]))
+        return f"{theirs / ours:.1f}x ({ours:.1f} s)"
+
+    rows = [[kind, *(cell(kind, shape) for shape in SHAPES)] for kind in KINDS]
+    return f"{markdown(['table', *map(named, SHAPES)], rows)}\n\nRun on: {machine()}."
+
+
 def tenfold() -> str:
     rows = []
     for small, large in GROWTH:
@@ -81,7 +122,7 @@ def tenfold() -> str:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (forest, tenfold)}
+    parts = {part.__name__: part for part in (forest, kinds, tenfold)}
     flags = arguments(__doc__, parts).parse_args()
     for name in flags.only:
         publish("performance.md", name, parts[name](), flags.update_docs)

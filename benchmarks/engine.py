@@ -98,7 +98,7 @@ def cases(folder: Path) -> list[Case]:
         second(
             "Model 2: n 2,000, k 95, mtry 3, 100 test rows",
             mtry=3,
-            rounds=20,
+            rounds=60,
             categorical=model_2.categorical,
         ),
         Case(
@@ -151,7 +151,7 @@ def cases(folder: Path) -> list[Case]:
             6041,
             185,
             6,
-            10,
+            20,
         ),
     ]
 
