@@ -4,6 +4,7 @@ The price of a term is higher for a kind of which there are more. Unlike the smo
 `additive.py`, this one follows a jump.
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
@@ -33,7 +34,8 @@ from rfptest.support.threads import check_cancelled
 
 _SHAPE_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
 _KIND_PRICES = np.array([_SHAPE_PRICES.get(kind, 0) for kind in KINDS])
-_PRODUCT_PRICE = 7.0
+_PRODUCT_PRICE, _FEW_FAVOURED = 7.0, 5
+_CHOOSY_FROM = 4000  # rows. With fewer, a product that is passed over can bias a test.
 _SHIFT_PRICE = 9.0
 _MAX_REFUSED = 6
 _FALLEN = 0.01  # Products are worked out afresh once the errors' squares fall to this share.
@@ -126,7 +128,7 @@ class Stepwise(Selection):
         scores = scores * ~(done & done[:, None]) if finished else scores
         favoured = allowed & owned_by(partners.owners, [*self._favoured(), *self._prices.exempt])
         price = 1.5 * self._prices.line + _PRODUCT_PRICE
-        for among, own_price in ((allowed, price), (favoured, _PRODUCT_PRICE)):
+        for among, own_price in ((allowed, price), (favoured, self._favoured_price())):
             if self.enter(best_products(partners, scores, among), own_price):
                 return True
         columns, options = set(partners.owners[favoured & ~done].tolist()), list[Term]()
@@ -210,6 +212,11 @@ class Stepwise(Selection):
         if not self._prices.least_share:
             return np.maximum(prices, self._floor(True))
         return np.maximum(prices, np.where(exempt, self._floor(True), self._floor(False)))
+
+    def _favoured_price(self) -> float:
+        """Among many columns, some product pays by chance, and a long fit would fill with those."""
+        count = len(self._favoured()) if self.span.n_rows >= _CHOOSY_FROM else 0
+        return _PRODUCT_PRICE + 4 * math.log(max(count / _FEW_FAVOURED, 1))
 
     def _favoured(self) -> list[int]:
         return [] if self._prices.least_share or self._prices.discrete else columns_of(self.strong)

@@ -150,6 +150,16 @@ def test_a_span_on_the_sample_keeps_up_with_its_terms_and_spares_its_copies():
         assert span_on_sample(one, whiten).terms == list(map(on_sample, one.terms))
 
 
+def test_a_long_fit_of_many_columns_takes_a_real_product_and_few_by_chance():
+    X = np.random.default_rng(10).normal(size=(4500, 31))
+    y = X[:, :30].sum(axis=1) / 2 + X[:, 3] * X[:, 7] / 8 + X[:, 30]
+    study = load_study(X[:, :30], y, {})
+    fit = ResponseFit(weighted_predictors(study), study.data.response.standardized(), plain=True)
+    products = [sorted(columns_of([term])) for term in fit.full.span.terms if len(term) > 1]
+    assert [3, 7] in products
+    assert len(products) < 8
+
+
 def test_threads_that_want_one_fit_make_it_once():
     study, begun, made = load_study(np.eye(12, 2), np.arange(12.0), {}), threading.Event(), []
 
