@@ -34,7 +34,7 @@ def wider(method: str, n_columns: int) -> Pair:
         partial(rfptest.importance, X[:, :count], y, method=method, **OPTIONS)
         for count in (n_columns, 500)
     )
-    return f"{method} `importance` on 200 x {n_columns:,}; on 200 x 500", more, fewer, 2
+    return f"{method} `importance` on 200 x {n_columns:,}; on 200 x 500", more, fewer, 4
 
 
 def command(flags: Namespace) -> Pair:
