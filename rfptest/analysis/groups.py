@@ -97,6 +97,7 @@ def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
     trends, shapes = list(lines), list(lines)
     for place, both in zip(numbers, np.stack([ranks, unit_rows(bowls)], axis=1), strict=True):
         trends[place], shapes[place] = both[:1], both
+    del mains, ranks, bowls  # Each is as large as the table.
     sizes = np.array(list(map(len, shapes)))
     squares = _summed(np.square(np.vstack(trends) @ np.vstack(shapes).T), trends, shapes)
     squares /= np.array(list(map(len, trends)))[:, None]
