@@ -66,9 +66,10 @@ def guarded(
         both = np.vstack([target, response])
         curved = _curve_evidence(span, fitted, knots, both)
         may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
-        if may_enrich := may_enrich and shared > _FOLLOWED:
-            # The curves add to the target's fit where there is, say, a slanting threshold.
-            bent = span.widened(broken_lines(fitted, knots)) if curved[0] > _NOTICED else span
+        may_enrich &= shared > _FOLLOWED
+        bent: Projection = span
+        if may_enrich and curved[0] > _NOTICED:  # as by a slanting threshold
+            bent = span.widened(broken_lines(fitted, knots))
         if may_enrich and _bend_alike(predictors, plain, bent, both, followed):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
             extra.append(vectors)

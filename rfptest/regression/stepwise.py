@@ -35,7 +35,7 @@ from rfptest.support.threads import check_cancelled
 _SHAPE_PRICES = {"rank": 0.5, "bowl": 2, "bell": 2, "square": 2, "step": 3, "hinge": 4}
 _KIND_PRICES = np.array([_SHAPE_PRICES.get(kind, 0) for kind in KINDS])
 _PRODUCT_PRICE, _FEW_FAVOURED = 7.0, 5
-_CHOOSY_FROM = 4000  # rows. With fewer, a product that is passed over can bias a test.
+_RAISED_FROM = 4000  # rows. With fewer, a product left out by a higher price can bias a test.
 _SHIFT_PRICE = 9.0
 _MAX_REFUSED = 6
 _FALLEN = 0.01  # Products are worked out afresh once the errors' squares fall to this share.
@@ -215,7 +215,7 @@ class Stepwise(Selection):
 
     def _favoured_price(self) -> float:
         """Among many columns, some product pays by chance, and a long fit would fill with those."""
-        count = len(self._favoured()) if self.span.n_rows >= _CHOOSY_FROM else 0
+        count = len(self._favoured()) if self.span.n_rows >= _RAISED_FROM else 0
         return _PRODUCT_PRICE + 4 * math.log(max(count / _FEW_FAVOURED, 1))
 
     def _favoured(self) -> list[int]:

@@ -57,9 +57,8 @@ class Screen:
         by_levels: dict[int, list[int]] = {}
         for column in dict.fromkeys(c for one in groups for c in one if c not in self._statistics):
             variable = self._predictors.variable(column)
-            by_levels.setdefault(0 if variable.codes is None else len(variable.mains), []).append(
-                column
-            )
+            n_levels = 0 if variable.codes is None else len(variable.mains)
+            by_levels.setdefault(n_levels, []).append(column)
         for n_levels, wanted in by_levels.items():
             step = max(_CELLS_AT_ONCE // self._span.n_rows // (1 + n_levels // 8), 1)
             for some in (wanted[start : start + step] for start in range(0, len(wanted), step)):
