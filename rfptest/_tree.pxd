@@ -1,10 +1,10 @@
-from libc.math cimport INFINITY, fabs, isnan
-from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint64_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from rfptest._split cimport Splitter
 from rfptest.engine._nodes cimport NodeWriter
 from rfptest.engine._subsamples cimport Subsamples
-from rfptest.kernels._paths cimport Cut, NodeRows, Pending, Rules, ordinal
+from rfptest.kernels._paths cimport Cut, NodeRows, Pending, Rules
 from rfptest.support._runtime cimport Workspace
 
 
@@ -43,14 +43,11 @@ cdef void end_search(Search* search, uint64_t seed) noexcept nogil
 cdef void make_children(const Pending* node, int32_t n_left, bint swapped, Pending* out) noexcept nogil
 
 
-cdef inline int64_t threshold_between(double low, double high) noexcept nogil:
-    # The largest value that goes left, as an integer that orders alike. It lies a hair past
-    # halfway, so that a value exactly between the two goes left in any units.
-    if isnan(low):  # The cut parts the missing values from the rest.
-        return INT64_MIN
-    if isnan(high):
-        return ordinal(INFINITY)
+cdef inline double threshold_between(double low, double high) noexcept nogil:
+    # The largest value that goes left. It lies a hair past halfway, so that a value exactly between
+    # the two goes left in any units. It is NaN if only the missing values go left.
     cdef double half = high / 2 - low / 2
     cdef double hair = 1e-9 * half + 1e-15 * max(fabs(low), fabs(high))
     cdef double middle = low + half + min(half / 4, hair)
-    return ordinal(middle if low <= middle < high else low)
+    middle = middle if (low <= middle) & (middle < high) else low
+    return INFINITY if (high != high) & (low == low) else middle

@@ -1,12 +1,12 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT64_MIN, int32_t, int64_t
 
 from rfptest.engine._ranks cimport rank_at
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsamples, rows_of
 from rfptest.kernels._paths cimport (
     BY_LEVELS, LEAF, MISSING_LEFT, MISSING_RIGHT, TILE, Cut, Node, Pending, Tree, number_code,
-    split_on_levels,
+    ordinal, split_on_levels,
 )
 from rfptest.support._runtime cimport Workspace
 
@@ -45,11 +45,12 @@ cdef inline Node leaf_node(int32_t place, int32_t start) noexcept nogil:
     return Node(0, place, start, LEAF)
 
 
-cdef inline void store_threshold(Node* node, int64_t* exact, int64_t threshold) noexcept nogil:
-    node.bound, exact[0] = number_code(threshold), threshold
+cdef inline void store_threshold(Node* node, int64_t* exact, double threshold) noexcept nogil:
+    cdef int64_t bound = ordinal(threshold) if threshold == threshold else INT64_MIN
+    node.bound, exact[0] = number_code(bound), bound
 
 
-cdef inline void write_threshold(NodeWriter writer, const Pending* node, int64_t value) noexcept nogil:
+cdef inline void write_threshold(NodeWriter writer, const Pending* node, double value) noexcept nogil:
     store_threshold(
         writer.nodes + node_place(writer, node), writer.exact + exact_place(writer, node), value
     )

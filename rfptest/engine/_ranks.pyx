@@ -153,8 +153,6 @@ cdef int rank_column(Ranker self, int32_t index, const double* values) except -1
     if n_levels:
         for i in range(size):
             ranks[i] = level_rank(values[i], n_levels)
-            seen |= 1U << (ranks[i] & 31)
-        self.ranks.levels_seen[index] = seen
     elif self.kernels.extremes(values, size, extremes) == size:
         n_ranks = rank_values(self.kernels, values, size, extremes, ranks, 1, scratch, 0)
     else:
@@ -168,6 +166,8 @@ cdef int rank_column(Ranker self, int32_t index, const double* values) except -1
     cdef uint16_t* narrow = self.ranks.narrow + self.offset * stride + index
     for i in range(size):
         narrow[i * stride] = ranks[i]
+        seen |= 1U << (ranks[i] & 31)
+    self.ranks.levels_seen[index] = seen
     return count_ranks(self, index, n_ranks)
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from rfptest.engine._columns import Columns
 from rfptest.support.arrays import Flags, Floats, Indices, Seeds
+from rfptest.support.cached import cached_property
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from rfptest.support._random cimport quick_below, shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 
 cdef enum:
-    BATCH_ROWS = 2560  # Trees are grown together until they have this many rows.
+    BATCH_ROWS = 4096  # Trees are grown together until they have this many rows.
     CACHED_RANKS = 1 << 18
     MAX_WINDOW = 32    # nodes searched side by side
     LOOK_AHEAD_FROM = 16  # rows

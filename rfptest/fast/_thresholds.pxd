@@ -1,5 +1,5 @@
-# Thresholds are noted while a batch grows, and worked out at its end, so that the table's
-# cells, which are seldom in cache, can be fetched ahead.
+# Thresholds are noted while a batch grows, and worked out at its end. The table's cells, which
+# are seldom in cache, are then fetched many at a time, and the arithmetic takes vectors.
 from libc.stdint cimport int32_t, int64_t
 
 from rfptest._tree cimport threshold_between
@@ -11,7 +11,7 @@ from rfptest.kernels._paths cimport (
 from rfptest.support._runtime cimport prefetch
 
 cdef enum:
-    AHEAD = 24
+    AT_ONCE = 64
 
 
 cdef inline void note_threshold(
@@ -35,18 +35,24 @@ cdef inline void set_thresholds(Growth* growth, Subsamples samples) noexcept nog
     cdef int64_t* exact = growth.exact
     cdef const Column* every = samples.columns.items
     cdef const Column* column
-    cdef Py_ssize_t i, count = growth.n_notes
+    cdef double lows[AT_ONCE]
+    cdef double highs[AT_ONCE]
+    cdef Py_ssize_t i, start = 0, size, count = growth.n_notes
     for i in range(count if samples.source.rows != NULL else 0):
         below[i] = table_row(samples, columns[i], below[i])
         above[i] = table_row(samples, columns[i], above[i])
-    for i in range(count):
-        if i + AHEAD < count:
-            column = every + columns[i + AHEAD]
-            prefetch(column.data + below[i + AHEAD] * column.stride)
-            prefetch(column.data + above[i + AHEAD] * column.stride)
-        column = every + columns[i]
-        store_threshold(
-            nodes + places[i], exact + halves[i],
-            threshold_between(cell(column, below[i]), cell(column, above[i])),
-        )
+    while start < count:
+        size = min(<Py_ssize_t>AT_ONCE, count - start)
+        for i in range(size):
+            column = every + columns[start + i]
+            lows[i], highs[i] = cell(column, below[start + i]), cell(column, above[start + i])
+        for i in range(size):
+            lows[i] = threshold_between(lows[i], highs[i])
+        for i in range(size):
+            store_threshold(nodes + places[start + i], exact + halves[start + i], lows[i])
+            if start + i + AT_ONCE < count:
+                column = every + columns[start + i + AT_ONCE]
+                prefetch(column.data + below[start + i + AT_ONCE] * column.stride)
+                prefetch(column.data + above[start + i + AT_ONCE] * column.stride)
+        start += size
     growth.n_notes = 0

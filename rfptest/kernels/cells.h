@@ -22,7 +22,7 @@ static inline double rfp_cell(const rfp_column *column, ptrdiff_t row) {
 
 /* 0 for a missing value, else the level plus one. */
 static inline int32_t rfp_level_rank(double value, int32_t n_levels) {
-    return 0 <= value && value <= n_levels ? (int32_t)value + 1 : 0;
+    return (int32_t)((0 <= value) & (value <= n_levels) ? value : -1) + 1;
 }
 
 /* An integer that orders as the value, which is not NaN, does. */

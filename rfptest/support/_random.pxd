@@ -7,6 +7,7 @@ cdef extern from "rfptest/support/random.h" nogil:
     const uint64_t INCREMENT "RFP_INCREMENT"
     uint64_t scramble "rfp_scramble"(uint64_t word) noexcept
     uint64_t child_salt "rfp_child_salt"(uint64_t index) noexcept
+    uint32_t scale_word "rfp_scale_word"(uint64_t word, uint32_t bound) noexcept
     uint64_t lcg_step "RFP_LCG_STEP"(uint64_t state) noexcept
 
 
@@ -20,9 +21,7 @@ cdef inline uint64_t next_word(uint64_t* state) noexcept nogil:
 
 
 cdef inline uint32_t next_below(uint64_t* state, uint32_t bound) noexcept nogil:
-    # The high word of a 64 x 32 bit product: off uniform by less than bound / 2^64.
-    cdef uint64_t word = next_word(state)
-    return <uint32_t>(((word >> 32) * bound + (((word & 0xFFFFFFFFULL) * bound) >> 32)) >> 32)
+    return scale_word(next_word(state), bound)  # off uniform by less than bound / 2^64
 
 
 cdef inline uint32_t quick_below(uint64_t* state, uint32_t bound) noexcept nogil:

@@ -42,14 +42,16 @@ def draw(uint64_t seed, const int32_t[::1] pool, Py_ssize_t size, Py_ssize_t cou
     cdef int32_t* rows = &copy[0] if n else NULL
     cdef int32_t* drawn
     cdef uint64_t stream
+    cdef bint cached = n <= CACHED_ROWS
     with nogil:
         for sample in range(count if size else 0):
             stream, drawn = child_seed(seed, sample), &out[sample, 0]
             for i in range(size):
-                picks[i] = i + next_below(&stream, n - i)
-            for i in range(size):
-                if n > CACHED_ROWS:
-                    prefetch(rows + picks[i + AHEAD])
+                picks[i] = pick = i + next_below(&stream, n - i)
+                if cached:
+                    drawn[i], rows[pick] = rows[pick], rows[i]
+            for i in range(0 if cached else size):
+                prefetch(rows + picks[i + AHEAD])
                 pick = picks[i]
                 drawn[i], rows[pick] = rows[pick], rows[i]
             # Put the rows back, last first.

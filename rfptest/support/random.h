@@ -14,6 +14,15 @@
 
 static inline uint64_t rfp_scramble(uint64_t word) { return RFP_SCRAMBLE(word); }
 
+/* The high word of a 64 x 32 bit product. */
+static inline uint32_t rfp_scale_word(uint64_t word, uint32_t bound) {
+#ifdef __SIZEOF_INT128__
+    return (uint32_t)((unsigned __int128)word * bound >> 64);
+#else
+    return (uint32_t)(((word >> 32) * bound + ((word & UINT32_MAX) * bound >> 32)) >> 32);
+#endif
+}
+
 /* What a parent's seed is mixed with, to give its child number `index`. */
 static inline uint64_t rfp_child_salt(uint64_t index) { return rfp_scramble(index + 0xD1B54A32D192ED03ULL); }
 
