@@ -32,11 +32,11 @@ KERNEL RFP_INLINED void F(push_pending)(rfp_growth *growth, vint *fields, vmask 
     const uint8_t *stack_of = growth->stack_of;
     uint32_t sizes[LANES];
     v_store(sizes, F(choose)(lanes & may_split, size, v_all(0)));
-    F(to_records)(fields, 4), F(to_records)(fields + 4, 4);
+    rfp_in_memory(sizes), F(to_records)(fields, 4), F(to_records)(fields + 4, 4);
     const unsigned pushed = F(bits)(F(and_greater)(lanes, size, v_all(1)));
     EACH(lane, LANES) { /* A branch would be mispredicted. Each stack has a spare place. */
         rfp_pending **top = growth->tops + stack_of[sizes[lane]], *node = *top;
-        EACH(half, 2) memcpy((char *)node + 16 * half, RFP_RECORD(fields + 4 * half, lane), 16);
+        F(store_record)(node, fields, lane, 8);
         *top = node + (pushed >> lane & 1);
     }
 }
@@ -60,16 +60,16 @@ KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *sm
     vint nodes[] = {F(look_up)(growth->tiles, n_columns, small->column), child, mask, F(choose)(coded, one, late)};
     vint children[] = {zero, child, F(choose)(swapped, middle, start), leaf,
                        zero, next,  F(choose)(swapped, start, middle), leaf};
-    uint32_t places[LANES], halves[LANES], exact[LANES];
-    v_store(places, notes[RFP_NODE]), v_store(halves, notes[RFP_EXACT]), v_store(exact, left_ranks);
+    uint32_t words[3][LANES], *places = words[0], *halves = words[1], *exact = words[2];
+    v_store(places, notes[RFP_NODE]), v_store(halves, notes[RFP_EXACT]), v_store(exact, left_ranks), rfp_in_memory(words);
     F(to_records)(nodes, 4), F(to_records)(children, 4), F(to_records)(children + 4, 4);
     rfp_node *all_nodes = growth->nodes;
     int64_t *all_exact = growth->exact;
     const unsigned splits = F(bits)(small->splits);
     EACH(lane, LANES) if (splits >> lane & 1) {
         const uint64_t half = halves[lane];
-        memcpy(all_nodes + places[lane], RFP_RECORD(nodes, lane), 16);
-        EACH(side, 2) memcpy(all_nodes + 2 * half + 1 + side, RFP_RECORD(children + 4 * side, lane), 16);
+        F(store_record)(all_nodes + places[lane], nodes, lane, 4);
+        F(store_record)(all_nodes + 2 * half + 1, children, lane, 8);
         all_exact[half] = exact[lane];
     }
 
