@@ -1,12 +1,12 @@
 """How far apart rows are: in time, in space, and in their features."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rfptest.data.places import Places
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.cached import cached_property
 
 _MAX_TICKS_A_ROW = 30
 

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from operator import length_hint
 from typing import Any
 
@@ -29,6 +28,7 @@ from rfptest.files.words import (
     tell_missing,
 )
 from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.cached import cached_property
 from rfptest.support.checks import listing, suggest
 
 _FEW_CODES = 20

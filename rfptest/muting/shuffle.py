@@ -1,12 +1,12 @@
 """Chooses, for each row, the donor row whose tested values it takes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from rfptest.support._random import derive, derive_each, permutation
 from rfptest.support.arrays import Floats, Indices
+from rfptest.support.cached import cached_property
 
 
 @dataclass(frozen=True)
