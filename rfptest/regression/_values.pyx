@@ -7,11 +7,12 @@ from libc.stdint cimport int32_t, uint8_t
 
 import numpy as np
 
-from rfptest.support._products cimport Matrix, matrix_of, some_of
+from rfptest.support._products cimport Matrix, matrix_of, some_of, stretch_of
 from rfptest.support._runtime cimport Workspace
 
 cdef enum:
     N_RECENT = 61
+    STRETCH = 2048  # rows, which stay in cache
 
 
 # A factor, as a row of values is multiplied by it.
@@ -149,13 +150,18 @@ def fill_terms(terms, out):
             read_factor(factor, pieces + count, addresses)
             count += 1
     cdef bint first
+    cdef Py_ssize_t start = 0
+    cdef Matrix own
     with nogil:
-        for i in range(count):
-            first = not i or pieces[i].row != pieces[i - 1].row
-            if rows.single:
-                fill(<float*>some_of(rows, pieces[i].row, 1).data, pieces[i], rows.length, first)
-            else:
-                fill(<double*>some_of(rows, pieces[i].row, 1).data, pieces[i], rows.length, first)
+        while start < rows.length:
+            for i in range(count):
+                first = not i or pieces[i].row != pieces[i - 1].row
+                own = stretch_of(some_of(rows, pieces[i].row, 1), start, STRETCH)
+                if rows.single:
+                    fill(<float*>own.data, pieces[i], start, own.length, first)
+                else:
+                    fill(<double*>own.data, pieces[i], start, own.length, first)
+            start += STRETCH
 
 
 @cython.final
@@ -204,16 +210,21 @@ cdef int read_factor(factor, Piece* piece, Addresses addresses) except -1:
     return 0
 
 
-cdef inline void fill(cython.floating* out, Piece piece, Py_ssize_t size, bint first) noexcept nogil:
+cdef inline void fill(
+    cython.floating* out, Piece piece, Py_ssize_t start, Py_ssize_t size, bint first
+) noexcept nogil:
     cdef Py_ssize_t i
+    cdef const double* values = piece.values
+    if values != NULL:
+        values += start
     if piece.side:
         for i in range(size):
-            out[i] = max(piece.side * (piece.values[i] - piece.knot), 0) * (1 if first else out[i])
-    elif piece.values != NULL:
+            out[i] = max(piece.side * (values[i] - piece.knot), 0) * (1 if first else out[i])
+    elif values != NULL:
         for i in range(size):
-            out[i] = <cython.floating>piece.values[i] * (1 if first else out[i])
+            out[i] = <cython.floating>values[i] * (1 if first else out[i])
     if piece.places != NULL:
-        fill_step(out, piece.places, size, piece.at, piece.upper, first and piece.values == NULL)
+        fill_step(out, piece.places + start, size, piece.at, piece.upper, first and values == NULL)
 
 
 cdef inline void fill_step(
@@ -246,3 +257,38 @@ def sum_by_bin(const uint8_t[::1] bins, const double[:] values, Py_ssize_t n_bin
         for i in range(bins.shape[0]):
             out[i & 3, bins[i]] += values[i]
     return sums[:, :n_bins].sum(axis=0)
+
+
+def places_among(const double[::1] values, const double[::1] knots):
+    """Do as `np.interp(values, knots, range(len(knots)))` does, with no branch to mispredict."""
+    places = np.zeros(values.shape[0])
+    cdef double[::1] out = places
+    cdef Py_ssize_t i, below, count
+    cdef double way
+    with nogil:
+        for i in range(values.shape[0] if knots.shape[0] > 1 else 0):
+            below, count = 0, knots.shape[0] - 1
+            while count > 1:
+                below += (count >> 1) * (knots[below + (count >> 1)] <= values[i])
+                count -= count >> 1
+            way = (values[i] - knots[below]) / (knots[below + 1] - knots[below])
+            out[i] = below + min(max(way, 0), 1)
+    return places
+
+
+def sum_by_knot(const double[::1] places, const double[:, ::1] rows, Py_ssize_t n_knots):
+    """Share each row's values between the knots on either side of their places: rows by knots."""
+    check_length(rows.shape[1], places.shape[0])
+    sums = np.zeros((rows.shape[0], n_knots + 1))
+    cdef double[:, ::1] out = sums
+    cdef Py_ssize_t row, i, below
+    cdef double above
+    with nogil:
+        for i in range(places.shape[0]):
+            if 0 <= places[i] < n_knots:
+                below = <Py_ssize_t>places[i]
+                for row in range(rows.shape[0]):
+                    above = (places[i] - below) * rows[row, i]
+                    out[row, below] += rows[row, i] - above
+                    out[row, below + 1] += above
+    return sums[:, :n_knots]

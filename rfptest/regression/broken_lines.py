@@ -1,10 +1,15 @@
 """Bases of broken lines, with which a fit follows any curve in some values."""
 
-from typing import Any
-
 import numpy as np
 
+from rfptest.dependence.whitening import Weighting, Whitening
+from rfptest.regression._values import places_among, sum_by_knot
+from rfptest.regression.dictionary import unit_rows
+from rfptest.regression.span import Projection, axes_of
+from rfptest.regression.terms import SAMPLED_FROM
 from rfptest.support.arrays import Floats, Indices
+
+_COARSE_KNOTS = 16
 
 
 def hats(values: Floats, few: bool = False) -> Floats:
@@ -24,24 +29,68 @@ def knots_of(values: Floats, few: bool = False) -> Floats:
 
 def broken_lines(values: Floats, knots: Floats) -> Floats:
     """Return, for each knot, the broken line that is 1 there and 0 at the others."""
-    (below, way), rows = _between(values, knots), np.arange(len(values))
+    (below, way), rows = (
+        _between(places_among(np.ascontiguousarray(values, float), knots)),
+        np.arange(len(values)),
+    )
     lines = np.zeros((len(knots) + 1, len(values)))
     lines[below, rows], lines[below + 1, rows] = 1 - way, way
     return lines[:-1]
 
 
-def sparse_lines(values: Floats, knots: Floats, scales: Floats | float) -> Any:
-    """Return the same times each row's scale, as a sparse matrix."""
-    from scipy.sparse import csc_array
+class BrokenFit:
+    """Fits what a span leaves of some targets by a broken line in some values.
 
-    below, way = _between(values, knots)
-    heights = np.column_stack([(1 - way) * scales, way * scales]).ravel()
-    lines = np.column_stack([below, np.minimum(below + 1, len(knots) - 1)]).ravel()
-    return csc_array((heights, lines, np.arange(0, len(lines) + 1, 2)), (len(knots), len(values)))
+    `evidence` is each target's likelihood ratio for that, less what chance gives.
+    """
+
+    def __init__(self, span: Projection, values: Floats, knots: Floats, targets: Floats) -> None:
+        self._values, self._knots, self._places = values, knots, places_among(values, knots)
+        errors = span.residual(span.whiten(targets))
+        if type(span.whiten) in (Whitening, Weighting):
+            gram, inside, products = _moments(self._places, len(knots), span, errors)
+        else:
+            lines = span.whiten(broken_lines(values, knots))
+            gram, inside, products = (rows @ lines.T for rows in (lines, span.basis, errors))
+        axes = axes_of(gram, inside.T)[1]
+        scores, count = products @ axes, axes.shape[1]
+        self._heights = scores @ axes.T
+        shares = np.square(scores).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
+        self.evidence = -(span.n_free - count) * np.log1p(-np.minimum(shares, 1 - 1e-12)) - count
+
+    def vectors(self, rows_are_independent: bool) -> Floats:
+        """Return vectors that, added to the span, leave the targets this fit's errors.
+
+        A long table has many knots, and the fitted lines themselves leave the same errors. A few
+        knots then take out nearly as much of any other vector, and what they miss only adds to
+        the variance that a score is judged by.
+        """
+        values, knots = self._values, self._knots
+        if not rows_are_independent or len(values) <= SAMPLED_FROM or len(knots) <= _COARSE_KNOTS:
+            return broken_lines(values, knots)
+        coarse = knots[np.linspace(0, len(knots) - 1, _COARSE_KNOTS).astype(np.intp)]
+        (below, way), heights = _between(self._places), unit_rows(self._heights)
+        rises = np.diff(heights, append=0)
+        fitted = heights.take(below, axis=1) + way * rises.take(below, axis=1)
+        return np.vstack([broken_lines(values, coarse), fitted])
 
 
-def _between(values: Floats, knots: Floats) -> tuple[Indices, Floats]:
-    """Return the knot below each value, and how far the value is on the way to the next."""
-    place = np.interp(values, knots, np.arange(len(knots)))
-    below = place.astype(np.intp)
-    return below, place - below
+def _moments(
+    places: Floats, n_knots: int, span: Projection, errors: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the weighted lines' products with each other, with a span's basis and with errors."""
+    roots, (below, way) = span.whiten.roots, _between(places)
+    sizes, inside, products = (
+        sum_by_knot(places, np.ascontiguousarray(span.whiten(rows)), n_knots)
+        for rows in (np.ones((1, len(places))) * roots, span.basis, errors)
+    )
+    # A line meets only its neighbours, and all of them sum to 1.
+    gram = np.diag(np.bincount(below, way * (1 - way) * roots**2, n_knots)[:-1], 1)
+    gram += gram.T
+    return gram + np.diag(sizes[0] - gram.sum(axis=0)), inside, products
+
+
+def _between(places: Floats) -> tuple[Indices, Floats]:
+    """Return the knot below each place, and how far the place is on the way to the next."""
+    below = places.astype(np.intp)
+    return below, places - below

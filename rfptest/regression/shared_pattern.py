@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfptest.dependence.whitening import Weighting, Whitening
-from rfptest.regression.broken_lines import broken_lines, hats, knots_of, sparse_lines
+from rfptest.dependence.whitening import Whitening
+from rfptest.regression.broken_lines import BrokenFit, hats, knots_of
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.selection import Prices
 from rfptest.regression.span import Projection, Span, fitted_by
 from rfptest.regression.stepwise import Stepwise
-from rfptest.regression.terms import SAMPLED_FROM, Factor, Term, Variable, columns_of, term_values
+from rfptest.regression.terms import Factor, Term, Variable, columns_of, term_values
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -51,6 +51,7 @@ def guarded(
     columns, evidence = _evidence(base, np.vstack([targets, response]))
     of_response = dict(zip(columns, evidence[len(targets) :].max(axis=0).tolist(), strict=True))
     extra, trust = [], np.ones(span.n_rows)
+    independent = predictors.units is None
     left, whole = (
         np.square(one.residual(span.whiten(response))).sum() for one in (span, predictors.constant)
     )
@@ -64,18 +65,18 @@ def guarded(
         # Curves in the target's own fit take the others out of its steps and bends too.
         knots = knots_of(fitted, few=separated or len(targets) > 1)
         both = np.vstack([target, response])
-        curved = _curve_evidence(span, fitted, knots, both)
+        curve = BrokenFit(span, fitted, knots, both)
         may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
         may_enrich &= shared > _FOLLOWED
         bent: Projection = span
-        if may_enrich and curved[0] > _NOTICED:  # as by a slanting threshold
-            bent = span.widened(broken_lines(fitted, knots))
+        if may_enrich and curve.evidence[0] > _NOTICED:  # as by a slanting threshold
+            bent = span.widened(curve.vectors(independent))
         if may_enrich and _bend_alike(predictors, plain, bent, both, followed):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
-        elif shared > _CLOSELY or curved[1:].max() > _INDEX:
-            extra.append(broken_lines(fitted, knots))
+        elif shared > _CLOSELY or curve.evidence[1:].max() > _INDEX:
+            extra.append(curve.vectors(independent))
     if not extra:
         return span, None
     vectors = np.vstack([span.design(), *extra])[: max(span.n_rows // 2, len(span.basis))]
@@ -127,18 +128,6 @@ def _enriched(
         for some in ([*lines, bumps], [span.design(), vectors, curves])
     )
     return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
-
-
-def _curve_evidence(span: Span, values: Floats, knots: Floats, targets: Floats) -> Floats:
-    """Return each target's likelihood ratio for a curve in some values, less what chance gives."""
-    errors = span.residual(span.whiten(targets))
-    if span.n_rows > SAMPLED_FROM and type(span.whiten) in (Whitening, Weighting):
-        scores = span.scores_on(sparse_lines(values, knots, span.whiten.roots), errors)
-    else:
-        scores = span.scores_on(span.whiten(broken_lines(values, knots)), errors)
-    shares = np.square(scores).sum(axis=1) / (np.square(errors).sum(axis=1) + 1e-9)
-    count = scores.shape[1]
-    return -(span.n_free - count) * np.log1p(-np.minimum(shares, 1 - 1e-12)) - count
 
 
 def _evidence(span: Span, targets: Floats) -> tuple[list[int], Floats]:

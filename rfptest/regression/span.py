@@ -27,7 +27,7 @@ class Vectors(Protocol):
         """Return their inner products with other vectors: theirs by the others."""
 
 
-def _axes(gram: Floats, inside: Floats | None = None) -> tuple[Floats, Floats]:
+def axes_of(gram: Floats, inside: Floats | None = None) -> tuple[Floats, Floats]:
     """Return the sizes of some vectors' principal axes, and the weights that make each of length 1.
 
     Given the vectors' coordinates `inside` a basis, the axes are of what lies outside it.
@@ -46,7 +46,7 @@ def orthonormal(vectors: Floats) -> Floats:
         size = float(vectors[0] @ vectors[0])
         return vectors / size**0.5 if size > 1e-12 else vectors[:0]
     for _ in range(2):  # A second pass mends the rounding of the first.
-        sizes, axes = _axes(inner(vectors, vectors))
+        sizes, axes = axes_of(inner(vectors, vectors))
         vectors = axes.T @ vectors
         if sizes.min(initial=1) > 1e-6:
             break
@@ -60,7 +60,7 @@ def fitted_by(vectors: Floats, whiten: Whitening, target: Floats) -> Floats:
     """
     constant = Span(len(target), whiten)
     vectors = constant.residual(whiten(vectors))
-    axes = _axes(inner(vectors, vectors))[1]
+    axes = axes_of(inner(vectors, vectors))[1]
     fitted = axes @ (vectors @ whiten(target) @ axes) @ vectors
     return whiten.undone(fitted) + constant.explained(target)
 
@@ -97,11 +97,6 @@ class Projection:
         """Return an orthonormal basis of what some whitened vectors add."""
         left = self.residual(vectors)
         return orthonormal(left[squares(left) > 1e-8 * squares(vectors)])
-
-    def scores_on(self, vectors: Any, errors: Floats) -> Floats:
-        """Return residuals' coordinates in `added_by(vectors)`, which may be a sparse matrix."""
-        gram = vectors @ vectors.T @ np.eye(vectors.shape[0])  # which makes it dense
-        return (vectors @ errors.T).T @ _axes(gram, vectors @ self.basis.T)[1]
 
     def plain_design(self) -> Floats:
         """Return a constant, and uncorrelated vectors of spread 1 that span the rest unwhitened."""

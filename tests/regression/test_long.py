@@ -10,8 +10,9 @@ from support import count_rejections, fewest_rejections, most_rejections
 
 import rfptest
 from rfptest.data.study import load_study
-from rfptest.dependence.whitening import Weighting, Whitening
-from rfptest.regression.broken_lines import broken_lines, knots_of, sparse_lines
+from rfptest.dependence.whitening import Intercepts, Weighting, Whitening
+from rfptest.regression._values import places_among, sum_by_knot
+from rfptest.regression.broken_lines import BrokenFit, broken_lines, knots_of
 from rfptest.regression.long_tables import on_sample, span_on_sample
 from rfptest.regression.response_fit import ResponseFit, _is_promising
 from rfptest.regression.setup import weighted_predictors
@@ -26,12 +27,13 @@ from rfptest.regression.terms import (
 )
 
 
-def test_terms_in_many_variables_each_read_their_own():
+@pytest.mark.parametrize("n_rows", [50, 4100])
+def test_terms_in_many_variables_each_read_their_own(n_rows):
     random = np.random.default_rng(0)
-    variables = [Variable(random.normal(size=50), (column,)) for column in range(200)]
+    variables = [Variable(random.normal(size=n_rows), (column,)) for column in range(200)]
     factors = [one for variable in variables for one in variable.factors]
     terms = [(factors[i], factors[j]) for i, j in random.integers(len(factors), size=(2000, 2))]
-    assert values_of(terms, 50) == pytest.approx(np.array(list(map(term_values, terms))))
+    assert np.allclose(values_of(terms, n_rows), list(map(term_values, terms)))
 
 
 def test_many_terms_at_once_are_as_one_by_one():
@@ -126,18 +128,33 @@ def test_many_weak_effects_all_count_toward_r_squared():
 
 
 @pytest.mark.parametrize("n_values", [3, 6000])
-def test_sparse_lines_score_as_a_basis_of_what_the_lines_add(n_values):
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_broken_fit_leaves_the_errors_that_all_its_lines_would(n_values, clustered):
     random = np.random.default_rng(8)
     values = np.exp(random.integers(n_values, size=6000) / n_values * 3)
     whiten, knots = Weighting(random.uniform(0.1, 2, 6000)), knots_of(values)
+    whiten = whiten.after(Intercepts(np.arange(6000) // 4, 0.3)) if clustered else whiten
     span = Projection.onto(np.array([values, random.normal(size=6000)]), whiten)
-    errors = span.residual(whiten(np.sin(values) + random.normal(size=(2, 6000))))
-    dense = whiten(broken_lines(values, knots))
-    expected = errors @ span.added_by(dense).T
-    for lines in (dense, sparse_lines(values, knots, whiten.roots)):
-        scores = span.scores_on(lines, errors)
-        assert scores.shape == expected.shape
-        assert scores @ scores.T == pytest.approx(expected @ expected.T)
+    targets = np.sin(values) + random.normal(size=(2, 6000))
+    whole, fit = span.widened(broken_lines(values, knots)), BrokenFit(span, values, knots, targets)
+    errors, count = whole.residual(whiten(targets)), len(whole.basis) - len(span.basis)
+    before = np.square(span.residual(whiten(targets))).sum(axis=1)
+    ratios = whole.n_free * np.log(before / np.square(errors).sum(axis=1))
+    assert fit.evidence == pytest.approx(ratios - count, abs=1e-5)
+    vectors = fit.vectors(not clustered)
+    assert len(vectors) == (len(knots) if clustered else min(len(knots), 16 + 2))
+    assert span.widened(vectors).residual(whiten(targets)) == pytest.approx(errors, abs=1e-6)
+
+
+@pytest.mark.parametrize("n_knots", [1, 2, 3, 7, 96])
+def test_places_among_knots_and_sums_by_them(n_knots):
+    random = np.random.default_rng(n_knots)
+    knots, rows = np.sort(random.normal(size=n_knots)), random.normal(size=(3, 500 + n_knots))
+    values = np.r_[knots, 2 * random.normal(size=500)]
+    places = places_among(values, knots)
+    assert places == pytest.approx(np.interp(values, knots, range(n_knots)))
+    lines = np.array([np.interp(values, knots, heights) for heights in np.eye(n_knots)])
+    assert sum_by_knot(places, rows, n_knots) == pytest.approx(rows @ lines.T)
 
 
 def test_a_span_on_the_sample_keeps_up_with_its_terms_and_spares_its_copies():
