@@ -15,6 +15,8 @@ cdef extern from "rfptest/support/products.h" nogil:
 
 cdef enum:
     MANY = 64  # With so many rows on both sides, BLAS is the quicker.
+    TOGETHER = 4
+    STRETCH = 1024
 
 cdef object zeros = np.zeros
 
@@ -84,6 +86,42 @@ def squares(vectors):
         for row in range(rows.count):
             out[row] = square_of(rows, row)
     return sums
+
+
+def weighted_squares(vectors, weights):
+    """Do as `inner(vectors**2, weights)` does, in one pass. Both are rows, in one precision."""
+    cdef Matrix rows = matrix_of(vectors), each = matrix_of(weights), own
+    if rows.length != each.length or rows.single != each.single:
+        raise ValueError("the vectors and weights do not match")
+    sums = zeros((rows.count, each.count))
+    cdef Matrix out = doubles(<double*>matrix_of(sums).data, rows.count, each.count)
+    cdef double spare[TOGETHER * STRETCH]
+    cdef Matrix squared = Matrix(&spare[0], 0, 0, STRETCH, rows.single)
+    cdef Py_ssize_t start = 0, first
+    with nogil:
+        while start < rows.length:
+            first = 0
+            while first < rows.count:
+                own = some_of(rows, first, min(rows.count - first, <Py_ssize_t>TOGETHER))
+                square(stretch_of(own, start, STRETCH), &squared)
+                add_inner(squared, stretch_of(each, start, STRETCH), some_of(out, first, own.count))
+                first += TOGETHER
+            start += STRETCH
+    return sums
+
+
+cdef void square(Matrix rows, Matrix* out) noexcept nogil:
+    cdef Py_ssize_t row, i
+    cdef void* old
+    cdef void* new
+    out.count, out.length = rows.count, rows.length
+    for row in range(rows.count):
+        old, new = some_of(rows, row, 1).data, some_of(out[0], row, 1).data
+        for i in range(rows.length):
+            if rows.single:
+                (<float*>new)[i] = (<float*>old)[i] * (<float*>old)[i]
+            else:
+                (<double*>new)[i] = (<double*>old)[i] * (<double*>old)[i]
 
 
 def subtract_product(vectors, slopes, basis):

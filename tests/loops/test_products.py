@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rfptest.support._products import inner, squares, subtract_product
+from rfptest.support._products import inner, squares, subtract_product, weighted_squares
 
 # Counts and lengths on both sides of each tile, vector and stretch.
 COUNTS = [0, 1, 2, 3, 4, 5, 7, 13, 64, 70]
@@ -28,6 +28,7 @@ def test_inner_products_and_squares(dtype):
         wide, margin = a.astype(float), TOLERANCES[dtype] * a.shape[1]
         np.testing.assert_allclose(inner(a, b), wide @ b.T, atol=margin, strict=True)
         np.testing.assert_allclose(squares(a), np.square(wide).sum(axis=1), atol=margin)
+        np.testing.assert_allclose(weighted_squares(a, b), wide**2 @ b.T, atol=margin, strict=True)
 
 
 @pytest.mark.parametrize("dtype", TOLERANCES)
@@ -52,5 +53,7 @@ def test_shapes_that_do_not_match_are_refused():
         inner(a, a[:, 1:])
     with pytest.raises(ValueError, match="do not match"):
         subtract_product(a, np.ones((2, 3)), a)
+    with pytest.raises(ValueError, match="do not match"):
+        weighted_squares(a, a.astype(np.float32))
     with pytest.raises(ValueError, match="of floats"):
         squares(np.ones((2, 5), int))

@@ -19,12 +19,13 @@ from rfptest.methods.scores.errors import Errors
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
 from rfptest.regression.terms import RESUMED_FROM, Product, values_of
-from rfptest.support._products import inner, squares, subtract_product
+from rfptest.support._products import inner, squares, subtract_product, weighted_squares
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.cached import cached_property
 from rfptest.support.threads import check_cancelled
 
 _CLUSTER_FLOOR = 0.4
+_CANCELLED = 1e-2  # With less of its square left than this share, a difference has too few digits.
 _CELLS_AT_ONCE = 1 << 21
 
 
@@ -48,6 +49,7 @@ class Statistic(ABC):
         if trust is not None:
             self._trust = np.sqrt(np.maximum(trust, 1e-4))
             self._fit = Projection(orthonormal(span.basis * self._trust), span.whiten)
+        self._scales = self._trust * self._roots
         self._free = 1 - np.einsum("kn,kn->n", span.basis, span.basis)
         self._weights: list[float] = []
         self._sizes: list[int] = []
@@ -58,7 +60,7 @@ class Statistic(ABC):
             self.observed = self._gather()
 
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
-        """Whiten the directions, take the span out, and scale them. Some are then nothing."""
+        """Whiten the directions, and take the span out. Some are then nothing."""
         constant = None  # Without trust, it comes first in the basis.
         if np.ndim(self._trust):
             constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
@@ -83,7 +85,8 @@ class Statistic(ABC):
                     self._weights.append(some.weights[0] * room.mean())
                     self._sizes.append(len(kept))
             else:
-                left = squares(vectors)
+                left = whole - np.square(inside).sum(axis=1)
+                left = left if (left > _CANCELLED * whole).all() else squares(vectors)
                 room = left / np.maximum(np.maximum(before, left), 1e-9)
                 kept = np.flatnonzero((room > 1e-7) & (before > 1e-9) & (left > 1e-9 * whole))
                 vectors = vectors if len(kept) == len(vectors) else vectors[kept]
@@ -91,9 +94,6 @@ class Statistic(ABC):
                 self._weights += (np.take(some.weights, kept) * room[kept]).tolist()
                 self._sizes += [1] * len(kept)
             if len(vectors):
-                vectors = _times(vectors, scales := self._trust * self._roots)
-                sizes = squares(vectors) if some.joint or np.ndim(scales) else left[kept]
-                vectors *= (sizes**-0.5).astype(vectors.dtype)[:, None]
                 yield vectors
 
     def null(self, draws: Draws, start: int, stop: int) -> Floats:
@@ -105,7 +105,7 @@ class Statistic(ABC):
 
     @abstractmethod
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        """Return what must be kept of some directions."""
+        """Return what must be kept of some directions, times `_scales` and made of length 1."""
 
     @abstractmethod
     def _gather(self) -> Floats:
@@ -119,7 +119,8 @@ class Permuted(Statistic):
     """Permutes the errors, and takes the span out of them again (Freedman and Lane, 1983)."""
 
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        return (vectors.astype(np.float32),)
+        vectors = _times(vectors, self._scales)
+        return ((vectors * squares(vectors)[:, None] ** -0.5).astype(np.float32),)
 
     def _gather(self) -> Floats:
         self._vectors = np.vstack([part[0] for part in self._parts])
@@ -169,33 +170,45 @@ class Multiplied(Statistic):
         super().__init__(span, errors, directions, trust)
 
     @cached_property
-    def _noise(self) -> tuple[Floats, Floats, Floats]:
-        """The squared errors, their weights when pooled, and the variance of each output."""
-        errors = np.square(self._errors)
+    def _by_row(self) -> list[Floats]:
+        """What a direction's squares are summed with, in double and in single precision."""
+        rows = [np.ones(self._span.n_rows), self._free, *np.square(self._errors)]
+        rows += [] if self._expected is None else list(self._expected)
+        rows += [self._roots**-4] * self._weights_follow
+        stacked = _times(np.array(rows), np.square(self._scales))
+        return [stacked, stacked.astype(np.float32)]
+
+    @cached_property
+    def _noise(self) -> tuple[Floats, Floats]:
+        """Each output's squared errors, pooled by their weights and by their number."""
         weights = np.ones(self._span.n_rows) * self._roots**4
-        return errors, weights, (inner(errors, weights) / inner(self._free, weights))[:, None]
+        sums = inner(np.square(self._errors), weights)[:, None]
+        return sums / inner(self._free, weights), sums / self._span.n_free
 
     def _summed(self, vectors: Floats, rows: Floats) -> Floats:
+        rows = rows * self._scales if np.ndim(self._scales) else rows
         return sums_by_set(vectors, np.ascontiguousarray(rows), self._sets, self._n_sets)
 
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        sums = self._summed(vectors, self._errors)
+        means = weighted_squares(vectors, self._by_row[vectors.dtype == np.float32]).T
+        sizes, count, (pooled, evenly) = means[0], len(self._errors), self._noise
+        means = means / sizes
+        free, own, rest = means[1], means[2 : 2 + count], means[2 + count :]
+        sums = self._summed(vectors, self._errors) * sizes[:, None] ** -0.5
         spread = squares(sums.reshape(-1, self._n_sets)).reshape(sums.shape[:2])
-        squared, (errors, weights, pooled) = np.square(vectors), self._noise
         if self._expected is not None:
-            pooled = inner(squared, self._expected).T
+            pooled = rest[: len(self._expected)]
         if self._weights_follow:
             # Where weights follow the response, any row might have had a heavy one.
-            pooled = np.maximum(
-                pooled, np.outer(errors @ weights / self._span.n_free, squared @ (1 / weights))
-            )
+            pooled = np.maximum(pooled, evenly * rest[-1])
         if self._arbitrary:
-            both = inner(squared, np.vstack([errors, self._free])).T
-            own = both[:-1] / both[-1]
+            own /= free
             variances = np.maximum(own + self._modelled * (pooled - own), FLOOR * pooled)
         else:  # Fitting the span took this much out of the clusters' sums.
             taken = sum(squares(self._summed(vectors, row[None])[0]) for row in self._span.basis)
-            variances = np.maximum(spread / np.maximum(1 - taken, 0.1), _CLUSTER_FLOOR * pooled)
+            variances = np.maximum(
+                spread / np.maximum(1 - taken / sizes, 0.1), _CLUSTER_FLOOR * pooled
+            )
         observed = np.square(sums.sum(axis=2)) / (variances + 1e-30)
         sums *= (spread[..., None] + 1e-30) ** -0.5
         return sums.astype(np.float32), observed
