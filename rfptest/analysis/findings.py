@@ -39,6 +39,17 @@ def choose_findings(groups: Sequence[Group], pvalues: Floats, alpha: float) -> l
     return _innermost(groups, order[:n_passed])
 
 
+def still_open(groups: Sequence[Group], singles: Floats, alpha: float) -> list[int]:
+    """Return the places of the larger groups whose p-values can bear on the findings.
+
+    The first of `groups` are the columns, with the p-values `singles`. More p-values can only raise
+    the threshold, so a column that passes without them is a finding, and no group that holds it is.
+    """
+    pvalues = np.pad(singles, (0, len(groups) - len(singles)), constant_values=np.inf)
+    found = set(choose_findings(groups, pvalues, alpha))
+    return [place for place in range(len(singles), len(groups)) if found.isdisjoint(groups[place])]
+
+
 def _innermost(groups: Sequence[Group], places: list[int]) -> list[int]:
     taken: set[int] = set()
     kept = []

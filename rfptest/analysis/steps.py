@@ -11,7 +11,7 @@ from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Description
 from rfptest.analysis.doubts import disguised, odd_columns, scarce
 from rfptest.analysis.effects import effects_of
-from rfptest.analysis.findings import choose_findings
+from rfptest.analysis.findings import choose_findings, still_open
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.patterns import Pattern, Patterns
@@ -31,7 +31,7 @@ from rfptest.results.curves import Curve
 from rfptest.results.dependence import notices
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job
-from rfptest.running.run import run_job
+from rfptest.running.run import run_job, running
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
@@ -47,7 +47,7 @@ _PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
 
 class _Tests(NamedTuple):
     pvalues: Floats
-    outcomes: list[Outcome]
+    outcomes: dict[int, Outcome]
 
 
 def groups_of(study: Study) -> list[Group]:
@@ -83,15 +83,16 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         # Test each column, and each group of like columns, given all the columns outside it.
         groups = [*singles, *like_columns]
         method = Scores.from_call(replace(call, groups=groups), common)
-        pvalues, outcomes = _tested(call, groups, method, "testing", checkpoint)
+        method = replace(method, reports_groups=False)
+        pvalues, outcomes = _tested_in_turn(call, groups, method, alpha, checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        strengths = np.array([outcome.statistic for outcome in alone_outcomes])
+        strengths = np.array([outcome.statistic for outcome in alone_outcomes.values()])
         ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
         acts_on: list[Sequence[Hashable]] = [
             acted_on(outcome, responses, alpha) if verdict == "related" else ()
-            for outcome, verdict in zip(alone_outcomes, verdicts, strict=True)
+            for outcome, verdict in zip(alone_outcomes.values(), verdicts, strict=True)
         ]
         members = {i: tuple(sorted(groups[i], key=lambda c: -strengths[c])) for i in found}
         for place in found:
@@ -197,18 +198,29 @@ def _at_most(study: Study, n_rows: int, seed: int) -> Study:
     return study if len(study.data.rows) <= n_rows else sample_of(study, n_rows, seed)
 
 
-def _tested(
-    call: Call,
-    groups: Sequence[Group],
-    method: Scores,
-    label: str,
-    checkpoint: Checkpoint | None = None,
-) -> _Tests:
+def _tested(call: Call, groups: Sequence[Group], method: Scores, label: str) -> _Tests:
     """Return each group's p-value, and the outcome of its median repeat."""
-    job, options = Job(call.study, groups, method, keep_null=False), call.options
-    repeats = run_job(job, options.get("executor"), checkpoint, label=label)
-    outcomes = list(map(merged, repeats))
-    return _Tests(np.array([one.pvalue for one in outcomes]), outcomes)
+    job = Job(call.study, groups, method, keep_null=False)
+    outcomes = list(map(merged, run_job(job, call.options.get("executor"), label=label)))
+    return _Tests(np.array([one.pvalue for one in outcomes]), dict(enumerate(outcomes)))
+
+
+def _tested_in_turn(
+    call: Call, groups: list[Group], method: Scores, alpha: float, checkpoint: Checkpoint | None
+) -> _Tests:
+    """The same for the columns, and then for the groups that could be findings. Others get inf."""
+    job, pvalues = Job(call.study, groups, method, keep_null=False), np.full(len(groups), np.inf)
+    n_columns, outcomes = call.study.data.table.n_columns, dict[int, Outcome]()
+    with running(job, call.options.get("executor"), checkpoint, (), "testing") as run:
+
+        def test(places: Sequence[int]) -> None:
+            outcomes.update(zip(places, map(merged, run(places)), strict=True))
+            pvalues[places] = [outcomes[place].pvalue for place in places]
+
+        test(range(n_columns))
+        if left := still_open(groups, pvalues[:n_columns], alpha):
+            test(left)
+    return _Tests(pvalues, outcomes)
 
 
 def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:

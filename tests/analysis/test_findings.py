@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from rfptest.analysis import groups as grouping
-from rfptest.analysis.findings import GROUP_WEIGHT, choose_findings
+from rfptest.analysis.findings import GROUP_WEIGHT, choose_findings, still_open
 from rfptest.analysis.steps import groups_of
 from rfptest.data.study import load_study
 
@@ -33,6 +33,20 @@ def test_findings_match_their_definition(seed):
     assert sorted(choose_findings(nodes, pvalues, 0.05)) == innermost(max(allowed, default=0))
     singles = np.flatnonzero(false_discovery_control(pvalues[:9]) <= 0.05)
     assert sorted(choose_findings(nodes[:9], pvalues[:9], 0.05)) == singles.tolist()
+
+
+def test_the_groups_that_go_untested_could_not_have_changed_the_findings():
+    random, n_spared = np.random.default_rng(0), 0
+    nodes = [*((c,) for c in range(9)), (0, 1), (0, 1, 2), (3, 4), (0, 1, 2, 3, 4), (6, 7, 8)]
+    for _ in range(2000):
+        pvalues = random.random(14) ** random.choice([2, 6, 12])
+        pvalues = np.ceil(pvalues * 2000) / 2000  # with ties
+        tested = [*range(9), *still_open(nodes, pvalues[:9], 0.05)]
+        known = np.where(np.isin(range(14), tested), pvalues, np.inf)
+        found, expected = (set(choose_findings(nodes, one, 0.05)) for one in (known, pvalues))
+        assert found == expected
+        n_spared += 14 - len(tested)
+    assert n_spared > 2000
 
 
 def redundant(n_noise):

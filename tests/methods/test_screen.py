@@ -52,6 +52,17 @@ def test_a_wide_analysis_has_effects_for_every_column_and_a_short_page(tmp_path)
     assert analysis.report(tmp_path / "wide.html").stat().st_size < 1_000_000
 
 
+def test_a_wide_analysis_finds_twins_and_tests_few_other_groups_in_full(monkeypatch):
+    random = np.random.default_rng(2)
+    causes = random.normal(size=(150, 550))
+    table = np.repeat(causes, 2, axis=1) + random.normal(size=(150, 1100)) / 20
+    in_full, test = [], ScoreTest.test
+    monkeypatch.setattr(ScoreTest, "test", lambda *both: in_full.append(both[1]) or test(*both))
+    analysis = rfptest.analyze(table, causes[:, 0] + causes[:, 1] + random.normal(size=150), rng=0)
+    assert sorted(sorted(one.columns) for one in analysis.findings) == [[0, 1], [2, 3]]
+    assert sum(len(group) > 1 for group in in_full) <= 2 + most_rejections(548, 0.01)
+
+
 def mixed_table():
     """Every other column has from 2 to 9 uneven levels, and some have gaps."""
     random = np.random.default_rng(1)

@@ -24,8 +24,9 @@ from rfptest.support.threads import check_cancelled
 
 SCREENED_FROM = 1000  # columns
 _N_DRAWS = 99
-# With nothing given, this test is as sound as the full one, which then only refines it.
-_PROMISING, _PROMISING_IF_EXACT = 0.05, 0.01
+# The lower threshold serves where no p-value between the two can mislead. With nothing given, this
+# test is as sound as the full one. An analysis reports a group only if its p-value is far smaller.
+_PROMISING, _VERY_PROMISING = 0.05, 0.01
 _MAX_GROUP, _MAX_PARTNERS, _MAX_PAIRED = 40, 8, 4
 _PRODUCTS, _JOINT = 0.2, 2 / 3
 _CELLS_AT_ONCE = 1 << 16
@@ -38,7 +39,7 @@ class Screen:
         self._predictors, span = response.predictors, response.full.span
         self._fitted, n_rows = set(response.full.columns), span.n_rows
         self._span = Projection(span.basis.astype(np.float32), span.whiten)
-        self._threshold = _PROMISING_IF_EXACT if exact else _PROMISING
+        self._exact = exact
         self._loss = float(np.square(errors).mean())
         orders = np.vstack([np.arange(n_rows), *Draws(n_rows, seed).permutations(0, _N_DRAWS)])
         drawn = (errors / span.whiten.roots)[:, orders].swapaxes(0, 1).reshape(-1, n_rows)
@@ -51,7 +52,9 @@ class Screen:
         self._partners = (trends - trends.mean(axis=1, keepdims=True)).astype(np.float32)
         self._statistics: dict[int, Floats] = {}
 
-    def settle(self, groups: Sequence[Group], n_responses: int) -> dict[Group, Outcome]:
+    def settle(
+        self, groups: Sequence[Group], n_responses: int, reports_groups: bool
+    ) -> dict[Group, Outcome]:
         """Return the outcomes of the groups that need no further test."""
         groups = [one for one in groups if len(one) <= _MAX_GROUP and self._fitted.isdisjoint(one)]
         by_levels: dict[int, list[int]] = {}
@@ -72,8 +75,11 @@ class Screen:
         return {
             group: Outcome(p, own, z, self._loss, self._loss, null, None, (1.0,) * n_responses)
             for group, p, own, z, null in each
-            if p > self._threshold + 1e-9
+            if p > self._threshold(len(group) == 1 or reports_groups) + 1e-9
         }
+
+    def _threshold(self, is_reported: bool) -> float:
+        return _PROMISING if is_reported and not self._exact else _VERY_PROMISING
 
     def _of_group(self, group: Group) -> Floats:
         if len(group) == 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -59,6 +59,8 @@ class Scores(Method):
     exact: bool
     sampling: Sampling
     screens: bool
+    reports_groups: bool = field(default=True, kw_only=True)
+    """False if a group of several columns matters only where it is a finding."""
 
     @classmethod
     def from_call(cls, call: Call, common: Common) -> Self:

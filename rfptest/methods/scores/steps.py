@@ -52,7 +52,7 @@ class ScoreTest:
         is_short = study.data.table.n_rows <= RESUMED_FROM
         self._turn: AbstractContextManager[Any] = Lock() if is_short else nullcontext()
         self._at_once = _IN_TURN if is_short else 1
-        self.screen = None
+        self.screen, self._reports_groups = None, settings.reports_groups
         if settings.screens:
             with one_blas_thread():
                 errors = self.errors(self.response.full.span)
@@ -63,7 +63,9 @@ class ScoreTest:
     def run(self, groups: Sequence[Group]) -> list[Outcome]:
         with one_blas_thread():
             n_responses = len(self.study.data.response.names)
-            done = self.screen.settle(groups, n_responses) if self.screen else {}
+            done = (
+                self.screen.settle(groups, n_responses, self._reports_groups) if self.screen else {}
+            )
             left = [group for group in groups if group not in done]
             if self.predictors.is_wide:
                 self.predictors.find_neighbours([c for one in left for c in one[:_MAX_PARTNERS]])
