@@ -176,6 +176,9 @@ class Selection:
                 return gains
         return np.array([known[term] for term in terms])
 
+    def _any_pays(self, prices: Mapping[Term, float]) -> bool:
+        return bool((self._evidence(self._gains(list(prices))) > list(prices.values())).any())
+
     def _is_done(self) -> bool:
         return len(self.span.terms) >= self._prices.most or self.unexplained < 1e-11
 

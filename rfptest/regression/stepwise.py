@@ -155,11 +155,12 @@ class Stepwise(Selection):
         search = Stepwise(small, self._raw[:, rows], prices, clusters)
         search.strong = list(map(on_sample, self.strong))
         found = search.run(sample, excluded, products).prune().selected()
-        if not found:
-            return
-        terms = span.copy().extend(list(map(on_all_rows, found)))
-        kept = condensed(terms, len(span.terms), self._raw)
         paid = {on_all_rows(term): price for term, (price, _) in found.items()}
+        # Terms that are all weak may be the sample's luck, and would slow every later step.
+        if not paid or not (any(strong for _, strong in found.values()) or self._any_pays(paid)):
+            return
+        terms = span.copy().extend(list(paid))
+        kept = condensed(terms, len(span.terms), self._raw)
         selected = {term: (paid.get(term, self._prices.line), True) for term in kept}
         self.resume(selected, terms if kept == terms.terms[len(span.terms) :] else None)
 
