@@ -178,11 +178,14 @@ class _Faint:
 
 def _usual_shapes(variables: list[Variable]) -> list[Floats]:
     """Return each shape as variables by rows. They must all be numbers, or all have levels."""
-    ranks, lines, gaps = stacked(variables)
     if variables[0].codes is None:
+        ranks, lines, gaps = stacked(variables)
         return [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]
-    levels = zip_longest(*(one.mains for one in variables), fillvalue=lines[0])  # which is all 0
-    return [values_of(list(zip(some)), lines.shape[1]) for some in levels] or [lines]
+    nothing = np.zeros(len(variables[0].codes))
+    levels = zip_longest(*(one.mains for one in variables), fillvalue=nothing)
+    return [values_of(list(zip(some)), len(nothing)) for some in levels] or [
+        np.zeros((len(variables), len(nothing)))
+    ]
 
 
 def quantile(n_free: int) -> float:

@@ -15,6 +15,7 @@ from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.cached import cached_property
 
 MAX_LEVELS = 120
+PAIRED_LEVELS = 4  # the commonest, which are tested in products
 # Past these many rows, a fit begins from a like one; and terms are sought on a sample.
 RESUMED_FROM, SAMPLED_FROM = 1500, 5000
 _LEAST_ROWS = 3  # on either side of a step
@@ -147,7 +148,7 @@ class Variable:
     def halves(self) -> list["Factor"]:
         """Indicators of some rows: the upper half of a number, or its commonest levels."""
         if self.codes is not None:
-            return self.mains[:4]
+            return self.mains[:PAIRED_LEVELS]
         return [Factor(self, "step", cut) for cut in self.cuts(_QUARTILES[1:2])]
 
 

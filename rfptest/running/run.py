@@ -32,7 +32,8 @@ def running(
     job: Job, executor: Any, checkpoint: Checkpoint | None, repeats: Sequence[int], label: str
 ) -> Iterator[Callable[[Sequence[int]], Iterator[list[Outcome]]]]:
     """Yield a function that does as `run_job` for the groups at some places."""
-    n_jobs, lock, on_one_thread = job.method.common.n_jobs, threading.Lock(), job.on_threads(1)
+    n_jobs, lock = job.method.common.n_jobs, threading.Lock()
+    on_one_thread = job.on_threads(1) if n_jobs > 1 else job
     repeats = repeats or range(job.method.common.n_repeats)
     done = checkpoint.begin(job) if checkpoint else {}
     at_least = _SPREAD if executor is not None or checkpoint else _SHOWN if is_shown() else 1
@@ -55,7 +56,7 @@ def running(
             run_remotely(executor, job, tasks, report)
         else:
             across = job.method.thread_per_task and len(tasks) >= 2 * n_jobs
-            runner = on_one_thread if across or n_jobs == 1 else job
+            runner = on_one_thread if across else job
             thread_map(lambda task: report(task, runner.run(task)), tasks, n_jobs if across else 1)
         return ([done[repeat, place] for repeat in repeats] for place in places)
 

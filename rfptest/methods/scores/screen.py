@@ -18,7 +18,7 @@ from rfptest.methods.scores.pvalue import reach_of
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.span import Projection
-from rfptest.regression.terms import stacked, values_of
+from rfptest.regression.terms import PAIRED_LEVELS, stacked, values_of
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -27,7 +27,7 @@ _N_DRAWS = 99
 # The lower threshold serves where no p-value between the two can mislead. With nothing given, this
 # test is as sound as the full one. An analysis reports a group only if its p-value is far smaller.
 _PROMISING, _VERY_PROMISING = 0.05, 0.01
-_MAX_GROUP, _MAX_PARTNERS, _MAX_PAIRED = 40, 8, 4
+_MAX_GROUP, _MAX_PARTNERS = 40, 8
 _PRODUCTS, _JOINT = 0.2, 2 / 3
 _CELLS_AT_ONCE = 1 << 16
 
@@ -93,7 +93,7 @@ class Screen:
             mains = [(main,) for one in variables for main in one.mains]
             levels = values_of(mains, span.n_rows, np.float32).reshape(len(columns), n_levels, -1)
             levels -= levels.mean(axis=2, keepdims=True)
-            paired = levels[:, :_MAX_PAIRED, None] * self._partners
+            paired = levels[:, :PAIRED_LEVELS, None] * self._partners
             vectors = np.hstack([levels, levels, *paired.swapaxes(0, 1)])
             sizes = [*[1] * n_levels, n_levels]
             weights = [*[(1 - _JOINT) / n_levels] * n_levels, _JOINT]
