@@ -222,7 +222,6 @@ def compare(case: Case) -> list[str]:
     )
     rounds = []
     with ranger(case) as run_ranger:
-        save_memory = min([False, True, False, True], key=lambda flag: run_ranger(flag)[0])
         # Turn about, so that a slow spell of the machine falls on all alike.
         for seed in range(case.rounds):
             two = mean_time(partial(ours, case, seed, 2))
@@ -231,7 +230,7 @@ def compare(case: Case) -> list[str]:
                 times = [
                     mean_time(partial(engine, seed)) for engine in (scikit, partial(ours, case))
                 ]
-                rounds.append([two, *times, *run_ranger(save_memory), *errors])
+                rounds.append([two, *times, *min(map(run_ranger, (False, True))), *errors])
     two, scikit_time, one, ranger_time = np.min(rounds, axis=0)[:4]
     ranger_error, error, scikit_error = np.mean(rounds, axis=0)[4:]
     return [

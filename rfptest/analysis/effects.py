@@ -181,11 +181,9 @@ def _usual_shapes(variables: list[Variable]) -> list[Floats]:
     if variables[0].codes is None:
         ranks, lines, gaps = stacked(variables)
         return [lines, np.square(ranks), *([1.0 * gaps] if gaps.any() else [])]
-    nothing = np.zeros(len(variables[0].codes))
-    levels = zip_longest(*(one.mains for one in variables), fillvalue=nothing)
-    return [values_of(list(zip(some)), len(nothing)) for some in levels] or [
-        np.zeros((len(variables), len(nothing)))
-    ]
+    zeros = np.zeros((len(variables), len(variables[0].codes)))
+    levels = zip_longest(*(one.mains for one in variables), fillvalue=zeros[0])
+    return [values_of(list(zip(some)), zeros.shape[1]) for some in levels] or [zeros]
 
 
 def quantile(n_free: int) -> float:
