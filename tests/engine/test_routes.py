@@ -81,9 +81,11 @@ def test_levels_on_either_side_of_each_limit(size, n_levels, kernel_path):
 
 
 @pytest.mark.parametrize("spread", ["even", "offset"])
-def test_a_tree_has_no_say_on_the_rows_it_skips(spread, kernel_path):
-    forest, X = grown(spread, 5, 200, 1000)
-    trained, fold = np.arange(9)[:, None] % 3 == np.arange(3), np.arange(1000) % 3
+@pytest.mark.parametrize("n_rows", [1000, 4100])
+def test_a_tree_has_no_say_on_the_rows_it_skips(spread, n_rows, kernel_path):
+    forest, X = grown(spread, 5, 200, n_rows)
+    trained, fold = np.arange(9)[:, None] % 3 == np.arange(4), np.arange(n_rows) % 3
     expected = np.ma.array(forest.predict_trees(X), mask=trained[:, fold]).mean(axis=0)
-    mean = predict_mean(forest._trees, Columns(X.T, [0] * 5), index_range(1000), 1, (trained, fold))
+    columns, rows = Columns(X.T, [0] * 5), index_range(n_rows)
+    mean = predict_mean(forest._trees, columns, rows, 2, (trained, fold))
     assert mean[:, 0] == pytest.approx(expected.data)
