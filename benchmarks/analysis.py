@@ -114,7 +114,9 @@ def kinds() -> str:
 def tenfold() -> str:
     rows = []
     for small, large in GROWTH:
-        after, before = (cost(shape, 1, 0, 0) for shape in (large, small))
+        # The smaller table goes on either side, so that a slow spell of the machine falls on both.
+        first, after, last = (cost.__wrapped__(shape, 1, 0, 0) for shape in (small, large, small))
+        before = (first + last) / 2
         (seconds, megabytes), ratios = after, after / before
         rows.append([named(small), named(large), f"{seconds:.0f} s, {megabytes:,.0f} MB"])
         rows[-1] += [f"{ratio:.1f}x" for ratio in ratios]

@@ -59,8 +59,8 @@ def effects_of(
     has_levels = np.array(predictors.table.n_levels) > 0
     for columns in (np.flatnonzero(faint & ~has_levels), np.flatnonzero(faint & has_levels)):
         if len(columns):
-            parts = np.array_split(columns, -(-len(columns) * predictors.n_rows // _CELLS_AT_ONCE))
-            listed = [part.tolist() for part in parts if len(part)]
+            step = max(_CELLS_AT_ONCE // predictors.n_rows, 4)
+            listed = [columns[at : at + step].tolist() for at in range(0, len(columns), step)]
             effects[columns] = np.vstack(thread_map(_Faint(described), listed, n_jobs))
     wanted = sorted({*np.flatnonzero(~faint).tolist(), *found})
     if predictors.is_wide:

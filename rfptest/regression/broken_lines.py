@@ -38,6 +38,13 @@ def broken_lines(values: Floats, knots: Floats) -> Floats:
     return lines[:-1]
 
 
+def heights_at(places: Floats, heights: Floats) -> Floats:
+    """Return the broken lines that have some heights at the knots, at places among those."""
+    below, way = _between(places)
+    way = way * np.diff(heights, append=0).take(below, axis=-1)
+    return np.add(way, heights.take(below, axis=-1), out=way)
+
+
 class BrokenFit:
     """Fits what a span leaves of some targets by a broken line in some values.
 
@@ -69,9 +76,7 @@ class BrokenFit:
         if not rows_are_independent or len(values) <= SAMPLED_FROM or len(knots) <= _COARSE_KNOTS:
             return broken_lines(values, knots)
         coarse = knots[np.linspace(0, len(knots) - 1, _COARSE_KNOTS).astype(np.intp)]
-        (below, way), heights = _between(self._places), unit_rows(self._heights)
-        rises = np.diff(heights, append=0)
-        fitted = heights.take(below, axis=1) + way * rises.take(below, axis=1)
+        fitted = heights_at(self._places, unit_rows(self._heights))
         return np.vstack([broken_lines(values, coarse), fitted])
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rfptest.dependence.whitening import Whitening
-from rfptest.regression._values import sum_by_bin
+from rfptest.regression._values import places_among, sum_by_bin
+from rfptest.regression.broken_lines import heights_at
 from rfptest.regression.span import Span
 from rfptest.regression.terms import (
     Factor,
@@ -109,4 +110,5 @@ def curves_of(
         means = sum_by_bin(bins, row, len(sizes))[used] / sizes[used]
         if np.square(means) @ sizes[used] > max(price, floor) * variance:
             centres = sum_by_bin(bins, variable.rank, len(sizes))[used] / variable.bin_sizes[used]
-            yield as_term(np.interp(variable.rank, centres, means), list(variable.columns)), price
+            curve = heights_at(places_among(variable.rank, centres), means)
+            yield as_term(curve, list(variable.columns)), price

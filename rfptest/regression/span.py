@@ -211,7 +211,7 @@ class Span(Projection):
 
     def gains(self, terms: Sequence[Term], errors: Floats) -> Floats:
         """Return the fall in squared `errors`, which are residuals: terms by outputs."""
-        step = max(_CELLS_AT_ONCE // self.n_rows, 1)
+        step = max(_CELLS_AT_ONCE // self.n_rows, 12)
         parts = [
             gains_of(self._whitened(terms[start : start + step]), self.basis, errors, 10 * INSIDE)
             for start in range(0, len(terms), step)

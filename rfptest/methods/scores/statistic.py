@@ -16,9 +16,10 @@ from rfptest.methods.scores._resample import FLOOR, multiplied, permuted, sums_b
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
+from rfptest.regression._values import fill_terms
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.span import Projection, orthonormal
-from rfptest.regression.terms import RESUMED_FROM, Product, values_of
+from rfptest.regression.terms import RESUMED_FROM, Product
 from rfptest.support._products import inner, squares, subtract_product, weighted_squares
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.cached import cached_property
@@ -60,17 +61,25 @@ class Statistic(ABC):
             self.observed = self._gather()
 
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
-        """Whiten the directions, and take the span out. Some are then nothing."""
+        """Whiten the directions, and take the span out. Some are then nothing.
+
+        Each set is overwritten by the next.
+        """
         constant = None  # Without trust, it comes first in the basis.
         if np.ndim(self._trust):
             constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
         # On a long table, single precision halves the time, and is ample but for a joint direction.
         dtype = np.float32 if self._span.n_rows > RESUMED_FROM else np.float64
         quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
+        spare = np.empty(0)  # Fresh memory would first have to be cleared.
         for some in _merged(directions, self._span.n_rows):
             check_cancelled()
             fit = self._fit if some.joint else quick
-            vectors = values_of(some.products, fit.n_rows, fit.basis.dtype)
+            size = len(some.products) * fit.n_rows
+            if spare.nbytes < size * fit.basis.itemsize:
+                spare = np.empty(-(-size * fit.basis.itemsize // 8))
+            vectors = spare.view(fit.basis.dtype)[:size].reshape(-1, fit.n_rows)
+            fill_terms(some.products, vectors)
             vectors = _times(fit.whiten(vectors).astype(vectors.dtype, copy=False), self._trust)
             whole = squares(vectors)
             inside = inner(vectors, fit.basis)
@@ -254,7 +263,7 @@ def _follow(roots: Floats | float, errors: Floats) -> bool:
 def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
     """Put single directions in sets of a size that is quick to work on."""
     products, weights = list[Product](), list[float]()
-    count = min(max(_CELLS_AT_ONCE // n_rows, 8), 256)
+    count = min(max(_CELLS_AT_ONCE // n_rows, 32), 256)
     for some in directions:
         if some.joint:
             yield some
