@@ -47,7 +47,7 @@ _PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
 
 class _Tests(NamedTuple):
     pvalues: Floats
-    outcomes: dict[int, Outcome]
+    outcomes: list[Outcome]
 
 
 def groups_of(study: Study) -> list[Group]:
@@ -87,12 +87,12 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         pvalues, outcomes = _tested_in_turn(call, groups, method, alpha, checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        strengths = np.array([outcome.statistic for outcome in alone_outcomes.values()])
+        strengths = np.array([outcome.statistic for outcome in alone_outcomes])
         ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
         acts_on: list[Sequence[Hashable]] = [
             acted_on(outcome, responses, alpha) if verdict == "related" else ()
-            for outcome, verdict in zip(alone_outcomes.values(), verdicts, strict=True)
+            for outcome, verdict in zip(alone_outcomes, verdicts, strict=True)
         ]
         members = {i: tuple(sorted(groups[i], key=lambda c: -strengths[c])) for i in found}
         for place in found:
@@ -202,12 +202,12 @@ def _tested(call: Call, groups: Sequence[Group], method: Scores, label: str) -> 
     """Return each group's p-value, and the outcome of its median repeat."""
     job = Job(call.study, groups, method, keep_null=False)
     outcomes = list(map(merged, run_job(job, call.options.get("executor"), label=label)))
-    return _Tests(np.array([one.pvalue for one in outcomes]), dict(enumerate(outcomes)))
+    return _Tests(np.array([one.pvalue for one in outcomes]), outcomes)
 
 
 def _tested_in_turn(
     call: Call, groups: list[Group], method: Scores, alpha: float, checkpoint: Checkpoint | None
-) -> _Tests:
+) -> tuple[Floats, dict[int, Outcome]]:
     """The same for the columns, and then for the groups that could be findings. Others get inf."""
     job, pvalues = Job(call.study, groups, method, keep_null=False), np.full(len(groups), np.inf)
     n_columns, outcomes = call.study.data.table.n_columns, dict[int, Outcome]()
@@ -220,7 +220,7 @@ def _tested_in_turn(
         test(range(n_columns))
         if left := still_open(groups, pvalues[:n_columns], alpha):
             test(left)
-    return _Tests(pvalues, outcomes)
+    return pvalues, outcomes
 
 
 def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:

@@ -172,7 +172,7 @@ def _holds_classes(source: Source, task: str) -> bool:
 
 def _count_codes(column: Floats) -> int:
     """Codes are a few whole numbers. Counts are too, but thin out toward their largest."""
-    if column[0] % 1 or (column[:64] % 1).any():
+    if (column[:64] % 1).any():
         return 0
     values, counts = np.unique(column, return_counts=True)
     if not 3 <= len(values) <= _MAX_CODES or (values % 1).any():

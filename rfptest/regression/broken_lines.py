@@ -29,11 +29,12 @@ def knots_of(values: Floats, few: bool = False) -> Floats:
 
 def broken_lines(values: Floats, knots: Floats) -> Floats:
     """Return, for each knot, the broken line that is 1 there and 0 at the others."""
-    (below, way), rows = (
-        _between(places_among(np.ascontiguousarray(values, float), knots)),
-        np.arange(len(values)),
-    )
-    lines = np.zeros((len(knots) + 1, len(values)))
+    return _lines_at(places_among(np.ascontiguousarray(values, float), knots), len(knots))
+
+
+def _lines_at(places: Floats, n_knots: int) -> Floats:
+    (below, way), rows = _between(places), np.arange(len(places))
+    lines = np.zeros((n_knots + 1, len(places)))
     lines[below, rows], lines[below + 1, rows] = 1 - way, way
     return lines[:-1]
 
@@ -57,7 +58,7 @@ class BrokenFit:
         if type(span.whiten) in (Whitening, Weighting):
             gram, inside, products = _moments(self._places, len(knots), span, errors)
         else:
-            lines = span.whiten(broken_lines(values, knots))
+            lines = span.whiten(_lines_at(self._places, len(knots)))
             gram, inside, products = (rows @ lines.T for rows in (lines, span.basis, errors))
         axes = axes_of(gram, inside.T)[1]
         scores, count = products @ axes, axes.shape[1]
@@ -74,7 +75,7 @@ class BrokenFit:
         """
         values, knots = self._values, self._knots
         if not rows_are_independent or len(values) <= SAMPLED_FROM or len(knots) <= _COARSE_KNOTS:
-            return broken_lines(values, knots)
+            return _lines_at(self._places, len(knots))
         coarse = knots[np.linspace(0, len(knots) - 1, _COARSE_KNOTS).astype(np.intp)]
         fitted = heights_at(self._places, unit_rows(self._heights))
         return np.vstack([broken_lines(values, coarse), fitted])
