@@ -37,6 +37,13 @@ def run(tmp_path):
     return partial(rfptest.importance, X, Y, **options)
 
 
+def test_a_learners_function_may_lie_anywhere_in_memory(run, monkeypatch):
+    learners = [transformed(1), transformed(1)]
+    first = run(learner=learners[0])
+    monkeypatch.delattr("rfptest.running.job.Job.run")
+    assert same_numbers(run(learner=learners[1]), first)
+
+
 @pytest.mark.parametrize(
     ("option", "make"),
     [("learner", Terse), ("learner", transformed), ("loss", power), ("muting", rolled)],

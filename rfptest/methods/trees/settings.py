@@ -1,5 +1,6 @@
 """Algorithm 1's options, checked and described."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -97,7 +98,10 @@ class Trees(MutedMethod):
         trees = self.bagging.describe()
         if self.learner is not None:
             trees = {name: trees[name] for name in ("n_trees", "subsample_size")}
-            trees["learner"] = " ".join(repr(self.learner).split())
+            # A function's address changes from run to run, and a checkpoint would then not match.
+            trees["learner"] = re.sub(
+                r" at 0x[0-9a-fA-F]+", "", " ".join(repr(self.learner).split())
+            )
         test = {"n_test_given": len(study.test.rows)} if study.test else {"test_size": self.n_held}
         return {"muting": self.muting.name, "loss": self.loss.name, **trees, **test}
 
