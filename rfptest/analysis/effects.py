@@ -18,7 +18,7 @@ from rfptest.methods.scores.tested import Tested
 from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.response_fit import Fit
-from rfptest.regression.span import Projection, Span
+from rfptest.regression.span import INSIDE, Projection, Span
 from rfptest.regression.terms import (
     RESUMED_FROM,
     Factor,
@@ -82,7 +82,7 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     chosen = [term for term in full.span.terms if not set(columns_of([term])).isdisjoint(group)]
     usual: list[Term] = [(main,) for one in tested.variables for main in one.mains]
     usual += [(Factor(one, "bowl"),) for one in tested.variables[:3] if len(one.distinct) > 2]
-    reduced = response.without(group)
+    reduced = response.without(group, rough=True)
     span = reduced.span.copy().extend(
         [term for term in full.span.terms if term not in {*chosen, *reduced.span.terms}]
     )
@@ -90,10 +90,11 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     target = predictors.empty_span().residual(span.whiten(response.target))
 
     gap = (target @ (basis := span.added_by(own)).T) @ basis
-    largest = np.linalg.eigh(gap @ gap.T)[1].T[::-1][:3] @ gap
+    sizes, axes = np.linalg.eigh(gap @ gap.T)
+    largest = axes.T[sizes > INSIDE * sizes[-1]][::-1][:3] @ gap  # The rest is rounding.
     strong = full.columns if chosen else []
     span = explain(
-        predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, for_test=False
+        predictors, Fit(span, strong, 1.0), span.whiten.undone(largest), group, rough=True
     )
     basis = span.added_by(own)
     gap = (target @ basis.T) @ basis

@@ -17,7 +17,7 @@ from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit, ResponseFit
 from rfptest.regression.terms import Term, Variable, columns_of, term_values, values_of
 from rfptest.results.curves import VOID
-from rfptest.support._products import inner
+from rfptest.support._products import inner, subtract_product
 from rfptest.support.arrays import Flags, Floats, Indices
 
 FEW_VALUES = 7
@@ -59,18 +59,17 @@ def local_effects(
     others = _others(response, group, products)
 
     # Each column of `contrasts` says how far a slope of 1 moves the curve at each point.
-    design = np.vstack([*plain, *splines, *map(term_values, bends + products), others])
+    design = np.vstack([*plain, *splines, *map(term_values, bends + products)])
     mains = design[: ends[-1]]
     contrasts = np.zeros((len(rows), len(design)))
     contrasts[:, : len(mains)] = mains[:, rows].T - mains @ known
     unsure = np.zeros_like(contrasts)
-    of_products = slice(len(mains), len(mains) + len(products))
-    contrasts[:, of_products], unsure[:, of_products] = (one.T for one in accumulated)
+    contrasts[:, len(mains) :], unsure[:, len(mains) :] = (one.T for one in accumulated)
 
     design = predictors.constant.residual(predictors.whiten(design), overwrite=True)
     y = predictors.constant.residual(predictors.whiten(y))
-    optional = range(ends[-2], of_products.stop)
-    sums, rest = _Sums(design, y), range(optional.stop, len(design))
+    optional, rest = range(ends[-2], len(design)), range(len(design), len(design) + len(others))
+    sums, contrasts = _Sums(design, others, y), np.pad(contrasts, [(0, 0), (0, len(others))])
     fits = [
         sums.pruned([*range(len(plain)), *range(*spline)], optional, rest)
         for spline in pairwise(ends[:-1])
@@ -79,14 +78,16 @@ def local_effects(
     size = min(int(np.argmin([cost for cost, _ in fits])) + 1, len(fits) - 1)
     kept, richest = fits[size][1], range(*ends[min(size + 2, len(fits) - 1) :][:2])
     rich = sums.pruned([*kept, *richest])[1]
-    slopes, inverse = sums.solved(kept)
+    slopes = sums.solved(kept)
     heights = slopes @ contrasts[:, kept].T
-    bias = np.square(sums.solved(rich)[0] @ contrasts[:, rich].T - heights)
-    design = design[kept]
-    variances = _variances(contrasts[:, kept], design, inverse, y - slopes @ design, predictors)
-    variances += np.square(slopes) @ unsure[:, kept].T + _evened(bias)
+    bias = np.square(sums.solved(rich) @ contrasts[:, rich].T - heights)
+    ours, theirs = [at for at in kept if at not in rest], [at for at in kept if at in rest]
+    if len(theirs) < len(rest):
+        others = others[[at - rest.start for at in theirs]]
+    variances = _variances(contrasts[:, ours], design[ours], others, y, predictors.clusters)
+    variances += np.square(slopes[:, : len(ours)]) @ unsure[:, ours].T + _evened(bias)
 
-    n_free = predictors.n_rows - len(design) - 1
+    n_free = predictors.n_rows - len(kept) - 1
     if predictors.clusters is not None:
         n_free = min(n_free, int(predictors.clusters.max()))
     return Band(heights, quantile(n_free) * np.sqrt(variances))
@@ -131,17 +132,16 @@ def _spline(axis: Floats, ordered: Floats, n_knots: int, known: Flags) -> Floats
 
 
 def _others(response: ResponseFit, group: Group, products: list[Term]) -> Floats:
-    """Return the terms in other columns that predict the response, or the column."""
+    """Return a basis of the terms in other columns that predict the response, or the column."""
     predictors, full = response.predictors, response.full
     variable = predictors.variable(group[0])
-    span = full.span.only(lambda term: set(columns_of([term])).isdisjoint(group))
+    span = full.ready(predictors).only(lambda term: set(columns_of([term])).isdisjoint(group))
     rests = dict.fromkeys(_sides(term, variable)[1] for term in products)
     span.extend([rest for rest in rests if rest and rest not in span.terms])
     targets = [one.values() for one in variable.trend[:3]]
     targets += [variable.rank**2] * (len(variable.distinct) > FEW_VALUES)
     fit = Fit(span, full.columns, 1.0)
-    span = explain(predictors, fit, np.array(targets), group, for_test=False)
-    return span.design()[1:]
+    return explain(predictors, fit, np.array(targets), group, rough=True).basis[1:]
 
 
 def _sides(term: Term, variable: Variable) -> tuple[Term, Term]:
@@ -190,12 +190,14 @@ def _accumulated(
 
 
 class _Sums:
-    """The sums of squares and products that judge any choice of a design's rows."""
+    """The sums of squares and products that judge any choice of a design's rows and a basis's."""
 
-    def __init__(self, design: Floats, y: Floats) -> None:
-        products, self._n_rows = inner(y, design), y.shape[1]
-        self._sums = np.block([[design @ design.T, products.T], [products, inner(y, y)]])
-        self._outputs = range(len(design), len(self._sums))
+    def __init__(self, design: Floats, basis: Floats, y: Floats) -> None:
+        inside, products = inner(design, basis), np.hstack([inner(y, design), inner(y, basis)])
+        gram = np.block([[design @ design.T, inside], [inside.T, np.eye(len(basis))]])
+        self._sums = np.block([[gram, products.T], [products, inner(y, y)]])
+        self._n_rows = y.shape[1]
+        self._outputs = range(len(gram), len(self._sums))
 
     def pruned(
         self, own: list[int], bends: range = range(0), rest: range = range(0)
@@ -209,12 +211,15 @@ class _Sums:
         price = _PRICE * len(errors) * len(kept) + _CLEAR**2 / 2 * n_bends
         return np.log(errors).sum() + price / n_free, [places[at] for at in kept]
 
-    def solved(self, kept: list[int]) -> tuple[Floats, Floats]:
-        """Return the slopes of some rows, and the inverse of their sums of products."""
+    def solved(self, kept: list[int]) -> Floats:
+        """Return the slopes of some rows."""
         sums = self._sums[:, kept]
-        scales = np.outer(*[sums[kept].diagonal() ** -0.5] * 2)
-        inverse = np.linalg.inv(sums[kept] * scales) * scales
-        return sums[self._outputs.start :] @ inverse, inverse
+        return sums[self._outputs.start :] @ _inverse(sums[kept])
+
+
+def _inverse(gram: Floats) -> Floats:
+    scales = np.outer(*[gram.diagonal() ** -0.5] * 2)
+    return np.linalg.inv(gram * scales) * scales
 
 
 def _evened(squares: Floats) -> Floats:
@@ -225,18 +230,23 @@ def _evened(squares: Floats) -> Floats:
 
 
 def _variances(
-    contrasts: Floats, design: Floats, inverse: Floats, errors: Floats, predictors: Predictors
+    contrasts: Floats, design: Floats, basis: Floats, y: Floats, clusters: Indices | None
 ) -> Floats:
-    """Return the sandwich variances of `contrasts @ inverse @ design @ y`, outputs by points."""
-    free = 1 - np.einsum("kn,kn->n", inverse @ design, design) - 1 / predictors.n_rows
-    weights = contrasts @ inverse
-    even = np.einsum("pk,pk->p", contrasts, weights)
+    """Return the sandwich variances of contrasts of a design's slopes, outputs by points.
+
+    `y` is fitted on the design and an orthonormal basis. All are centred. The design is spoiled.
+    """
+    design, y = (subtract_product(one, inner(one, basis), basis) for one in (design, y.copy()))
+    inverse = _inverse(inner(design, design))
+    dual, even = inverse @ design, np.einsum("pk,pk->p", contrasts, contrasts @ inverse)
+    free = 1 - np.einsum("kn,kn->n", dual, design) - np.einsum("kn,kn->n", basis, basis)
+    free -= 1 / len(free)
     variances = []
-    for row in errors:
-        scores = design * (row / np.maximum(free, 0.1))
-        if predictors.clusters is not None:
-            scores = np.array([np.bincount(predictors.clusters, one) for one in scores])
+    for row in subtract_product(y, inner(y, dual), design):
+        scores = dual * (row / np.maximum(free, 0.1))
+        if clusters is not None:
+            scores = np.array([np.bincount(clusters, one) for one in scores])
             scores *= scores.shape[1] / (scores.shape[1] - 2)
-        own = np.einsum("pk,pk->p", weights @ (scores @ scores.T), weights)
+        own = np.einsum("pk,pk->p", contrasts @ inner(scores, scores), contrasts)
         variances.append(np.maximum(own, _FLOOR * even * (row @ row) / free.sum()))
     return np.array(variances)

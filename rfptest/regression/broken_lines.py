@@ -47,14 +47,13 @@ def heights_at(places: Floats, heights: Floats) -> Floats:
 
 
 class BrokenFit:
-    """Fits what a span leaves of some targets by a broken line in some values.
+    """Fits the `errors` that a span leaves of some targets by a broken line in some values.
 
     `evidence` is each target's likelihood ratio for that, less what chance gives.
     """
 
-    def __init__(self, span: Projection, values: Floats, knots: Floats, targets: Floats) -> None:
+    def __init__(self, span: Projection, values: Floats, knots: Floats, errors: Floats) -> None:
         self._values, self._knots, self._places = values, knots, places_among(values, knots)
-        errors = span.residual(span.whiten(targets))
         if type(span.whiten) in (Whitening, Weighting):
             gram, inside, products = _moments(self._places, len(knots), span, errors)
         else:

@@ -32,19 +32,19 @@ def explain(
     fit: Fit,
     targets: Floats,
     excluded: Collection[int],
-    for_test: bool = True,
+    rough: bool = False,
 ) -> Span:
     """Return the span of `fit`, and of the terms that predict each of `targets`.
 
-    An estimate, unlike a test, gains from any sizeable term, and nothing from a faint one.
+    A `rough` one has every sizeable term and no faint one, which suits an estimate.
     """
     if predictors.are_none(excluded):
         return fit.span.copy()
-    span = fit.span.copy() if predictors.is_wide else fit.ready(predictors)
+    span = fit.ready(predictors)
     line = np.log(len(predictors.given)) + 2 + predictors.screening_price
     most = min(int(predictors.n_rows / 2.5), _MAX_TERMS)
     prices = Prices(line, most, _LEAST_SHARE, fit.strong)
-    if not for_test:
+    if rough:
         least = min(_FAINT_SHARE * predictors.n_rows, _CLEAR)
         prices = replace(prices, least_share=_SIZEABLE_SHARE, least=least)
     near = predictors.neighbours(excluded, excluded) if predictors.is_wide else {}

@@ -62,6 +62,11 @@ class Predictors:
         """Whether terms are sought on a sample of the rows."""
         self.forests = Regressor(table, rows, rows if self.units is None else self.units, _SEED, 1)
 
+    @property
+    def n_searched(self) -> int:
+        """The number of rows on which terms are sought."""
+        return len(search_rows(self.n_rows)) if self.is_sampled else self.n_rows
+
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
         """Return what `make` gives, which the key must decide. It must not refer to the table.
 

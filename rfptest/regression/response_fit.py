@@ -23,6 +23,8 @@ _GOOD_FIT = 0.8
 _MAX_FORESTS = 3
 _FOREST_PRICE = 6.0
 _FEW_PAIRS, _FEW_PRICE = 3, 0.25
+# On the rows that were searched, this likelihood ratio is more than dozens of faint terms have.
+FAR_WORSE = 200.0
 _KEPT_CELLS = 1 << 17  # Of a larger fit without some columns, only the terms are kept.
 
 
@@ -32,6 +34,8 @@ class Fit:
     strong: list[int]
     """The columns of its strongest terms."""
     unexplained: float
+    is_far_worse: bool = False
+    """Whether a long table's full fit beats it by `FAR_WORSE`."""
     _ready: list[Span] = field(default_factory=list, init=False)
 
     @cached_property
@@ -40,6 +44,8 @@ class Fit:
 
     def ready(self, predictors: Predictors) -> Span:
         """Return a copy of the span, with what each search of a narrow table first works out."""
+        if predictors.is_wide:
+            return self.span.copy()
         if not self._ready:
             span, whole = self.span.copy(), predictors.whole
             span.coordinates(whole)
@@ -90,7 +96,10 @@ class ResponseFit:
             else predictors.whole
         )
         begun = None if self._like is None else self._like._selection
-        self._selection: Stepwise = kept(("terms", self._key), lambda: self._select(begun, ()))
+        self._selection: Stepwise = kept(
+            ("terms", self._key),
+            lambda: self._begun(begun, ()).refine(self.dictionary, (), self._thorough).prune(),
+        )
         self.full: Fit = kept(
             ("fit", self._key, self._style), lambda: self._finish(self._selection.copy(), ())
         )
@@ -102,21 +111,35 @@ class ResponseFit:
     def _is_good(self, unexplained: float) -> bool:
         return unexplained < _GOOD_FIT and not self._plain
 
-    def without(self, excluded: Collection[int]) -> Fit:
-        """Most columns are not in the full fit, which then serves for them all."""
+    def without(self, excluded: Collection[int], rough: bool = False) -> Fit:
+        """Most columns are not in the full fit, which then serves for them all.
+
+        If it may be `rough`, a fit that is far worse than that is not thorough.
+        """
         if set(excluded).isdisjoint(self.full.columns):
             return self.full
-        is_large = self.full.span.basis.size > _KEPT_CELLS
+        predictors, is_large = self.predictors, self.full.span.basis.size > _KEPT_CELLS
 
         def make() -> tuple[list[Term], Fit]:
-            fit = self._finish(self._select(self._selection, excluded), excluded)
-            span = self.predictors.constant if is_large else fit.span
-            return fit.span.terms, replace(fit, span=span)
+            search = self._begun(self._selection, excluded)
+            is_far_worse = self._is_far_worse(search)
+            thorough = self._thorough and not (rough and is_far_worse)
+            fit = self._finish(search.refine(self.dictionary, excluded, thorough).prune(), excluded)
+            span = predictors.constant if is_large else fit.span
+            return fit.span.terms, replace(fit, span=span, is_far_worse=is_far_worse)
 
-        terms, fit = self.predictors.kept(
-            ("fit", self._key, self._style, frozenset(excluded)), make
-        )
-        return replace(fit, span=fit.span.copy().extend(terms)) if is_large else fit
+        key = "fit", self._key, self._style, frozenset(excluded), rough and self._thorough
+        terms, fit = predictors.kept(key, make)
+        if not is_large:
+            return fit
+        span = self.full.ready(predictors).only(set(terms).__contains__)
+        return replace(fit, span=span.extend([term for term in terms if term not in span.terms]))
+
+    def _is_far_worse(self, search: Stepwise) -> bool:
+        predictors = self.predictors
+        least = self._selection.unexplained * (1 + FAR_WORSE / predictors.n_searched)
+        is_long = predictors.n_rows > RESUMED_FROM and predictors.units is None
+        return is_long and search.unexplained > least
 
     def search(self, span: Span) -> Stepwise:
         return Stepwise(span, self.target, self.prices, self.predictors.clusters)
@@ -132,12 +155,12 @@ class ResponseFit:
                 break
         return dictionary
 
-    def _select(self, begun: Stepwise | None, excluded: Collection[int]) -> Stepwise:
+    def _begun(self, begun: Stepwise | None, excluded: Collection[int]) -> Stepwise:
         search, left_out = self.search(self.predictors.empty_span()), set(excluded)
         if begun and self.predictors.n_rows > RESUMED_FROM:
             span = begun.span.only(lambda term: left_out.isdisjoint(columns_of([term])))
             search.resume(begun.selected(), span)
-        return search.run(self.dictionary, excluded, thorough=self._thorough).prune()
+        return search.begin(self.dictionary, excluded)
 
     def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
         columns = columns_of(search.span.terms)

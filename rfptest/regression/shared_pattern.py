@@ -17,6 +17,7 @@ from rfptest.regression.selection import Prices
 from rfptest.regression.span import Projection, Span, fitted_by
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import Factor, Term, Variable, columns_of, term_values
+from rfptest.support._products import inner, squares
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
@@ -48,30 +49,30 @@ def guarded(
         return span, None
     plain = [term for term in span.terms if all(len(one.variable.columns) <= 1 for one in term)]
     base = Span(span.n_rows, span.whiten, plain) if len(plain) < len(span.terms) else span
-    columns, evidence = _evidence(base, np.vstack([targets, response]))
-    of_response = dict(zip(columns, evidence[len(targets) :].max(axis=0).tolist(), strict=True))
+    whitened, count = span.whiten(np.vstack([targets, response])), len(targets)
+    (columns, evidence), errors = _evidence(base, whitened), span.residual(whitened)
+    of_response = dict(zip(columns, evidence[count:].max(axis=0).tolist(), strict=True))
     extra, trust = [], np.ones(span.n_rows)
     independent = predictors.units is None
-    left, whole = (
-        np.square(one.residual(span.whiten(response))).sum() for one in (span, predictors.constant)
-    )
-    separated = is_discrete(response) and left < _SEPARATED * whole
-    for target, own in zip(targets[: 1 if separated else None, None], evidence, strict=False):
-        followed = _followed(dict(zip(columns, own, strict=True)), of_response, span.n_rows)
+    whole = squares(predictors.constant.residual(whitened[count:])).sum()
+    separated = is_discrete(response) and squares(errors[count:]).sum() < _SEPARATED * whole
+    for place, target in enumerate(targets[: 1 if separated else None, None]):
+        of_target = dict(zip(columns, evidence[place], strict=True))
+        followed = _followed(of_target, of_response, span.n_rows)
         shared = sum(of_response[column] for column in followed)
-        fitted = span.explained(target)[0]
+        fitted = span.whiten.undone(whitened[place] - errors[place])
         if shared <= _FOLLOWED and np.var(fitted) <= _WELL_EXPLAINED * np.var(target):
             continue
         # Curves in the target's own fit take the others out of its steps and bends too.
         knots = knots_of(fitted, few=separated or len(targets) > 1)
-        both = np.vstack([target, response])
-        curve = BrokenFit(span, fitted, knots, both)
+        both = [place, *range(count, len(errors))]
+        curve = BrokenFit(span, fitted, knots, errors[both])
         may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
         may_enrich &= shared > _FOLLOWED
         bent: Projection = span
         if may_enrich and curve.evidence[0] > _NOTICED:  # as by a slanting threshold
             bent = span.widened(curve.vectors(independent))
-        if may_enrich and _bend_alike(predictors, plain, bent, both, followed):
+        if may_enrich and _bend_alike(predictors, plain, bent, whitened[both], followed):
             vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
@@ -89,7 +90,7 @@ def _is_apart(predictors: Predictors, span: Span, target: Floats) -> bool:
         return False
     centred = predictors.constant.residual(target)
     least = -np.expm1(-max(_FOLLOWED / span.n_rows, _FOLLOWED_SHARE))
-    return np.square(np.inner(span.basis, centred)).sum() < min(least, _WELL_EXPLAINED) * (
+    return np.square(inner(span.basis, centred)).sum() < min(least, _WELL_EXPLAINED) * (
         centred @ centred
     )
 
@@ -130,32 +131,30 @@ def _enriched(
     return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
 
 
-def _evidence(span: Span, targets: Floats) -> tuple[list[int], Floats]:
-    """Return the columns that a span reads, and each target's likelihood ratio for their terms."""
-    whitened = span.whiten(targets)
-    inverse = np.linalg.inv(span.triangle)
-    slopes, covariance = inverse @ (span.basis @ whitened.T), inverse @ inverse.T
-    squares = np.square(span.residual(whitened)).sum(axis=1) + 1e-9
+def _evidence(span: Span, whitened: Floats) -> tuple[list[int], Floats]:
+    """Return the columns that a span reads, and each vector's likelihood ratio for their terms."""
+    inverse, inside = np.linalg.inv(span.triangle), inner(whitened, span.basis)
+    slopes, covariance = inverse @ inside.T, inverse @ inverse.T
+    left = np.maximum(squares(whitened) - squares(inside), 0) + 1e-9
     places: dict[int, list[int]] = {}
     for place, term in enumerate(span.terms, 1):
         for column in columns_of([term]):
             places.setdefault(column, []).append(place)
-    sizes, gains = np.array(list(map(len, places.values()))), np.empty((len(places), len(targets)))
+    sizes, gains = np.array(list(map(len, places.values()))), np.empty((len(places), len(left)))
     for size in set(sizes.tolist()):
         own = np.array([some for some in places.values() if len(some) == size])
         blocks = covariance[own[:, :, None], own[:, None]] * (1 + 1e-10 * np.eye(size))
         gains[sizes == size] = (slopes[own] * np.linalg.solve(blocks, slopes[own])).sum(axis=1)
-    return list(places), span.n_free * np.log1p(np.abs(gains) / squares).T
+    return list(places), span.n_free * np.log1p(np.abs(gains) / left).T
 
 
 def _bend_alike(
     predictors: Predictors, terms: list[Term], span: Projection, both: Floats, columns: list[int]
 ) -> bool:
-    """Tell whether `both`, a target and then the response, depart alike from straight lines."""
+    """Tell whether `both`, a whitened target and then the response, depart alike from lines."""
     others = [term for term in terms if set(columns_of([term])).isdisjoint(columns)]
     lines = [(main,) for column in columns for main in predictors.variable(column).mains[:10]]
     straight = Projection.onto(np.array(list(map(term_values, [*others, *lines]))), span.whiten)
-    both = span.whiten(both)
     errors = span.residual(both)
     bends = straight.residual(both - errors)
     noise = np.square(errors).sum(axis=1) / span.n_free + 1e-12

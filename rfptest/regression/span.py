@@ -106,7 +106,20 @@ class Projection:
 
     def explained(self, target: Floats) -> Floats:
         """Return the fit of a target, before whitening."""
-        return self.whiten.undone(inner(self.whiten(target), self.basis) @ self.basis)
+        slopes = -inner(self.whiten(target), self.basis)
+        return self.whiten.undone(subtract_product(np.zeros(target.shape), slopes, self.basis))
+
+
+class _Store:
+    """Rows for a basis, and spare ones, which go to the first of the sharing spans to grow."""
+
+    def __init__(self, count: int, n_rows: int) -> None:
+        self.rows = np.empty((count + count // 2 + 4 if count else 0, n_rows))
+        self._taken: dict[int, object] = {}
+
+    def take(self, start: int, stop: int) -> bool:
+        """Claim some rows, if they exist and are free. Threads may vie for them."""
+        return stop <= len(self.rows) and self._taken.setdefault(start, own := object()) is own
 
 
 class Span(Projection):
@@ -117,8 +130,7 @@ class Span(Projection):
 
     def __init__(self, n_rows: int, whiten: Whitening, terms: Sequence[Term] = ()) -> None:
         self.terms: list[Term] = []
-        self._store: Floats | None = None
-        """The basis, and room for more of it."""
+        self._store = _Store(0, n_rows)
         self._known: dict[Vectors, Floats] = {}
         self.sample: Span | None = None
         self.n_sampled = 0
@@ -131,7 +143,7 @@ class Span(Projection):
     def copy(self) -> "Span":
         other = object.__new__(Span)
         vars(other).update(vars(self))  # Nothing is changed in place but the room to spare.
-        other._store, other._known = None, dict(self._known)
+        other._known = dict(self._known)
         other.sample = self.sample and self.sample.copy()
         return other
 
@@ -180,26 +192,35 @@ class Span(Projection):
 
     def _append(self, terms: Sequence[Term], new: Floats, above: Floats, corner: Any) -> None:
         old, count = len(self.basis), len(self.basis) + len(new)
-        if self._store is None or len(self._store) < count:
-            self._store = np.empty((count + count // 2 + 4, self.n_rows))
-            self._store[:old] = self.basis
-        self._store[old:count], triangle = new, np.zeros((count, count))
+        if not self._store.take(old, count):
+            self._store = _Store(count, self.n_rows)
+            self._store.rows[:old] = self.basis
+        self._store.rows[old:count], triangle = new, np.zeros((count, count))
         triangle[:old, :old], triangle[:old, old:], triangle[old:, old:] = (
             self.triangle,
             above,
             corner,
         )
-        self.basis, self.triangle, self.terms = self._store[:count], triangle, [*self.terms, *terms]
+        self.basis, self.triangle = self._store.rows[:count], triangle
+        self.terms = [*self.terms, *terms]
 
     def without(self, places: Sequence[int]) -> "Span":
         """Return the span of all its terms but some."""
-        other = self.copy()
-        rotation, other.triangle = np.linalg.qr(np.delete(self.triangle, np.add(places, 1), axis=1))
-        other.basis, other.sample, other.n_sampled = rotation.T @ self.basis, None, 0
+        other, same = self.copy(), min(places) + 1  # The vectors before these stay as they are.
+        triangle = np.delete(self.triangle, np.add(places, 1), axis=1)
+        count = triangle.shape[1]
+        rotation, triangle[same:count, same:] = np.linalg.qr(triangle[same:, same:])
+        other._store, other.triangle = _Store(count, self.n_rows), triangle[:count]
+        other.basis = other._store.rows[:count]
+        other.basis[:same] = self.basis[:same]
+        np.matmul(rotation.T, self.basis[same:], other.basis[same:])
+        other.sample, other.n_sampled = None, 0
+        if self.sample and len(self.sample.terms) == self.n_sampled == len(self.terms):
+            other.sample, other.n_sampled = self.sample.without(places), count - 1
         other._known = {
-            vectors: known @ rotation
+            vectors: np.hstack([known[:, :same], known[:, same:] @ rotation])
             for vectors, known in self._known.items()
-            if known.shape[1] == len(rotation)
+            if known.shape[1] == len(self.basis)
         }
         other.terms = [term for place, term in enumerate(self.terms) if place not in places]
         return other

@@ -50,20 +50,29 @@ class Stepwise(Selection):
     """Searches dictionaries for the terms to enter."""
 
     def run(
-        self,
-        dictionary: Dictionary,
-        excluded: Collection[int] = (),
-        products: bool = True,
-        thorough: bool = False,
+        self, dictionary: Dictionary, excluded: Collection[int] = (), products: bool = True
     ) -> "Stepwise":
-        """Search the dictionary's terms that read no excluded column.
+        """Search the dictionary's terms that read no excluded column."""
+        return self.begin(dictionary, excluded, products).refine(dictionary, excluded)
 
-        On a long table, only a `thorough` search finds steps and products that its sample hides.
-        """
+    def begin(
+        self, dictionary: Dictionary, excluded: Collection[int], products: bool = True
+    ) -> "Stepwise":
+        """Search a short table, or the sample of a long one, which shows its strong terms."""
         if dictionary.sample is None:
             return self._search(dictionary, excluded, products)
-        # A sample shows the strong terms. All rows then place their steps, and show the weak.
         self._take_from(dictionary.sample, excluded, products)
+        return self
+
+    def refine(
+        self, dictionary: Dictionary, excluded: Collection[int], thorough: bool = False
+    ) -> "Stepwise":
+        """Add the lines and curves that a long table's sample hides.
+
+        Only a `thorough` search also finds such steps and products.
+        """
+        if dictionary.sample is None:
+            return self
         for _ in range(_ROUNDS):
             while thorough and self._add_weak_shape(dictionary, excluded):
                 check_cancelled()

@@ -136,9 +136,10 @@ def test_a_broken_fit_leaves_the_errors_that_all_its_lines_would(n_values, clust
     whiten = whiten.after(Intercepts(np.arange(6000) // 4, 0.3)) if clustered else whiten
     span = Projection.onto(np.array([values, random.normal(size=6000)]), whiten)
     targets = np.sin(values) + random.normal(size=(2, 6000))
-    whole, fit = span.widened(broken_lines(values, knots)), BrokenFit(span, values, knots, targets)
+    whole, left = span.widened(broken_lines(values, knots)), span.residual(whiten(targets))
+    fit = BrokenFit(span, values, knots, left)
     errors, count = whole.residual(whiten(targets)), len(whole.basis) - len(span.basis)
-    before = np.square(span.residual(whiten(targets))).sum(axis=1)
+    before = np.square(left).sum(axis=1)
     ratios = whole.n_free * np.log(before / np.square(errors).sum(axis=1))
     assert fit.evidence == pytest.approx(ratios - count, abs=1e-5)
     vectors = fit.vectors(not clustered)

@@ -17,11 +17,11 @@ from rfptest.methods.scores.response import fit_response
 from rfptest.methods.scores.screen import Screen
 from rfptest.methods.scores.tested import Tested
 from rfptest.regression.feature_fit import explain
-from rfptest.regression.response_fit import Fit
+from rfptest.regression.response_fit import FAR_WORSE, Fit
 from rfptest.regression.shared_pattern import guarded
 from rfptest.regression.span import Projection
 from rfptest.regression.survival import censoring_fit, hazards_of
-from rfptest.regression.terms import RESUMED_FROM, Variable
+from rfptest.regression.terms import RESUMED_FROM, Variable, columns_of
 from rfptest.support._random import derive
 from rfptest.support.blas import one_blas_thread
 
@@ -77,17 +77,32 @@ class ScoreTest:
             return [done[group] for group in groups]
 
     def test(self, group: Group) -> Callable[[], Outcome]:
-        """Score a group, and return the function that resamples."""
+        """Score a group, and return the function that resamples.
+
+        Where no faint terms could explain the score away, rough fits are enough.
+        """
+        fit = self.response.without(group, rough=True)
+        if fit.is_far_worse:
+            if not self.study.data.response.names:  # The score may be of just one response.
+                outcome = self.scored(group, fit, rough=True)()
+                searched = self.predictors.n_searched / self.predictors.n_rows
+                if outcome.statistic * searched > FAR_WORSE / 2:
+                    return lambda: outcome
+            fit = self.response.without(group)
+        return self.scored(group, fit)
+
+    def scored(self, group: Group, fit: Fit, rough: bool = False) -> Callable[[], Outcome]:
+        """`fit` has the terms in the other columns that predict y."""
         predictors, tested = self.predictors, Tested(self.predictors, group)
-        # Choose terms in the other columns that predict y, and terms that predict the group.
-        fit, targets = self.response.without(group), tested.targets()
-        chosen = explain(predictors, fit, targets, group)
+        # Add terms that predict the group.
+        chosen = explain(predictors, fit, targets := tested.targets(), group, rough)
         if self.censoring is not None:  # Their effects may change with time, and so cancel in y.
             strong = map(predictors.variable, self.censoring.without(group).strong)
             chosen.extend([(main,) for one in strong for main in one.mains[:_MAX_PARTNERS]])
         span, trust = guarded(predictors, chosen, self.response.target, targets)
         # List the directions in which the group might act.
-        listed = directions(tested.variables, self.partners(fit, group), span)
+        partners = self.fitted_partners(group) if rough else self.partners(fit, group)
+        listed = directions(tested.variables, partners, span)
         # Take those terms out of y and of every direction, and combine the directions' scores.
         # See how often resampled errors score as high.
         return self.judge(span, self.errors(span), listed, trust)
@@ -102,6 +117,12 @@ class ScoreTest:
                 : _MAX_PARTNERS if self.predictors.is_wide or len(group) > 2 else None
             ]
         }
+
+    def fitted_partners(self, group: Group) -> dict[Variable, float]:
+        """The same for just those that the response's fit multiplies it by."""
+        products = (columns_of([term]) for term in self.response.full.span.terms if len(term) > 1)
+        columns = [c for some in products if not set(some).isdisjoint(group) for c in some]
+        return {self.predictors.variable(c): _FITTED_PARTNER for c in columns if c not in group}
 
     def errors(self, span: Projection) -> Errors:
         if self.hazards:
