@@ -114,7 +114,8 @@ class ResponseFit:
     def without(self, excluded: Collection[int], rough: bool = False) -> Fit:
         """Most columns are not in the full fit, which then serves for them all.
 
-        If it may be `rough`, a fit that is far worse than that is not thorough.
+        If it may be `rough`, a fit that is far worse than that is not thorough, and is bent or
+        given forests only if the full fit was, or if other columns stand in for these.
         """
         if set(excluded).isdisjoint(self.full.columns):
             return self.full
@@ -123,12 +124,13 @@ class ResponseFit:
         def make() -> tuple[list[Term], Fit]:
             search = self._begun(self._selection, excluded)
             is_far_worse = self._is_far_worse(search)
-            thorough = self._thorough and not (rough and is_far_worse)
-            fit = self._finish(search.refine(self.dictionary, excluded, thorough).prune(), excluded)
+            is_rough = rough and is_far_worse
+            search.refine(self.dictionary, excluded, self._thorough and not is_rough).prune()
+            fit = self._finish(search, excluded, is_rough and self._is_plain_like(search))
             span = predictors.constant if is_large else fit.span
             return fit.span.terms, replace(fit, span=span, is_far_worse=is_far_worse)
 
-        key = "fit", self._key, self._style, frozenset(excluded), rough and self._thorough
+        key = "fit", self._key, self._style, frozenset(excluded), rough
         terms, fit = predictors.kept(key, make)
         if not is_large:
             return fit
@@ -140,6 +142,11 @@ class ResponseFit:
         least = self._selection.unexplained * (1 + FAR_WORSE / predictors.n_searched)
         is_long = predictors.n_rows > RESUMED_FROM and predictors.units is None
         return is_long and search.unexplained > least
+
+    def _is_plain_like(self, search: Stepwise) -> bool:
+        """Tell whether the full fit is plain, and a search has found nothing strong besides."""
+        terms = self._selection.span.terms
+        return self.full.span.terms == terms and set(search.strong) <= set(terms)
 
     def search(self, span: Span) -> Stepwise:
         return Stepwise(span, self.target, self.prices, self.predictors.clusters)
@@ -162,9 +169,9 @@ class ResponseFit:
             search.resume(begun.selected(), span)
         return search.begin(self.dictionary, excluded)
 
-    def _finish(self, search: Stepwise, excluded: Collection[int]) -> Fit:
+    def _finish(self, search: Stepwise, excluded: Collection[int], plain: bool = False) -> Fit:
         columns = columns_of(search.span.terms)
-        is_good = self._is_good(search.unexplained)
+        is_good = self._is_good(search.unexplained) and not plain
         if is_good and not self.prices.discrete:
             if bend(search, self.target, self.predictors):
                 search.run(self.dictionary, excluded)
