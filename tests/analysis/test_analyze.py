@@ -186,3 +186,11 @@ def test_a_saved_analysis_opens_whole_and_gives_its_page(tmp_path):
     analysis = rfptest.load(path)
     assert json.loads(path.read_text()).items() <= analysis.to_dict().items()
     assert "rises with dose" in analysis.report(tmp_path / "report.html").read_text()
+
+
+def test_effects_on_several_classes_do_not_turn_on_rounding():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(300, 10))
+    y = np.array([*"abcd"])[np.digitize(X[:, 0] + X[:, 1] + random.normal(size=300), [-1, 0, 1])]
+    first, second = (rfptest.analyze(X * unit, y, rng=0).effects_high for unit in (1, 1.7))
+    assert first == pytest.approx(second, abs=1e-7)

@@ -8,6 +8,7 @@ from scipy.stats import binom
 import rfptest
 from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Description
+from rfptest.analysis.local_effects import _variances
 from rfptest.data.study import load_study
 from rfptest.regression.setup import weighted_predictors
 
@@ -78,3 +79,22 @@ def test_a_class_has_its_probability():
     [curve] = rfptest.analyze(a, np.where(random.random(2000) < a[:, 0], "yes", "no"), rng=0).curves
     assert curve.response == "yes"
     assert curve.y == pytest.approx(np.array(curve.x) - 0.5, abs=0.08)
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(80) // 4])
+def test_a_bands_variance_is_the_sandwich_of_the_whole_regression(clusters):
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(8, 80)) + random.normal(size=80)
+    rows -= rows.mean(axis=1, keepdims=True)
+    design, y, contrasts = rows[:7], rows[7:] * rows[0], random.normal(size=(5, 3))
+    y -= y.mean()
+    solution = np.linalg.pinv(design).T
+    errors, free = y[0] - solution @ y[0] @ design, 1 - (solution * design).sum(axis=0) - 1 / 80
+    weights = contrasts @ solution[:3]
+    scores = weights * errors / free
+    if clusters is not None:
+        scores = scores @ np.eye(20)[clusters] * 20 / 18
+    even = 0.7 * np.square(weights).sum(axis=1) * (errors @ errors) / free.sum()
+    basis = np.linalg.qr(design[3:].T)[0].T
+    variances = _variances(contrasts, design[:3].copy(), basis, y, clusters)
+    assert variances[0] == pytest.approx(np.maximum(np.square(scores).sum(axis=1), even))

@@ -47,3 +47,20 @@ def test_a_jump_is_placed_to_the_row_and_excluded_columns_are_not_read(pattern):
 
     assert search(()).unexplained < 1e-9
     assert 0 not in columns_of(search([0]).span.terms)
+
+
+def test_copies_of_a_span_grow_and_shrink_apart():
+    random, dictionary = np.random.default_rng(1), Dictionary(VARIABLES, 600, MAPS[1])
+    spans = [Span(600, MAPS[1])]
+    for _ in range(150):
+        span = spans[random.integers(max(len(spans) - 4, 0), len(spans))]
+        span.coordinates(dictionary)
+        if len(span.terms) > 3 and random.random() < 0.3:
+            spans.append(span.without(random.permutation(len(span.terms))[:2].tolist()))
+        else:
+            spans.append(span.copy())
+            spans[-1].add((dictionary.factors[random.integers(len(dictionary.factors))],))
+    for span in spans:
+        assert np.allclose(span.triangle.T @ span.basis, MAPS[1](span.design()))
+        assert np.allclose(span.basis @ span.basis.T, np.eye(len(span.basis)))
+        assert np.allclose(span.coordinates(dictionary), dictionary.products(span.basis), atol=1e-5)

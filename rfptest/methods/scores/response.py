@@ -29,6 +29,8 @@ def _on_best_scale(study: Study, predictors: Predictors, outputs: Floats) -> Res
 
     Strong effects that add up on the response's own scale would interact on another.
     """
+    if len(outputs) == 1 and is_discrete(outputs):  # Two values are the same on any scale.
+        return own_scale_fit(study, predictors, unit_spread(outputs))
     scores = normal_scores(outputs)
     scored = ResponseFit(predictors, scores, thorough=False)
     if scored.full.unexplained <= _STRONG_FIT and not is_discrete(outputs):

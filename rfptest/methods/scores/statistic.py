@@ -18,7 +18,7 @@ from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
 from rfptest.regression._values import fill_terms
 from rfptest.regression.dictionary import unit_rows
-from rfptest.regression.span import Projection, orthonormal
+from rfptest.regression.span import Projection
 from rfptest.regression.terms import RESUMED_FROM, Product
 from rfptest.support._products import inner, squares, subtract_product, weighted_squares
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -44,12 +44,9 @@ class Statistic(ABC):
         directions: Iterable[Directions],
         trust: Floats | None,
     ) -> None:
-        self._fit, self._roots = span, span.whiten.roots
-        self._trust: Floats | float = 1.0
+        self._roots = span.whiten.roots
+        self._trust: Floats | float = 1.0 if trust is None else np.sqrt(np.maximum(trust, 1e-4))
         self._span, self._errors = span, errors / self._roots
-        if trust is not None:
-            self._trust = np.sqrt(np.maximum(trust, 1e-4))
-            self._fit = Projection(orthonormal(span.basis * self._trust), span.whiten)
         self._scales = self._trust * self._roots
         self._free = 1 - np.einsum("kn,kn->n", span.basis, span.basis)
         self._weights: list[float] = []
@@ -65,31 +62,29 @@ class Statistic(ABC):
 
         Each set is overwritten by the next.
         """
-        constant = None  # Without trust, it comes first in the basis.
-        if np.ndim(self._trust):
-            constant = unit_rows(self._fit.whiten(np.ones(self._fit.n_rows)) * self._trust)
+        span, basis, axes = self._span, self._span.basis, np.eye(len(self._span.basis))
+        if np.ndim(self._trust):  # `axes @ basis` is orthonormal, and begins with the constant.
+            basis = basis * self._trust
+            axes = np.linalg.inv(np.linalg.cholesky(inner(basis, basis)))
         # On a long table, single precision halves the time, and is ample but for a joint direction.
-        dtype = np.float32 if self._span.n_rows > RESUMED_FROM else np.float64
-        quick = Projection(self._fit.basis.astype(dtype, copy=False), self._fit.whiten)
+        quick = basis.astype(np.float32) if span.n_rows > RESUMED_FROM else basis
         spare = np.empty(0)  # Fresh memory would first have to be cleared.
-        for some in _merged(directions, self._span.n_rows):
+        for some in _merged(directions, span.n_rows):
             check_cancelled()
-            fit = self._fit if some.joint else quick
-            size = len(some.products) * fit.n_rows
-            if spare.nbytes < size * fit.basis.itemsize:
-                spare = np.empty(-(-size * fit.basis.itemsize // 8))
-            vectors = spare.view(fit.basis.dtype)[:size].reshape(-1, fit.n_rows)
+            taken, size = basis if some.joint else quick, len(some.products) * span.n_rows
+            if spare.nbytes < size * taken.itemsize:
+                spare = np.empty(-(-size * taken.itemsize // 8))
+            vectors = spare.view(taken.dtype)[:size].reshape(-1, span.n_rows)
             fill_terms(some.products, vectors)
-            vectors = _times(fit.whiten(vectors).astype(vectors.dtype, copy=False), self._trust)
-            whole = squares(vectors)
-            inside = inner(vectors, fit.basis)
-            level = inside[:, 0] if constant is None else inner(vectors, constant)
-            before, vectors = whole - np.square(level), subtract_product(vectors, inside, fit.basis)
+            vectors = _times(span.whiten(vectors).astype(vectors.dtype, copy=False), self._trust)
+            whole, inside = squares(vectors), inner(vectors, taken) @ axes.T
+            before = whole - np.square(inside[:, 0])
+            vectors = subtract_product(vectors, inside @ axes, taken)
             if some.joint:
                 mixing = _stirred(len(vectors)) / np.sqrt(np.maximum(before, 1e-9))
-                sizes, axes = np.linalg.eigh(mixing @ inner(vectors, vectors) @ mixing.T)
-                kept = np.flatnonzero(sizes > 1e-7)[-max(self._span.n_free // 2, 1) :]
-                vectors, room = axes.T[kept] @ mixing @ vectors, np.minimum(sizes[kept], 1)
+                sizes, own = np.linalg.eigh(mixing @ inner(vectors, vectors) @ mixing.T)
+                kept = np.flatnonzero(sizes > 1e-7)[-max(span.n_free // 2, 1) :]
+                vectors, room = own.T[kept] @ mixing @ vectors, np.minimum(sizes[kept], 1)
                 if len(kept):
                     self._weights.append(some.weights[0] * room.mean())
                     self._sizes.append(len(kept))

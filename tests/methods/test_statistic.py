@@ -1,0 +1,77 @@
+"""What the scores method does to its directions, and when it makes do with rough fits."""
+
+import numpy as np
+import pytest
+
+import rfptest
+from rfptest.dependence.whitening import Weighting
+from rfptest.methods.scores.directions import Directions
+from rfptest.methods.scores.statistic import Permuted
+from rfptest.methods.scores.steps import ScoreTest
+from rfptest.regression.span import Projection
+
+
+@pytest.mark.parametrize("n_rows", [200, 2000])
+@pytest.mark.parametrize("trusted", [False, True])
+def test_a_direction_is_what_weighted_least_squares_leaves_of_it(n_rows, trusted):
+    random = np.random.default_rng(0)
+    terms, whiten = random.normal(size=(5, n_rows)), Weighting(random.uniform(0.5, 2, n_rows))
+    vectors = random.normal(size=(3, n_rows)) + 3 * terms[:3] + 1
+    trust = random.random(n_rows) ** 4 + 1e-4 if trusted else None
+    span, roots = Projection.onto(terms, whiten), whiten.roots * (trust**0.5 if trusted else 1)
+
+    def left_by(*rows):
+        design = np.vstack([np.ones(n_rows), *rows]) * roots
+        return vectors * roots - np.linalg.lstsq(design.T, (vectors * roots).T)[0].T @ design
+
+    listed = [Directions(list(zip([*vectors, terms[0] - terms[1]])), [1.0] * 4)]
+    statistic = Permuted(span, span.residual(random.normal(size=(1, n_rows))), listed, trust)
+    left = left_by(terms)
+    expected = left * roots / np.linalg.norm(left * roots, axis=1, keepdims=True)
+    assert statistic._vectors == pytest.approx(expected, abs=1e-6)
+    room = np.square(left).sum(axis=1) / np.square(left_by()).sum(axis=1)
+    assert statistic._weights == pytest.approx(room, rel=1e-4)
+
+
+@pytest.fixture
+def turns(monkeypatch):
+    """Lists whether each scoring was rough."""
+    scored, roughs = ScoreTest.scored, []
+
+    def noted(test, group, fit, rough=False):
+        roughs.append(rough)
+        return scored(test, group, fit, rough)
+
+    monkeypatch.setattr(ScoreTest, "scored", noted)
+    return roughs
+
+
+def pvalue(X, y, column):
+    return rfptest.feature_test(X, y, column, method="scores", rng=0, n_jobs=1).pvalue
+
+
+@pytest.mark.parametrize("n_rows", [2000, 8000])
+def test_only_an_overwhelming_effect_is_settled_by_rough_fits(n_rows, turns):
+    X = np.random.default_rng(1).normal(size=(n_rows, 5))
+    y = X[:, 0] * X[:, 1] + 6 / n_rows**0.5 * X[:, 2] + X[:, 4]
+    assert pvalue(X[:, :4], y, 0) == 1e-15
+    assert pvalue(X[:, :4], y, 2) > 1e-15
+    assert turns == [True, False]
+
+
+def test_a_proxy_that_rough_fits_cannot_replace_gets_the_whole_test(turns, monkeypatch):
+    random = np.random.default_rng(2)
+    X = random.normal(size=(2000, 3))
+    pattern = np.sin(2 * X[:, 0] * X[:, 1])
+    X[:, 2] = pattern + 0.05 * X[:, 2]
+    y = 4 * pattern + random.normal(size=2000)
+    first = pvalue(X, y, 2)
+    assert turns == [True, False]
+    monkeypatch.setattr("rfptest.regression.response_fit.FAR_WORSE", np.inf)
+    assert first == pvalue(X, y, 2)
+
+
+def test_each_of_several_responses_gets_the_whole_test(turns):
+    X = np.random.default_rng(3).normal(size=(2000, 4))
+    assert pvalue(X[:, :2], X[:, 2:] + X[:, :2] * [3, 0], 0) == 1e-15
+    assert turns == [False]
