@@ -11,10 +11,11 @@ from rfptest.regression._values import sum_by_bin
 from rfptest.regression.dictionary import Dictionary, Partners
 from rfptest.regression.long_tables import span_on_sample
 from rfptest.regression.span import Span
-from rfptest.regression.terms import Factor, Term, search_rows
+from rfptest.regression.terms import Factor, Term, search_rows, term_values
 from rfptest.support.arrays import Flags, Floats
 
 _SCREENED = 3
+_GATE_BINS = 64
 
 
 def best_products(partners: Partners, scores: Floats, among: Flags) -> list[Term]:
@@ -69,3 +70,24 @@ def shifts(term: Term) -> list[Term]:
             ends = [at for move in moves for at in (start - move, start + move) if 0 <= at < count]
             shifted += [(*before, make((variable, kind, at, upper)), *after) for at in ends]
     return shifted
+
+
+def gated(term: Term, errors: Floats) -> list[Term]:
+    """Return a product with each factor in turn replaced by the step that looks best there.
+
+    A step that is a little out of place fits worse than a trend, which would then be chosen.
+    """
+    options: list[Term] = []
+    for place, factor in enumerate(term if len(term) > 1 else ()):
+        variable, before, after = factor.variable, term[:place], term[place + 1 :]
+        if (count := len(variable.distinct)) > 2 and factor.kind != "level":
+            rest, width = term_values(before + after), -(-count // _GATE_BINS)
+            bins = ((variable.places + width) // width).astype(np.uint8)  # Gaps come first.
+            n_bins = (count - 1) // width + 2
+            sums = [sum_by_bin(bins, row, n_bins) for row in (rest * rest, *(rest * errors))]
+            below = np.cumsum(sums, axis=1)
+            sides = below[:, 1:-1], below[:, -1:] - below[:, 1:-1]
+            gains = sum(np.square(side[1:]).sum(axis=0) / (side[0] + 1e-9) for side in sides)
+            at = (int(np.argmax(gains)) + 1) * width - 1
+            options += [(*before, Factor(variable, "step", at, up), *after) for up in (True, False)]
+    return options

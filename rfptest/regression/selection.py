@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from rfptest.regression._gains import evidence_of, first_best
-from rfptest.regression.candidates import shifts
+from rfptest.regression.candidates import gated, shifts
 from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import (
     Term,
@@ -217,11 +217,16 @@ class Selection:
         return bool(evidence * np.square(products).sum() > price * sums)
 
     def _sharpened(self, term: Term) -> Term:
-        """Move a term's steps and hinges for as long as that helps."""
-        while options := shifts(term):
-            gains = self.span.gains([term, *options], self.errors).sum(axis=1)
-            noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
-            if gains.max() <= gains[0] + noise:
-                break
-            term = options[int(gains.argmax()) - 1]
+        """Move a term's steps and hinges, and put steps for its trends, while that helps."""
+        errors = self.span.whiten.transposed(self.errors)
+        while better := self._better(term, shifts(term)) or self._better(term, gated(term, errors)):
+            term = better
         return term
+
+    def _better(self, term: Term, options: list[Term]) -> Term | None:
+        """Return the best option, if it beats a term by more than noise."""
+        if not options:
+            return None
+        gains = self._gains([term, *options]).sum(axis=1)
+        noise = max((self._squares - gains.max()) / self.span.n_free, 1e-9 * gains[0])
+        return options[int(gains.argmax()) - 1] if gains.max() > gains[0] + noise else None
