@@ -19,7 +19,7 @@ import rfptest
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined
 
-LONG = 20_000
+SHORT, LONG = (50, 100, 200, 500), 20_000
 
 
 def pvalue(make: Callable[..., Problem], column: int | None, random: Generator) -> float:
@@ -50,9 +50,9 @@ def level(flags: Namespace) -> None:
 def patterns(flags: Namespace) -> None:
     rows, runs = [], flags.runs // 3
     for name, pattern in PATTERNS.items():
-        each = (partial(pvalue, partial(shared_pattern, pattern, n=n), 2) for n in (50, 500))
+        each = (partial(pvalue, partial(shared_pattern, pattern, n=n), 2) for n in SHORT)
         rows.append([name, *(rejections(simulate(run, runs, name)) for run in each)])
-    table = markdown(["pattern", "50 rows", "500 rows"], rows)
+    table = markdown(["pattern", *(f"{n} rows" for n in SHORT)], rows)
     publish("evidence.md", "patterns", f"{runs} runs a cell.\n\n{table}", flags.update_docs)
 
 

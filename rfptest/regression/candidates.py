@@ -72,8 +72,8 @@ def shifts(term: Term) -> list[Term]:
     return shifted
 
 
-def gated(term: Term, errors: Floats) -> list[Term]:
-    """Return a product with each factor in turn replaced by the step that looks best there.
+def replacements(term: Term, errors: Floats) -> list[Term]:
+    """Return a product with a factor replaced: by the step that looks best, or a rank by a line.
 
     A step that is a little out of place fits worse than a trend, which would then be chosen.
     """
@@ -89,5 +89,7 @@ def gated(term: Term, errors: Floats) -> list[Term]:
             sides = below[:, 1:-1], below[:, -1:] - below[:, 1:-1]
             gains = sum(np.square(side[1:]).sum(axis=0) / (side[0] + 1e-9) for side in sides)
             at = (int(np.argmax(gains)) + 1) * width - 1
-            options += [(*before, Factor(variable, "step", at, up), *after) for up in (True, False)]
+            others = [Factor(variable, "step", at, upper) for upper in (True, False)]
+            others += [Factor(variable, "line")] * (factor.kind == "rank")
+            options += [(*before, other, *after) for other in others]
     return options

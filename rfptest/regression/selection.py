@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from rfptest.regression._gains import evidence_of, first_best
-from rfptest.regression.candidates import gated, shifts
+from rfptest.regression.candidates import replacements, shifts
 from rfptest.regression.span import Projection, Span
 from rfptest.regression.terms import (
     Term,
@@ -217,9 +217,11 @@ class Selection:
         return bool(evidence * np.square(products).sum() > price * sums)
 
     def _sharpened(self, term: Term) -> Term:
-        """Move a term's steps and hinges, and put steps for its trends, while that helps."""
+        """Move a term's steps and hinges, and replace its factors, for as long as that helps."""
         errors = self.span.whiten.transposed(self.errors)
-        while better := self._better(term, shifts(term)) or self._better(term, gated(term, errors)):
+        while better := (
+            self._better(term, shifts(term)) or self._better(term, replacements(term, errors))
+        ):
             term = better
         return term
 

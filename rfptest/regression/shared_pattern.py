@@ -2,24 +2,20 @@
 
 Whatever a selected fit misses of such a pattern shows in both, and looks like an effect. So the
 fit is made far richer than prediction would call for, and rows beside a jump, which no fit
-places exactly, count for less. Neither step looks at the response's errors.
+places exactly, count for less. The response decides only whether that is done.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from rfptest.dependence.whitening import Whitening
-from rfptest.regression.broken_lines import BrokenFit, hats, knots_of
+from rfptest.regression.broken_lines import BrokenFit, knots_of
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.selection import Prices
-from rfptest.regression.span import Projection, Span, fitted_by
-from rfptest.regression.stepwise import Stepwise
-from rfptest.regression.terms import Factor, Term, Variable, columns_of, term_values
+from rfptest.regression.rich_fit import enriched, nearest_rows, points_of
+from rfptest.regression.span import Projection, Span
+from rfptest.regression.terms import RESUMED_FROM, Term, columns_of, term_values
 from rfptest.support._products import inner, squares
 from rfptest.support.arrays import Floats
-from rfptest.support.threads import check_cancelled
 
 # Likelihood ratios: for a column to be noticed in a fit, to be followed, and to be followed
 # closely; and for the response to be a curve in the target's fit.
@@ -33,9 +29,9 @@ _ALIKE, _BENT, _BENT_SHARE = 0.25, 15.0, 0.05
 _SEPARATED = 0.45
 # Below about this many rows, each term of a fit adds much to the likeness of two bends.
 _CROWDED, _LEAST_ROWS = 200, 100
-_MAX_COLUMNS, _MAX_TERMS = 4, 25
-_MAX_CENTRES, _MAX_CELLS = 450, 1 << 24
-_NEIGHBOURS, _TOLERATED = 7, 1.5
+# For both fits to miss a pattern: the z of neighbours' errors, and that over the root of the rows.
+_MISSED, _MISSED_SIZE, _LEAST_MISSED_ROWS = 1.3, 0.1, 40
+_MAX_COLUMNS = 4
 
 
 def guarded(
@@ -67,13 +63,16 @@ def guarded(
         knots = knots_of(fitted, few=separated or len(targets) > 1)
         both = [place, *range(count, len(errors))]
         curve = BrokenFit(span, fitted, knots, errors[both])
-        may_enrich = not separated and span.n_rows >= _LEAST_ROWS and trust.min() == 1
+        may_enrich, few = not separated and trust.min() == 1, followed[:_MAX_COLUMNS]
         may_enrich &= shared > _FOLLOWED
+        is_strong = may_enrich and shared > min(_CLOSELY, span.n_rows / 4)
+        missed = is_strong and _miss_alike(predictors, fitted, errors[both], few)
+        bends = may_enrich and not missed and span.n_rows >= _LEAST_ROWS
         bent: Projection = span
-        if may_enrich and curve.evidence[0] > _NOTICED:  # as by a slanting threshold
+        if bends and curve.evidence[0] > _NOTICED:  # as by a slanting threshold
             bent = span.widened(curve.vectors(independent))
-        if may_enrich and _bend_alike(predictors, plain, bent, whitened[both], followed):
-            vectors, own_trust = _enriched(predictors, span, target, followed[:_MAX_COLUMNS])
+        if missed or (bends and _bend_alike(predictors, plain, bent, whitened[both], followed)):
+            vectors, own_trust = enriched(predictors, span, target, few, sparing=not missed)
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
         elif shared > _CLOSELY or curve.evidence[1:].max() > _INDEX:
@@ -100,35 +99,6 @@ def _followed(of_target: dict[int, float], of_response: dict[int, float], n_rows
     least = max(_FOLLOWED, _FOLLOWED_SHARE * n_rows)
     found = [c for c in of_target if of_target[c] > least and of_response[c] > _NOTICED]
     return sorted(found, key=lambda column: -of_target[column])
-
-
-def _enriched(
-    predictors: Predictors, span: Span, target: Floats, columns: list[int]
-) -> tuple[Floats, Floats]:
-    """Return more vectors to fit a target from a few columns, and the trust in each row."""
-    dictionary, whiten = predictors.of_columns(columns), span.whiten
-    points = _coordinates(dictionary.variables[: len(columns)])
-    # Steps that are chosen for the response, or after a line, are often the wrong ones.
-    prices = Prices(3.0, min(span.n_rows // 12, _MAX_TERMS))
-    searches = [
-        Stepwise(predictors.empty_span(), target, prices, predictors.clusters).run(one).prune()
-        for one in (dictionary, dictionary.only("step", "level"), dictionary.only("line"))
-    ]
-    terms = min(
-        searches,
-        key=lambda one: np.log(one.unexplained + 1e-12) + 8 * len(one.span.terms) / span.n_rows,
-    ).span
-    bumps = _bumps(points)
-    vectors = np.vstack([terms.design(), bumps])
-    curves = hats(fitted_by(np.vstack([span.design(), vectors]), whiten, target[0]))
-    lines = [
-        main.values() for c in columns_of(span.terms) for main in predictors.variable(c).mains[:1]
-    ]
-    smooth, sharp = (
-        target[0] - fitted_by(np.vstack(some), whiten, target[0])
-        for some in ([*lines, bumps], [span.design(), vectors, curves])
-    )
-    return np.vstack([curves, vectors]), _trust(points, smooth, sharp)
 
 
 def _evidence(span: Span, whitened: Floats) -> tuple[list[int], Floats]:
@@ -167,40 +137,23 @@ def _bend_alike(
     )
 
 
-def _coordinates(variables: Sequence[Variable]) -> Floats:
-    """Return rows by dimensions, on scales that suit one distance."""
-    axes: list[Floats] = []
-    for variable in variables:
-        if variable.codes is None:
-            axes.append((Factor(variable, "clipped").values() + variable.rank) / 2)
-        else:
-            axes += [2 * level.values() for level in variable.halves]
-    return np.array(axes).T
+def _miss_alike(predictors: Predictors, fitted: Floats, errors: Floats, columns: list[int]) -> bool:
+    """Tell whether the fits of a target and of the response, with these errors, miss one pattern.
 
-
-def _bumps(points: Floats) -> Floats:
-    """Return radial basis functions, about centres that are each the farthest from those before."""
-    n_rows, n_axes = points.shape
-    wanted = 3 * n_rows ** (1 / 3) if n_axes == 1 else 5 * n_rows**0.45
-    count = max(
-        int(min(wanted, n_rows / 5, n_rows**2 / 1600, _MAX_CENTRES, _MAX_CELLS / n_rows)), 1
-    )
-    distances: list[Floats] = []
-    nearest, centre, axes = np.full(n_rows, np.inf), 0, np.ascontiguousarray(points.T)
-    while len(distances) < count and nearest[centre] > 0:
-        check_cancelled()
-        distances.append(np.square(axes - axes[:, centre, None]).sum(axis=0))
-        nearest = np.minimum(nearest, distances[-1])
-        centre = int(np.argmax(nearest >= nearest.max() * (1 - 1e-9)))
-    return 1 / np.sqrt(1 + np.array(distances) / (4 * nearest.max() + 1e-3))
-
-
-def _trust(points: Floats, smooth_errors: Floats, errors: Floats) -> Floats:
-    """Weigh rows down where a smooth fit is much worse, nearby, than the best fit usually is."""
-    from scipy.spatial import KDTree
-
-    near = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))[1]
-    usual = np.median(np.square(errors)[near].mean(axis=1)) + 1e-12
-    local = np.square(smooth_errors)[near].mean(axis=1)
-    # A short table cannot spare many rows.
-    return np.minimum(_TOLERATED * usual / (local + 1e-12), 1) ** min(len(points) / 100, 4)
+    The target's errors then go with the response's in neighbouring rows, by more than an effect of
+    its own would make them. Rows are neighbours in the target's fit, or in some columns.
+    """
+    n_rows, own = predictors.n_rows, errors[0]
+    if predictors.units is not None or not _LEAST_MISSED_ROWS <= n_rows <= RESUMED_FROM:
+        return False
+    slopes = errors[1:] @ own / (own @ own + 1e-30)
+    left, rows = (errors[1:] - slopes[:, None] * own) * np.sign(slopes)[:, None], np.arange(n_rows)
+    least = max(_MISSED, _MISSED_SIZE * n_rows**0.5)
+    for points in (fitted[:, None], points_of(list(map(predictors.variable, columns)))):
+        near = nearest_rows(points).T
+        pairs = np.minimum(rows, near) * n_rows + np.maximum(rows, near)
+        first, second = np.divmod(np.unique(pairs[near != rows]), n_rows)
+        products = own[first] * left[:, second] + own[second] * left[:, first]
+        if (products.sum(axis=1) > least * np.sqrt(squares(products))).any():
+            return True
+    return False

@@ -89,6 +89,7 @@ def null_case(kind, random):
         "curve": X[:, 1] ** 2,
         "gate": X[:, 1] * (X[:, 2] > 0),
         "slant": 1.0 * (X[:, 1] + X[:, 2] > 0),
+        "stairs": np.floor(1.5 * X[:, 1]),
     }.get(kind, X[:, 1].copy())
     X[:, 0] = pattern + 0.4 * X[:, 0]
     y = 2 * pattern + noise * (np.exp(X[:, 1] / 2) if kind in ("uneven", "long") else 1)
@@ -106,7 +107,19 @@ def null_case(kind, random):
 
 @pytest.mark.parametrize(
     "kind",
-    ["line", "curve", "gate", "slant", "uneven", "classes", "weights", "clusters", "long", "wide"],
+    [
+        "line",
+        "curve",
+        "gate",
+        "slant",
+        "stairs",
+        "uneven",
+        "classes",
+        "weights",
+        "clusters",
+        "long",
+        "wide",
+    ],
 )
 def test_a_proxy_is_not_flagged(kind):
     def one(random):

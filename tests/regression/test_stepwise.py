@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import fewest_rejections
 
 from rfptest.dependence.whitening import Intercepts, Weighting, Whitening
 from rfptest.regression.dictionary import Dictionary
@@ -64,3 +65,14 @@ def test_copies_of_a_span_grow_and_shrink_apart():
         assert np.allclose(span.triangle.T @ span.basis, MAPS[1](span.design()))
         assert np.allclose(span.basis @ span.basis.T, np.eye(len(span.basis)))
         assert np.allclose(span.coordinates(dictionary), dictionary.products(span.basis), atol=1e-5)
+
+
+def test_a_product_of_two_steps_and_a_line_is_usually_fitted_exactly():
+    def is_exact(seed):
+        values = np.random.default_rng(seed).normal(size=(3, 600))
+        variables = [Variable(row, (column,)) for column, row in enumerate(values)]
+        pattern = values[:1] * (values[1] > 0.4) * (values[2] < 0.3)
+        search = Stepwise(Span(600, Whitening()), pattern, Prices(5, 30))
+        return search.run(Dictionary(variables, 600, Whitening())).unexplained < 1e-9
+
+    assert sum(map(is_exact, range(30))) >= fewest_rejections(30, 0.75)
