@@ -14,6 +14,7 @@ from rfptest.regression.lines import Lines
 from rfptest.regression.logistic import is_discrete
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit
+from rfptest.regression.scales import is_tame
 from rfptest.regression.selection import Prices
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Stepwise
@@ -52,7 +53,10 @@ def explain(
     dictionary = dictionary if predictors.is_wide else predictors.whole
     regressors = predictors.dense(excluded, near)
     for target in targets[:, None]:
-        own_prices = replace(prices, discrete=is_discrete(target))
+        # Terms that picked off a few outliers would make an estimate too small.
+        own_prices = replace(
+            prices, discrete=is_discrete(target) or (rough and not is_tame(target))
+        )
         search = Stepwise(span, target, own_prices, predictors.clusters)
         if dictionary is not None:
             search.run(dictionary, excluded)
