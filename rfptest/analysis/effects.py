@@ -38,7 +38,7 @@ CONFIDENCE = 0.95
 _CHOSEN, _MISSED = 2.0, 4.0
 _FEW_UNITS = 1.4
 _MAX_FAINT_LEVELS = 12
-_CELLS_AT_ONCE = 1 << 16
+_CELLS_AT_ONCE, _LEAST_AT_ONCE = 1 << 16, 4
 
 
 class Effect(NamedTuple):
@@ -59,7 +59,7 @@ def effects_of(
     has_levels = np.array(predictors.table.n_levels) > 0
     for columns in (np.flatnonzero(faint & ~has_levels), np.flatnonzero(faint & has_levels)):
         if len(columns):
-            step = max(_CELLS_AT_ONCE // predictors.n_rows, 4)
+            step = max(_CELLS_AT_ONCE // predictors.n_rows, _LEAST_AT_ONCE)
             listed = [columns[at : at + step].tolist() for at in range(0, len(columns), step)]
             effects[columns] = np.vstack(thread_map(_Faint(described), listed, n_jobs))
     wanted = sorted({*np.flatnonzero(~faint).tolist(), *found})

@@ -17,7 +17,7 @@ from rfptest.support.arrays import Floats
 INSIDE = 1e-9
 # With less than this share outside, its part outside has lost digits, and is worked out again.
 _CANCELLED = 1e-5
-_CELLS_AT_ONCE = 1 << 22
+_CELLS_AT_ONCE, _LEAST_AT_ONCE = 1 << 22, 12
 
 
 class Vectors(Protocol):
@@ -232,7 +232,7 @@ class Span(Projection):
 
     def gains(self, terms: Sequence[Term], errors: Floats) -> Floats:
         """Return the fall in squared `errors`, which are residuals: terms by outputs."""
-        step = max(_CELLS_AT_ONCE // self.n_rows, 12)
+        step = max(_CELLS_AT_ONCE // self.n_rows, _LEAST_AT_ONCE)
         parts = [
             gains_of(self._whitened(terms[start : start + step]), self.basis, errors, 10 * INSIDE)
             for start in range(0, len(terms), step)

@@ -28,6 +28,7 @@ from rfptest.support.threads import check_cancelled
 _CLUSTER_FLOOR = 0.4
 _CANCELLED = 1e-2  # With less of its square left than this share, a difference has too few digits.
 _CELLS_AT_ONCE = 1 << 21
+_LEAST_DRAWS, _LEAST_DIRECTIONS, _MOST_DIRECTIONS = 24, 32, 256  # at once
 
 
 class Statistic(ABC):
@@ -102,7 +103,7 @@ class Statistic(ABC):
 
     def null(self, draws: Draws, start: int, stop: int) -> Floats:
         """Return the statistic under these of the draws."""
-        step = max(_CELLS_AT_ONCE // draws.size, 24)
+        step = max(_CELLS_AT_ONCE // draws.size, _LEAST_DRAWS)
         ends = [*range(start, stop, step), stop]
         parts = [self._drawn(draws, *some) for some in pairwise(ends)]
         return np.vstack(parts) if len(parts) > 1 else parts[0]
@@ -258,7 +259,7 @@ def _follow(roots: Floats | float, errors: Floats) -> bool:
 def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
     """Put single directions in sets of a size that is quick to work on."""
     products, weights = list[Product](), list[float]()
-    count = min(max(_CELLS_AT_ONCE // n_rows, 32), 256)
+    count = min(max(_CELLS_AT_ONCE // n_rows, _LEAST_DIRECTIONS), _MOST_DIRECTIONS)
     for some in directions:
         if some.joint:
             yield some
