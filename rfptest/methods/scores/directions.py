@@ -139,7 +139,7 @@ def _products(
     ]
     own = list(trends)
     if len(variable.distinct) > 2 and variable.halves:
-        own += [half := variable.halves[0].values(), 1 - half]
+        own.append(_centred(variable.halves[0]))
     explained = span.explained(np.array(own))
     own = list(
         np.ascontiguousarray(own - _EXPLAINED * (explained - explained.mean(axis=1, keepdims=True)))
@@ -147,7 +147,20 @@ def _products(
     for partner, weight in partners.items():
         if partner.partners:
             halves = partner.halves if partner in rich else []
-            sides = [side for half in halves for side in (half, Factor(*half[:3], False))]
-            plain = product(own[: len(trends)], [_centred(partner.partners[0])])
+            sides = [side for half in map(Factor.values, halves) for side in (half, 1 - half)]
+            first = partner.partners[0]
+            plain = product(own[: len(trends)], [first])
+            if first.kind != "rank":
+                plain = _within(own[: len(trends)], [_centred(first)])
             yield Directions.even(plain, weight * (0.4 if sides else 1))
-            yield Directions.even(product(own, sides), weight * 0.6)
+            yield Directions.even(_within(own, sides), weight * 0.6)
+
+
+def _within(own: Floats, factors: list[Floats]) -> list[Product]:
+    """Return products that hold nothing of the factors alone, whose effect a fit may have missed."""
+    squares = [factor * factor for factor in factors]
+    return [
+        (row - row @ square / square.sum(), factor)
+        for row in own
+        for factor, square in zip(factors, squares, strict=True)
+    ]
