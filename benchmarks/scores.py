@@ -176,6 +176,27 @@ def real(flags: Namespace) -> None:
     publish("evidence.md", "real", table, flags.update_docs)
 
 
+def copy_pvalue(X: pd.DataFrame, y: Any, random: Generator) -> float:
+    """Add a noisy copy of the ranks of a random numeric column, which is null given that."""
+    ranks = X.select_dtypes("number").rank(pct=True).fillna(0.5)
+    copy = ranks.iloc[:, random.integers(ranks.shape[1])] + random.normal(size=len(X)) / 7
+    return rfptest.feature_test(
+        X.assign(copy=copy), y, "copy", method="scores", rng=random, n_jobs=1
+    ).pvalue
+
+
+def copies(flags: Namespace) -> None:
+    found = {
+        name: simulate(partial(copy_pvalue, X[known], y[known]), flags.runs, name)
+        for name, (X, y) in real_tables(flags.data).items()
+        for known in [y.notna()]
+    }
+    found["**all**"] = np.concatenate(list(found.values()))
+    rows = [[name, rejections(own), rejections(own, 0.01)] for name, own in found.items()]
+    text = f"{flags.runs} runs a table.\n\n{markdown(['response', 'at 0.05', 'at 0.01'], rows)}"
+    publish("evidence.md", "copies", text, flags.update_docs)
+
+
 def wide_run(shared: float, n_levels: int, random: Generator) -> list[float]:
     """The columns come in tens, which share so much of their variance. Three of them matter."""
     X = random.normal(size=(200, 2000)) * (1 - shared) ** 0.5
@@ -215,7 +236,7 @@ def wide(flags: Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (level, patterns, long, intervals, real, wide)}
+    parts = {one.__name__: one for one in (level, patterns, copies, long, intervals, real, wide)}
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
     parser.add_argument("--runs", type=int, default=400)

@@ -1,14 +1,17 @@
 """What the scores method does to its directions, and when it makes do with rough fits."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from support import count_rejections, most_rejections, shared_file
 
 import rfptest
-from rfptest.dependence.whitening import Weighting
-from rfptest.methods.scores.directions import Directions
+from rfptest.dependence.whitening import Weighting, Whitening
+from rfptest.methods.scores.directions import Directions, _products
 from rfptest.methods.scores.statistic import Permuted
 from rfptest.methods.scores.steps import ScoreTest
-from rfptest.regression.span import Projection
+from rfptest.regression.span import Projection, Span
+from rfptest.regression.terms import Variable, values_of
 
 
 @pytest.mark.parametrize("n_rows", [200, 2000])
@@ -31,6 +34,29 @@ def test_a_direction_is_what_weighted_least_squares_leaves_of_it(n_rows, trusted
     assert statistic._vectors == pytest.approx(expected, abs=1e-6)
     room = np.square(left).sum(axis=1) / np.square(left_by()).sum(axis=1)
     assert statistic._weights == pytest.approx(room, rel=1e-4)
+
+
+@pytest.mark.parametrize("categorical", [False, True])
+def test_no_product_scores_an_effect_of_its_partner_alone(categorical):
+    random = np.random.default_rng(4)
+    codes = random.integers(4, size=400) * 1.0
+    values = np.round(codes + random.normal(size=400) + 9)
+    tested, partner = Variable(values, (0,), categorical), Variable(codes, (1,), True)
+    listed = _products(tested, {partner: 1.0}, Span(400, Whitening()), {partner})
+    products = [one for some in listed for one in some.products]
+    factors = values_of([one[1:] for one in products], 400)
+    assert len(products) > 8
+    assert (values_of(products, 400) * factors).sum(axis=1) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_useless_column_is_not_flagged_for_what_a_real_fit_misses():
+    X = pd.read_csv(shared_file("forested.csv"))
+    y, ranks = X.pop("forested"), X["roughness"].rank(pct=True)
+
+    def one(random):
+        return pvalue(X.assign(copy=ranks + random.normal(size=len(X)) / 7), y, "copy")
+
+    assert count_rejections(one, 8, 0.001) <= most_rejections(8, 0.001)
 
 
 @pytest.fixture

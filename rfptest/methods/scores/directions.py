@@ -149,15 +149,15 @@ def _products(
             halves = partner.halves if partner in rich else []
             sides = [side for half in map(Factor.values, halves) for side in (half, 1 - half)]
             first = partner.partners[0]
-            plain = product(own[: len(trends)], [first])
+            plain: Iterable[Product] = product(own[: len(trends)], [first])
             if first.kind != "rank":
                 plain = _within(own[: len(trends)], [_centred(first)])
             yield Directions.even(plain, weight * (0.4 if sides else 1))
             yield Directions.even(_within(own, sides), weight * 0.6)
 
 
-def _within(own: Floats, factors: list[Floats]) -> list[Product]:
-    """Return products that hold nothing of the factors alone, whose effect a fit may have missed."""
+def _within(own: list[Floats], factors: list[Floats]) -> list[Product]:
+    """Return products that hold nothing of the factors alone, whose effect a fit may miss."""
     squares = [factor * factor for factor in factors]
     return [
         (row - row @ square / square.sum(), factor)
