@@ -15,7 +15,7 @@ from rfptest.regression.terms import Factor, Term, search_rows, term_values
 from rfptest.support.arrays import Flags, Floats
 
 _SCREENED = 3
-_GATE_BINS = 64
+_STEP_BINS = 64
 
 
 def best_products(partners: Partners, scores: Floats, among: Flags) -> list[Term]:
@@ -81,7 +81,7 @@ def replacements(term: Term, errors: Floats) -> list[Term]:
     for place, factor in enumerate(term if len(term) > 1 else ()):
         variable, before, after = factor.variable, term[:place], term[place + 1 :]
         if (count := len(variable.distinct)) > 2 and factor.kind != "level":
-            rest, width = term_values(before + after), -(-count // _GATE_BINS)
+            rest, width = term_values(before + after), -(-count // _STEP_BINS)
             bins = ((variable.places + width) // width).astype(np.uint8)  # Gaps come first.
             n_bins = (count - 1) // width + 2
             sums = [sum_by_bin(bins, row, n_bins) for row in (rest * rest, *(rest * errors))]

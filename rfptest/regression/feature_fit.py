@@ -54,9 +54,8 @@ def explain(
     regressors = predictors.dense(excluded, near)
     for target in targets[:, None]:
         # Terms that picked off a few outliers would make an estimate too small.
-        own_prices = replace(
-            prices, discrete=is_discrete(target) or (rough and not is_tame(target))
-        )
+        outliers = rough and not is_tame(target)
+        own_prices = replace(prices, discrete=is_discrete(target), has_outliers=outliers)
         search = Stepwise(span, target, own_prices, predictors.clusters)
         if dictionary is not None:
             search.run(dictionary, excluded)

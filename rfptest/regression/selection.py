@@ -52,6 +52,8 @@ class Prices:
     """The likelihood ratio that any term needs."""
     least_of_whole: float = 0.0
     """The share of the target's whole variance that any term must explain."""
+    has_outliers: bool = False
+    """A term's evidence must then come from more than a few rows, as it must for classes."""
 
 
 class Selection:
@@ -204,11 +206,12 @@ class Selection:
 
     def _is_widespread(self, term: Term, evidence: float, price: float) -> bool:
         """Tell whether a term's evidence comes from more than a few clusters, or a few rows."""
-        if self._clusters is None and not self._prices.discrete:
+        by_rows = self._prices.discrete or self._prices.has_outliers
+        if self._clusters is None and not by_rows:
             return True
         products = self.span.residual(self.span.whiten(term_values(term))) * self.errors
         scores = np.square(products.sum(axis=1)) / (np.square(products).sum(axis=1) + 1e-300)
-        if self._prices.discrete and scores.max() < _LEAST_ROWS_SHARE * price:
+        if by_rows and scores.max() < _LEAST_ROWS_SHARE * price:
             return False
         if self._clusters is None:
             return True

@@ -132,7 +132,7 @@ def _products(
     span: Projection,
     rich: Collection[Variable],
 ) -> Iterator[Directions]:
-    """Its trend times each partner's; and its trend and halves within each half of a `rich` one."""
+    """Its trend times each partner's; and its trend and step within each half of a `rich` one."""
     trends = [
         _centred(one)
         for one in (variable.partners[:1] if variable.codes is None else variable.halves)
