@@ -186,11 +186,9 @@ def copy_pvalue(X: pd.DataFrame, y: Any, random: Generator) -> float:
 
 
 def copies(flags: Namespace) -> None:
-    found = {
-        name: simulate(partial(copy_pvalue, X[known], y[known]), flags.runs, name)
-        for name, (X, y) in real_tables(flags.data).items()
-        for known in [y.notna()]
-    }
+    found = {}
+    for name, (X, y) in real_tables(flags.data).items():
+        found[name] = simulate(partial(copy_pvalue, X[y.notna()], y.dropna()), flags.runs, name)
     found["**all**"] = np.concatenate(list(found.values()))
     rows = [[name, rejections(own), rejections(own, 0.01)] for name, own in found.items()]
     text = f"{flags.runs} runs a table.\n\n{markdown(['response', 'at 0.05', 'at 0.01'], rows)}"

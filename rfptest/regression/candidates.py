@@ -78,7 +78,7 @@ def replacements(term: Term, errors: Floats) -> list[Term]:
     A step that is a little out of place fits worse than a trend, which would then be chosen.
     """
     options: list[Term] = []
-    for place, factor in enumerate(term if len(term) > 1 else ()):
+    for place, factor in enumerate(term):
         variable, before, after = factor.variable, term[:place], term[place + 1 :]
         if (count := len(variable.distinct)) > 2 and factor.kind != "level":
             rest, width = term_values(before + after), -(-count // _STEP_BINS)

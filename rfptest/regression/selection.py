@@ -221,12 +221,15 @@ class Selection:
 
     def _sharpened(self, term: Term) -> Term:
         """Move a term's steps and hinges, and replace its factors, for as long as that helps."""
-        errors = self.span.whiten.transposed(self.errors)
-        while better := (
-            self._better(term, shifts(term)) or self._better(term, replacements(term, errors))
-        ):
+        while better := self._better(term, shifts(term)) or self._replaced(term):
             term = better
         return term
+
+    def _replaced(self, term: Term) -> Term | None:
+        """Return a product with a better factor, if the term is one and there is any."""
+        if len(term) == 1:
+            return None
+        return self._better(term, replacements(term, self.span.whiten.transposed(self.errors)))
 
     def _better(self, term: Term, options: list[Term]) -> Term | None:
         """Return the best option, if it beats a term by more than noise."""

@@ -63,15 +63,15 @@ def guarded(
         knots = knots_of(fitted, few=separated or len(targets) > 1)
         both = [place, *range(count, len(errors))]
         curve = BrokenFit(span, fitted, knots, errors[both])
-        may_enrich, few = not separated and trust.min() == 1, followed[:_MAX_COLUMNS]
-        may_enrich &= shared > _FOLLOWED
-        is_strong = may_enrich and shared > min(_CLOSELY, span.n_rows / 4)
-        missed = is_strong and _miss_alike(predictors, fitted, errors[both], few)
-        bends = may_enrich and not missed and span.n_rows >= _LEAST_ROWS
-        bent: Projection = span
-        if bends and curve.evidence[0] > _NOTICED:  # as by a slanting threshold
-            bent = span.widened(curve.vectors(independent))
-        if missed or (bends and _bend_alike(predictors, plain, bent, whitened[both], followed)):
+        may_enrich = not separated and trust.min() == 1 and shared > _FOLLOWED
+        few, missed, bend_alike = followed[:_MAX_COLUMNS], False, False
+        if may_enrich and shared > min(_CLOSELY, span.n_rows / 4):
+            missed = _miss_alike(predictors, fitted, errors[both], few)
+        if may_enrich and not missed and span.n_rows >= _LEAST_ROWS:
+            is_curved = curve.evidence[0] > _NOTICED  # as by a slanting threshold
+            bent = span.widened(curve.vectors(independent)) if is_curved else span
+            bend_alike = _bend_alike(predictors, plain, bent, whitened[both], followed)
+        if missed or bend_alike:
             vectors, own_trust = enriched(predictors, span, target, few, sparing=not missed)
             extra.append(vectors)
             trust = np.minimum(trust, own_trust)
