@@ -7,23 +7,24 @@ from libc.stdint cimport int32_t, uint8_t
 
 import numpy as np
 
-from rfptest.support._products cimport Matrix, matrix_of, some_of, stretch_of
+from rfptest.support._products cimport Matrix, matrix_of
 from rfptest.support._runtime cimport Workspace
+
+
+cdef extern from "rfptest/regression/factors.h" nogil:
+    ctypedef struct Piece "rfp_piece":
+        Py_ssize_t row
+        const double* values
+        double knot
+        double side
+        const int32_t* places
+        int32_t at
+        bint upper
+
+    void rfp_fill(const Piece* pieces, Py_ssize_t count, Matrix out) noexcept
 
 cdef enum:
     N_RECENT = 61
-    STRETCH = 2048  # rows, which stay in cache
-
-
-# A factor, as a row of values is multiplied by it.
-cdef struct Piece:
-    Py_ssize_t row
-    const double* values   # or NULL
-    double side            # of a hinge in the values, or 0
-    double knot
-    const int32_t* places  # of a step, or NULL
-    int32_t at
-    bint upper
 
 
 def scales_of(const double[:, ::1] values):
@@ -132,12 +133,12 @@ def columns_of(terms):
 def fill_terms(terms, out):
     """Write each term's values, the product of its factors', to a row of `out`.
 
-    A row of values may stand for a factor.
+    A row of values may stand for a factor, and so may a pair of one and a number to take from it.
     """
     cdef Matrix rows = matrix_of(out, True)
     if len(terms) != rows.count:
         raise ValueError("there is not a row for each term")
-    cdef Py_ssize_t row, i, count = 0
+    cdef Py_ssize_t row, count = 0
     for term in terms:
         count += len(term)
     cdef Workspace space = Workspace()
@@ -149,19 +150,8 @@ def fill_terms(terms, out):
             pieces[count].row = row
             read_factor(factor, pieces + count, addresses)
             count += 1
-    cdef bint first
-    cdef Py_ssize_t start = 0
-    cdef Matrix own
     with nogil:
-        while start < rows.length:
-            for i in range(count):
-                first = not i or pieces[i].row != pieces[i - 1].row
-                own = stretch_of(some_of(rows, pieces[i].row, 1), start, STRETCH)
-                if rows.single:
-                    fill(<float*>own.data, pieces[i], start, own.length, first)
-                else:
-                    fill(<double*>own.data, pieces[i], start, own.length, first)
-            start += STRETCH
+        rfp_fill(pieces, count, rows)
 
 
 @cython.final
@@ -195,6 +185,9 @@ cdef int read_factor(factor, Piece* piece, Addresses addresses) except -1:
         piece.values = <double*>addresses.of(factor, 8)
         return 0
     cdef tuple fields = <tuple>factor
+    if len(fields) == 2:
+        piece.values, piece.knot = <double*>addresses.of(fields[0], 8), fields[1]
+        return 0
     variable, kind = fields[0], fields[1]
     if kind == "step":
         piece.at, piece.upper = fields[2], fields[3]
@@ -208,37 +201,6 @@ cdef int read_factor(factor, Piece* piece, Addresses addresses) except -1:
         return 0
     piece.places = <int32_t*>addresses.of(variable.places, 4)
     return 0
-
-
-cdef inline void fill(
-    cython.floating* out, Piece piece, Py_ssize_t start, Py_ssize_t size, bint first
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef const double* values = piece.values
-    if values != NULL:
-        values += start
-    if piece.side:
-        for i in range(size):
-            out[i] = max(piece.side * (values[i] - piece.knot), 0) * (1 if first else out[i])
-    elif values != NULL:
-        for i in range(size):
-            out[i] = <cython.floating>values[i] * (1 if first else out[i])
-    if piece.places != NULL:
-        fill_step(out, piece.places + start, size, piece.at, piece.upper, first and values == NULL)
-
-
-cdef inline void fill_step(
-    cython.floating* out, const int32_t* places, Py_ssize_t size, int32_t at, bint upper, bint first
-) noexcept nogil:
-    # Arithmetic, and not a choice, so that compilers use vectors.
-    cdef Py_ssize_t i
-    cdef int32_t base = 1 - upper, rise = 2 * upper - 1
-    if first:
-        for i in range(size):
-            out[i] = base + (rise & -<int32_t>(places[i] > at))
-    else:
-        for i in range(size):
-            out[i] *= base + (rise & -<int32_t>(places[i] > at))
 
 
 cdef inline int check_length(Py_ssize_t size, Py_ssize_t n_rows) except -1:

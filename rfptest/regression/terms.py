@@ -199,8 +199,8 @@ class Factor(NamedTuple):
 
 # A product of factors.
 Term = tuple[Factor, ...]
-# The same, where some factors are given by their values.
-Product = tuple[Factor | Floats, ...]
+# The same, where some factors are given by their values, or by values and a number to take off.
+Product = tuple[Factor | Floats | tuple[Floats, float], ...]
 
 
 def term_values(term: Term) -> Floats:

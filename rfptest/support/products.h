@@ -17,17 +17,10 @@
 #include "products.h"
 
 #define EITHER(name, a, b, c) (a.single ? rfp_##name##_float(a, b, c) : rfp_##name##_double(a, b, c))
-#if defined(__x86_64__) && defined(__GNUC__)
-#define WIDE __attribute__((target("avx2,fma")))
-#define HAS_WIDE (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-#else
-#define WIDE
-#define HAS_WIDE 0
-#endif
 #define DISPATCHED(name)                                                                                   \
-    static WIDE void name##_wide(rfp_matrix a, rfp_matrix b, rfp_matrix c) { EITHER(name, a, b, c); }      \
+    static RFP_WIDE void name##_wide(rfp_matrix a, rfp_matrix b, rfp_matrix c) { EITHER(name, a, b, c); }  \
     static void rfp_##name(rfp_matrix a, rfp_matrix b, rfp_matrix c) {                                     \
-        HAS_WIDE ? name##_wide(a, b, c) : EITHER(name, a, b, c);                                           \
+        RFP_HAS_WIDE ? name##_wide(a, b, c) : EITHER(name, a, b, c);                                       \
     }
 DISPATCHED(add_inner)
 DISPATCHED(add_product)

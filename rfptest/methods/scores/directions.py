@@ -11,6 +11,7 @@ import numpy as np
 
 from rfptest.regression.span import Projection
 from rfptest.regression.terms import SAMPLED_FROM, Factor, Product, Variable
+from rfptest.support._products import inner
 from rfptest.support.arrays import Floats
 
 # The weight of all of a column's directions of one kind.
@@ -137,30 +138,33 @@ def _products(
         _centred(one)
         for one in (variable.partners[:1] if variable.codes is None else variable.halves)
     ]
-    own = list(trends)
-    if len(variable.distinct) > 2 and variable.halves:
-        own.append(_centred(variable.halves[0]))
-    explained = span.explained(np.array(own))
-    own = list(
-        np.ascontiguousarray(own - _EXPLAINED * (explained - explained.mean(axis=1, keepdims=True)))
-    )
+    steps = list(map(_centred, variable.halves[: len(variable.distinct) > 2]))
+    own = np.array([*trends, *steps])
+    explained = span.explained(own)
+    explained -= explained.mean(axis=1, keepdims=True)
+    own -= _EXPLAINED * explained
+    rows, totals = list(own), own.sum(axis=1)
     for partner, weight in partners.items():
         if partner.partners:
-            halves = partner.halves if partner in rich else []
-            sides = [side for half in map(Factor.values, halves) for side in (half, 1 - half)]
-            first = partner.partners[0]
-            plain: Iterable[Product] = product(own[: len(trends)], [first])
+            halves, first = partner.halves if partner in rich else [], partner.partners[0]
+            plain: Iterable[Product] = product(rows[: len(trends)], [first])
             if first.kind != "rank":
-                plain = _within(own[: len(trends)], [_centred(first)])
-            yield Directions.even(plain, weight * (0.4 if sides else 1))
-            yield Directions.even(_within(own, sides), weight * 0.6)
+                square = np.square(centred := _centred(first))
+                plain = _within(rows[: len(trends)], centred, inner(own, square) / square.sum())
+            yield Directions.even(plain, weight * (0.4 if halves else 1))
+            sides: list[Product] = []
+            for half in halves:
+                inside = half.values()
+                sums, count = inner(own, inside), inside.sum()
+                sides += _within(rows, half, sums / count)
+                rest = (totals - sums) / (len(inside) - count)
+                sides += _within(rows, Factor(*half[:3], upper=False), rest)
+            yield Directions.even(sides, weight * 0.6)
 
 
-def _within(own: list[Floats], factors: list[Floats]) -> list[Product]:
-    """Return products that hold nothing of the factors alone, whose effect a fit may miss."""
-    squares = [factor * factor for factor in factors]
-    return [
-        (row - row @ square / square.sum(), factor)
-        for row in own
-        for factor, square in zip(factors, squares, strict=True)
-    ]
+def _within(rows: list[Floats], factor: Factor | Floats, means: Floats) -> list[Product]:
+    """Return products that hold nothing of the factor alone, whose effect a fit may miss.
+
+    `means` are those of the rows, weighted by the factor's square.
+    """
+    return [(centred, factor) for centred in zip(rows, means.tolist(), strict=False)]
