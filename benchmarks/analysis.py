@@ -29,6 +29,7 @@ KINDS = (
     "categories and gaps",
     "correlated",
     "correlated, two classes",
+    "skewed",
     "thirty lines",
 )
 
@@ -43,6 +44,8 @@ def table_of(kind: str, shape: tuple[int, int], seed: int) -> tuple[Floats, Any,
         X[:, column] = 0.7 * X[:, column - 1] + 0.51**0.5 * X[:, column]
     y = 0.4 * X[:, :30].sum(axis=1) if "thirty" in kind else X[:, [0, 3, 6]] @ [1, 0.7, 0.5]
     y += random.normal(size=len(y))
+    if kind == "skewed":
+        X, y = np.exp(X), np.exp(y / 2)
     if "categories" in kind:
         categorical = list(range(1, shape[1], 4))
         X[:, categorical] = np.digitize(X[:, categorical], [-1, -0.3, 0.3, 1])

@@ -88,6 +88,13 @@ def known_effects(kind: str, n: int, random: Generator) -> tuple[Floats, Floats,
     if kind == "a product, heavy tails":
         y = 0.7 * X[:, 0] * X[:, 1] + 0.5 * X[:, 2] + random.standard_t(5, n) * 0.6**0.5
         return X, y, np.array([0.49, 0.49, 0.25]) / (0.49 + 0.25 + 1)
+    if kind in ("log-normal", "counts"):  # The mean is an exponential, with a long tail.
+        slopes = np.array([0.6, 0.4, 0.3])
+        mean, square = np.exp(X[:, :3] @ slopes), np.exp(2 * slopes @ slopes)
+        lost, spread = square * -np.expm1(-(slopes**2)), square - square**0.5
+        if kind == "counts":
+            return X, 1.0 * random.poisson(mean), lost / (spread + square**0.25)
+        return X, mean * np.exp(noise / 2 - 1 / 8), lost / (spread + square * np.expm1(1 / 4))
     slopes = np.array([2, 1, 0.3])
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
     weights = np.einsum("i,j,k->ijk", *[weights / weights.sum()] * 3)
@@ -112,6 +119,8 @@ def intervals(flags: Namespace) -> None:
         "lines, with a proxy",
         "a wave, a step, a bowl",
         "a product, heavy tails",
+        "log-normal",
+        "counts",
         "two classes",
     ):
         for n in (200, 2000):

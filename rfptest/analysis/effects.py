@@ -36,6 +36,8 @@ CONFIDENCE = 0.95
 # In error variances: what choosing a term adds to its fit, and what a shape too weak to be
 # chosen may hold. The interval allows for twice the first, and for the second.
 _CHOSEN, _MISSED = 2.0, 4.0
+# In variances of the gap: what a term in other columns takes of it, if chosen for it by chance.
+_TAKEN = 8.0
 _FEW_UNITS = 1.4
 _MAX_FAINT_LEVELS = 12
 _CELLS_AT_ONCE, _LEAST_AT_ONCE = 1 << 16, 4
@@ -54,7 +56,7 @@ def effects_of(
 
     Each group has a row, which holds an `Effect` if it was sized.
     """
-    predictors, effects = described.response.predictors, np.zeros((len(groups), 3))
+    predictors, effects = described.best.predictors, np.zeros((len(groups), 3))
     faint = _are_faint(described, pvalues, [column for place in found for column in groups[place]])
     has_levels = np.array(predictors.table.n_levels) > 0
     for columns in (np.flatnonzero(faint & ~has_levels), np.flatnonzero(faint & has_levels)):
@@ -74,7 +76,7 @@ def effects_of(
 
 def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
     """`pvalue` is that of the group's test. The interval reaches 0 unless that is small."""
-    response = described.response
+    response = described.best
     predictors, full = response.predictors, response.full
     tested = Tested(predictors, group)
     if not tested.variables:
@@ -129,24 +131,27 @@ def effect_of(described: Description, group: Group, pvalue: float) -> Effect:
         influence = np.r_[by_unit(of_slopes), _FEW_UNITS * by_unit(of_spread, predictors.units)]
     error = max(float(np.linalg.norm(influence)) / (2 * raw**0.5 + 1e-12), each**0.5 / 2)
 
-    reach = error * quantile(min(len(influence) - 1, span.n_free))
+    parts = np.square(influence)  # A spread that rests on a few units has few degrees of freedom.
+    n_telling = round(2 * parts.sum() ** 2 / (parts @ parts + 1e-300))
+    reach = error * quantile(min(len(influence) - 1, span.n_free, n_telling))
     selection = _CHOSEN * len(chosen) * each
     low = max(_root(raw - noise - 2 * selection) - reach, 0) ** 2 if pvalue <= 1 - CONFIDENCE else 0
-    high = _highest(raw - noise, each, reach)
+    n_chosen = len(set(span.terms).difference(full.span.terms))
+    high = _highest((raw - noise) * (1 + _TAKEN * n_chosen / span.n_free), each, reach)
     estimate, low, high = np.clip([raw - noise - selection, low, high], 0, 1).tolist()
     return Effect(estimate, low, high)
 
 
 def _are_faint(described: Description, pvalues: Floats, in_findings: list[int]) -> Flags:
     """Flag the columns of a large table for which there is little or no evidence."""
-    predictors = described.response.predictors
+    predictors = described.best.predictors
     table, is_screened = predictors.table, predictors.table.n_columns > SCREENED_FROM
     is_large = predictors.n_rows > RESUMED_FROM or is_screened
     faint = pvalues[: table.n_columns] > 1 - CONFIDENCE
     if is_screened:  # Of so many p-values, dozens are small by chance.
         faint[:], faint[in_findings] = True, False
     faint &= is_large and not described.is_whitened and predictors.clusters is None
-    faint[described.response.full.columns] = False
+    faint[described.best.full.columns] = False
     return faint & (np.array(table.n_levels) <= _MAX_FAINT_LEVELS)
 
 
@@ -154,7 +159,7 @@ class _Faint:
     """Sizes many columns at once, as `effect_of` would without a fit of each from the others."""
 
     def __init__(self, described: Description) -> None:
-        response = described.response
+        response = described.best
         self._predictors, self._span = response.predictors, response.full.span
         target = self._predictors.constant.residual(self._span.whiten(response.target))
         kept = self._span.n_free / self._span.n_rows

@@ -190,7 +190,7 @@ def _count_missing(predictors: Predictors) -> list[int]:
 def _r_squared(study: Study, seed: int, n_jobs: int) -> float:
     sample, whole = _at_most(study, _MAX_VALIDATED_ROWS, seed), None
     if sample is study and study.is_independent and len(study.data.rows) > RESUMED_FROM:
-        whole = Description.of(study, weighted_predictors(study)).response  # Its fits are kept.
+        whole = Description.of(study, weighted_predictors(study)).best  # Its fits are kept.
     return cross_validated(sample, seed, n_jobs, whole)
 
 

@@ -11,8 +11,10 @@ from rfptest.engine.plan import Rules
 from rfptest.engine.predict import predict_mean
 from rfptest.forests.bagging import Bagging, plan_forest, table_columns
 from rfptest.forests.grow import grow
+from rfptest.regression.long_tails import better_of
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
+from rfptest.regression.scales import has_long_tail
 from rfptest.regression.setup import outputs_of
 from rfptest.regression.span import Projection
 from rfptest.regression.survival import explained_share, hazards_of
@@ -99,10 +101,11 @@ def _fitted(data: Part, predictors: Predictors, y: Floats, trained: Flags, faint
     if hazards := hazards_of(data, trained):
         span = ResponseFit(predictors, y, plain=True).full.span
         return hazards.fit(Projection.onto(span.design(), Whitening()).plain_design())[None]
+    logistic, outliers = not data.response.names, has_long_tail(y)
     fit = ResponseFit(
-        predictors, y, logistic=not data.response.names, thorough=False, least_of_whole=faint
+        predictors, y, logistic, thorough=False, least_of_whole=faint, has_outliers=outliers
     )
-    return fit.full.span.fitted(y)
+    return (better_of(fit, faint) if outliers else fit).full.span.fitted(y)
 
 
 def _forest(

@@ -64,7 +64,8 @@ class ResponseFit:
     are bent only if `logistic`: that predicts better, but can leave no error for a test to use.
     A `plain` fit has the selected terms alone. On a long table, a fit begins from the terms of
     the full one, and that from those of any fit that is `like` it. A fit that tests are to use
-    must be `thorough`. No term enters that explains less than `least_of_whole` of the variance.
+    must be `thorough`. No term enters that explains less than `least_of_whole` of the variance,
+    nor, if the target `has_outliers`, one whose evidence comes from a few rows.
     """
 
     def __init__(
@@ -76,18 +77,24 @@ class ResponseFit:
         like: "ResponseFit | None" = None,
         thorough: bool = True,
         least_of_whole: float = 0.0,
+        has_outliers: bool = False,
     ) -> None:
         self.predictors, self.target = predictors, target
         self._logistic, self._plain = logistic, plain
         line = 1.5 * np.log(max(len(predictors.given), 1)) + 1.6 + predictors.screening_price / 2
         most = min(predictors.n_rows // 4, _MAX_TERMS)
         self.prices = Prices(
-            line, most, discrete=is_discrete(target), least_of_whole=least_of_whole
+            line,
+            most,
+            discrete=is_discrete(target),
+            least_of_whole=least_of_whole,
+            has_outliers=has_outliers,
         )
         self._like = like if predictors.n_rows > RESUMED_FROM else None
         self._thorough = thorough and predictors.is_sampled
         begun_by = self._like and self._like._key
-        self._key: Hashable = (target.tobytes(), self._thorough, least_of_whole, begun_by)
+        rules = type(self).__name__, self._thorough, least_of_whole, has_outliers
+        self._key: Hashable = (target.tobytes(), rules, begun_by)
         self._style = (plain, logistic and self.prices.discrete)
         kept = predictors.kept
         self.dictionary: Dictionary = (

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from rfptest.regression.logistic import is_discrete
 from rfptest.support.arrays import Floats
 
 _MAX_KURTOSIS, _MAX_SKEW = 6, 1.0
@@ -40,12 +41,26 @@ def unit_spread(outputs: Floats) -> Floats:
     return outputs / np.where(np.abs(spreads - 1) < 1e-12, 1, spreads)
 
 
+def kurtosis(errors: Floats) -> Floats:
+    """Return each output's, about 0. A normal's is 3."""
+    squares = np.square(errors)
+    return np.square(squares).mean(axis=1) / (squares.mean(axis=1) ** 2 + 1e-300)
+
+
 def is_tame(errors: Floats) -> bool:
     """Tell whether no output has outliers."""
-    squares = np.square(errors)
-    return bool(
-        (np.square(squares).mean(axis=1) <= _MAX_KURTOSIS * squares.mean(axis=1) ** 2).all()
-    )
+    return bool((kurtosis(errors) <= _MAX_KURTOSIS).all())
+
+
+def _is_near_normal(output: Floats) -> bool:
+    """`output` is one row, with a spread of 1."""
+    return is_tame(output) and abs(float(np.mean(output * output * output))) < _MAX_SKEW
+
+
+def has_long_tail(outputs: Floats) -> bool:
+    """Tell whether centred numbers, which are not classes, are skewed or have outliers."""
+    rows = unit_spread(outputs)[:, None]
+    return not all(_is_near_normal(one) or is_discrete(one) for one in rows)
 
 
 def tamed(outputs: Floats) -> Floats:
@@ -53,11 +68,5 @@ def tamed(outputs: Floats) -> Floats:
 
     Ranks alone would bend a trend or a field, and make its errors uneven.
     """
-    return np.vstack(
-        [
-            one
-            if is_tame(one) and abs(np.mean(one * one * one)) < _MAX_SKEW
-            else normal_scores(one)
-            for one in unit_spread(outputs)[:, None]
-        ]
-    )
+    rows = unit_spread(outputs)[:, None]
+    return np.vstack([one if _is_near_normal(one) else normal_scores(one) for one in rows])

@@ -9,7 +9,7 @@ from rfptest.dependence.tiles import units_of
 from rfptest.dependence.whitening import Weighting, Whitening, fit_intercepts
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.scales import normal_scores
+from rfptest.regression.scales import has_long_tail, normal_scores
 from rfptest.regression.span import Span
 from rfptest.regression.survival import hazards_of, working_response
 from rfptest.regression.terms import RESUMED_FROM, columns_of
@@ -44,16 +44,20 @@ def own_scale_fit(
     outputs: Floats,
     plain: bool = False,
     logistic: bool = False,
+    estimates: bool = False,
 ) -> ResponseFit:
-    """Fit outputs as they are. On a long table, begin from the terms that the tests choose."""
-    like = None
-    if (
-        predictors.n_rows > RESUMED_FROM
-        and study.data.response.event is None
-        and not study.places.axes
-    ):
+    """Fit outputs as they are. On a long table, begin from the terms that the tests choose.
+
+    Those would be the wrong ones for a long tail. Its terms must then hold in more than a few
+    rows, as they must on any table if the fit is for `estimates`.
+    """
+    is_long = predictors.n_rows > RESUMED_FROM
+    if study.data.response.event is not None or not (is_long or estimates):
+        return ResponseFit(predictors, outputs, logistic, plain)
+    outliers, like = has_long_tail(outputs), None
+    if is_long and not outliers and not study.places.axes:
         like = ResponseFit(predictors, normal_scores(outputs), plain=True, thorough=False)
-    return ResponseFit(predictors, outputs, logistic, plain, like)
+    return ResponseFit(predictors, outputs, logistic, plain, like, has_outliers=outliers)
 
 
 def predictors_of(study: Study, given: Sequence[int], outputs: Floats) -> Predictors:
