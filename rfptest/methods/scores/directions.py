@@ -27,9 +27,10 @@ _KINDS = {
 _SMOOTH = 0.04
 _PRODUCTS = 0.3
 _JOINT = 0.35
-# A product of the part of a column that the others explain would be theirs alone. So some of
-# that part is taken out first.
-_EXPLAINED = 0.6
+# A product of the part of a column that the others explain would be theirs alone, and so that part
+# is taken out first. Leaving some gains power. But it also scores any product that the fit of the
+# response missed, the more surely the more rows there are, so a longer table leaves less.
+_LEFT, _LEFT_UP_TO = 0.4, 1000  # a share, and rows
 _ALL_SHAPES_UP_TO = 40  # columns in a group
 _MAX_PAIRED = 12
 _MAX_JOINT = 200
@@ -142,7 +143,7 @@ def _products(
     own = np.array([*trends, *steps])
     explained = span.explained(own)
     explained -= explained.mean(axis=1, keepdims=True)
-    own -= _EXPLAINED * explained
+    own -= (1 - _LEFT * min(_LEFT_UP_TO / span.n_rows, 1)) * explained
     rows, totals = list(own), own.sum(axis=1)
     for partner, weight in partners.items():
         if partner.partners:
