@@ -9,7 +9,7 @@ from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.logistic import chances, is_discrete
 from rfptest.regression.long_tables import span_on_sample
 from rfptest.regression.predictors import MAX_DENSE, Predictors
-from rfptest.regression.selection import Prices
+from rfptest.regression.selection import STRONG, Prices
 from rfptest.regression.span import Span
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import RESUMED_FROM, Term, Variable, as_term, columns_of, search_rows
@@ -122,7 +122,7 @@ class ResponseFit:
         """Most columns are not in the full fit, which then serves for them all.
 
         If it may be `rough`, a fit that is far worse than that is not thorough, and is bent or
-        given forests only if the full fit was, or if other columns stand in for these.
+        given forests only if the full fit gained much by that, or other columns stand in for these.
         """
         if set(excluded).isdisjoint(self.full.columns):
             return self.full
@@ -151,9 +151,10 @@ class ResponseFit:
         return is_long and search.unexplained > least
 
     def _is_plain_like(self, search: Stepwise) -> bool:
-        """Tell whether the full fit is plain, and a search has found nothing strong besides."""
+        """Tell whether the full fit is nearly plain, and a search found nothing strong besides."""
+        most = self.full.unexplained * (1 + STRONG / self.predictors.n_searched)
         terms = self._selection.span.terms
-        return self.full.span.terms == terms and set(search.strong) <= set(terms)
+        return self._selection.unexplained <= most and set(search.strong) <= set(terms)
 
     def search(self, span: Span) -> Stepwise:
         return Stepwise(span, self.target, self.prices, self.predictors.clusters)

@@ -24,7 +24,7 @@ from rfptest.support.arrays import Floats, Indices
 
 # A term with this likelihood ratio is strong: its steps are placed exactly, and further terms
 # in its columns cost less.
-_STRONG = 20.0
+STRONG = 20.0
 _LEAST_ROWS_SHARE = 0.8
 _SPENT = 3
 # Evidence on classes is judged against at least this share of their variance.
@@ -108,7 +108,7 @@ class Selection:
         price = max(price, self._floor(exempt))
         if evidence[best] <= price or not self._is_widespread(term, evidence[best], price):
             return False
-        strong = evidence[best] > _STRONG
+        strong = evidence[best] > STRONG
         if placed := strong and (exempt or not self._prices.least_share):
             term = self._sharpened(term)
         if not self.span.add(term):
