@@ -101,3 +101,23 @@ def test_each_of_several_responses_gets_the_whole_test(turns):
     X = np.random.default_rng(3).normal(size=(2000, 4))
     assert pvalue(X[:, :2], X[:, 2:] + X[:, :2] * [3, 0], 0) == 1e-15
     assert turns == [False]
+
+
+def test_a_group_outside_a_long_fit_gets_the_whole_test_only_if_its_trends_promise(monkeypatch):
+    scored, groups = ScoreTest.scored, []
+
+    def noted(test, group, *others, **options):
+        groups.append(group)
+        return scored(test, group, *others, **options)
+
+    monkeypatch.setattr(ScoreTest, "scored", noted)
+    random = np.random.default_rng(5)
+    own, noise = random.normal(size=(2000, 32)), random.normal(size=2000)
+    X = 0.1 * own + random.normal(size=(2000, 16)).repeat(2, axis=1)
+    # Neither twin goes with y alone, so no search finds their difference, whose z is set near 3.
+    twins = np.column_stack([np.ones(2000), X[:, :2]])
+    y = noise + twins @ np.linalg.lstsq(twins, 0.045 * (own[:, 0] - own[:, 1]) - noise)[0]
+    rfptest.analyze(X, y, rng=0, n_jobs=1)
+    pairs = [group for group in groups if len(group) == 2]
+    assert (0, 1) in pairs
+    assert len(pairs) - 1 <= most_rejections(15, 0.15)  # It may also hold a column of the fit.

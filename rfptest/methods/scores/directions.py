@@ -57,7 +57,7 @@ def directions(
     if not tested:
         return
     if len(tested) > 1:
-        yield from _together(tested)
+        yield from together(tested)
     share = (1 if len(tested) == 1 else 1 - _JOINT) / len(tested)
     for variable in tested:
         if len(tested) <= _ALL_SHAPES_UP_TO:
@@ -114,8 +114,10 @@ def _waves(ranks: Floats) -> list[Floats]:
     return cosines
 
 
-def _together(tested: Sequence[Variable]) -> Iterator[Directions]:
+def together(tested: Sequence[Variable]) -> Iterator[Directions]:
     """What a group's columns have in common, and all their trends at once."""
+    if not tested:
+        return
     trends = np.array([_centred(one) for variable in tested for one in variable.trend])
     trends /= np.linalg.norm(trends, axis=1, keepdims=True)
     count, n_rows = trends.shape

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
-from rfptest.methods.scores.directions import directions
+from rfptest.methods.scores.directions import directions, together
 from rfptest.methods.scores.errors import Errors, class_errors, family_errors, plain_errors
 from rfptest.methods.scores.judge import SCREEN, Judge
 from rfptest.methods.scores.response import fit_response
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # Classes are sure where less than this share is unexplained.
 _SURE = 0.7
+_PROMISING = 0.1
 _MAX_PARTNERS = 20
 _FITTED_PARTNER = 4
 _IN_TURN = 16  # groups
@@ -82,6 +83,11 @@ class ScoreTest:
         Where no faint terms could explain the score away, rough fits are enough.
         """
         fit = self.response.without(group, rough=True)
+        if self._may_skip(group, fit):
+            trends = together(Tested(self.predictors, group).variables)
+            quick = self.judge(fit.span, self.errors(fit.span), trends, None)()
+            if quick.pvalue > _PROMISING:
+                return lambda: quick._replace(pvalue=1.0)
         if fit.is_far_worse:
             if not self.study.data.response.names:  # The score may be of just one response.
                 outcome = self.scored(group, fit, rough=True)()
@@ -90,6 +96,14 @@ class ScoreTest:
                     return lambda: outcome
             fit = self.response.without(group)
         return self.scored(group, fit)
+
+    def _may_skip(self, group: Group, fit: Fit) -> bool:
+        """Tell whether a group matters only as a finding, and y's fit found nothing in its columns.
+
+        Its trends together are then all that the search could have missed, and get a quick test.
+        """
+        is_long = self.predictors.n_rows > RESUMED_FROM
+        return is_long and len(group) > 1 and not self._reports_groups and fit is self.response.full
 
     def scored(self, group: Group, fit: Fit, rough: bool = False) -> Callable[[], Outcome]:
         """`fit` has the terms in the other columns that predict y."""
