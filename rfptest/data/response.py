@@ -54,7 +54,7 @@ class Response:
         return list(compress(names, self.varying))
 
     def class_counts(self) -> dict[Any, int]:
-        counts = self.values.sum(axis=0).astype(int).tolist()
+        counts = np.count_nonzero(self.values, axis=0).tolist()
         counts = [len(self.values) - counts[0], *counts] if len(self.classes) == 2 else counts
         return dict(zip(self.classes, counts, strict=False))
 

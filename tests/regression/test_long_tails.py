@@ -63,3 +63,11 @@ def test_intervals_cover_and_r_squared_is_not_undone_by_a_few_rows():
     inside = sum((one.effects_low <= true) & (true <= one.effects_high) for one in each)
     assert inside.min() >= fewest_rejections(runs, 0.95)
     assert min(one.r_squared for one in each) > 0
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_the_units_of_a_long_tail_change_nothing(unit):
+    X, y = multiplied(np.random.default_rng(4), 300, 0.5)
+    plain, scaled = (rfptest.analyze(X, one, rng=0) for one in (y, y * unit))
+    assert scaled.effects == pytest.approx(plain.effects, abs=1e-6)
+    assert scaled.r_squared == pytest.approx(plain.r_squared, abs=0.01)
