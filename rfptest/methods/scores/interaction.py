@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _MAX_PAIRED, _MAX_LEVELS = 6, 12  # columns on a side; levels of a column
 _PRODUCT_SHARE = 0.05
+_MAX_COUNT = 1e12  # Any float is whole if it is large enough.
 # Of many pairs, each is first scored against the response's own fit, and keeps a p-value over this.
 _PROMISING = 0.15
 _OWN, _EITHER = "the response's own scale", "the counts' own scale or a logarithmic one"
@@ -142,7 +143,8 @@ def scale_of(study: Study) -> str:
     if is_discrete(values):
         return _ODDS
     # Counts may add up as they are or as logarithms, so they interact only if they do on both.
-    return _EITHER if not (values % 1).any() and 0 <= values.min() < values.mean() / 2 else _OWN
+    are_whole = not (values % 1).any() and values.max() <= _MAX_COUNT
+    return _EITHER if are_whole and 0 <= values.min() < values.mean() / 2 else _OWN
 
 
 def _scales(study: Study) -> list[list[Family]]:
