@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.analysis.curve_bases import FEW_VALUES, TRIMMED
-from rfptest.analysis.local_effects import local_effects
+from rfptest.analysis.local_effects import FEW_VALUES, TRIMMED, local_effects
 from rfptest.data.design import commonest, filled
 from rfptest.data.encode import Field
 from rfptest.data.study import Group, Study

@@ -9,18 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfptest.analysis._curves import eliminate
-from rfptest.analysis.curve_bases import FEW_VALUES, bases_of
+from rfptest.analysis._curves import eliminate, natural_spline
 from rfptest.analysis.effects import quantile
 from rfptest.data.study import Group
 from rfptest.regression.feature_fit import explain
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.response_fit import Fit, ResponseFit
 from rfptest.regression.terms import Term, Variable, columns_of, term_values, values_of
+from rfptest.results.curves import VOID
 from rfptest.support._products import inner, subtract_product
 from rfptest.support.arrays import Flags, Floats, Indices
 
-_PRICE = 3.0
+FEW_VALUES = 7
+# The curve stops short of this share of the rows at each end, where it would be mostly noise.
+TRIMMED = 0.01
+_KNOTS, _PRICE = (3, 4, 5, 7, 10, 15, 22), 3.0
+_LONG_TAIL = 4.5  # standard deviations
 # A chosen step, bend or product stays only if it is this many standard errors clear.
 _CLEAR = 4.5
 # A point's variance is its own, but at least this share of what even noise would give.
@@ -42,34 +46,30 @@ def local_effects(
 
     `y` is outputs by rows, in the units wanted. `shares` weigh the rows in the curve's average.
     """
-    from scipy.linalg import block_diag
-
     predictors = response.predictors
     variable = predictors.variable(group[0])
     raw = [term for term in response.full.span.terms if _is_raw(term, predictors)]
     own = [term for term in raw if set(columns_of([term])) & set(group) == {group[0]}]
     bends, products = ([term for term in own if (len(term) > 1) == many] for many in (False, True))
-    plain, finest, splines = bases_of(variable)
+    plain, splines = _bases(variable)
     ends = np.cumsum([len(plain), *map(len, splines), len(bends)])
     known = shares * (~variable.gaps if variable.codes is None else 1)
     known = known / known.sum()
     accumulated = _accumulated(products, variable, rows, known)
     others = _others(response, group, products)
 
-    # Each candidate vector is a sum of the design's rows, as every spline is of the finest.
-    design = np.vstack([*plain, finest, *map(term_values, bends + products)])
-    sums_of = block_diag(np.eye(len(plain)), np.vstack(splines), np.eye(len(own)))
     # Each column of `contrasts` says how far a slope of 1 moves the curve at each point.
-    mains = design[: len(design) - len(products)]
-    contrasts, unsure = np.zeros((2, len(rows), len(design)))
+    design = np.vstack([*plain, *splines, *map(term_values, bends + products)])
+    mains = design[: ends[-1]]
+    contrasts = np.zeros((len(rows), len(design)))
     contrasts[:, : len(mains)] = mains[:, rows].T - mains @ known
+    unsure = np.zeros_like(contrasts)
     contrasts[:, len(mains) :], unsure[:, len(mains) :] = (one.T for one in accumulated)
-    contrasts, unsure = contrasts @ sums_of.T, unsure @ sums_of.T
 
     design = predictors.constant.residual(predictors.whiten(design), overwrite=True)
     y = predictors.constant.residual(predictors.whiten(y))
-    optional, rest = range(ends[-2], len(sums_of)), range(len(sums_of), len(sums_of) + len(others))
-    sums, contrasts = _Sums(sums_of, design, others, y), np.pad(contrasts, [(0, 0), (0, len(rest))])
+    optional, rest = range(ends[-2], len(design)), range(len(design), len(design) + len(others))
+    sums, contrasts = _Sums(design, others, y), np.pad(contrasts, [(0, 0), (0, len(others))])
     fits = [
         sums.pruned([*range(len(plain)), *range(*spline)], optional, rest)
         for spline in pairwise(ends[:-1])
@@ -84,8 +84,7 @@ def local_effects(
     ours, theirs = [at for at in kept if at not in rest], [at for at in kept if at in rest]
     if len(theirs) < len(rest):
         others = others[[at - rest.start for at in theirs]]
-    design = sums_of[ours] @ design
-    variances = _variances(contrasts[:, ours], design, others, y, predictors.clusters)
+    variances = _variances(contrasts[:, ours], design[ours], others, y, predictors.clusters)
     variances += np.square(slopes[:, : len(ours)]) @ unsure[:, ours].T + _evened(bias)
 
     n_free = predictors.n_rows - len(kept) - 1
@@ -101,6 +100,35 @@ def _is_raw(term: Term, predictors: Predictors) -> bool:
         and one.variable is predictors.variable(one.variable.columns[0])
         for one in term
     )
+
+
+def _bases(variable: Variable) -> tuple[list[Floats], list[Floats]]:
+    """Return the shapes that the curve always has, and splines of several sizes to go with them."""
+    mains, known = [main.values() for main in variable.mains], ~variable.gaps
+    if len(variable.distinct) <= FEW_VALUES:
+        values = [1.0 * (variable.places == at) for at in range(2, len(variable.distinct))]
+        return mains + values, [np.zeros((0, len(known)))]
+    low, middle, high = np.quantile(variable.line[known], [TRIMMED, 0.5, 1 - TRIMMED])
+    # No slope is carried across a stretch with no data: the curve starts afresh beyond it.
+    shown = (variable.below[:-1] >= TRIMMED) & (variable.below[:-1] < 1 - TRIMMED)
+    voids = np.flatnonzero(shown & (np.diff(variable.distinct) > VOID * (high - low)))
+    axis, shapes = variable.line, [1.0 * (variable.places > at) for at in voids] + mains
+    if np.abs(axis).max() > _LONG_TAIL:
+        axis = np.arcsinh((axis - middle) / (np.ptp(np.quantile(axis[known], [0.1, 0.9])) or 1))
+        shapes.append(axis * known)
+    ordered = np.sort(axis[known])
+    if np.diff(variable.below, prepend=0).max() > 0.2:  # Knots would pile up on one value.
+        ordered = np.unique(ordered)
+    most = max(min(2 * np.count_nonzero(known) ** 0.3, len(variable.distinct) / 2), _KNOTS[0])
+    return shapes, [_spline(axis, ordered, count, known) for count in _KNOTS if count <= most]
+
+
+def _spline(axis: Floats, ordered: Floats, n_knots: int, known: Flags) -> Floats:
+    """Return what a natural cubic spline adds to a line, with knots at quantiles."""
+    shares = np.linspace(0.25 / n_knots, 1 - 0.25 / n_knots, n_knots)
+    knots = np.unique(ordered[(shares * len(ordered)).astype(np.intp)])
+    basis = natural_spline(axis, knots)
+    return basis if known.all() else basis * known
 
 
 def _others(response: ResponseFit, group: Group, products: list[Term]) -> Floats:
@@ -162,15 +190,11 @@ def _accumulated(
 
 
 class _Sums:
-    """The sums of squares and products that judge any choice of some vectors and a basis's rows.
+    """The sums of squares and products that judge any choice of a design's rows and a basis's."""
 
-    The vectors are `sums_of @ design`.
-    """
-
-    def __init__(self, sums_of: Floats, design: Floats, basis: Floats, y: Floats) -> None:
-        inside, own = sums_of @ inner(design, basis), sums_of @ (design @ design.T) @ sums_of.T
-        products = np.hstack([inner(y, design) @ sums_of.T, inner(y, basis)])
-        gram = np.block([[own, inside], [inside.T, np.eye(len(basis))]])
+    def __init__(self, design: Floats, basis: Floats, y: Floats) -> None:
+        inside, products = inner(design, basis), np.hstack([inner(y, design), inner(y, basis)])
+        gram = np.block([[design @ design.T, inside], [inside.T, np.eye(len(basis))]])
         self._sums = np.block([[gram, products.T], [products, inner(y, y)]])
         self._n_rows = y.shape[1]
         self._outputs = range(len(gram), len(self._sums))

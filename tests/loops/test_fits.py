@@ -8,7 +8,6 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import rankdata
 
 from rfptest.analysis._curves import eliminate, natural_spline
-from rfptest.analysis.curve_bases import _coarser
 from rfptest.data.design import standardized
 from rfptest.regression import _gains
 from rfptest.regression._values import cuts_at, sum_by_bin
@@ -107,15 +106,6 @@ def test_the_basis_spans_the_natural_splines():
     basis = np.vstack([axis**0, axis, natural_spline(axis, knots)])
     assert len(basis) == 6
     assert squared_errors(basis, heights[None]) == pytest.approx(0, abs=1e-12)
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 5, 9])
-def test_a_coarser_spline_is_a_sum_of_the_finest(count):
-    random = np.random.default_rng(count)
-    knots, axis = np.sort(random.normal(size=9)), np.linspace(-5, 5, 200)
-    kept = np.sort(random.permutation(9)[:count])
-    summed = _coarser(knots, kept) @ natural_spline(axis, knots)
-    assert summed == pytest.approx(natural_spline(axis, knots[kept]), abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(10))
