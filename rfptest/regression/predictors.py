@@ -1,7 +1,7 @@
 """The columns that a fit may read, and in a wide table the few that are worth searching."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -187,12 +187,16 @@ class Predictors:
             (owners, trends), block = self.trends, wanted[start : start + _BLOCK]
             own = [list(zip(self.variable(column).trend)) for column in block]
             products = self._units([row for rows in own for row in rows]) @ trends.T
-            parts = np.split(np.square(products, products), np.cumsum(list(map(len, own)))[:-1])
-            for column, rows in zip(block, parts, strict=True):
-                squares = rows.max(axis=0, initial=0)
-                places = np.flatnonzero(squares > chance)
-                places = places[np.argsort(-squares[places], kind="stable")[: 6 * _MAX_NEIGHBOURS]]
-                pairs = zip(owners[places].tolist(), squares[places].tolist(), strict=True)
+            # The block is sifted as a whole, since each pass over a long row gives up the GIL.
+            found = np.flatnonzero(np.square(products, products) > chance)
+            (rows, places), squares = np.divmod(found, len(trends)), products.ravel()[found]
+            whose = np.repeat(np.arange(len(block)), list(map(len, own)))[rows]
+            order = np.lexsort((places, -squares, whose))
+            others, squares = owners[places[order]], squares[order]
+            ends = pairwise(np.searchsorted(whose, np.arange(len(block) + 1)).tolist())
+            for column, shapes, (first, end) in zip(block, own, ends, strict=True):
+                best = slice(first, min(end, first + 6 * _MAX_NEIGHBOURS * len(shapes)))
+                pairs = zip(others[best].tolist(), squares[best].tolist(), strict=True)
                 self._neighbours[column] = list(pairs)
 
     def lines_of(self, columns: Collection[int]) -> Indices:

@@ -27,6 +27,10 @@ def combined(squares):
     return [logsumexp(either) - np.log(2), *each]
 
 
+def every(resampler, draws):
+    return _resample.resampled([resampler], draws, [np.inf], [1])[0]
+
+
 def singles(random, *shape):
     return random.normal(size=shape).astype(np.float32)
 
@@ -47,8 +51,23 @@ def test_multipliers(n_outputs):
     sums = singles(random, n_outputs * N_PARTS, N_ROWS) / 12
     draws = [singles(random, count, N_ROWS) for count in (1, 16, 37)]
     expected = [combined((sums @ one).reshape(n_outputs, -1) ** 2) for one in np.vstack(draws)]
-    statistics = _resample.multiplied(Combination(SIZES, WEIGHTS, n_outputs), sums, draws)
+    statistics = every(_resample.Multipliers(Combination(SIZES, WEIGHTS, n_outputs), sums), draws)
     assert statistics == pytest.approx(np.array(expected), abs=1e-4)
+
+
+def test_each_of_several_stops_soon_after_enough_draws_reach_it(n_outputs):
+    random, combination = np.random.default_rng(6), Combination(SIZES, WEIGHTS, n_outputs)
+    sums, draws = singles(random, 4, n_outputs * N_PARTS, 30) / 4, [singles(random, 500, 30)]
+    resamplers, wanted = [_resample.Multipliers(combination, one) for one in sums], [1, 9, 40, 500]
+    whole = [every(one, draws) for one in resamplers]
+    reaches = [np.quantile(one[:, 0], 0.8) for one in whole]
+    for own, full, reach, count in zip(
+        _resample.resampled(resamplers, draws, reaches, wanted), whole, reaches, wanted, strict=True
+    ):
+        needed = np.searchsorted(np.cumsum(full[:, 0] >= reach), count) + 1
+        assert np.array_equal(own, full[: -(-needed // 24) * 24])
+    with pytest.raises(ValueError, match="other rows"):
+        every(resamplers[0], [singles(random, 5, 31)])
 
 
 @pytest.mark.parametrize("n_taken", [0, 5])
@@ -66,8 +85,8 @@ def test_permutations(n_outputs, n_taken):
         )
 
     combination, draws = Combination(SIZES, WEIGHTS, n_outputs), [orders[:3], orders[3:]]
-    statistics = _resample.permuted(combination, errors, basis, vectors, vectors**2, n_free, draws)
-    assert statistics == pytest.approx(np.array(list(map(plain, orders))), abs=1e-4)
+    resampler = _resample.Permutations(combination, errors, basis, vectors, vectors**2, n_free)
+    assert every(resampler, draws) == pytest.approx(np.array(list(map(plain, orders))), abs=1e-4)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -21,7 +21,7 @@ import rfptest
 from rfptest.dependence.whitening import Whitening
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
-from rfptest.methods.scores.pvalue import Sampling, pvalue_of
+from rfptest.methods.scores.pvalue import Null, Sampling, draw_nulls
 from rfptest.methods.scores.statistic import Permuted
 from rfptest.regression.span import Span
 
@@ -65,9 +65,10 @@ def test_the_statistic_matches_its_definition():
     statistic = Permuted(
         Span(6, Whitening()), errors[None], [Directions(list(zip(vectors)), weights)], None
     )
-    _, statistics = pvalue_of(statistic, Draws(6, 0, every=True), Sampling(719, False, False))
+    null = Null(statistic, Sampling(719, False, False))
+    draw_nulls([null], Draws(6, 0, every=True), 719)
     expected = [plain(errors[list(order)]) for order in permutations(range(6))]
-    assert statistics == pytest.approx(expected, abs=1e-4)
+    assert null.rows[:, 0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_stopping_early_keeps_the_p_values_uniform():

@@ -6,16 +6,27 @@ from rfptest.support.arrays import Floats, Indices
 
 FLOOR: float
 
-def multiplied(combination: Combination, sums: Floats, draws: list[Floats]) -> Floats: ...
-def permuted(
-    combination: Combination,
-    errors: Floats,
-    basis: Floats,
-    vectors: Floats,
-    squares: Floats,
-    n_free: float,
-    draws: list[Indices],
-) -> Floats: ...
+class Resampler: ...
+
+class Multipliers(Resampler):
+    def __init__(self, combination: Combination, sums: Floats) -> None: ...
+
+class Permutations(Resampler):
+    def __init__(
+        self,
+        combination: Combination,
+        errors: Floats,
+        basis: Floats,
+        vectors: Floats,
+        squares: Floats,
+        n_free: float,
+    ) -> None: ...
+
+def resampled(
+    resamplers: list[Resampler],
+    draws: list[Floats] | list[Indices],
+    reaches: list[float],
+    wanted: list[int],
+) -> list[Floats]: ...
 def sums_by_set(vectors: Floats, rows: Floats, sets: Indices | None, n_sets: int) -> Floats: ...
 def looked_up(table: Floats, places: NDArray[np.uint16]) -> Floats: ...
-def record(drawn: Floats, null: Floats, start: int, reach: float) -> list[int]: ...

@@ -1,11 +1,8 @@
-"""The loops that score every direction against resampled errors, in single precision.
-
-Draws come as a list of arrays, with a row for each. Each loop returns a row for each draw: its
-statistic, and then each output's own.
-"""
+"""The loops that score every direction against resampled errors, in single precision."""
 
 cimport cython
-from libc.stdint cimport int32_t, uint16_t
+from cpython.object cimport PyObject
+from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
 import numpy as np
@@ -25,22 +22,6 @@ FLOOR = 0.7
 cdef float OWN = 0.8, LEAST = FLOOR
 
 
-cdef const int32_t** orders_of(list draws, Py_ssize_t n_rows, Workspace space) except NULL:
-    # Point at each draw. The last few lanes repeat the last draw.
-    cdef Py_ssize_t i, count = 0, room = sum(map(len, draws)) + ABREAST
-    cdef const int32_t** orders = <const int32_t**>space.zeros(room, sizeof(void*))
-    cdef const int32_t[:, ::1] some
-    for some in draws:
-        if some.shape[1] != n_rows:
-            raise ValueError("the draws are for other rows")
-        for i in range(some.shape[0]):
-            orders[count + i] = &some[i, 0]
-        count += some.shape[0]
-    for i in range(ABREAST if count else 0):
-        orders[count + i] = orders[count - 1]
-    return orders
-
-
 cdef Matrix singles(array, Py_ssize_t count, Py_ssize_t length) except *:
     cdef Matrix rows = matrix_of(array)
     if not rows.single or (rows.count, rows.length) != (count, length):
@@ -58,103 +39,155 @@ cdef inline void multiply(Matrix vectors, float* lanes, float* out) noexcept nog
         start += some.length
 
 
-def multiplied(Combination combination not None, sums, list draws):
-    """Multiply the `sums` of each set of rows, outputs and parts by sets, by the set's draw."""
-    cdef Py_ssize_t n_sets = sums.shape[1], done = 0, first, i
-    cdef Matrix vectors = singles(sums, combination.n_outputs * combination.n_parts, n_sets)
-    cdef Matrix every, some
-    cdef Py_ssize_t size = vectors.count * ABREAST
-    cdef Workspace space = Workspace()
-    cdef double* scores = <double*>space.allocate(size, 8)
-    cdef float* squares = <float*>space.allocate(2 * size, 4)
-    statistics = np.empty((sum(map(len, draws)), 1 + combination.n_outputs))
-    cdef double[:, ::1] out = statistics
-    for multipliers in draws:
-        every, first = singles(multipliers, len(multipliers), n_sets), 0
-        with nogil:
-            while first < every.count:
-                some = some_of(every, first, min(every.count - first, <int>ABREAST))
-                memset(scores, 0, 8 * size)
-                add_inner(vectors, some, doubles(scores, vectors.count, ABREAST))
-                for i in range(size):
-                    squares[i] = scores[i] * scores[i]
-                combination.combine(squares, squares + size, some.count, &out[done, 0])
-                first, done = first + some.count, done + some.count
-                poll_interrupt(space, n_sets * vectors.count // 4)
-    return statistics
+cdef class Resampler:
+    """Works out a statistic under some draws, each a row of `size` values of `dtype`."""
+
+    cdef Combination combination
+    cdef Workspace space
+    cdef Py_ssize_t size, work  # The second is roughly the nanoseconds that `score` takes.
+    cdef object dtype, in_use
+
+    cdef void score(self, const void** draws, Py_ssize_t count, double* out) noexcept nogil:
+        # There are ABREAST draws, of which the first `count` each get a row of `out`.
+        pass
 
 
-def record(const double[:, ::1] drawn, double[::1] null, Py_ssize_t start, double reach):
-    """Copy some draws' statistics into a null, and list the places of those that reach a value.
+cdef struct Run:
+    PyObject* resampler
+    double* out
+    double reach
+    Py_ssize_t n_wanted, n_drawn
 
-    NumPy would give up the GIL at each step, and wait longer for it than the work takes.
+
+def resampled(list resamplers, list draws, reaches, wanted):
+    """Return, for each resampler, a row for each draw: the statistic, and then each output's own.
+
+    `draws` are arrays with a row for each. A resampler may stop once its `wanted` number have
+    come to its reach. One call serves many, since a thread may wait milliseconds for the GIL.
     """
-    cdef Py_ssize_t i
-    if not 0 <= start <= null.shape[0] - drawn.shape[0] or not drawn.shape[1]:
-        raise ValueError("the null has no room for these draws")
-    for i in range(drawn.shape[0]):
-        null[start + i] = drawn[i, 0]
-    return [i for i in range(start, start + drawn.shape[0]) if null[i] >= reach]
-
-
-def looked_up(const float[::1] table, const uint16_t[::1] places):
-    """Do as `table.take` does, several times sooner."""
-    if table.shape[0] != 1 << 16:
-        raise ValueError("the table lacks some places")
-    values = np.empty(places.shape[0], np.float32)
-    cdef float[::1] out = values
-    cdef Py_ssize_t i
+    cdef Workspace space = Workspace()
+    cdef Py_ssize_t i, count = sum(map(len, draws)), n_runs = len(resamplers)
+    cdef const void** rows = rows_of(draws, space)
+    cdef Run* runs = <Run*>space.zeros(n_runs, sizeof(Run))
+    cdef Resampler one
+    statistics = []
+    for i in range(n_runs):
+        one = <Resampler?>resamplers[i]
+        for some in draws:
+            if one.combination is None or some.shape[1] != one.size or some.dtype != one.dtype:
+                raise ValueError("the draws are for other rows")
+        statistics.append(np.empty((count, 1 + one.combination.n_outputs)))
+        runs[i] = Run(<PyObject*>one, <double*>matrix_of(statistics[i]).data, reaches[i], wanted[i], 0)
     with nogil:
-        for i in range(places.shape[0]):
-            out[i] = table[places[i]]
-    return values
+        for i in range(n_runs):
+            go_through(<Resampler>runs[i].resampler, rows, count, runs + i, space)
+    return [statistics[i][: runs[i].n_drawn] for i in range(n_runs)]
 
 
-def permuted(
-    Combination combination not None, errors, basis, vectors, squares, double n_free, list draws
-):
-    """Put the errors in each order, take a basis out of them, and score the directions' `vectors`.
+cdef const void** rows_of(list draws, Workspace space) except NULL:
+    # Point at each draw. The last few lanes repeat the last draw.
+    cdef Py_ssize_t i, count = 0
+    cdef const void** rows = <const void**>space.zeros(sum(map(len, draws)) + ABREAST, sizeof(void*))
+    cdef const uint8_t[:, ::1] cells
+    for some in draws:
+        cells = some.view(np.uint8)
+        for i in range(cells.shape[0]):
+            rows[count + i] = &cells[i, 0]
+        count += cells.shape[0]
+    for i in range(ABREAST if count else 0):
+        rows[count + i] = rows[count - 1]
+    return rows
+
+
+cdef int go_through(
+    Resampler one, const void** draws, Py_ssize_t count, Run* run, Workspace space
+) except -1 nogil:
+    cdef Py_ssize_t i, size, width = 1 + one.combination.n_outputs
+    while run.n_drawn < count and run.n_wanted > 0:
+        size = min(count - run.n_drawn, <int>ABREAST)
+        one.score(draws + run.n_drawn, size, run.out + run.n_drawn * width)
+        for i in range(run.n_drawn, run.n_drawn + size):
+            run.n_wanted -= run.out[i * width] >= run.reach
+        run.n_drawn += size
+        poll_interrupt(space, one.work // 16)
+    return 0
+
+
+@cython.final
+cdef class Multipliers(Resampler):
+    """Multiplies the `sums` of each set of rows, outputs and parts by sets, by the set's draw."""
+
+    cdef Matrix sums
+    cdef double* scores
+    cdef float* squares
+
+    def __cinit__(self, Combination combination not None, sums):
+        self.space, self.size, self.dtype, self.in_use = Workspace(), sums.shape[1], np.float32, sums
+        self.sums = singles(sums, combination.n_outputs * combination.n_parts, self.size)
+        self.scores = <double*>self.space.allocate(self.sums.count * ABREAST, 8)
+        self.squares = <float*>self.space.allocate(2 * self.sums.count * ABREAST, 4)
+        self.combination, self.work = combination, self.size * self.sums.count
+
+    cdef void score(self, const void** draws, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t i, first = 0, size = self.sums.count * ABREAST
+        cdef Matrix some
+        memset(self.scores, 0, 8 * size)
+        for i in range(1, count + 1):  # Draws that lie end to end are taken together.
+            if i == count or draws[i] != <float*>draws[i - 1] + self.size:
+                some = floats(<float*>draws[first], i - first, self.size)
+                add_inner(self.sums, some, doubles(self.scores + first, self.sums.count, ABREAST))
+                first = i
+        for i in range(size):
+            self.squares[i] = self.scores[i] * self.scores[i]
+        self.combination.combine(self.squares, self.squares + size, count, out)
+
+
+@cython.final
+cdef class Permutations(Resampler):
+    """Puts the errors in each order, takes a basis out of them, and scores the directions' `vectors`.
 
     `squares` turn squared errors into each score's own variance.
     """
-    cdef Py_ssize_t n_rows = errors.shape[1], size = combination.n_parts * ABREAST
-    cdef Py_ssize_t count = sum(map(len, draws)), first = 0, output, i, lane
-    cdef Matrix outputs = singles(errors, combination.n_outputs, n_rows)
-    cdef Matrix directions = singles(vectors, combination.n_parts, n_rows)
-    cdef Matrix weights = singles(squares, combination.n_parts, n_rows)
-    cdef Workspace space = Workspace()
-    cdef Matrix taken = singles(basis, len(basis), n_rows)
-    cdef Matrix back = floats(<float*>space.allocate(n_rows * taken.count, 4), n_rows, taken.count)
-    cdef const int32_t** orders = orders_of(draws, n_rows, space)
-    cdef float* lanes = <float*>space.allocate(n_rows * ABREAST, 4)
-    cdef Matrix slopes = floats(<float*>space.allocate(taken.count * ABREAST, 4), taken.count, ABREAST)
-    cdef float* scores = <float*>space.allocate((outputs.count + 1) * size, 4)
-    cdef float* spare = scores + outputs.count * size
-    cdef const float* own
-    statistics = np.empty((count, 1 + outputs.count))
-    cdef double[:, ::1] out = statistics
-    with nogil:
-        for lane in range(taken.count):
-            own = <float*>some_of(taken, lane, 1).data
-            for i in range(n_rows):
-                (<float*>back.data)[i * taken.count + lane] = -own[i]
-        while first < count:
-            for output in range(outputs.count):
-                own = <float*>some_of(outputs, output, 1).data
-                for i in range(n_rows):
-                    for lane in range(ABREAST):
-                        lanes[i * ABREAST + lane] = own[orders[first + lane][i]]
-                if taken.count:
-                    multiply(taken, lanes, <float*>slopes.data)
-                    add_product(back, slopes, floats(lanes, n_rows, ABREAST))
-                score(directions, weights, n_free, lanes, scores + output * size, spare)
-            combination.combine(scores, spare, min(count - first, <int>ABREAST), &out[first, 0])
-            first += ABREAST
-            poll_interrupt(space, n_rows * outputs.count * (directions.count + taken.count))
-    return statistics
+
+    cdef Matrix errors, basis, back, slopes, vectors, squares
+    cdef double n_free
+    cdef float* lanes
+    cdef float* scores
+
+    def __cinit__(self, Combination combination not None, errors, basis, vectors, squares, n_free):
+        cdef Py_ssize_t n_rows = errors.shape[1], count = len(basis), n_parts = combination.n_parts
+        self.space, self.size, self.dtype, self.n_free = Workspace(), n_rows, np.int32, n_free
+        back = np.negative(basis.T, order="C")
+        self.in_use = errors, basis, back, vectors, squares
+        self.errors = singles(errors, combination.n_outputs, n_rows)
+        self.basis, self.back = singles(basis, count, n_rows), singles(back, n_rows, count)
+        self.vectors = singles(vectors, n_parts, n_rows)
+        self.squares = singles(squares, n_parts, n_rows)
+        self.slopes = floats(<float*>self.space.allocate(count * ABREAST, 4), count, ABREAST)
+        self.lanes = <float*>self.space.allocate(n_rows * ABREAST, 4)
+        self.scores = <float*>self.space.allocate((self.errors.count + 1) * n_parts * ABREAST, 4)
+        self.combination, self.work = combination, 2 * n_rows * self.errors.count * (n_parts + count)
+
+    cdef void score(self, const void** draws, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t output, i, lane, size = self.vectors.count * ABREAST
+        cdef float* spare = self.scores + self.errors.count * size
+        cdef float* lanes = self.lanes
+        cdef float* scores
+        cdef const float* own
+        for output in range(self.errors.count):
+            own = <float*>some_of(self.errors, output, 1).data
+            for i in range(self.size):
+                for lane in range(ABREAST):
+                    lanes[i * ABREAST + lane] = own[(<int32_t*>draws[lane])[i]]
+            if self.basis.count:
+                multiply(self.basis, lanes, <float*>self.slopes.data)
+                add_product(self.back, self.slopes, floats(lanes, self.size, ABREAST))
+            scores = self.scores + output * size
+            studentize(self.vectors, self.squares, self.n_free, lanes, scores, spare)
+        self.combination.combine(self.scores, spare, count, out)
 
 
-cdef void score(
+cdef void studentize(
     Matrix directions, Matrix weights, double n_free, float* errors, float* scores, float* variances
 ) noexcept nogil:
     cdef float pooled[ABREAST]
@@ -174,6 +207,19 @@ cdef void score(
             variance = OWN * variances[lane] + (<float>1 - OWN) * pooled[lane]
             scores[lane] *= scores[lane] / max(variance, LEAST * pooled[lane])
         scores, variances = scores + ABREAST, variances + ABREAST
+
+
+def looked_up(const float[::1] table, const uint16_t[::1] places):
+    """Do as `table.take` does, several times sooner."""
+    if table.shape[0] != 1 << 16:
+        raise ValueError("the table lacks some places")
+    values = np.empty(places.shape[0], np.float32)
+    cdef float[::1] out = values
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(places.shape[0]):
+            out[i] = table[places[i]]
+    return values
 
 
 def sums_by_set(vectors, const double[:, ::1] rows, const int32_t[::1] sets, Py_ssize_t n_sets):

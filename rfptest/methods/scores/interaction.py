@@ -82,7 +82,7 @@ class InteractionTest:
                 else plain_errors(span, self.response.target)
             )
             listed = (some for pair in pairs for some in _products(*map(self._shapes, pair)))
-            outcomes.append(judge(span, errors, listed, None)())
+            outcomes.append(judge.outcome(judge.score(span, errors, listed, None)))
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 
     def apart(

@@ -1,8 +1,7 @@
 """Chooses how a study's errors are resampled, and turns directions into an outcome."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws, count_permutations
 from rfptest.methods.scores.errors import Errors
-from rfptest.methods.scores.pvalue import ROUNDING, pvalue_of, pvalues_by_output
+from rfptest.methods.scores.pvalue import ROUNDING, Null, draw_nulls, pvalues_by_output
 from rfptest.methods.scores.statistic import Multiplied, Permuted, Statistic
 from rfptest.regression.span import Projection, Span
 from rfptest.support._random import derive, permutation
@@ -26,6 +25,13 @@ _DRAWS, _SETS, SCREEN = range(1, 4)
 # A longer table is not permuted, but cut into this many sets of rows.
 MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
 _N_SETS_IN_TURN = 401  # A prime, which a cycle in the rows is unlikely to share.
+
+
+class Scored(NamedTuple):
+    """A test whose null is yet to be drawn, if it has any direction."""
+
+    null: Null | None
+    loss: float
 
 
 class Judge:
@@ -51,10 +57,9 @@ class Judge:
             kept = study.data.table.derived["draws"] = key, Draws(*key)
         self._draws: Draws = kept[1]
 
-    def __call__(
+    def score(
         self, span: Projection, errors: Errors, listed: Iterable[Directions], trust: Floats | None
-    ) -> Callable[[], Outcome]:
-        """Score the directions, and return a function that draws the null."""
+    ) -> Scored:
         values = errors.values
         loss = float(np.square(values).mean())
         if self._settings.exact:  # A row's weight is permuted with its response.
@@ -66,18 +71,28 @@ class Judge:
             if errors.trust is not None:
                 trust = errors.trust * (1 if trust is None else trust)
             statistic = Multiplied(span, values, listed, trust, self._sets, self._arbitrary, errors)
-        return partial(self._outcome, statistic, loss)
+        return Scored(
+            None if statistic.is_empty else Null(statistic, self._settings.sampling), loss
+        )
 
-    def _outcome(self, statistic: Statistic, loss: float) -> Outcome:
+    def outcomes(self, tests: Sequence[Scored]) -> list[Outcome]:
+        nulls = [test.null for test in tests if test.null]
+        draw_nulls(nulls, self._draws, self._settings.sampling.most)
+        return [self._outcome(*test) for test in tests]
+
+    def outcome(self, test: Scored) -> Outcome:
+        return self.outcomes([test])[0]
+
+    def _outcome(self, drawn: Null | None, loss: float) -> Outcome:
         each = np.ones(len(self._response.names))
-        if statistic.is_empty:
+        if drawn is None:
             return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
-        pvalue, statistics = pvalue_of(statistic, self._draws, self._settings.sampling)
+        pvalue, statistics = drawn.pvalue(), drawn.rows[:, 0].copy()
         found, observed = compare(statistics, ROUNDING), float(statistics[0])
         assert found is not None  # Every statistic is finite.
         null, _, z_score = found
         if len(each):
-            each[self._response.varying] = pvalues_by_output(statistic, self._draws, len(null))
+            each[self._response.varying] = pvalues_by_output(drawn)
         return Outcome(
             pvalue, observed, z_score, loss, loss, null, by_response=tuple(each.tolist())
         )

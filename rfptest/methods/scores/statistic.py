@@ -7,12 +7,18 @@ A direction d, with the fitted terms taken out, has the score d.r / (its standar
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
 from rfptest.methods.scores._combine import Combination
-from rfptest.methods.scores._resample import FLOOR, multiplied, permuted, sums_by_set
+from rfptest.methods.scores._resample import (
+    FLOOR,
+    Multipliers,
+    Permutations,
+    Resampler,
+    resampled,
+    sums_by_set,
+)
 from rfptest.methods.scores.directions import Directions
 from rfptest.methods.scores.draws import Draws
 from rfptest.methods.scores.errors import Errors
@@ -28,7 +34,7 @@ from rfptest.support.threads import check_cancelled
 _CLUSTER_FLOOR = 0.4
 _CANCELLED = 1e-2  # With less of its square left than this share, a difference has too few digits.
 _CELLS_AT_ONCE = 1 << 21
-_LEAST_DRAWS, _LEAST_DIRECTIONS, _MOST_DIRECTIONS = 24, 32, 256  # at once
+_LEAST_DIRECTIONS, _MOST_DIRECTIONS = 32, 256  # at once
 
 
 class Statistic(ABC):
@@ -56,7 +62,7 @@ class Statistic(ABC):
         self.is_empty = not self._sizes
         if self._sizes:
             self._combination = Combination(self._sizes, self._weights, len(errors))
-            self.observed = self._gather()
+            self.observed, self.resampler = self._gather()
 
     def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
         """Whiten the directions, and take the span out. Some are then nothing.
@@ -101,23 +107,17 @@ class Statistic(ABC):
             if len(vectors):
                 yield vectors
 
-    def null(self, draws: Draws, start: int, stop: int) -> Floats:
-        """Return the statistic under these of the draws."""
-        step = max(_CELLS_AT_ONCE // draws.size, _LEAST_DRAWS)
-        ends = [*range(start, stop, step), stop]
-        parts = [self._drawn(draws, *some) for some in pairwise(ends)]
-        return np.vstack(parts) if len(parts) > 1 else parts[0]
-
     @abstractmethod
     def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
         """Return what must be kept of some directions, times `_scales` and made of length 1."""
 
     @abstractmethod
-    def _gather(self) -> Floats:
-        """Put the parts together, and return the observed statistic."""
+    def _gather(self) -> tuple[Floats, Resampler]:
+        """Put the parts together. Return the observed statistic, and what resamples it."""
 
     @abstractmethod
-    def _drawn(self, draws: Draws, start: int, stop: int) -> Floats: ...
+    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Floats] | list[Indices]:
+        """Return these of the draws, as its resampler takes them."""
 
 
 class Permuted(Statistic):
@@ -127,25 +127,22 @@ class Permuted(Statistic):
         vectors = _times(vectors, self._scales)
         return ((vectors * squares(vectors)[:, None] ** -0.5).astype(np.float32),)
 
-    def _gather(self) -> Floats:
+    def _gather(self) -> tuple[Floats, Resampler]:
         self._vectors = np.vstack([part[0] for part in self._parts])
         self._parts.clear()
-        self._squares = np.square(self._vectors)
-        self._squares /= (inner(self._squares, self._free) + 1e-12).astype(np.float32)[:, None]
-        self._errors = self._errors.astype(np.float32, order="C")
-        self._basis = self._span.basis.astype(np.float32, order="C")
-        if len(self._basis) == 1 and not np.ptp(self._basis):  # A plain mean stays at 0.
-            self._basis = self._basis[:0]
-        return self._scored(self._basis[:0], [index_range(self._span.n_rows)[None]])[0]
-
-    def _drawn(self, draws: Draws, start: int, stop: int) -> Floats:
-        return self._scored(self._basis, draws.permutations(start, stop))
-
-    def _scored(self, basis: Floats, orders: list[Indices]) -> Floats:
-        directions = self._vectors, self._squares
-        return permuted(
-            self._combination, self._errors, basis, *directions, self._span.n_free, orders
+        weights = np.square(self._vectors)
+        weights /= (inner(weights, self._free) + 1e-12).astype(np.float32)[:, None]
+        errors, basis = (one.astype(np.float32, "C") for one in (self._errors, self._span.basis))
+        if len(basis) == 1 and not np.ptp(basis):  # A plain mean stays at 0.
+            basis = basis[:0]
+        as_given, drawn = (
+            Permutations(self._combination, errors, one, self._vectors, weights, self._span.n_free)
+            for one in (basis[:0], basis)
         )
+        return resampled([as_given], [index_range(self._span.n_rows)[None]], [0], [1])[0][0], drawn
+
+    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Indices]:
+        return draws.permutations(start, stop)
 
 
 class Multiplied(Statistic):
@@ -218,15 +215,14 @@ class Multiplied(Statistic):
         sums *= (spread[..., None] + 1e-30) ** -0.5
         return sums.astype(np.float32), observed
 
-    def _gather(self) -> Floats:
+    def _gather(self) -> tuple[Floats, Resampler]:
         sums, observed = (np.concatenate(part, axis=1) for part in zip(*self._parts, strict=True))
-        self._sums = sums.reshape(-1, self._n_sets)
-        return self._combination(observed)
+        resampler = Multipliers(self._combination, sums.reshape(-1, self._n_sets))
+        return self._combination(observed), resampler
 
-    def _drawn(self, draws: Draws, start: int, stop: int) -> Floats:
+    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Floats]:
         normals = draws.normals(start, stop)
-        multipliers = normals if self._arbitrary else list(map(np.sign, normals))
-        return multiplied(self._combination, self._sums, multipliers)
+        return normals if self._arbitrary else list(map(np.sign, normals))
 
 
 @lru_cache(16)

@@ -3,7 +3,7 @@
 With nothing given there is nothing to fit, and the test is exact. docs/methods.md has the proof.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from threading import Lock
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from rfptest.data.study import Group, Study
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.directions import directions, together
 from rfptest.methods.scores.errors import Errors, class_errors, family_errors, plain_errors
-from rfptest.methods.scores.judge import SCREEN, Judge
+from rfptest.methods.scores.judge import SCREEN, Judge, Scored
 from rfptest.methods.scores.response import fit_response
 from rfptest.methods.scores.screen import Screen
 from rfptest.methods.scores.tested import Tested
@@ -33,7 +33,7 @@ _SURE = 0.7
 _PROMISING = 0.1
 _MAX_PARTNERS = 20
 _FITTED_PARTNER = 4
-_IN_TURN = 16  # groups
+_IN_TURN = 32  # groups
 
 
 class ScoreTest:
@@ -74,26 +74,24 @@ class ScoreTest:
                 some = left[start : start + self._at_once]
                 with self._turn:
                     tests = list(map(self.test, some))
-                done.update(zip(some, [resample() for resample in tests], strict=True))
+                # See how often resampled errors score as high.
+                done.update(zip(some, self.judge.outcomes(tests), strict=True))
             return [done[group] for group in groups]
 
-    def test(self, group: Group) -> Callable[[], Outcome]:
-        """Score a group, and return the function that resamples.
-
-        Where no faint terms could explain the score away, rough fits are enough.
-        """
+    def test(self, group: Group) -> Scored:
+        """Where no faint terms could explain a group's score away, rough fits are enough."""
         fit = self.response.without(group, rough=True)
         if self._may_skip(group, fit):
             trends = together(Tested(self.predictors, group).variables)
-            quick = self.judge(fit.span, self.errors(fit.span), trends, None)()
-            if quick.pvalue > _PROMISING:
-                return lambda: quick._replace(pvalue=1.0)
+            quick = self.judge.score(fit.span, self.errors(fit.span), trends, None)
+            if self.judge.outcome(quick).pvalue > _PROMISING:
+                return quick._replace(null=None)
         if fit.is_far_worse:
             if not self.study.data.response.names:  # The score may be of just one response.
-                outcome = self.scored(group, fit, rough=True)()
+                rough = self.scored(group, fit, rough=True)
                 searched = self.predictors.n_searched / self.predictors.n_rows
-                if outcome.statistic * searched > FAR_WORSE / 2:
-                    return lambda: outcome
+                if rough.null and rough.null.statistic.observed[0] * searched > FAR_WORSE / 2:
+                    return rough
             fit = self.response.without(group)
         return self.scored(group, fit)
 
@@ -105,7 +103,7 @@ class ScoreTest:
         is_long = self.predictors.n_rows > RESUMED_FROM
         return is_long and len(group) > 1 and not self._reports_groups and fit is self.response.full
 
-    def scored(self, group: Group, fit: Fit, rough: bool = False) -> Callable[[], Outcome]:
+    def scored(self, group: Group, fit: Fit, rough: bool = False) -> Scored:
         """`fit` has the terms in the other columns that predict y."""
         predictors, tested = self.predictors, Tested(self.predictors, group)
         # Add terms that predict the group.
@@ -118,8 +116,7 @@ class ScoreTest:
         partners = self.fitted_partners(group) if rough else self.partners(fit, group)
         listed = directions(tested.variables, partners, span)
         # Take those terms out of y and of every direction, and combine the directions' scores.
-        # See how often resampled errors score as high.
-        return self.judge(span, self.errors(span), listed, trust)
+        return self.judge.score(span, self.errors(span), listed, trust)
 
     def partners(self, fit: Fit, group: Group) -> dict[Variable, float]:
         """Weigh the columns that the group may act with. Those that matter are likelier."""
