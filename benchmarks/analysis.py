@@ -21,7 +21,7 @@ from rfptest.support.arrays import Floats
 N_TREES = 500
 # Each shape; how many of the peer's trees are timed, since its time is in proportion to them; and
 # how many tables are drawn, since ours depends on what is found.
-SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 3), (100_000, 30): (8, 5)}
+SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 5), (100_000, 30): (8, 5)}
 GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
 KINDS = (
     "three lines",

@@ -85,7 +85,7 @@ class ScoreTest:
             trends = together(Tested(self.predictors, group).variables)
             quick = self.judge.score(fit.span, self.errors(fit.span), trends, None)
             if self.judge.outcome(quick).pvalue > _PROMISING:
-                return quick._replace(null=None)
+                return quick._replace(null=None)  # Its p-value is then 1.
         if fit.is_far_worse:
             if not self.study.data.response.names:  # The score may be of just one response.
                 rough = self.scored(group, fit, rough=True)
