@@ -40,6 +40,7 @@ from rfptest.support.checks import (
     listing,
     warn,
 )
+from rfptest.support.garbage import few_full_collections
 from rfptest.support.progress import shows_progress
 
 # If all repeats' nulls have more values than this, the median one's is worked out again.
@@ -77,8 +78,9 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
     check_options("analyze", options, AnalysisOptions)
     alpha, given = check_real("alpha", alpha, 0, 1), _given(options)
     checkpoint = _checkpoint(given)
-    study = load_study(X, y, given, skip_gaps=True)
-    analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
+    with few_full_collections():
+        study = load_study(X, y, given, skip_gaps=True)
+        analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
     analysis.settings.update(_codes(study))
     if isinstance(name := getattr(y, "name", None), str) and name:
         analysis.settings["target"] = name

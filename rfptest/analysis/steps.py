@@ -68,15 +68,16 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     n_stages = 1 if "executor" in call.options else n_jobs
     with one_blas_thread():
         predictors.rank_all(n_jobs)
-        described, like_columns, checks, (n_missing, odd), (alone, alone_outcomes), r_squared, _ = (
+        described, like_columns, checks, (n_missing, odd), r_squared, (alone, alone_outcomes), _ = (
             side_by_side(
                 n_stages,
                 lambda: Description.of(study, predictors),
                 lambda: candidate_groups(predictors, n_jobs),
                 deferred_checks(study, copy=False),
                 lambda: (_count_missing(predictors), odd_columns(study.data.table)),
-                lambda: _tested(call, singles, each_alone, "testing each alone"),
                 lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
+                # Work that any thread can share in comes last, so that none is left idle.
+                lambda: _tested(call, singles, each_alone, "testing each alone"),
                 lambda: _begin_tests(study, predictors, n_stages),
             )
         )
@@ -115,7 +116,6 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             lambda: disguised(predictors, study.data.response, suspects),
         )
     estimates, lows, highs = effects[: len(singles)].T.copy()
-    shapes, points_to, top_levels = map(list, zip(*words, strict=True))
     return Analysis(
         findings=[
             Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i].tolist())
@@ -130,9 +130,9 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         effects=estimates,
         effects_low=lows,
         effects_high=highs,
-        shapes=shapes,
-        points_to=points_to,
-        top_levels=top_levels,
+        shapes=[word.shape for word in words],
+        points_to=[word.points_to for word in words],
+        top_levels=[word.top_level for word in words],
         interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
         dependence=checks,
         curves=curves,
