@@ -13,7 +13,7 @@ from rfptest.regression.response_fit import ResponseFit
 from rfptest.regression.scales import kurtosis, normal_scores
 from rfptest.regression.stepwise import Stepwise
 from rfptest.regression.terms import as_term
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Flags, Floats
 
 _MAX_OUTPUTS = 8
 _N_POINTS, _N_QUANTILES = 32, 64
@@ -32,13 +32,16 @@ class SmearedFit(ResponseFit):
     def _begun(self, begun: Stepwise | None, excluded: Collection[int]) -> Stepwise:
         search, scores = self.search(self.predictors.empty_span()), self.scored.target
         fit = self.scored.without(excluded, rough=True)
-        seen = np.broadcast_to(self.predictors.whiten.roots, self.predictors.n_rows) > 0
-        for output, fitted in enumerate(
-            fit.span.fitted(scores)[: _MAX_OUTPUTS * bool(fit.columns)]
-        ):
+        seen, fits = _seen_rows(self.predictors), fit.span.fitted(scores)[:_MAX_OUTPUTS]
+        for output, fitted in enumerate(fits if fit.columns else ()):
             points, means = smeared(self.target[output, seen], scores[output, seen], fitted[seen])
             search.force(as_term(np.interp(fitted, points, means), fit.columns))
         return search.begin(self.dictionary, excluded)
+
+
+def _seen_rows(predictors: Predictors) -> Flags:
+    """The rows that a fold holds out have a weight of 0."""
+    return np.broadcast_to(predictors.whiten.roots, predictors.n_rows) > 0
 
 
 def smeared(values: Floats, scores: Floats, fitted: Floats) -> tuple[Floats, Floats]:
@@ -58,8 +61,7 @@ def better_of(own: ResponseFit, least_of_whole: float = 0.0) -> ResponseFit:
     Errors with a long tail tell as little about which fits better as fewer normal ones would.
     """
     other = SmearedFit(own.predictors, own.target, least_of_whole)
-    span = own.full.span
-    seen = np.broadcast_to(span.whiten.roots, span.n_rows) > 0
+    span, seen = own.full.span, _seen_rows(own.predictors)
     errors = span.residual(span.whiten(own.target))[:, seen]
     n_rows = seen.sum() / max((kurtosis(errors).max() - 1) / 2, 1)
     ratio = n_rows * np.log((own.full.unexplained + 1e-12) / (other.full.unexplained + 1e-12))

@@ -141,7 +141,7 @@ def _products(
         _centred(one)
         for one in (variable.partners[:1] if variable.codes is None else variable.halves)
     ]
-    steps = list(map(_centred, variable.halves[: len(variable.distinct) > 2]))
+    steps = list(map(_centred, variable.halves)) if len(variable.distinct) > 2 else []
     own = np.array([*trends, *steps])
     explained = span.explained(own)
     explained -= explained.mean(axis=1, keepdims=True)
