@@ -15,6 +15,7 @@ from rfptest.methods.base import Call, Common, Method
 from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merge, merged, penalty
 from rfptest.methods.registry import check_response, method_named, resolve
 from rfptest.methods.scores.settings import Interactions, Scores
+from rfptest.muting.predictability import deferred_predictability
 from rfptest.options import (
     AnalysisOptions,
     ImportanceOptions,
@@ -24,7 +25,6 @@ from rfptest.options import (
 )
 from rfptest.reading import FILE_NAME, READING_NOTES
 from rfptest.regression.accuracy import cross_validated, sample_of
-from rfptest.regression.predictability import deferred_predictability
 from rfptest.results.analysis import Analysis
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult

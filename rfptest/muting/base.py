@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rfptest.data.study import Group, Part, Study
+from rfptest.muting.regressor import Regressor
 from rfptest.muting.shuffle import Shuffler
-from rfptest.regression.regressor import Regressor
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
 

@@ -9,8 +9,8 @@ import numpy as np
 from rfptest.data.design import commonest, filled, level_codes, location_scale
 from rfptest.data.study import Group
 from rfptest.muting.base import Muted, Muter, Muting
+from rfptest.muting.regressor import Regressor
 from rfptest.muting.shuffle import Shuffler
-from rfptest.regression.regressor import Regressor
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
 

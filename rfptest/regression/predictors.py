@@ -9,9 +9,9 @@ import numpy as np
 
 from rfptest.data.table import Table
 from rfptest.dependence.whitening import Whitening
+from rfptest.muting.regressor import Regressor
 from rfptest.regression.dictionary import Dictionary, unit_rows
 from rfptest.regression.lines import Lines
-from rfptest.regression.regressor import Regressor
 from rfptest.regression.span import Span
 from rfptest.regression.terms import SAMPLED_FROM, Product, Variable, search_rows, values_of
 from rfptest.support._products import inner

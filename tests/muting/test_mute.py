@@ -9,8 +9,8 @@ import rfptest
 from rfptest.data.study import load_study
 from rfptest.muting.base import Muter
 from rfptest.muting.registry import MUTINGS
+from rfptest.muting.regressor import Regressor
 from rfptest.muting.shuffle import Shuffler
-from rfptest.regression.regressor import Regressor
 
 
 def muted(X, group, muting, covariance=None, categorical=None):

@@ -18,8 +18,8 @@ from rfptest.methods.blocks.inputs import MAX_UNTESTED, block_inputs, scaled_col
 from rfptest.methods.blocks.versions import VersionSwap
 from rfptest.methods.outcome import Outcome, no_effect
 from rfptest.muting.base import Muter
+from rfptest.muting.regressor import Regressor
 from rfptest.muting.shuffle import Shuffler
-from rfptest.regression.regressor import Regressor
 from rfptest.support._random import derive, permutation
 from rfptest.support.threads import thread_map
 

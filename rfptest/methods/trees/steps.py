@@ -15,8 +15,8 @@ from rfptest.methods.trees.learners import LearnerBagger, LearnerPairs
 from rfptest.methods.trees.pairs import ForestPairs, Halves
 from rfptest.methods.trees.swap import Moments, Swap, is_constant, start_swap
 from rfptest.muting.base import Muted, Muter
+from rfptest.muting.regressor import Regressor
 from rfptest.muting.shuffle import Shuffler
-from rfptest.regression.regressor import Regressor
 from rfptest.support._random import derive, permutation
 from rfptest.support.limits import check_memory
 from rfptest.support.threads import thread_fold

@@ -12,7 +12,7 @@ import numpy as np
 
 from rfptest.data.design import commonest, filled, level_codes, location_scale, standardized
 from rfptest.data.table import Table
-from rfptest.regression.spline import Spline
+from rfptest.muting.spline import Spline
 from rfptest.support.arrays import Floats, Indices
 
 _MAX_CELLS = 1 << 23

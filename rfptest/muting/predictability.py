@@ -8,7 +8,7 @@ import numpy as np
 from rfptest.data.design import commonest, level_codes, standardized
 from rfptest.data.study import Group, Part
 from rfptest.data.table import Table
-from rfptest.regression.regressor import Regressor
+from rfptest.muting.regressor import Regressor
 from rfptest.support.arrays import index_range
 
 _MAX_ROWS = 500

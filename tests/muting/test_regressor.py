@@ -6,7 +6,7 @@ from scipy import stats
 from support import RISK, simple
 
 from rfptest.data.table import encode_table
-from rfptest.regression.regressor import Regressor
+from rfptest.muting.regressor import Regressor
 from rfptest.support.arrays import index_range
 
 

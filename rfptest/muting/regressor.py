@@ -18,7 +18,7 @@ from rfptest.engine.plan import Plan, Rules
 from rfptest.engine.predict import predict_mean
 from rfptest.forests.bagging import table_columns
 from rfptest.forests.grow import grow, rank_table, worth_ranking
-from rfptest.regression.additive import Additive
+from rfptest.muting.additive import Additive
 from rfptest.support._random import derive, derive_each, draw, permutation
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.cached import cached_property
