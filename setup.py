@@ -18,8 +18,6 @@ GNU_FLAGS = [
     "-fno-strict-aliasing",
     "-fno-wrapv",
 ]
-# Trees never use this module, which may round as BLAS does.
-FUSED = "rfptest.support._products"
 # Used where the compiler takes them.
 OPTIONAL_FLAGS = [
     "-fno-tree-pre",  # Else GCC copies vectors in every loop.
@@ -40,8 +38,7 @@ class Build(build_ext):
             level = os.environ.get("RFPTEST_OPTIMIZE", "-O3")
             flags = [level, *GNU_FLAGS, *filter(self.accepts, OPTIONAL_FLAGS)]
         for extension in self.extensions:
-            fuses = extension.name == FUSED and flags is not MSVC_FLAGS
-            extension.extra_compile_args = flags + ["-ffp-contract=fast"] * fuses
+            extension.extra_compile_args = flags
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 

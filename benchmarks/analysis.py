@@ -21,12 +21,12 @@ from rfptest.support.arrays import Floats
 N_TREES = 500
 # Each shape; how many of the peer's trees are timed, since its time is in proportion to them; and
 # how many tables are drawn, since ours depends on what is found.
-SHAPES = {(2000, 10): (N_TREES, 7), (200, 20_000): (20, 5), (100_000, 30): (8, 5)}
+SHAPES = {(2000, 10): (N_TREES, 5), (200, 20_000): (10, 1), (100_000, 30): (4, 1)}
 GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
 KINDS = (
     "three lines",
     "two classes",
-    "categories and gaps",
+    "categories and missing values",
     "correlated",
     "correlated, two classes",
     "skewed",
@@ -35,7 +35,7 @@ KINDS = (
 
 
 def table_of(kind: str, shape: tuple[int, int], seed: int) -> tuple[Floats, Any, list[int]]:
-    """Return X, y and the categorical columns. docs/performance.md describes each kind."""
+    """Return X, y and the categorical columns. Three columns act as lines, or else thirty."""
     if kind == "Friedman":
         return *friedman(*shape, seed), []
     random = np.random.default_rng(seed)
@@ -130,7 +130,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (forest, kinds, tenfold)}
     flags = arguments(__doc__, parts).parse_args()
     for name in flags.only:
-        publish("performance.md", name, parts[name](), flags.update_docs)
+        publish("performance.md", name, parts[name](), flags.update_docs and name != "kinds")
 
 
 if __name__ == "__main__":

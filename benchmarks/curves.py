@@ -103,7 +103,7 @@ def one_run(name: str, n_rows: int, random: np.random.Generator) -> list[float]:
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--runs", type=int, default=30, help="data sets for each cell")
-    flags, rows = parser.parse_args(), []
+    flags, rows, shares = parser.parse_args(), [], []
     for name, (mean, _) in MODELS.items():
         for column in range(3):
             true_effect(mean, column)  # Once, before the workers are forked.
@@ -111,11 +111,16 @@ def main() -> None:
             simulate(partial(one_run, name, n_rows), flags.runs, f"{name} {n_rows}").sum(axis=0)
             for n_rows in SIZES
         ]
+        shares += [hit / count for hit, count, _ in totals]
         rows.append(
             [name, *(f"{hit / count:.2f} ({wide / count:.2f})" for hit, count, wide in totals)]
         )
-    table = markdown(["model", *(f"{size:,} rows" for size in SIZES)], rows)
-    publish("evidence.md", "bands", f"{flags.runs} runs a cell.\n\n{table}", flags.update_docs)
+    print(markdown(["model", *(f"{size:,} rows" for size in SIZES)], rows))
+    text = (
+        f"Over {len(shares)} settings of {flags.runs} runs, 95% bands cover the true curve at "
+        f"{np.mean(shares):.3f} of their points, and {min(shares):.3f} in the worst setting."
+    )
+    publish("evidence.md", "bands", text, flags.update_docs)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ from rfptest.analysis.neighbours import deferred_checks
 from rfptest.data.study import load_study
 from rfptest.support.arrays import Floats
 
-PAGE = "field-evidence.md"
 WITH_POWER = (
     "300 days, each correlated with the last",
     "a rough field at meuse's sites",
@@ -52,8 +51,16 @@ def level(flags: Namespace) -> None:
         null, *powers = rejections(found)
         powers = [*powers, f"{powers[0] / powers[1]:.2f}"] if powers else [""] * 3
         rows.append([name, f"{runs:,}", null, rejections(found, 0.01)[0], *powers])
-        header = ["errors", "runs", "level", "at 0.01", "power", "best power", "ratio"]
-        publish(PAGE, "level", markdown(header, rows), flags.update_docs)
+        print(*rows[-1], sep="; ", flush=True)
+    shown = [[row[0], row[1], row[2], *row[4:6]] for row in rows if row[0] in WITH_POWER]
+    rest = [row for row in rows if row[0] not in WITH_POWER]
+    worst = max(rest, key=lambda row: row[2])
+    shown.append(
+        [f"{len(rest)} other kinds, on average", "", np.mean([r[2] for r in rest]), "", ""]
+    )
+    shown.append([f"the worst of those: {worst[0]}", *worst[1:3], "", ""])
+    table = markdown(["errors", "runs", "level", "power", "best power"], shown)
+    publish("evidence.md", "fields", table, flags.update_docs)
 
 
 @cache
@@ -76,7 +83,7 @@ def needless(flags: Namespace) -> None:
             run = partial(with_and_without, flags.data, name, patterned)
             rows.append([option, features, *rejections(simulate(run, runs, name))])
     table = markdown(["option", "features", "power without", "power with"], rows)
-    publish(PAGE, "needless", f"{runs} runs a row.\n\n{table}", flags.update_docs)
+    print(f"{runs} runs a row.\n\n{table}")
 
 
 def is_noticed(X: Any, y: Any) -> bool:
@@ -124,7 +131,7 @@ def notice(flags: Namespace) -> None:
     ):
         label, *rest = row(order, noticed_independent, flags.runs // 2)
         rows.append([f"independent, {label}", *rest])
-    publish(PAGE, "notice", markdown(["data", "runs", "noticed"], rows), flags.update_docs)
+    print(markdown(["data", "runs", "noticed"], rows))
 
 
 def described(folder: Path, name: str, random: Generator) -> list[float]:
@@ -149,7 +156,7 @@ def intervals(flags: Namespace) -> None:
     ]
     header = ["errors", "covers 0.5", "covers the weak effect", "covers 0", "width at 0.5"]
     table = markdown([*header, "level alone", "mean R²"], rows)
-    publish(PAGE, "intervals", f"{runs} runs a row.\n\n{table}", flags.update_docs)
+    print(f"{runs} runs a row.\n\n{table}")
 
 
 def wavy(points: Floats, random: Generator) -> Floats:
@@ -179,7 +186,7 @@ def cost(flags: Namespace) -> None:
         f"{large:.0f} MB on one thread: {long / short:.1f} times the time of 10,000 rows, and "
         f"{large / small:.1f} times the memory. Run on: {machine()}."
     )
-    publish(PAGE, "cost", text, flags.update_docs)
+    print(text)
 
 
 def main() -> None:

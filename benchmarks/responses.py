@@ -13,7 +13,7 @@ from peers_on_tables import r_pvalues
 import rfptest
 from rfptest.support.arrays import Floats
 
-PAGE = "field-evidence.md"
+PAGE = "evidence.md"
 N_ROWS = 300
 SCORES = {"method": "scores", "n_jobs": 1}
 Shape = Callable[[Floats], Any]
@@ -30,24 +30,29 @@ HAZARDS: dict[str, tuple[Shape, bool]] = {
 }
 
 
-def correlated(random: Generator, correlation: float) -> Floats:
+def correlated(random: Generator, correlation: float, n_rows: int = N_ROWS) -> Floats:
     """Five features, of which the first two are correlated."""
-    X = random.normal(size=(N_ROWS, 5))
+    X = random.normal(size=(n_rows, 5))
     X[:, 0] = correlation * X[:, 1] + (1 - correlation**2) ** 0.5 * X[:, 0]
     return X
 
 
-def censored(name: str, random: Generator) -> list[float]:
+def censored_times(name: str, random: Generator, n: int = N_ROWS) -> tuple[Floats, Floats, Any]:
     effect, tied = HAZARDS[name]
-    X = correlated(random, 0.5)
-    until_event = (random.exponential(size=N_ROWS) / np.exp(0.7 * X[:, 1] + effect(X))) ** 0.7
+    X = correlated(random, 0.5, n)
+    until_event = (random.exponential(size=n) / np.exp(0.7 * X[:, 1] + effect(X))) ** 0.7
     if name == CROSSING:
-        until_event = random.exponential(size=N_ROWS) ** np.exp(0.7 * X[:, 1])
-    until_loss = 2 * random.exponential(size=N_ROWS) / np.exp(X[:, 0] + 0.3 * X[:, 1])
+        until_event = random.exponential(size=n) ** np.exp(0.7 * X[:, 1])
+    until_loss = 2 * random.exponential(size=n) / np.exp(X[:, 0] + 0.3 * X[:, 1])
     time, event = np.minimum(until_event, until_loss), until_event <= until_loss
     if tied:  # Rows are seen only at visits.
         seen, left = np.ceil(until_event * 6), np.minimum(np.ceil(until_loss * 6), 12)
         time, event = np.minimum(seen, left), seen <= left
+    return X, time, event
+
+
+def censored(name: str, random: Generator) -> list[float]:
+    X, time, event = censored_times(name, random)
     ours = rfptest.feature_test(X, time, 0, event=event, rng=random, **SCORES).pvalue
     return [ours, r_pvalues("survival.R", X, time, event)[0]]
 

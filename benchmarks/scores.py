@@ -41,9 +41,15 @@ def row(cell: Cell, runs: int) -> list[Any]:
 def level(flags: Namespace) -> None:
     cells = [cell for cell in LEVEL if not cell.n_trees]
     cells += [Cell(name, 2) for name in ("a total", "an index", "sure classes")]
-    nulls = markdown(["null case", "at 0.05", "at 0.01"], (row(one, flags.runs) for one in cells))
-    powers = markdown(["power", "at 0.05", "at 0.01"], (row(one, flags.runs) for one in POWER))
-    text = f"{flags.runs:,} runs a row.\n\n{nulls}\n\n{powers}"
+    nulls = [row(one, flags.runs) for one in cells]
+    print(markdown(["null case", "at 0.05", "at 0.01"], nulls))
+    print(markdown(["power", "at 0.05", "at 0.01"], (row(one, flags.runs) for one in POWER)))
+    label, worst, _ = max(nulls, key=lambda one: one[1])
+    text = (
+        f"Over {len(nulls)} cases of {flags.runs:,} runs each, the level is "
+        f"{np.mean([one[1] for one in nulls]):.3f}, and {np.mean([one[2] for one in nulls]):.3f} "
+        f"at 0.01. The highest is {worst:.3f} ({label})."
+    )
     publish("evidence.md", "level", text, flags.update_docs)
 
 
@@ -52,7 +58,7 @@ def patterns(flags: Namespace) -> None:
     for name, pattern in PATTERNS.items():
         each = (partial(pvalue, partial(shared_pattern, pattern, n=n), 2) for n in SHORT)
         rows.append([name, *(rejections(simulate(run, runs, name)) for run in each)])
-    table = markdown(["pattern", *(f"{n} rows" for n in SHORT)], rows)
+    table = markdown(["rows", *PATTERNS], zip(SHORT, *(row[1:] for row in rows), strict=True))
     publish("evidence.md", "patterns", f"{runs} runs a cell.\n\n{table}", flags.update_docs)
 
 
@@ -70,8 +76,7 @@ def long(flags: Namespace) -> None:
         run = partial(pvalue, partial(PROBLEMS[cell.problem], n=LONG), cell.column)
         label = Cell(cell.problem, cell.column).label.replace(", n 500", "")
         rows.append([label, count, rejections(simulate(run, count, cell.problem))])
-        table = markdown(["null case, 20,000 rows", "runs", "at 0.05"], rows)
-        publish("evidence.md", "long", table, flags.update_docs)
+    print(markdown(["null case, 20,000 rows", "runs", "at 0.05"], rows))
 
 
 def known_effects(kind: str, n: int, random: Generator) -> tuple[Floats, Floats, Floats]:
@@ -114,7 +119,7 @@ def covered(kind: str, n: int, random: Generator) -> Floats:
 
 
 def intervals(flags: Namespace) -> None:
-    rows, runs = [], flags.runs // 10
+    rows, shares, runs = [], [], flags.runs // 10
     for kind in (
         "lines, with a proxy",
         "a wave, a step, a bowl",
@@ -127,6 +132,7 @@ def intervals(flags: Namespace) -> None:
             inside, width, true = simulate(partial(covered, kind, n), runs, f"{kind} {n}").mean(
                 axis=0
             )
+            shares.append(inside[:3].mean())
             cells = [f"{inside[j]:.2f} ({width[j]:.3f})" for j in range(3)]
             effects = ", ".join(f"{one:.2f}" for one in true[:3])
             rows.append(
@@ -141,7 +147,12 @@ def intervals(flags: Namespace) -> None:
     table = markdown(
         ["model", "true effects", "rows", "first", "second", "third", "no effect"], rows
     )
-    publish("evidence.md", "intervals", f"{runs} runs a row.\n\n{table}", flags.update_docs)
+    print(table)
+    text = (
+        f"Over {len(rows)} settings of {runs} runs, 95% intervals cover {np.mean(shares):.3f} of "
+        f"the true effects that are not 0, and {min(shares):.3f} in the worst setting."
+    )
+    publish("evidence.md", "intervals", text, flags.update_docs)
 
 
 def real_tables(folder: Path) -> dict[str, tuple[pd.DataFrame, Any]]:
@@ -182,7 +193,7 @@ def real(flags: Namespace) -> None:
             [name, f"{first.r_squared:.2f}", joined(found, 5) or "none", f"{agreement:.2f}"]
         )
     table = markdown(["response", "R²", "findings, largest first", "seeds agree"], rows)
-    publish("evidence.md", "real", table, flags.update_docs)
+    print(table)
 
 
 def copy_pvalue(X: pd.DataFrame, y: Any, random: Generator) -> float:
@@ -201,7 +212,7 @@ def copies(flags: Namespace) -> None:
     found["**all**"] = np.concatenate(list(found.values()))
     rows = [[name, rejections(own), rejections(own, 0.01)] for name, own in found.items()]
     text = f"{flags.runs} runs a table.\n\n{markdown(['response', 'at 0.05', 'at 0.01'], rows)}"
-    publish("evidence.md", "copies", text, flags.update_docs)
+    print(text)
 
 
 def wide_run(shared: float, n_levels: int, random: Generator) -> list[float]:
@@ -237,9 +248,7 @@ def wide(flags: Namespace) -> None:
         "FDR",
         "power at 0.001",
     ]
-    publish(
-        "evidence.md", "wide", f"{runs} runs a row.\n\n{markdown(header, rows)}", flags.update_docs
-    )
+    print(f"{runs} runs a row.\n\n{markdown(header, rows)}")
 
 
 def main() -> None:

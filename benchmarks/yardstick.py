@@ -175,11 +175,12 @@ def means(results: pd.DataFrame) -> pd.DataFrame:
 
 def scores(flags: Namespace) -> None:
     weak = means(measure(ours, tables(flags.data), flags.runs, False))
-    print(weak.round(3).to_string(), flush=True)
-    strong = means(measure(importance, tables(flags.data), flags.runs, True))
+    strong = means(measure(importance, tables(flags.data), flags.runs // 3, True))
     findings = means(measure(ours, tables(flags.data), flags.runs // 12, True)).iloc[-1]
     table = weak.join(strong["level"].rename("level, strong")).astype(object).fillna("")
     overall = strong.iloc[-1]
+    print(table.to_string())
+    table = table.drop(index=[*TRUTHS, *NOISES], columns=["level at 0.01", "a finding alone"])
     text = (
         f"{markdown(['weak signals', *table.columns], table.itertuples())}\n\nWith strong signals, "
         f"the level at 0.01 is {overall['level at 0.01']:.3f}, and the false discovery rate is "
@@ -190,14 +191,11 @@ def scores(flags: Namespace) -> None:
 
 
 def long(flags: Namespace) -> None:
-    """Past 1,500 rows and past 5,000, the fits take short cuts."""
+    """The same on more rows of one table."""
     some = [(f"{n:,}", dict(tables(flags.data, n))["forested"]) for n in (2500, 7107)]
     weak, strong = (means(measure(importance, some, flags.runs // 2, one)) for one in (False, True))
     table = weak.join(strong[["level", "level at 0.01", "FDR"]].add_suffix(", strong"))[: len(some)]
-    text = markdown(["rows", *table.columns], table.itertuples())
-    publish(
-        "evidence.md", "forested", f"{flags.runs // 2} runs a cell.\n\n{text}", flags.update_docs
-    )
+    print(markdown(["rows", *table.columns], table.itertuples()))
 
 
 def peers(flags: Namespace) -> None:
@@ -209,7 +207,7 @@ def peers(flags: Namespace) -> None:
         ("least squares, t-tests", least_squares, flags.peer_runs),
         ("mgcv's `bam`", mgcv, flags.peer_runs),
         ("hidimstat's `CFICV`", hidimstat, flags.slow_peer_runs),
-    ):
+    )[: 2 + bool(flags.slow_peer_runs)]:
         if not rows or rows[-1][1] != runs:
             rows.append(["**scores**", runs, *means(own[own.seed < runs]).iloc[-1]])
         rows.append([name, runs, *means(measure(method, tables(flags.data), runs, False)).iloc[-1]])
@@ -227,9 +225,9 @@ def main() -> None:
     parts = {part.__name__: part for part in (scores, long, peers)}
     parser = arguments(__doc__, parts)
     parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=180, help="data sets for each table")
+    parser.add_argument("--runs", type=int, default=90, help="data sets for each table")
     parser.add_argument("--peer-runs", type=int, default=15, help="the same, beside the peers")
-    parser.add_argument("--slow-peer-runs", type=int, default=2, help="and beside hidimstat")
+    parser.add_argument("--slow-peer-runs", type=int, default=0, help="and beside hidimstat")
     flags = parser.parse_args()
     for name in flags.only:
         parts[name](flags)

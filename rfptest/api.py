@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from rfptest.analysis.accuracy import cross_validated, sample_of
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.steps import run_analysis
 from rfptest.data.study import Group, Study, load_study
@@ -24,7 +25,6 @@ from rfptest.options import (
     lists_options,
 )
 from rfptest.reading import FILE_NAME, READING_NOTES
-from rfptest.regression.accuracy import cross_validated, sample_of
 from rfptest.results.analysis import Analysis
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
@@ -40,7 +40,6 @@ from rfptest.support.checks import (
     listing,
     warn,
 )
-from rfptest.support.garbage import few_full_collections
 from rfptest.support.progress import shows_progress
 
 # If all repeats' nulls have more values than this, the median one's is worked out again.
@@ -78,9 +77,8 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
     check_options("analyze", options, AnalysisOptions)
     alpha, given = check_real("alpha", alpha, 0, 1), _given(options)
     checkpoint = _checkpoint(given)
-    with few_full_collections():
-        study = load_study(X, y, given, skip_gaps=True)
-        analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
+    study = load_study(X, y, given, skip_gaps=True)
+    analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
     analysis.settings.update(_codes(study))
     if isinstance(name := getattr(y, "name", None), str) and name:
         analysis.settings["target"] = name
@@ -161,6 +159,7 @@ def importance(
     cautions = [*method.cautions(call.study, groups), *_check_resolution(len(groups), method)]
     job = Job(call.study, groups, method, keep_null=False)
     repeats = list(run_job(job, given.get("executor"), checkpoint))
+    cautions += checkpoint.cautions if checkpoint else []
     repeat_pvalues = [[outcome.pvalue for outcome in outcomes] for outcomes in repeats]
     shown = list(map(merged, repeats))
     pvalues = [outcome.pvalue for outcome in shown]

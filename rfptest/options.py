@@ -33,6 +33,8 @@ class _Common(TypedDict, total=False):
     event
         Scores and `analyze`: true where the time in y ended in the event, and false where it was
         censored.
+    approximate
+        Scores and `analyze`: False turns off the approximations that a large table gets.
     n_repeats
         How many times to run the test, on fresh random draws. The p-values are merged.
     rng
@@ -53,6 +55,7 @@ class _Common(TypedDict, total=False):
     time: Any
     coordinates: Any
     event: Any
+    approximate: bool
     n_repeats: int
     rng: Any
     n_jobs: int | None

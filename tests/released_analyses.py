@@ -4,6 +4,7 @@ Run as a script under that release, this records them in the folder named.
 """
 
 import json
+import math
 import pickle
 import sys
 import warnings
@@ -16,12 +17,13 @@ from released_calls import CLASSES, NUMBERS, SITES, WEIGHTS, X, Y
 import rfptest
 
 DAYS = np.arange(len(Y))
+TIMES = np.array([*map(math.exp, Y)])  # NumPy's last digits vary with the processor.
 TWINS = X.assign(twin=X.a + X.c / 20, echo=X.b + X.c / 20)
 WIDE = np.random.default_rng(9).normal(size=(40, 1001))
 ANALYSES = {
     "numbers": partial(rfptest.analyze, TWINS, Y),
     "classes": partial(rfptest.analyze, X, CLASSES, clusters=SITES, sample_weight=WEIGHTS),
-    "censored": partial(rfptest.analyze, X, np.exp(Y), event=DAYS % 4 > 0, time=DAYS),
+    "censored": partial(rfptest.analyze, X, TIMES, event=DAYS % 4 > 0, time=DAYS),
     "several": partial(rfptest.analyze, X, {"first": Y, "second": X.c + Y[::-1]}),
 }
 CHECKPOINTED = {

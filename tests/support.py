@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # Every statistical check allows this chance of failing by luck.
 RISK = 0.001
+# So many nulls tell a level of 0.10 from one of 0.05, with that risk on either side.
+POOLED = 1080
 
 
 caps_memory = pytest.mark.skipif(
@@ -40,9 +42,10 @@ def plausible_count(count, runs, chance):
     return stats.binomtest(int(count), runs, chance).pvalue > RISK
 
 
-def count_rejections(pvalue_of, runs, level=0.05):
-    """Call `pvalue_of(generator)` with seeds 0..runs - 1."""
-    return sum(pvalue_of(np.random.default_rng(run)) <= level for run in range(runs))
+def count_rejections(pvalue_of, runs, level=0.05, label=""):
+    """Call `pvalue_of(generator)` with seeds 0..runs - 1. Each label has streams of its own."""
+    seeds = ([run, *label.encode()] for run in range(runs))
+    return sum(pvalue_of(np.random.default_rng(seed)) <= level for seed in seeds)
 
 
 def shared_file(name):

@@ -8,14 +8,15 @@ import pytest
 from support import ROOT
 
 import rfptest
+from rfptest import tuning
 
 PACKAGE = ROOT / "rfptest"
 # Each may import those before it.
 LAYERS = [
-    "version", "support", "data", "files", "kernels", "engine", "_split", "_tree", "fast",
-    "forests", "dependence", "regression", "muting", "methods", "running", "results", "analysis",
-    "datasets", "options", "reading", "api", "compare", "estimators", "selector", "command",
-    "moved", "__init__", "__main__",
+    "version", "tuning", "support", "data", "files", "kernels", "engine", "_split", "_tree",
+    "fast", "forests", "dependence", "families", "regression", "muting", "methods", "running",
+    "results", "analysis", "datasets", "options", "reading", "api", "compare", "estimators",
+    "selector", "command", "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")
@@ -57,6 +58,12 @@ def test_the_architecture_page_names_every_folder():
     page = (ROOT / "docs" / "architecture.md").read_text()
     folders = [path.parent.name for path in PACKAGE.glob("*/__init__.py")]
     assert [name for name in folders if f"`{name}/`" not in page] == []
+
+
+def test_the_methods_page_gives_every_tuned_constant():
+    page = (ROOT / "docs" / "methods.md").read_text()
+    listed = {name: float(value) for name, value in re.findall(r"`([A-Z_]+)` ([\d.]*\d)", page)}
+    assert listed == {name: value for name, value in vars(tuning).items() if name.isupper()}
 
 
 def test_nothing_asks_which_method_or_muting_is_in_use():

@@ -40,4 +40,18 @@ def test_estimators_and_selectors_open_whole(objects):
 def test_a_finished_checkpoint_gives_its_p_values(name, tmp_path):
     path = tmp_path / "run.jsonl"
     path.write_bytes((SAVED / f"checkpoint-2-{name}.jsonl").read_bytes())
-    assert CHECKPOINTED[name](checkpoint=path).pvalues.tolist() == PINNED[f"checkpoint, {name}"]
+    with pytest.warns(rfptest.DataWarning, match="earlier method"):
+        result = CHECKPOINTED[name](checkpoint=path)
+    assert result.pvalues.tolist() == PINNED[f"checkpoint, {name}"]
+    assert "earlier method" in " ".join(str(result).split())
+
+
+@pytest.mark.filterwarnings("ignore::rfptest.DataWarning")
+def test_an_unfinished_checkpoint_keeps_its_tests_and_runs_the_rest(tmp_path):
+    path, run = tmp_path / "run.jsonl", CHECKPOINTED["alone"]
+    path.write_text("".join((SAVED / "checkpoint-2-alone.jsonl").read_text().splitlines(True)[:3]))
+    expected = [*PINNED["checkpoint, alone"][:2], *run(rng=3).pvalues[2:]]
+    for _ in range(2):
+        result = run(checkpoint=path)
+        assert result.pvalues.tolist() == expected
+        assert any(caution.startswith("2 of the tests") for caution in result.cautions)

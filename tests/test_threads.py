@@ -1,16 +1,12 @@
 """Cutting work up, and putting it together again in order."""
 
-import gc
 import threading
 from itertools import pairwise
 
-import numpy as np
 import pytest
 
-import rfptest
 from rfptest.engine.predict import threads_across
 from rfptest.support.cached import cached_property
-from rfptest.support.garbage import few_full_collections
 from rfptest.support.threads import spans, thread_fold, thread_map
 
 
@@ -54,14 +50,3 @@ def test_threads_make_a_cached_property_side_by_side_and_share_the_first():
     shared = Shared()
     first, second = thread_map(lambda _: shared.value, range(2), 2)
     assert first is second is shared.value
-
-
-def test_an_analysis_restores_the_garbage_collector_even_if_it_fails():
-    before = gc.get_threshold()
-    with few_full_collections():
-        during = gc.get_threshold()
-        rfptest.analyze(np.eye(12, 2), np.arange(12.0))
-        assert gc.get_threshold() == during
-    with pytest.raises(ValueError, match="rows"):
-        rfptest.analyze(np.eye(12, 2), np.arange(11.0))
-    assert gc.get_threshold() == before

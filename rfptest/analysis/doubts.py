@@ -9,11 +9,10 @@ from rfptest.data.response import Response
 from rfptest.data.sources import Coded, Source
 from rfptest.data.study import Study
 from rfptest.data.table import Table
+from rfptest.families.numbers import normal_scores
+from rfptest.regression.lasso import lasso, reading
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.scales import normal_scores
-from rfptest.regression.selection import Prices
-from rfptest.regression.stepwise import Stepwise
-from rfptest.regression.terms import Variable
+from rfptest.regression.variables import Variable
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined
 
@@ -61,7 +60,7 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
     """Point out any of `suspects` that is the response over again, or was made from it."""
     if predictors.n_rows < _LEAST_ROWS:
         return []
-    labels, forms = predictors.table.names.labels, [response.standardized()]
+    labels, forms = predictors.variables.table.names.labels, [response.standardized()]
     if response.event is not None and not response.event.all():
         forms.append(1.0 * response.event[None])
     scores = list(map(normal_scores, forms))
@@ -69,7 +68,7 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
         labels[column]
         for column in suspects
         if any(
-            _predicts(predictors, column, own) or _is_binned(predictors.variable(column), outputs)
+            _predicts(predictors, column, own) or _is_binned(predictors.variables[column], outputs)
             for outputs, own in zip(forms, scores, strict=True)
         )
     ]
@@ -83,18 +82,26 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
 
 
 def _predicts(predictors: Predictors, column: int, target: Floats) -> bool:
-    prices = Prices(8.0, predictors.n_rows // 8)
-    search = Stepwise(predictors.empty_span(), target, prices)
-    return (
-        search.run(predictors.of_columns([column]), products=False).unexplained < _LEAST_UNEXPLAINED
-    )
+    dictionary = predictors.dictionary_of([column])
+    fit = lasso(predictors, dictionary, predictors.whitened(target), reading(()))
+    return fit.noise**2 < _LEAST_UNEXPLAINED or _separates(predictors.variables[column], target)
+
+
+def _separates(variable: Variable, target: Floats) -> bool:
+    """Tell whether a number has a range of its own for each class, as if they were cut from it."""
+    classes = np.unique(np.sqrt(np.arange(2, len(target) + 2)) @ target, return_inverse=True)[1]
+    if variable.n_distinct <= 2 or classes.max() > len(classes) / 5:
+        return False
+    known = ~variable.missing
+    swapped = Variable(1.0 * classes[known], is_factor=True)
+    return _is_binned(swapped, variable.line[None, known])
 
 
 def _is_binned(variable: Variable, outputs: Floats) -> bool:
     """Tell whether each of a column's values has a range of a numeric response to itself."""
-    codes = (variable.places if variable.codes is None else variable.codes)[~variable.gaps]
+    codes = variable.codes[~variable.missing]
     counts = np.unique(codes, return_counts=True)[1]
-    y = outputs[0, ~variable.gaps]
+    y = outputs[0, ~variable.missing]
     if len(outputs) > 1 or len(np.unique(y)) <= 2 or not 1 < len(counts) <= len(codes) / 5:
         return False
     order = np.lexsort((codes, y))

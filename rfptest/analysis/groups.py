@@ -6,15 +6,13 @@ shares that sum to one.
 """
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
 from rfptest.data.study import Group
-from rfptest.regression.dictionary import unit_rows
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.span import orthonormal
-from rfptest.regression.terms import Product, values_of
+from rfptest.regression.variables import unit_rows
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled, thread_map
 
@@ -30,7 +28,7 @@ _MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
 
 def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> list[Group]:
     """Return groups of the given columns. Any two are nested or disjoint."""
-    columns = [column for column in predictors.given if predictors.variable(column).varies]
+    columns = predictors.given.tolist()
     # Among this many pairs, chance alone gives correlations of about this.
     chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
     parts = (
@@ -74,30 +72,20 @@ def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
 
 
 def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
-    if predictors.is_wide:
-        return _similarity(predictors, columns)
-    return predictors.kept(
-        ("similarity", *columns), lambda: _similarity(predictors, columns)
-    ).copy()
+    variables, n_rows = [predictors.variables[column] for column in columns], predictors.n_rows
 
+    def centred(vectors: Any) -> Floats:
+        return predictors.whiten(predictors.centred(np.asarray(vectors, float).reshape(-1, n_rows)))
 
-def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
-    variables, n_rows = [predictors.variable(column) for column in columns], predictors.n_rows
-
-    def centred(products: list[Product]) -> Floats:
-        return predictors.constant.residual(predictors.whiten(values_of(products, n_rows)), True)
-
-    mains = centred([(main,) for one in variables for main in one.mains])
-    ends = accumulate(len(one.mains) for one in variables)
-    lines = [orthonormal(mains[start:end]) for start, end in pairwise([0, *ends])]
-    numbers = {place: one.rank for place, one in enumerate(variables) if len(one.distinct) > 2}
-    ranks = unit_rows(centred([(rank,) for rank in numbers.values()]))
-    bowls = centred([(rank, rank) for rank in numbers.values()])
+    lines = [_orthonormal(centred(one.mains())) for one in variables]
+    numbers = {place: one.rank for place, one in enumerate(variables) if one.n_distinct > 2}
+    ranks = unit_rows(centred(list(numbers.values())))
+    bowls = centred([np.square(rank) for rank in numbers.values()])
     bowls -= np.einsum("cn,cn->c", bowls, ranks)[:, None] * ranks
     trends, shapes = list(lines), list(lines)
     for place, both in zip(numbers, np.stack([ranks, unit_rows(bowls)], axis=1), strict=True):
         trends[place], shapes[place] = both[:1], both
-    del mains, ranks, bowls  # Each is as large as the table.
+    del ranks, bowls  # Each is as large as the table.
     sizes = np.array(list(map(len, shapes)))
     squares = _summed(np.square(np.vstack(trends) @ np.vstack(shapes).T), trends, shapes)
     squares /= np.array(list(map(len, trends)))[:, None]
@@ -116,6 +104,13 @@ def _similarity(predictors: Predictors, columns: list[int]) -> Floats:
     return similarity
 
 
+def _orthonormal(vectors: Floats) -> Floats:
+    """Return orthonormal rows with the same span as these, which may depend on each other."""
+    sizes, axes = np.linalg.eigh(vectors @ vectors.T)
+    kept = sizes > 1e-9 * sizes[-1]
+    return (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors
+
+
 def _summed(
     cells: Floats, rows: list[Floats], columns: list[Floats], how: np.ufunc = np.add
 ) -> Floats:
@@ -127,18 +122,14 @@ def _summed(
 
 def _exclusive_sets(predictors: Predictors, columns: list[int]) -> Iterator[list[int]]:
     """Find runs of yes/no columns of which no row has two: dummies, perhaps less a baseline."""
-    run: list[int] = []
+    run, fields = list[int](), predictors.variables.table.fields
     taken, expected = np.zeros(predictors.n_rows, np.bool_), 0.0
     for place, column in enumerate([*columns, None]):
-        variable = None if column is None else predictors.variable(column)
         own = None
-        if variable is not None and len(variable.distinct) == 2:
-            own = variable.places == 1
-        elif variable is not None and predictors.table.fields[variable.columns[0]].levels == (
-            False,
-            True,
+        if column is not None and (
+            predictors.variables[column].n_distinct == 2 or fields[column].levels == (False, True)
         ):
-            own = variable.codes == 2
+            own = predictors.variables[column].codes == 2
         if own is None or (own & taken).any():
             if len(run) > 1 and expected > 3:  # Rare flags can miss each other by chance.
                 yield run
@@ -156,7 +147,7 @@ def _components(
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    owners, trends = predictors.trends
+    owners, trends = predictors.plain
     trends = trends[np.searchsorted(owners, columns)]
     step = max(_BLOCK_CELLS // len(columns), 1)
     least = max(_LEAST_SIMILAR_IF_WIDE, 1.2 * chance)

@@ -1,7 +1,6 @@
 """Looks for errors that follow the order of the rows, a date, or coordinates, unannounced."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,13 +10,10 @@ from rfptest.data.design import standardized
 from rfptest.data.places import coordinate_pairs, is_named_like_time
 from rfptest.data.study import Study
 from rfptest.data.table import Table
-from rfptest.dependence.whitening import Whitening
-from rfptest.regression.broken_lines import hats
-from rfptest.regression.logistic import chances
-from rfptest.regression.scales import tamed
-from rfptest.regression.setup import outputs_of, own_scale_fit, weighted_predictors
-from rfptest.regression.span import Projection
-from rfptest.regression.terms import SAMPLED_FROM, columns_of
+from rfptest.families.choice import family_of
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.predictors import Variables
+from rfptest.regression.response import TargetFit, weighted_predictors
 from rfptest.results.dependence import DependenceCheck
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
@@ -25,13 +21,14 @@ from rfptest.support.blas import one_blas_thread
 
 # Of a long table, a few runs of neighbouring rows are looked at.
 _RUN, _N_RUNS = 300, 5
-_LEAST_ROWS, _MAX_COLUMNS = 20, 100
+_LEAST_ROWS = 20
 _MAX_TIMES, _MAX_MAPS = 3, 2
 _N_NEAREST, _MAX_LAG = (4, 16), 30
 # In standard errors: for the nearest rows, and for the best of the further lags.
 _CLEAR, _CLEAR_LAG = 2.8, 3.8
 _LEAST_CORRELATION = 0.03
-_TRENDS = (["line"], ["rank"], ["level"])
+_STRONG = 25.0  # A column is surely followed if its squared z-scores sum to this.
+_N_KNOTS = 12
 
 
 class _Axis(NamedTuple):
@@ -39,16 +36,16 @@ class _Axis(NamedTuple):
     columns: tuple[int, ...] = ()
 
 
-def deferred_checks(study: Study, copy: bool = True) -> Any:
+def deferred_checks(study: Study, variables: Variables | None = None) -> Any:
     """Copy what the checks need, and return a function that runs them when a summary asks.
 
-    A compact study whose checks are run at once needs no `copy`, and can share its fits.
+    A compact study whose `variables` are at hand needs no copy.
     """
     rows = study.data.rows
     if study.places.axes or len(rows) < _LEAST_ROWS:
         return list
-    if len(rows) <= (_RUN * _N_RUNS if copy else SAMPLED_FROM):
-        return partial(_run, [(study.copied() if copy else study, None)])
+    if len(rows) <= _RUN * _N_RUNS:
+        return partial(_run, [(study if variables else study.copied(), None)], variables)
     samples: list[tuple[Study, list[_Axis] | None]] = [
         (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
     ]
@@ -80,22 +77,26 @@ def _runs(study: Study, axis: _Axis) -> Indices:
     return rows[np.unique(near)]
 
 
-def _run(samples: list[tuple[Study, list[_Axis] | None]]) -> list[DependenceCheck]:
-    with one_blas_thread(with_scipy=False):
+def _run(
+    samples: list[tuple[Study, list[_Axis] | None]], variables: Variables | None = None
+) -> list[DependenceCheck]:
+    with one_blas_thread():
         return [
             check
             for study, axes in samples
             if study.data.response.varying.any()
-            for check in _checks(study, _axes(study) if axes is None else axes)
+            for check in _checks(study, _axes(study) if axes is None else axes, variables)
         ]
 
 
-def _checks(study: Study, axes: list[_Axis]) -> Iterator[DependenceCheck]:
+def _checks(
+    study: Study, axes: list[_Axis], variables: Variables | None
+) -> Iterator[DependenceCheck]:
     table = study.data.table
     axes = [axis for axis in axes if axis.columns or not _is_sorted_by_y(study)]
     if not axes:
         return
-    errors, basis = _errors(study, axes)
+    errors, basis = _errors(study, axes, variables)
     for along, columns in axes:
         points = np.array([table.arrays[c] for c in columns]).reshape(-1, table.n_rows).T
         # Ties are in random order, since the file's may follow the response.
@@ -123,35 +124,30 @@ def _checks(study: Study, axes: list[_Axis]) -> Iterator[DependenceCheck]:
         yield DependenceCheck(along, labels, *(clear or found)[0], bool(clear))
 
 
-def _errors(study: Study, axes: list[_Axis]) -> tuple[Floats, Floats]:
+def _errors(study: Study, axes: list[_Axis], variables: Variables | None) -> tuple[Floats, Floats]:
     """Return what some terms leave of the response, outliers drawn in, and their basis by rows."""
-    study = replace(study, clusters=None)
-    outputs, table = tamed(outputs_of(study, [])), study.data.table
-    given, kept = list(range(table.n_columns)), [c for axis in axes for c in axis.columns]
-    if table.n_columns > _MAX_COLUMNS:
-        owners, lines = weighted_predictors(study).lines
-        sizes = np.bincount(owners, np.square(lines @ outputs.T).sum(axis=1), table.n_columns)
-        given = sorted({*np.argsort(sizes)[-_MAX_COLUMNS:].tolist(), *kept})
+    table, family = study.data.table, family_of(study)
     # Curves and steps in the coordinates would take up the field itself.
-    maps = [axis.columns for axis in axes if axis.along == "coordinates"]
-    mapped = [column for pair in maps for column in pair]
-    predictors = weighted_predictors(study, [c for c in given if c not in mapped])
-    fit = own_scale_fit(study, predictors, outputs, plain=True)
+    mapped = {c for axis in axes if axis.along == "coordinates" for c in axis.columns}
+    approximations = Approximations.of(table.n_rows, table.n_columns)
+    predictors = weighted_predictors(study, approximations, table.others(mapped), variables)
+    fit = TargetFit(predictors, family.targets[0]).full
     # So would the many weak terms that dependent rows seem to call for.
-    terms = [
-        term
-        for term in fit.full.span.terms
-        if set(columns_of([term])) <= set(fit.full.strong) or [one.kind for one in term] in _TRENDS
-    ]
-    search = fit.search(predictors.empty_span().extend(terms))
-    if maps:
-        search.run(predictors.of_columns(mapped).only("line"), products=False)
-    errors = outputs - search.span.fitted(outputs)
-    if fit.prices.discrete and not study.data.response.names:
-        errors = (outputs > outputs.min(axis=1, keepdims=True)) - chances(search.span, outputs)
+    is_strong = fit.evidence(table.n_columns)[fit.terms.columns].min(axis=1) > _STRONG
+    terms = fit.terms.values[is_strong | predictors.is_linear(fit.terms)]
+    basis = _basis_of(np.vstack([terms, *(predictors.variables[c].mains() for c in mapped)]))
+    errors = family.residuals([y @ basis @ basis.T for y in family.targets])[0].values
     reach = 3 * errors.std(axis=1, keepdims=True)
     errors = np.clip(errors, -reach, reach) * (reach > 1e-6)
-    return errors - errors.mean(axis=1, keepdims=True), search.span.basis.T.copy()
+    return errors - errors.mean(axis=1, keepdims=True), basis
+
+
+def _basis_of(terms: Floats) -> Floats:
+    """Return an orthonormal basis, by rows, of a constant and some terms."""
+    design = np.vstack([np.ones(terms.shape[1]), terms])
+    sizes, axes = np.linalg.eigh(design @ design.T)
+    kept = sizes > 1e-10 * sizes[-1]
+    return design.T @ (axes[:, kept] / np.sqrt(sizes[kept]))
 
 
 def _nearest(points: Floats, count: int) -> Indices:
@@ -205,9 +201,12 @@ def _without_sort_keys(errors: Floats, table: Table) -> Floats:
         if n_runs <= table.n_rows // 5 and n_runs == len(np.unique(values[known])):
             terms += [*(values == level for level in np.unique(values[known]))]
         elif not n_levels and len(after) and ((before <= after).all() or (before >= after).all()):
-            terms += [*hats(np.arange(float(table.n_rows))), *hats(standardized(values))]
+            shares = np.linspace(0, 1, min(table.n_rows // 25 + 2, _N_KNOTS))
+            for axis in (np.arange(float(table.n_rows)), standardized(values)):
+                terms += [
+                    *np.abs(standardized(axis) - np.quantile(standardized(axis), shares)[:, None])
+                ]
         if len(terms) > table.n_rows // 4:
             break
-    return (
-        Projection.onto(np.array(terms, float), Whitening()).residual(errors) if terms else errors
-    )
+    basis = _basis_of(np.array(terms, float).reshape(-1, table.n_rows))
+    return errors - errors @ basis @ basis.T

@@ -1,83 +1,59 @@
-"""How the response goes with a column, in a word."""
+"""How the response goes with a column, in a word that is read from its curve."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
-from rfptest.regression.broken_lines import broken_lines
-from rfptest.regression.span import Span
-from rfptest.regression.terms import Variable
+from rfptest import tuning
+from rfptest.analysis.local_effects import LocalEffects
 from rfptest.support.arrays import Floats
-
-_MAX_KNOTS, _ROWS_A_KNOT = 9, 40
-# A turn must be this many standard errors deep, and this share of the curve's whole range.
-_CLEAR, _SIZEABLE = 2.5, 0.2
-_CLEAR_TREND = 2.0
 
 
 class Shape(NamedTuple):
-    word: str
-    output: int
-    """The output that it describes: the one that the column's higher values go with most."""
-    level: int | None = None
-    """For a categorical column, the code of the level at which that output is highest."""
+    word: str = ""
+    points_to: Hashable = None
+    """A class, or which of several responses the shape is of."""
+    top_level: Hashable = None
 
 
-def shape_of(variable: Variable, span: Span, target: Floats) -> Shape:
-    """Fit a broken line in the column's ranks, or its levels, beside the terms of `span`."""
-    codes, vectors = _basis(variable)
-    if len(vectors) < 2:
-        return Shape("varies", 0)
-    vectors = span.residual(span.whiten(vectors))
-    errors = span.residual(span.whiten(target))
-    inverse = np.linalg.pinv(vectors @ vectors.T, 1e-9, hermitian=True)
-    heights = errors @ vectors.T @ inverse
-    noise = np.square(errors - heights @ vectors).sum(axis=1) / max(span.n_free - len(vectors), 1)
-    if codes is not None:
-        scores = (heights - heights.mean(axis=1, keepdims=True)) - 2 * np.sqrt(
-            noise[:, None] * inverse.diagonal()
+def shape_of(curve: LocalEffects, lead: Hashable = None) -> Shape:
+    """`lead` is the one of several responses that the column acts on most surely."""
+    data, variable = curve.described.describer.response.study.data, curve.variable
+    y, names, heights = data.response, data.response.output_names(), curve.heights
+    level, word = None, "varies"
+    if variable.is_factor and len(curve.rows):
+        # Of the levels, the one that is highest even by the lower end of its band.
+        outputs = (
+            np.argsort(-heights.max(axis=1))[:4].tolist() if lead is None else [names.index(lead)]
         )
-        output, level = np.unravel_index(scores.argmax(), scores.shape)
-        return Shape("varies", int(output), codes[level])
-    ramp = np.linspace(-1, 1, len(vectors))
-    slope = ramp @ vectors
-    trends = errors @ slope / np.sqrt((slope @ slope) * noise + 1e-300)
-    output = (
-        int(trends.argmax())
-        if trends.max() > _CLEAR_TREND
-        else int(np.ptp(heights, axis=1).argmax())
-    )
-    return Shape(_word(heights[output], noise[output] * inverse, trends[output]), output)
+        lows = np.array([heights[output] - curve.reach(output) for output in outputs])
+        place, point = np.unravel_index(lows.argmax(), lows.shape)
+        levels = ("missing", *data.table.fields[curve.described.columns[0]].levels)
+        output, level = outputs[place], levels[variable.codes[curve.rows[point]]]
+    else:
+        known = heights[:, : curve.n_known]
+        ramp = variable.rank[curve.rows[: curve.n_known]].astype(float)
+        ramp -= ramp.sum() / max(len(ramp), 1)
+        # Of several classes, the one that higher values go with most.
+        sizes = known @ ramp / (np.linalg.norm(ramp) + 1e-300) + np.linalg.norm(known, axis=1) / 2
+        output = int(sizes.argmax()) if lead is None else names.index(lead)
+        if curve.n_known > 1:
+            own = slice(curve.n_known)
+            word = _word(known[output], curve.covariance(output)[own, own], ramp)
+    pointed = None
+    if y.names:
+        pointed = names[output]
+    elif y.classes and (word != "varies" or level is not None):
+        pointed = y.classes[word not in ("falls", "dips")] if len(y.classes) == 2 else names[output]
+    return Shape(word, pointed, level)
 
 
-def _basis(variable: Variable) -> tuple[Sequence[Any] | None, Floats]:
-    if variable.codes is not None:
-        counts = np.bincount(variable.codes)
-        codes = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), 30)]
-        return codes.tolist(), 1.0 * (variable.codes == codes[:, None])
-    count = min(
-        len(variable.distinct),
-        _MAX_KNOTS,
-        3 + len(variable.rank) // (2 * _ROWS_A_KNOT) + (len(variable.rank) > _ROWS_A_KNOT),
-    )
-    known = variable.rank[~variable.gaps]
-    knots = (
-        np.unique(known)
-        if count == len(variable.distinct)
-        else np.linspace(known.min(), known.max(), count)
-    )
-    lines = broken_lines(variable.rank, knots)
-    if variable.gaps.any():
-        lines[:, variable.gaps] = lines[:, ~variable.gaps].mean(axis=1, keepdims=True)
-    return None, lines
-
-
-def _word(heights: Floats, covariance: Floats, trend: float) -> str:
-    """Find the clear rises and falls between knots, and name their order."""
+def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
+    """Find the rises and falls that are both clear and sizeable, and name their order."""
     changes = heights - heights[:, None]
     variances = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
-    least = np.maximum(_CLEAR * np.sqrt(np.abs(variances)), _SIZEABLE * np.ptp(heights))
+    least = np.maximum(tuning.CLEAR * np.sqrt(np.abs(variances)), tuning.SIZEABLE * np.ptp(heights))
     rises, falls = (np.argwhere(np.triu(sign * changes > least, 1)) for sign in (1, -1))
     if len(rises) and len(falls):
         peaks, dips = (
@@ -85,10 +61,10 @@ def _word(heights: Floats, covariance: Floats, trend: float) -> str:
             for first, then in ((rises, falls), (falls, rises))
         )
         return "varies" if peaks == dips else "peaks" if peaks else "dips"
-    if abs(trend) > _CLEAR_TREND:
-        return "rises" if trend > 0 else "falls"
-    # With no trend, a clear rise or fall is one side of a turn.
-    ends = (heights[0] + heights[-1]) / 2
-    if len(heights) > 2 and len(rises) + len(falls):
-        return "peaks" if heights[1:-1].mean() > ends else "dips"
-    return "varies"
+    if len(rises) or len(falls):
+        return "rises" if len(rises) else "falls"
+    # The band is too wide to show what the test found. Name a trend if that is most of the curve.
+    trend = (
+        heights @ ramp / (np.linalg.norm(heights - heights.mean()) * np.linalg.norm(ramp) + 1e-300)
+    )
+    return "varies" if trend**2 < 0.5 else "rises" if trend > 0 else "falls"

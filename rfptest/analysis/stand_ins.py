@@ -1,6 +1,7 @@
 """Picks the features whose likeness is worth showing."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -13,12 +14,14 @@ _MAX_SHOWN = 20
 
 def stand_ins(predictors: Predictors, leading: Sequence[int]) -> StandIns:
     """`leading` are the columns for which there is evidence, those of findings first."""
-    near = (
-        predictors.neighbours(leading[:_MAX_SHOWN], ()) if predictors.is_wide else predictors.given
+    near = predictors.given
+    if len(near) > _MAX_SHOWN and len(leading):
+        near = predictors.closest(predictors.plain_of(leading[:_MAX_SHOWN])[1], leading, _MAX_SHOWN)
+    usable = (
+        c for c in dict.fromkeys([*leading, *near.tolist()]) if predictors.variables[c].varies
     )
-    usable = (c for c in dict.fromkeys([*leading, *near]) if predictors.variable(c).varies)
-    columns = sorted(list(usable)[:_MAX_SHOWN])
-    labels = predictors.table.names.labels
+    columns = sorted(islice(usable, _MAX_SHOWN))
+    labels = predictors.variables.table.names.labels
     if len(columns) < 2:
         return StandIns([labels[column] for column in columns], np.ones((len(columns),) * 2))
 

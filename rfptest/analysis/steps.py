@@ -7,25 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfptest.analysis.accuracy import cross_validated, sample_of
 from rfptest.analysis.curves import curves_of
-from rfptest.analysis.description import Description
+from rfptest.analysis.description import Describer
 from rfptest.analysis.doubts import disguised, odd_columns, scarce
-from rfptest.analysis.effects import effects_of
+from rfptest.analysis.effects import Effect, effect_of, screened_effects
 from rfptest.analysis.findings import choose_findings, still_open
 from rfptest.analysis.groups import candidate_groups
+from rfptest.analysis.local_effects import LocalEffects
 from rfptest.analysis.neighbours import deferred_checks
-from rfptest.analysis.patterns import Pattern, Patterns
+from rfptest.analysis.shapes import Shape, shape_of
 from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
 from rfptest.methods.base import Call, Common
-from rfptest.methods.outcome import Outcome, acted_on, adjust, merged
-from rfptest.methods.scores.response import fit_response
+from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merged
 from rfptest.methods.scores.settings import Interactions, Scores
-from rfptest.methods.scores.tested import Tested
-from rfptest.regression.accuracy import cross_validated, sample_of
-from rfptest.regression.predictors import Predictors
-from rfptest.regression.setup import weighted_predictors
-from rfptest.regression.terms import RESUMED_FROM
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.response import ResponseFit, weighted_predictors
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.curves import Curve
 from rfptest.results.dependence import notices
@@ -38,57 +36,62 @@ from rfptest.support.blas import one_blas_thread
 from rfptest.support.threads import side_by_side, thread_map
 
 # The tests take the streams from 0 up, one for each repeat.
-_ACCURACY, _PAIRS = range(2**32 + 1, 2**32 + 3)
-_MAX_VALIDATED_ROWS, _MAX_PAIRED_ROWS = 20_000, 10_000
+_SAMPLE, _ACCURACY = range(2**32, 2**32 + 2)
 _SUSPECTS = 10
 # Pairs are tested among this many of the largest findings, each by its first few columns.
 _PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
 
 
-class _Tests(NamedTuple):
-    pvalues: Floats
-    outcomes: list[Outcome]
+class _Described(NamedTuple):
+    effect: Effect = Effect()
+    shape: Shape = Shape()
+    curves: Sequence[Curve] = ()
 
 
 def groups_of(study: Study) -> list[Group]:
     """Return the groups that are tested besides the single columns."""
     with one_blas_thread():
-        return candidate_groups(weighted_predictors(study.compact()))
+        return candidate_groups(weighted_predictors(study.compact(), Approximations()))
 
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
     study, common = call.study.compact(), Common.from_options(call.options)
-    labels, responses = study.data.table.names.labels, study.data.response.names
-    singles: list[Group] = [(column,) for column in range(len(labels))]
+    table, responses = study.data.table, study.data.response.names
+    labels, singles = table.names.labels, [(column,) for column in range(table.n_columns)]
     call = replace(call, study=study, groups=singles)
     # This also refuses a table that is too large, before any work is done.
-    each_alone = Scores.from_call(call, common).alone(study)
-    predictors, n_jobs = weighted_predictors(study), each_alone.common.n_jobs
+    method = Scores.from_call(call, common)
+    approximate, n_jobs = call.options.get("approximate", True), method.common.n_jobs
     # An executor may fork at its first task, which is unsafe while other threads are at work.
     n_stages = 1 if "executor" in call.options else n_jobs
     with one_blas_thread():
-        predictors.rank_all(n_jobs)
-        described, like_columns, checks, (n_missing, odd), r_squared, (alone, alone_outcomes), _ = (
-            side_by_side(
-                n_stages,
-                lambda: Description.of(study, predictors),
-                lambda: candidate_groups(predictors, n_jobs),
-                deferred_checks(study, copy=False),
-                lambda: (_count_missing(predictors), odd_columns(study.data.table)),
-                lambda: _r_squared(study, derive(common.seed, _ACCURACY), common.n_jobs),
-                # Work that any thread can share in comes last, so that none is left idle.
-                lambda: _tested(call, singles, each_alone, "testing each alone"),
-                lambda: _begin_tests(study, predictors, n_stages),
-            )
+        response = method.fit(study)
+        predictors, variables = response.weighted, response.weighted.variables
+        unadjusted = method.alone().fit(study, variables)
+        sample = study
+        if most := method.approximations.sample:
+            sample = sample_of(study, most, derive(common.seed, _SAMPLE))
+        like_columns, checks, r_squared, alone_outcomes = side_by_side(
+            n_stages,
+            lambda: candidate_groups(predictors, n_jobs),
+            deferred_checks(study, variables),
+            lambda: cross_validated(
+                sample,
+                derive(common.seed, _ACCURACY),
+                approximate,
+                variables if sample is study else None,
+            ),
+            lambda: _tested(call, method.alone(), unadjusted, "testing each alone"),
         )
         # Test each column, and each group of like columns, given all the columns outside it.
-        groups = [*singles, *like_columns]
-        method = Scores.from_call(replace(call, groups=groups), common)
-        method = replace(method, reports_groups=False)
-        pvalues, outcomes = _tested_in_turn(call, groups, method, alpha, checkpoint)
+        groups: list[Group] = [*singles, *like_columns]
+        method = Scores.from_call(call := replace(call, groups=groups), common)
+        pvalues, outcomes = _tested_in_turn(call, method, response, alpha, checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
-        strengths = np.array([outcome.statistic for outcome in alone_outcomes])
+        alone, strengths = np.array(
+            [(one.pvalue, one.statistic) for one in alone_outcomes]
+        ).T.copy()
         ranked = np.argsort(-strengths, kind="stable")
         verdicts = ["related" if p <= alpha else "no evidence" for p in adjust(alone, "bh")]
         acts_on: list[Sequence[Hashable]] = [
@@ -102,23 +105,20 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
                 acts_on[column] = acted_on(outcomes[place], responses, alpha)
 
         # Say how much each adds, in what way, and which findings act together.
-        effects = effects_of(described, groups, pvalues, found, n_jobs)
-        found.sort(key=lambda place: (-effects[place, 0], pvalues[place]))
+        described = _described(response, unadjusted, pvalues, members, verdicts, acts_on, n_jobs)
+        found.sort(key=lambda place: (-described[place].effect.estimate, pvalues[place]))
         leading = [members[place] for place in found]
         shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
-        shown += [column for column in ranked if verdicts[column] == "related"]
+        shown += [column for column in ranked.tolist() if verdicts[column] == "related"]
         suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
-        (curves, words), pairs, alike, leaks = side_by_side(
-            n_stages,
-            lambda: _shapes(study, described, leading, verdicts, acts_on, n_jobs),
-            lambda: _paired(call, common, leading),
-            lambda: stand_ins(predictors, shown),
-            lambda: disguised(predictors, study.data.response, suspects),
-        )
-    estimates, lows, highs = effects[: len(singles)].T.copy()
+        pairs = _paired(replace(call, study=sample), common, response, leading)
+        alike = stand_ins(predictors, shown)
+        leaks = disguised(predictors, study.data.response, suspects)
+    words = [described[column].shape for column in range(len(singles))]
+    estimates, lows, highs = np.array([described[c].effect for c in range(len(singles))]).T.copy()
     return Analysis(
         findings=[
-            Finding([labels[c] for c in members[i]], float(pvalues[i]), *effects[i].tolist())
+            Finding([labels[c] for c in members[i]], float(pvalues[i]), *described[i].effect)
             for i in found
         ],
         r_squared=r_squared,
@@ -130,86 +130,87 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         effects=estimates,
         effects_low=lows,
         effects_high=highs,
-        shapes=[word.shape for word in words],
+        shapes=[word.word for word in words],
         points_to=[word.points_to for word in words],
         top_levels=[word.top_level for word in words],
         interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
         dependence=checks,
-        curves=curves,
+        curves=[curve for place in found for curve in described[place].curves],
         stand_ins=alike,
-        kinds=[field.kind for field in study.data.table.fields],
-        n_missing=n_missing,
+        kinds=[field.kind for field in table.fields],
+        n_missing=[int(np.count_nonzero(np.isnan(array))) for array in table.arrays],
         acts_on=list(map(list, acts_on)) if responses else None,
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
             *notices(checks),
             *leaks,
-            *odd,
+            *odd_columns(table),
             *study.cautions,
             *scarce(study),
+            *(checkpoint.cautions if checkpoint else ()),
         ],
     )
 
 
-def _shapes(
-    study: Study,
-    described: Description,
-    findings: list[Group],
+def _described(
+    response: ResponseFit,
+    unadjusted: ResponseFit,
+    pvalues: Floats,
+    findings: dict[int, Group],
     verdicts: list[str],
     acts_on: list[Sequence[Hashable]],
     n_jobs: int,
-) -> tuple[list[Curve], list[Pattern]]:
-    """Return the findings' curves, and each column's pattern."""
-    patterns, led = Patterns(study, described.response), {group[0]: group for group in findings}
+) -> dict[int, _Described]:
+    """Describe each column, and each finding that is a group, by their places."""
+    given_others, alone = Describer(response), Describer(unadjusted)
+    # On a wide table, a column without evidence is sized by its plain terms alone. On a very
+    # wide one, so is any but a finding.
+    effects: dict[int, Effect] = {}
+    if (approximations := response.predictors.approximations).neighbours:
+        faint = [
+            c
+            for c in range(len(verdicts))
+            if c not in findings and (pvalues[c] > ALPHA or approximations.candidates)
+        ]
+        each = screened_effects(given_others, faint).tolist()
+        effects = {column: Effect(*one) for column, one in zip(faint, each, strict=True)}
 
-    def of(column: int) -> tuple[list[Curve], Pattern]:
-        group, responses = led.get(column, ()), acts_on[column]
-        curves = curves_of(study, described.response, group, responses) if group else []
-        own = curves if len(group) == 1 else ()
-        return curves, patterns.of(column, verdicts[column], own, *responses[:1])
+    def of(place: int) -> _Described:
+        columns = findings.get(place, (place,))
+        first, own = columns[0], None if place in effects else given_others.describe(columns)
+        effect = effect_of(own, pvalues[place]) if own else effects.get(place, Effect())
+        if len(columns) > 1:  # The first column stands for the group, whose others move with it.
+            own = given_others.describe(columns[:1], columns[1:])
+        elif place not in findings:
+            own = alone.describe(columns) if verdicts[first] != "no evidence" else None
+        if own is None:
+            return _Described(effect)
+        curve = LocalEffects.of(own)
+        curves = curves_of(curve, acts_on[first]) if place in findings else []
+        return _Described(effect, shape_of(curve, *acts_on[first][:1]), curves)
 
-    others = [c for c, verdict in enumerate(verdicts) if verdict != "no evidence" and c not in led]
-    columns, words = [*led, *others], [Pattern()] * len(verdicts)
-    found = thread_map(of, columns, n_jobs, "fitting curves")
-    for column, (_, pattern) in zip(columns, found, strict=True):
-        words[column] = pattern
-    return [curve for curves, _ in found for curve in curves], words
-
-
-def _begin_tests(study: Study, predictors: Predictors, n_jobs: int) -> None:
-    """A long table's description leaves threads idle, which can work out what its tests share."""
-    if n_jobs > 1 and predictors.is_sampled and study.is_independent and not predictors.is_wide:
-        thread_map(lambda column: Tested(predictors, (column,)), predictors.given, n_jobs)
-        fit_response(study, predictors.given)
-
-
-def _count_missing(predictors: Predictors) -> list[int]:
-    return [int(np.count_nonzero(predictors.variable(c).gaps)) for c in predictors.given]
-
-
-def _r_squared(study: Study, seed: int, n_jobs: int) -> float:
-    sample, whole = _at_most(study, _MAX_VALIDATED_ROWS, seed), None
-    if sample is study and study.is_independent and len(study.data.rows) > RESUMED_FROM:
-        whole = Description.of(study, weighted_predictors(study)).best  # Its fits are kept.
-    return cross_validated(sample, seed, n_jobs, whole)
+    places = sorted({*range(len(verdicts)), *findings})
+    return dict(zip(places, thread_map(of, places, n_jobs, "describing"), strict=True))
 
 
-def _at_most(study: Study, n_rows: int, seed: int) -> Study:
-    return study if len(study.data.rows) <= n_rows else sample_of(study, n_rows, seed)
+def _job(call: Call, method: Scores, response: ResponseFit) -> Job:
+    """The first repeat uses the fit that is at hand, unless it is to run elsewhere."""
+    seed = derive(method.common.seed, 0)
+    first = None if "executor" in call.options else method.test_of(response, seed)
+    return Job(call.study, call.groups, method, False, first)
 
 
-def _tested(call: Call, groups: Sequence[Group], method: Scores, label: str) -> _Tests:
-    """Return each group's p-value, and the outcome of its median repeat."""
-    job = Job(call.study, groups, method, keep_null=False)
-    outcomes = list(map(merged, run_job(job, call.options.get("executor"), label=label)))
-    return _Tests(np.array([one.pvalue for one in outcomes]), outcomes)
+def _tested(call: Call, method: Scores, response: ResponseFit, label: str) -> list[Outcome]:
+    job = _job(call, method, response)
+    return list(map(merged, run_job(job, call.options.get("executor"), label=label)))
 
 
 def _tested_in_turn(
-    call: Call, groups: list[Group], method: Scores, alpha: float, checkpoint: Checkpoint | None
+    call: Call, method: Scores, response: ResponseFit, alpha: float, checkpoint: Checkpoint | None
 ) -> tuple[Floats, dict[int, Outcome]]:
-    """The same for the columns, and then for the groups that could be findings. Others get inf."""
-    job, pvalues = Job(call.study, groups, method, keep_null=False), np.full(len(groups), np.inf)
+    """Test the columns, and then the groups that could be findings. Other groups get inf."""
+    job, groups = _job(call, method, response), call.groups
+    pvalues = np.full(len(groups), np.inf)
     n_columns, outcomes = call.study.data.table.n_columns, dict[int, Outcome]()
     with running(job, call.options.get("executor"), checkpoint, (), "testing") as run:
 
@@ -223,17 +224,18 @@ def _tested_in_turn(
     return pvalues, outcomes
 
 
-def _paired(call: Call, common: Common, findings: list[Group]) -> list[Interaction]:
+def _paired(
+    call: Call, common: Common, response: ResponseFit, findings: list[Group]
+) -> list[Interaction]:
     """Test each pair of findings, and return them all, the surest first."""
     pairs = list(combinations(findings[:_PAIRED_FINDINGS], 2))
     if not pairs:
         return []
     sides = [(first[:_PAIRED_COLUMNS], second[:_PAIRED_COLUMNS]) for first, second in pairs]
-    study = _at_most(call.study, _MAX_PAIRED_ROWS, derive(common.seed, _PAIRS))
-    call = replace(call, study=study, groups=[first + second for first, second in sides])
-    pvalues = _tested(
-        call, call.groups, Interactions.of(call, common, sides, screens=True), "testing pairs"
-    ).pvalues
+    call = replace(call, groups=[first + second for first, second in sides])
+    method = Interactions.of(call, common, sides)
+    response = response if response.study is call.study else method.fit(call.study)
+    pvalues = np.array([one.pvalue for one in _tested(call, method, response, "testing pairs")])
     labels = call.study.data.table.names.labels
     tested = [
         Interaction([labels[c] for c in first], [labels[c] for c in second], pvalue, adjusted)

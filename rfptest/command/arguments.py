@@ -61,7 +61,7 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
     "random_split_prob": {"type": float, "help": "chance that a node has one random candidate"},
     "n_jobs": {"type": int, "help": "threads; by default all cores"},
 }
-PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint", "alpha")
+PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint", "alpha", "approximate")
 
 _OPTION_NAMES = re.compile(
     r"""(?<!['"\w-])(?:(method|muting|loss|task|test_size|n_\w+)=['"]?([\w,.]*\w)['"]?"""
@@ -202,6 +202,11 @@ def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
         if command != "analyze" or name in AnalysisOptions.__annotations__:
             metavar = None if "choices" in details else "N"
             add(f"--{name.replace('_', '-')}", metavar=metavar, **details)
+    add(
+        "--approximate",
+        action=argparse.BooleanOptionalAction,
+        help="whether a large table gets the scores method's approximations; by default it does",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
     if command == "importance":
         add("--adjust", choices=list(ADJUSTMENTS), help="for multiple testing; by default bh")

@@ -78,11 +78,6 @@ class Table:
     def n_levels(self) -> list[int]:
         return [field.n_levels for field in self.fields]
 
-    @cached_property
-    def derived(self) -> dict[Any, Any]:
-        """What later layers have worked out from the columns, kept for each other to use."""
-        return {}
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.names, self.fields, self.arrays)
 

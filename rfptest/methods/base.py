@@ -78,6 +78,8 @@ class Method(ABC):
     """Threads do best with a task each, and not by sharing the work of one."""
     takes_overlaps: ClassVar[bool] = False
     """Whether the groups of one task may share columns."""
+    revision: ClassVar[int] = 1
+    """Counts the releases in which its results changed, so that a checkpoint can tell."""
 
     common: Common
     n_permutations: int
@@ -177,6 +179,10 @@ class Method(ABC):
             "n_repeats": self.common.n_repeats,
             "seed": self.common.seed,
         }
+
+    def describe_as(self, study: Study, revision: int) -> dict[str, Any]:
+        """Return them as some revision of the method did, for a checkpoint that it wrote."""
+        return self.describe(study)
 
 
 def check_permutations(requested: Any, default: int) -> int:

@@ -21,6 +21,11 @@ _KATSEVICH = (
     "preserving false discovery rate control. Journal of the American Statistical Association. "
     "doi:10.1080/01621459.2021.1920958."
 )
+_APPROXIMATIONS = {
+    "neighbours": "Each feature was fitted from only the features most correlated with it.",
+    "screening": "Features were first screened by a quicker test.",
+    "sample": "R squared and the tests of interaction used a random sample of the rows.",
+}
 _INDEPENDENT = "Rows were taken to be independent."
 
 
@@ -28,13 +33,14 @@ def methods_of(analysis: "Analysis") -> tuple[str, list[str]]:
     """Return the paragraph, and its references."""
     settings, version = analysis.settings, analysis.rfptest_version
     count, rate = settings["n_columns"], f"{100 * settings['alpha']:g}%"
+    fits = "lasso" if "approximations" in settings else "stepwise"  # as release 0.1 had them
     sentences = [
         f"We analysed {count:,} feature{'s' * (count > 1)} as predictors of {_response(settings)} "
         f"in {settings['n_rows']:,} rows with rfptest {version} "
         f"(analyze, seed {settings['seed']}).",
         "Each feature, and each cluster of correlated features, was tested given all the others "
         "with the software's resampled score test, which is its own alternative to the "
-        "random-forest permutation test of Coleman et al. (2022). The test removes stepwise and "
+        f"random-forest permutation test of Coleman et al. (2022). The test removes {fits} and "
         "random-forest fits of the other features, and combines the scores of linear, curved, "
         "stepped and interacting effects; resampling stopped by the rule of Besag and Clifford "
         "(1991).",
@@ -93,8 +99,8 @@ def _design(settings: dict[str, Any]) -> list[str]:
     if settings["n_clusters"]:
         sentences.append(f"Scores were resampled by cluster ({settings['n_clusters']:,} clusters).")
     sentences = sentences if axes or settings["n_clusters"] else [*sentences, _INDEPENDENT]
-    if "screened" in settings:
-        sentences.append("Features were first screened by a quicker test of 99 permutations.")
+    made = settings.get("approximations", ["screening"] * ("screened" in settings))
+    sentences += [_APPROXIMATIONS[name] for name in made]
     if settings["weighted"]:
         sentences.append("Rows were weighted.")
     if settings["n_repeats"] > 1:

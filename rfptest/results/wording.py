@@ -75,6 +75,11 @@ def notes(
     """Return the warnings that the run gave, and notes on codes and likely proxies."""
     lines = [f"Warning: {caution}." for caution in cautions]
     lines += [f'Warning: {notice}, with method="scores" or analyze.' for notice in notices(checks)]
+    if made := settings.get("approximations"):
+        lines.append(
+            f"Note: approximations for a large table: {joined(made)}. "
+            "approximate=False (--no-approximate) turns them off."
+        )
     if "n_codes" in settings:
         lines.append(
             f"Note: the response takes only {settings['n_codes']} whole values, and was read as "

@@ -28,6 +28,8 @@ class Checkpoint:
         # A line that was cut short has no line end, and is written again.
         self._whole = content[: content.rfind(b"\n") + 1]
         self._header: dict[str, Any] = {}
+        self.cautions: list[str] = []
+        """What a result must say of the tests that were taken from here."""
         if not self._whole and _OPENING.startswith(content[: len(_OPENING)]):
             return
         try:
@@ -36,6 +38,7 @@ class Checkpoint:
                 self._header["format"] == _FORMAT,
                 self._header["format_version"] > _VERSION,
             )
+            known &= is_integer(self._header.get("revision", 1))
             known &= newer or (is_integer(self._header["seed"]) and "fingerprint" in self._header)
         except (ValueError, LookupError, TypeError, RecursionError):
             known = False
@@ -52,10 +55,13 @@ class Checkpoint:
 
     def begin(self, job: Job) -> dict[tuple[int, int], Outcome]:
         """Start the file, or check that it is this job's and return what it has finished."""
-        own = {"fingerprint": fingerprint(job), "code": code_fingerprint(job)}
+        revision = job.method.revision
+        self._stamp = {"revision": revision} if revision > 1 else {}
+        began = self._header.get("revision", 1) if self._header else revision
+        own = {"fingerprint": fingerprint(job, began), "code": code_fingerprint(job)}
         if not self._header:
             header = {"format": _FORMAT, "format_version": _VERSION, "rfptest_version": __version__}
-            self._write({**header, "seed": job.method.common.seed, **own}, "wb")
+            self._write({**header, "seed": job.method.common.seed, **own, **self._stamp}, "wb")
             return {}
         for name, other in (
             ("fingerprint", "other data, settings or seed"),
@@ -74,14 +80,24 @@ class Checkpoint:
                 DataWarning,
             )
         done: dict[tuple[int, int], Outcome] = {}
+        earlier: set[tuple[int, int]] = set()
         for number, line in enumerate(self._whole.splitlines()[1:], 2):
-            done.update(self._read(line, number, job) if line.strip() else {})
+            if line.strip():
+                done.update(outcomes := self._read(line, number, job))
+                earlier.update(outcomes if json.loads(line).get("revision", 1) != revision else ())
+        if earlier:
+            message = (
+                f"{len(earlier):,} of the tests came from the checkpoint, and were run by the "
+                f"earlier method of rfptest {self._header.get('rfptest_version')}; to run them "
+                "all by today's, choose another checkpoint"
+            )
+            self.cautions = [warn(message, DataWarning)]
         os.truncate(self._path, len(self._whole))
         return done
 
     def add(self, task: Task, outcomes: list[Outcome]) -> None:
         values = [[getattr(outcome, name) for name in _FIELDS] for outcome in outcomes]
-        line = {"repeat": task.repeat, "groups": task.groups, "outcomes": values}
+        line = {"repeat": task.repeat, "groups": task.groups, "outcomes": values, **self._stamp}
         if any(outcome.caution for outcome in outcomes):
             line["cautions"] = [outcome.caution for outcome in outcomes]
         if any(outcome.by_response for outcome in outcomes):

@@ -16,10 +16,10 @@ from rfptest.running.job import Job
 _MAX_DEPTH = 30
 
 
-def fingerprint(job: Job) -> str:
+def fingerprint(job: Job, revision: int) -> str:
     """Hash the data and the settings. Saved checkpoints hold this, so it must not change."""
     study = job.study
-    described = [job.method.describe(study), job.groups, study.data.table.n_levels]
+    described = [job.method.describe_as(study, revision), job.groups, study.data.table.n_levels]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     rest = (study.clusters, *job.method.arrays(), *study.places.axes)
     for array in (*_arrays(study.data), *_arrays(study.test), *rest):

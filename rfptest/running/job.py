@@ -22,18 +22,25 @@ class Job:
     """The data and method of a call, and the groups to test."""
 
     def __init__(
-        self, study: Study, groups: Sequence[Group], method: Method, keep_null: bool
+        self,
+        study: Study,
+        groups: Sequence[Group],
+        method: Method,
+        keep_null: bool,
+        first: Test | None = None,
     ) -> None:
+        """`first` is the test of the first repeat, if the caller has prepared it."""
         self.study, self.groups, self.method, self.keep_null = study, groups, method, keep_null
         self._lock = threading.Lock()
-        self._prepared: tuple[int, Test] | None = None
+        self._prepared: tuple[int, Test] | None = None if first is None else (0, first)
+        self._first = first
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.study, self.groups, self.method, self.keep_null)
 
     def on_threads(self, n_jobs: int) -> "Job":
         method = replace(self.method, common=replace(self.method.common, n_jobs=n_jobs))
-        return Job(self.study, self.groups, method, self.keep_null)
+        return Job(self.study, self.groups, method, self.keep_null, self._first)
 
     def tasks(self, todo: Sequence[tuple[int, int]], at_least: int) -> list[Task]:
         """Batch (repeat, group) pairs into `at_least` so many tasks."""

@@ -18,13 +18,4 @@
 #define RFP_UNROLLED
 #endif
 
-/* For a second copy of a loop outside the trees, which is run where the processor has AVX2. */
-#if defined(__x86_64__) && defined(__GNUC__)
-#define RFP_WIDE __attribute__((target("avx2,fma")))
-#define RFP_HAS_WIDE (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-#else
-#define RFP_WIDE
-#define RFP_HAS_WIDE 0
-#endif
-
 #endif

@@ -26,7 +26,7 @@ def survey(n=800):
     random = np.random.default_rng(0)
     names = ["up", "down", "hill", "valley", "twin", "cause", "noise"]
     X = pd.DataFrame(random.normal(size=(n, 7)), columns=names)
-    X["twin 2"] = X.twin + random.normal(size=n) / 500
+    X["twin 2"] = 1.8 * X.twin + 32
     X["echo"] = X.cause + random.normal(size=n)
     X["soil"] = random.choice(["clay", "loam", "sand"], n)
     y = X.up - 1.5 * (X.down > 0) - X.hill**2 / 2 + X.valley.abs() + X.twin + X.cause

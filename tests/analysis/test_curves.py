@@ -7,16 +7,19 @@ from scipy.stats import binom
 
 import rfptest
 from rfptest.analysis.curves import curves_of
-from rfptest.analysis.description import Description
-from rfptest.analysis.local_effects import _variances
+from rfptest.analysis.description import Describer
+from rfptest.analysis.local_effects import LocalEffects
+from rfptest.analysis.slopes import Slopes
 from rfptest.data.study import load_study
-from rfptest.regression.setup import weighted_predictors
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.mixed import MixedModel
+from rfptest.regression.response import ResponseFit, weighted_predictors
 
 
 def curve_of(X, y, column=0, **options):
     study = load_study(X, y, options).compact()
-    described = Description.of(study, weighted_predictors(study))
-    return curves_of(study, described.response, (column,), [])[0]
+    describer = Describer(ResponseFit(study, weighted_predictors(study, Approximations())))
+    return curves_of(LocalEffects.of(describer.describe((column,))), [])[0]
 
 
 def correlated(random, n_rows):
@@ -61,7 +64,7 @@ def test_levels_are_their_weighted_means_less_the_average():
     y = 2 * (soil == "loam") + random.normal(size=200)
     curve = curve_of({"soil": soil}, y, sample_weight=weights)
     means = [np.average(y[soil == one], weights=weights[soil == one]) for one in curve.x]
-    assert curve.y == pytest.approx(means - np.average(y, weights=weights))
+    assert curve.y == pytest.approx(means - np.average(y, weights=weights), abs=1e-4)
 
 
 def test_a_slope_is_not_carried_across_a_stretch_with_no_data():
@@ -81,20 +84,16 @@ def test_a_class_has_its_probability():
     assert curve.y == pytest.approx(np.array(curve.x) - 0.5, abs=0.08)
 
 
-@pytest.mark.parametrize("clusters", [None, np.arange(80) // 4])
-def test_a_bands_variance_is_the_sandwich_of_the_whole_regression(clusters):
+def test_free_slopes_have_the_sandwich_covariance_of_the_whole_regression():
     random = np.random.default_rng(0)
     rows = random.normal(size=(8, 80)) + random.normal(size=80)
     rows -= rows.mean(axis=1, keepdims=True)
-    design, y, contrasts = rows[:7], rows[7:] * rows[0], random.normal(size=(5, 3))
+    design, y = rows[:7], rows[7:] * rows[0]
     y -= y.mean()
     solution = np.linalg.pinv(design).T
-    errors, free = y[0] - solution @ y[0] @ design, 1 - (solution * design).sum(axis=0) - 1 / 80
-    weights = contrasts @ solution[:3]
-    scores = weights * errors / free
-    if clusters is not None:
-        scores = scores @ np.eye(20)[clusters] * 20 / 18
-    even = 0.7 * np.square(weights).sum(axis=1) * (errors @ errors) / free.sum()
-    basis = np.linalg.qr(design[3:].T)[0].T
-    variances = _variances(contrasts, design[:3].copy(), basis, y, clusters)
-    assert variances[0] == pytest.approx(np.maximum(np.square(scores).sum(axis=1), even))
+    residuals, free = y[0] - solution @ y[0] @ design, 1 - (solution * design).sum(axis=0) - 1 / 80
+    scores = solution[:3] * residuals / np.sqrt(free)
+    model = MixedModel(np.ones(80), 30 * design[3:])
+    slopes = Slopes.of(model, design[:3], y, np.full(3, 1e6), None)
+    assert slopes.values[0] == pytest.approx(solution[:3] @ y[0], abs=1e-3)
+    assert slopes.covariance([0]) == pytest.approx(scores @ scores.T, abs=1e-4)

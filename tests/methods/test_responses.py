@@ -1,10 +1,13 @@
 """Censored times, several responses, and pairs that act together."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from support import (
+    POOLED,
     count_rejections,
     fewest_rejections,
     messy,
@@ -16,7 +19,7 @@ from support import (
 
 import rfptest
 from rfptest.command.main import main
-from rfptest.regression.hazards import Hazards
+from rfptest.families.cox import Cox
 
 SCORES = {"method": "scores", "rng": 0}
 
@@ -37,9 +40,9 @@ def test_hazards_maximize_coxs_partial_likelihood():
     def loss(slopes):
         risks = np.exp(X @ slopes)
         at_risk = (time >= time[:, None]) @ risks
-        return slopes @ slopes / 8 - np.log(risks / at_risk)[event].sum()
+        return slopes @ slopes / 2 - np.log(risks / at_risk)[event].sum()
 
-    hazards = Hazards(time, event)
+    hazards = Cox(time, event)
     linear = hazards.fit(design)
     assert linear == pytest.approx(X @ minimize(loss, np.zeros(3)).x, abs=1e-3)
     assert hazards.moments(linear)[0].sum() == pytest.approx(event.sum())
@@ -50,7 +53,7 @@ def test_a_feature_that_only_affects_censoring_is_not_flagged():
         X, time, event = trial(random)
         return rfptest.feature_test(X, time, 0, event=event, **SCORES).pvalue
 
-    assert count_rejections(one, 80) <= most_rejections(80)
+    assert count_rejections(one, POOLED) <= most_rejections(POOLED)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.7])
@@ -158,12 +161,14 @@ def pair(random, kind, together=0.0):
     }[kind]
 
 
-@pytest.mark.parametrize("kind", ["numbers", "classes", "counts"])
-def test_curved_effects_that_add_up_are_no_interaction(kind):
-    def one(random):
+def test_curved_effects_that_add_up_are_no_interaction():
+    def one(kind, random):
         return rfptest.interaction_test(*pair(random, kind), 0, 1, rng=0).pvalue
 
-    assert count_rejections(one, 50) <= most_rejections(50)
+    kinds = ("numbers", "classes", "counts")
+    counts = [count_rejections(partial(one, kind), POOLED // 3, label=kind) for kind in kinds]
+    assert max(counts) <= most_rejections(POOLED // 3)
+    assert sum(counts) <= most_rejections(POOLED)
 
 
 def test_an_interaction_is_found():

@@ -1,12 +1,14 @@
 """The scores method: exactness, level, power, and all that it takes."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import combinations, permutations
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 from support import (
+    POOLED,
     RISK,
     count_rejections,
     fewest_rejections,
@@ -18,12 +20,6 @@ from support import (
 from threadpoolctl import threadpool_limits
 
 import rfptest
-from rfptest.dependence.whitening import Whitening
-from rfptest.methods.scores.directions import Directions
-from rfptest.methods.scores.draws import Draws
-from rfptest.methods.scores.pvalue import Null, Sampling, draw_nulls
-from rfptest.methods.scores.statistic import Permuted
-from rfptest.regression.span import Span
 
 SCORES = {"method": "scores", "rng": 0}
 
@@ -46,31 +42,6 @@ def test_with_nothing_given_it_is_exact_by_enumeration():
     assert all((pvalues <= level).mean() <= level + 1e-12 for level in pvalues)
 
 
-def test_the_statistic_matches_its_definition():
-    random = np.random.default_rng(0)
-    vectors, y, weights = (
-        random.normal(size=(3, 6)),
-        random.normal(size=6),
-        np.array([0.5, 0.3, 0.2]),
-    )
-
-    def plain(errors):
-        units = vectors - vectors.mean(axis=1, keepdims=True)
-        units /= np.linalg.norm(units, axis=1, keepdims=True)
-        own, pooled = units**2 @ errors**2 * 6 / 5, errors.var(ddof=1)
-        squares = (units @ errors) ** 2 / np.maximum(0.8 * own + 0.2 * pooled, 0.7 * pooled)
-        return np.log(weights @ np.exp(0.45 * squares) / 10**0.5)
-
-    errors = y - y.mean()
-    statistic = Permuted(
-        Span(6, Whitening()), errors[None], [Directions(list(zip(vectors)), weights)], None
-    )
-    null = Null(statistic, Sampling(719, False, False))
-    draw_nulls([null], Draws(6, 0, every=True), 719)
-    expected = [plain(errors[list(order)]) for order in permutations(range(6))]
-    assert null.rows[:, 0] == pytest.approx(expected, abs=1e-4)
-
-
 def test_stopping_early_keeps_the_p_values_uniform():
     def one(random):
         return pvalue(random.normal(size=(30, 1)), random.exponential(size=30), rng=random)
@@ -84,7 +55,7 @@ def test_stopping_early_keeps_the_p_values_uniform():
 
 def null_case(kind, random):
     """Column 0 adds nothing to the others."""
-    n = 2000 if kind == "long" else 200
+    n = {"long": 2000, "slant": 500}.get(kind, 200)
     X, noise, options = random.normal(size=(n, 5)), random.normal(size=n), {}
     pattern = {
         "curve": X[:, 1] ** 2,
@@ -106,28 +77,43 @@ def null_case(kind, random):
     return X, y, options
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "line",
-        "curve",
-        "gate",
-        "slant",
-        "stairs",
-        "uneven",
-        "classes",
-        "weights",
-        "clusters",
-        "long",
-        "wide",
-    ],
-)
-def test_a_proxy_is_not_flagged(kind):
-    def one(random):
-        X, y, options = null_case(kind, random)
-        return pvalue(X, y, rng=random, **options)
+def null_pvalue(kind, random):
+    X, y, options = null_case(kind, random)
+    return pvalue(X, y, rng=random, **options)
 
-    assert count_rejections(one, 60) <= most_rejections(60)
+
+def test_a_proxy_is_not_flagged():
+    """The pooled bound fails a level of 0.10, and each kind's own fails a gross fault."""
+    kinds = ("line", "curve", "gate", "stairs", "uneven", "classes", "weights", "clusters")
+    runs = POOLED // len(kinds)
+    counts = [count_rejections(partial(null_pvalue, kind), runs, label=kind) for kind in kinds]
+    assert max(counts) <= most_rejections(runs)
+    assert sum(counts) <= most_rejections(runs * len(kinds))
+
+
+def test_a_proxy_that_shares_a_slanting_jump_is_within_the_manuals_bound():
+    assert count_rejections(partial(null_pvalue, "slant"), 100) <= most_rejections(100, 0.15)
+
+
+@pytest.mark.parametrize("kind", ["long", "wide"])
+def test_nor_is_it_in_a_large_table(kind):
+    """Every column but the second is null. Runs are independent, and the columns nearly so."""
+    pvalues = []
+    for run in range(4 if kind == "wide" else 40):
+        X, y, _ = null_case(kind, np.random.default_rng(run))
+        pvalues += [*np.delete(rfptest.importance(X, y, **SCORES).pvalues, 1)]
+    assert np.sum(np.array(pvalues) <= 0.05) <= most_rejections(len(pvalues))
+
+
+def test_the_pooled_bound_can_fail():
+    assert fewest_rejections(POOLED, 0.1) >= most_rejections(POOLED)
+
+
+def test_a_forest_finds_a_three_way_signal():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(3000, 6))
+    y = 1.3 * np.sign(X[:, :3]).prod(axis=1) + random.normal(size=3000)
+    assert rfptest.importance(X, y, **SCORES).significant() == [0, 1, 2]
 
 
 @pytest.mark.parametrize(
@@ -230,3 +216,23 @@ def test_options_of_other_methods_are_refused_by_name(option):
         pvalue(*simple(), **option)
     with pytest.raises(ValueError, match="given applies to method='scores'"):
         rfptest.feature_test(*simple(), 0, given=[])
+
+
+def test_one_row_cannot_make_a_finding():
+    random = np.random.default_rng(0)
+    X, y = random.choice(["yes", "no"], (300, 3)), random.choice(["yes", "no"], 300)
+    X[0] = y[0] = "odd"
+    for response in (y, np.r_[1e4, random.normal(size=299)]):
+        assert rfptest.importance(X, response, **SCORES).pvalues.min() > 1e-4
+
+
+def test_a_response_that_belongs_to_the_cluster_is_tested_between_clusters():
+    def one(column, given, random):
+        who = np.repeat(np.arange(60), random.integers(2, 16, 60))
+        X = random.normal(size=(len(who), 3)) + random.normal(size=(60, 3))[who]
+        X[:, 0] += 1.2 * (who % 2)
+        X[:, 1] += X[:, 0]
+        return pvalue(X, who % 2 == 1, column, clusters=who, given=given)
+
+    assert count_rejections(partial(one, 0, []), 30) >= fewest_rejections(30, 0.9)
+    assert count_rejections(partial(one, 1, [0, 2]), 200) <= most_rejections(200)

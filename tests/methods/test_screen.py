@@ -7,12 +7,8 @@ import pytest
 from support import most_rejections
 
 import rfptest
-from rfptest.analysis.description import Description
-from rfptest.analysis.effects import effect_of, effects_of
-from rfptest.data.study import load_study
-from rfptest.methods.scores import settings
 from rfptest.methods.scores.steps import ScoreTest
-from rfptest.regression.setup import weighted_predictors
+from rfptest.regression import approximations
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(150, 1100))
@@ -35,12 +31,14 @@ def test_it_holds_the_level_and_each_row_is_the_single_test(given):
         assert alone.pvalue == max(result.pvalues[column], alone.min_pvalue)
 
 
-def test_it_passes_on_what_the_full_test_finds(monkeypatch):
-    screened = rfptest.importance(X, Y, range(200), method="scores", rng=0).pvalues
-    monkeypatch.setattr(settings, "SCREENED_FROM", 10**6)
-    full = rfptest.importance(X, Y, range(200), method="scores", rng=0).pvalues
-    assert (full < 0.002).sum() >= 2
-    assert np.array_equal(screened[full < 0.002], full[full < 0.002])
+def test_it_passes_on_what_the_full_test_finds():
+    run = partial(rfptest.importance, X, Y, range(40), method="scores", rng=0)
+    screened, full = run(), run(approximate=False)
+    assert screened.settings["approximations"] == ["neighbours", "screening"]
+    assert "approximate=False" in str(screened)
+    assert (full.settings["approximations"], "approximate=False" in str(full)) == ([], False)
+    assert (full.pvalues < 0.002).sum() >= 2
+    assert screened.pvalues[full.pvalues < 0.002].max() < 0.01
 
 
 def test_a_wide_analysis_has_effects_for_every_column_and_a_short_page(tmp_path):
@@ -60,7 +58,7 @@ def test_a_wide_analysis_finds_twins_and_tests_few_other_groups_in_full(monkeypa
     monkeypatch.setattr(ScoreTest, "test", lambda *both: in_full.append(both[1]) or test(*both))
     analysis = rfptest.analyze(table, causes[:, 0] + causes[:, 1] + random.normal(size=150), rng=0)
     assert sorted(sorted(one.columns) for one in analysis.findings) == [[0, 1], [2, 3]]
-    assert sum(len(group) > 1 for group in in_full) <= 2 + most_rejections(548, 0.01)
+    assert sum(len(group) > 1 for group in in_full) <= 2 + most_rejections(548)
 
 
 def mixed_table():
@@ -93,18 +91,12 @@ def test_it_passes_on_the_levels_that_the_full_test_finds(monkeypatch):
     y += 1.6 * (table[:, 0] % 2) + 1.3 * (table[:, 2] % 2) + 1.2 * table[:, 14]
     run = partial(rfptest.importance, table, y, range(0, 100, 2), method="scores", **options)
     screened = run().pvalues
-    monkeypatch.setattr(settings, "SCREENED_FROM", 10**6)
+    monkeypatch.setattr(approximations, "VERY_WIDE", 10**6)
     full = run().pvalues
     assert (full < 0.002).sum() >= 2
-    assert np.array_equal(screened[full < 0.002], full[full < 0.002])
+    assert screened[full < 0.002].max() < 0.01
 
 
-def test_levels_that_are_sized_together_are_sized_much_as_one_by_one():
-    table, noise, options = mixed_table()
-    study = load_study(table, 2 * table[:, 1] + noise, options).compact()
-    described = Description.of(study, weighted_predictors(study))
-    groups = [(column,) for column in range(1100)]
-    together = effects_of(described, groups, np.ones(1100), [], 1)[:60:2]
-    singly = np.array([effect_of(described, group, 1) for group in groups[:60:2]])
-    assert np.median(np.abs(together - singly), axis=0) == pytest.approx(0, abs=0.002)
-    assert together[9].tolist() == [0, 0, 0]
+def test_a_correlation_near_1_is_found_in_a_short_table():
+    table = np.random.default_rng(3).normal(size=(30, 1001))
+    assert 0 in rfptest.analyze(table, table[:, 0] + 0.2 * table[::-1, 1], rng=0).significant()

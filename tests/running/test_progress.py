@@ -67,7 +67,7 @@ def test_one_long_test_shows_its_trees_and_keeps_its_result(screen):
 def test_an_analysis_names_its_stages(screen):
     shown = screen()
     rfptest.analyze(X, Y, rng=0)
-    assert all(word in shown.getvalue() for word in ("alone", "effects", "cross-validating"))
+    assert all(word in shown.getvalue() for word in ("alone", "describing", "cross-validating"))
 
 
 @pytest.mark.parametrize("command", [False, True])

@@ -173,3 +173,11 @@ def test_a_limit_on_an_enclosing_control_group_counts(line, file, tmp_path, monk
 def test_the_default_thread_count_follows_a_cpu_quota(monkeypatch):
     monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda _: 1)
     assert check_jobs(None) == 1
+
+
+def test_scores_count_levels_when_they_refuse_what_cannot_fit(monkeypatch):
+    X, y = np.random.default_rng(0).integers(100, size=(5000, 8)), np.arange(5000.0)
+    monkeypatch.setattr(limits, "memory_size", lambda: 6e7)
+    assert rfptest.feature_test(X, y, 0, method="scores", n_jobs=1).pvalue > 0
+    with pytest.raises(MemoryError, match="merge rare levels"):
+        rfptest.analyze(X, y, categorical=range(8), n_jobs=1)

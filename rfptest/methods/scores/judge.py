@@ -1,98 +1,135 @@
-"""Chooses how a study's errors are resampled, and turns directions into an outcome."""
+"""Joins steps 3 and 4: from an adjustment and some directions to an outcome."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.dependence.whitening import Whitening
 from rfptest.methods._null import compare
 from rfptest.methods.outcome import Outcome
+from rfptest.methods.scores.adjustment import Adjustment
 from rfptest.methods.scores.directions import Directions
-from rfptest.methods.scores.draws import Draws, count_permutations
-from rfptest.methods.scores.errors import Errors
-from rfptest.methods.scores.pvalue import ROUNDING, Null, draw_nulls, pvalues_by_output
-from rfptest.methods.scores.statistic import Multiplied, Permuted, Statistic
-from rfptest.regression.span import Projection, Span
-from rfptest.support._random import derive, permutation
-from rfptest.support.arrays import Floats, index_range
+from rfptest.methods.scores.null import ROUNDING, Draws, Sampling, count_permutations, draw_null
+from rfptest.methods.scores.statistic import BayesFactor, Scorer, correlation_of
+from rfptest.regression.mixed import MixedModel
+from rfptest.regression.predictors import Predictors
+from rfptest.support.arrays import Floats
 
-if TYPE_CHECKING:
-    from rfptest.methods.scores.settings import Scores
-
-_DRAWS, _SETS, SCREEN = range(1, 4)
-# A longer table is not permuted, but cut into this many sets of rows.
-MAX_PERMUTED_ROWS, _N_SETS = 1500, 400
-_N_SETS_IN_TURN = 401  # A prime, which a cycle in the rows is unlikely to share.
-
-
-class Scored(NamedTuple):
-    """A test whose null is yet to be drawn, if it has any direction."""
-
-    null: Null | None
-    loss: float
+_CELLS_AT_ONCE = 1 << 21
+_JITTER = 1e-3  # Correlations of more directions than rows have no Cholesky factor without it.
 
 
 class Judge:
-    """`uneven` says that the errors of some rows are nothing like the others'."""
+    """With `exact`, the null is drawn by permuting the response, and otherwise from a normal."""
 
-    def __init__(self, study: Study, settings: "Scores", seed: int, uneven: bool) -> None:
-        self._settings, self._response = settings, study.data.response
-        self._sets, self._arbitrary = study.clusters, study.clusters is None
-        n_rows, weighted = study.data.table.n_rows, study.data.weights is not None
-        if (
-            self._arbitrary
-            and (n_rows > MAX_PERMUTED_ROWS or uneven or weighted)
-            and not settings.exact
-        ):
-            self._sets = permutation(derive(seed, _SETS), n_rows) % _N_SETS
-            if n_rows > MAX_PERMUTED_ROWS:  # Rows dealt out in turn are far quicker to sum.
-                self._sets = index_range(n_rows) % _N_SETS_IN_TURN
-        size = n_rows if self._sets is None else int(self._sets.max()) + 1
-        every = settings.exact and settings.n_permutations >= count_permutations(n_rows)
-        key = size, derive(seed, _DRAWS), every
-        kept = study.data.table.derived.get("draws")  # An analysis has several tests of one seed.
-        if kept is None or kept[0] != key:
-            kept = study.data.table.derived["draws"] = key, Draws(*key)
-        self._draws: Draws = kept[1]
+    def __init__(
+        self, study: Study, predictors: Predictors, sampling: Sampling, exact: bool, seed: int
+    ) -> None:
+        self._study, self._sampling, self._exact, self._draws = study, sampling, exact, Draws(seed)
+        # An exact test permutes a row's weight along with its response.
+        self._predictors = predictors.rewhitened(Whitening()) if exact else predictors
+        self._weights = np.square(predictors.whiten.roots) if exact else 1.0
 
-    def score(
-        self, span: Projection, errors: Errors, listed: Iterable[Directions], trust: Floats | None
-    ) -> Scored:
-        values = errors.values
-        loss = float(np.square(values).mean())
-        if self._settings.exact:  # A row's weight is permuted with its response.
-            values, span = span.whiten(values), Span(span.n_rows, Whitening())
-        listed = listed if loss > 1e-11 else ()
-        if self._sets is None:
-            statistic: Statistic = Permuted(span, values / (loss**0.5 or 1), listed, trust)
-        else:
-            if errors.trust is not None:
-                trust = errors.trust * (1 if trust is None else trust)
-            statistic = Multiplied(span, values, listed, trust, self._sets, self._arbitrary, errors)
-        return Scored(
-            None if statistic.is_empty else Null(statistic, self._settings.sampling), loss
+    def nothing(self) -> Outcome:
+        """Return the outcome of columns that have nothing of their own."""
+        each = (1.0,) * len(self._study.data.response.names)
+        return Outcome(1.0, 0.0, 0.0, 1.0, 1.0, np.zeros(1), by_response=each)
+
+    def outcome(self, adjustment: Adjustment, listed: Directions) -> Outcome:
+        model, y, variances = self._weighted(adjustment)
+        vectors = self._predictors.whitened(np.vstack(listed.vectors))
+        scorer, residuals = Scorer(model, vectors, self._study.clusters), model.residuals(y)
+        if not scorer.is_left.any():
+            return self.nothing()
+        shape = len(adjustment.residuals), len(adjustment.residuals[0].values), len(vectors)
+        z_scores = scorer.z_scores(y, variances, adjustment.residuals[0].modelled)
+        z_scores = z_scores.T.reshape(shape) / np.hypot(1, adjustment.bias)
+        if listed.signs is not None:  # Each pair of rows can count twice: once to teach each.
+            z_scores[..., -1] = np.maximum(z_scores[..., -1] * listed.signs, 0) / 2**0.5
+
+        of_directions = correlation_of(scorer.vectors * np.sqrt(variances.mean(axis=0)))
+        of_outputs, each = correlation_of(residuals), np.arange(len(y)).reshape(shape[:2])
+        scales = [
+            (scale.weight, of_outputs[np.ix_(own, own)])
+            for scale, own in zip(adjustment.residuals, each, strict=True)
+        ]
+        statistic = BayesFactor(listed, scorer.is_left, of_directions, scales)
+        sample = (
+            self._permuted(scorer, y) if self._exact else self._normal(of_outputs, of_directions)
+        )
+        observed, by_output = statistic(z_scores[..., None].astype(np.float32))
+        null = draw_null(
+            float(observed[0]),
+            by_output[:, 0],
+            lambda batch: statistic(sample(batch).reshape(*shape, -1)),
+            self._sampling,
         )
 
-    def outcomes(self, tests: Sequence[Scored]) -> list[Outcome]:
-        nulls = [test.null for test in tests if test.null]
-        draw_nulls(nulls, self._draws, self._settings.sampling.most)
-        return [self._outcome(*test) for test in tests]
-
-    def outcome(self, test: Scored) -> Outcome:
-        return self.outcomes([test])[0]
-
-    def _outcome(self, drawn: Null | None, loss: float) -> Outcome:
-        each = np.ones(len(self._response.names))
-        if drawn is None:
-            return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(1), by_response=tuple(each.tolist()))
-        pvalue, statistics = drawn.pvalue(), drawn.rows[:, 0].copy()
-        found, observed = compare(statistics, ROUNDING), float(statistics[0])
+        found = compare(np.r_[observed, null.statistics], ROUNDING)
         assert found is not None  # Every statistic is finite.
-        null, _, z_score = found
-        if len(each):
-            each[self._response.varying] = pvalues_by_output(drawn)
+        response = self._study.data.response
+        by_response = np.ones(len(response.names))
+        if response.names:
+            by_response[response.varying] = null.by_output
+        loss = float(np.square(residuals[: shape[1]]).sum() / y.shape[1])
+        pvalue = min(null.pvalue / listed.listed_share, 1.0)
         return Outcome(
-            pvalue, observed, z_score, loss, loss, null, by_response=tuple(each.tolist())
+            pvalue,
+            float(observed[0]),
+            found[2],
+            loss,
+            loss,
+            found[0],
+            None,
+            (*by_response.tolist(),),
         )
+
+    def _weighted(self, adjustment: Adjustment) -> tuple[MixedModel, Floats, Floats]:
+        """Return the model, its response, and the variances of that, up to one factor.
+
+        Through a link, this is one step of iteratively reweighted least squares.
+        """
+        whiten, scales, weights = self._predictors.whiten, adjustment.residuals, adjustment.weights
+        y = whiten(np.vstack([scale.values for scale in scales]) * self._weights)
+        variances = np.ones_like(y) * np.square(whiten.roots)
+        if (own := scales[0].variances) is not None and not self._exact:
+            working = own.sum(axis=0) / (own.sum(axis=0).mean() + 1e-300) + tuning.LEAST_VARIANCE
+            own = own / (own.mean(axis=1, keepdims=True) + 1e-300) + tuning.LEAST_VARIANCE
+            y, variances = y / working, variances * own / working**2
+            weights = working if weights is None else weights * working
+        if weights is not None:
+            weights = weights / weights.mean()
+            variances *= weights
+        model = MixedModel(self._predictors.constant, adjustment.effects, weights)
+        return model, model.weighted(y.astype(np.float32)), variances.astype(np.float32)
+
+    def _normal(self, of_outputs: Floats, of_directions: Floats) -> Callable[[int], Floats]:
+        """Return what draws z-scores whose correlation is the Kronecker product of these."""
+        outputs, directions = (
+            np.linalg.cholesky(one + _JITTER * np.eye(len(one))).astype(np.float32)
+            for one in (of_outputs, of_directions)
+        )
+
+        def sample(batch: int) -> Floats:
+            normals = self._draws.normals(batch, len(outputs) * len(directions))
+            mixed = directions @ normals.reshape(len(outputs), len(directions), -1)
+            return outputs @ mixed.reshape(len(outputs), -1)
+
+        return sample
+
+    def _permuted(self, scorer: Scorer, y: Floats) -> Callable[[int], Floats]:
+        n_rows, at_once = y.shape[1], max(_CELLS_AT_ONCE // y.size, 1)
+        every, even = self._sampling.most >= count_permutations(n_rows), np.ones((1, n_rows), "f4")
+
+        def sample(batch: int) -> Floats:
+            parts = [
+                scorer.z_scores(y[:, orders].reshape(-1, n_rows), even).reshape(
+                    -1, len(y), len(orders)
+                )
+                for orders in self._draws.orders(batch, n_rows, every, at_once)
+            ]
+            return np.concatenate(parts, axis=2, dtype=np.float32).swapaxes(0, 1)
+
+        return sample

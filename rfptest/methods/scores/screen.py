@@ -1,108 +1,78 @@
 """A quick first test, of many columns of a very wide table at once.
 
-It has fewer directions and draws, and takes out only the response's fit. A group that it finds
-promising gets the full test. Any other keeps this test's p-value, which is then above the
-threshold. So a small p-value has passed both, and is no likelier than under the full test alone.
+It scores only their plain terms, and takes out only the response's fit. A group that it finds
+promising gets the full test. Any other keeps this test's p-value, but is never given one of 0.05
+or less. So a small p-value has passed both, and is no likelier than under the full test alone.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Group
-from rfptest.methods.outcome import Outcome
-from rfptest.methods.scores._combine import Combination
-from rfptest.methods.scores._screen import WEIGHTS, directions_of, statistics_of
-from rfptest.methods.scores.draws import Draws
-from rfptest.methods.scores.pvalue import reach_of
-from rfptest.regression.dictionary import unit_rows
-from rfptest.regression.response_fit import ResponseFit
-from rfptest.regression.span import Projection
-from rfptest.regression.terms import PAIRED_LEVELS, stacked, values_of
+from rfptest.methods.outcome import ALPHA, Outcome
+from rfptest.regression.mixed import MixedModel, pooled_effects
+from rfptest.regression.response import ResponseFit
+from rfptest.regression.variables import unit_rows
 from rfptest.support.arrays import Floats
-from rfptest.support.threads import check_cancelled
 
-SCREENED_FROM = 1000  # columns
-_N_DRAWS = 99
-# The lower threshold serves where no p-value between the two can mislead. With nothing given, this
-# test is as sound as the full one. An analysis reports a group only if its p-value is far smaller.
-_PROMISING, _VERY_PROMISING = 0.05, 0.01
-_MAX_GROUP, _MAX_PARTNERS = 40, 8
-_PRODUCTS, _JOINT = 0.2, 2 / 3
-_CELLS_AT_ONCE = 1 << 16
+_N_DRAWS, _MAX_TERMS = 999, 1000
+_PASSING = 200  # At most about so many useless columns get the full test.
 
 
 class Screen:
-    """`errors` are those of the response's full fit, whitened."""
+    def __init__(self, response: ResponseFit, seed: int) -> None:
+        self._response, self._seed, predictors = response, seed, response.predictors
+        self._fitted = {column for fit in response.full for column in fit.columns}
+        self._model = MixedModel(
+            predictors.constant, pooled_effects(response.variances(response.full))
+        )
+        y = response.family.residuals(response.fitted(response.full))[0].values
+        residuals = self._model.residuals(predictors.whitened(y))
+        self._loss = float(np.square(residuals).sum() / predictors.n_rows)
+        self._residuals = unit_rows(residuals) * np.sqrt(self._model.free.sum())
+        self._nulls: dict[int, tuple[Floats, Floats]] = {}
 
-    def __init__(self, response: ResponseFit, errors: Floats, seed: int, exact: bool) -> None:
-        self._predictors, span = response.predictors, response.full.span
-        self._fitted, n_rows = set(response.full.columns), span.n_rows
-        self._span = Projection(span.basis.astype(np.float32), span.whiten)
-        self._exact = exact
-        self._loss = float(np.square(errors).mean())
-        orders = np.vstack([np.arange(n_rows), *Draws(n_rows, seed).permutations(0, _N_DRAWS)])
-        drawn = (errors / span.whiten.roots)[:, orders].swapaxes(0, 1).reshape(-1, n_rows)
-        drawn = unit_rows(span.residual(drawn * span.whiten.roots)) * span.n_free**0.5
-        # Outputs by rows by draws, with spare draws to fill the last vector.
-        self._errors = np.zeros((len(errors), n_rows, -(-len(orders) // 8) * 8), np.float32)
-        self._errors[..., : len(orders)] = drawn.reshape(len(orders), -1, n_rows).transpose(1, 2, 0)
-        partners = map(self._predictors.variable, response.full.columns[:_MAX_PARTNERS])
-        trends = np.reshape([one.trend[0].values() for one in partners if one.trend], (-1, n_rows))
-        self._partners = (trends - trends.mean(axis=1, keepdims=True)).astype(np.float32)
-        self._statistics: dict[int, Floats] = {}
-
-    def settle(
-        self, groups: Sequence[Group], n_responses: int, reports_groups: bool
-    ) -> dict[Group, Outcome]:
+    def settle(self, groups: Sequence[Group]) -> dict[Group, Outcome]:
         """Return the outcomes of the groups that need no further test."""
-        groups = [one for one in groups if len(one) <= _MAX_GROUP and self._fitted.isdisjoint(one)]
-        by_levels: dict[int, list[int]] = {}
-        for column in dict.fromkeys(c for one in groups for c in one if c not in self._statistics):
-            variable = self._predictors.variable(column)
-            n_levels = 0 if variable.codes is None else len(variable.mains)
-            by_levels.setdefault(n_levels, []).append(column)
-        for n_levels, wanted in by_levels.items():
-            step = max(_CELLS_AT_ONCE // self._span.n_rows // (1 + n_levels // 8), 1)
-            for some in (wanted[start : start + step] for start in range(0, len(wanted), step)):
-                check_cancelled()
-                self._statistics.update(zip(some, self._tested(some, n_levels), strict=True))
-        rows = np.reshape(list(map(self._of_group, groups)), (-1, _N_DRAWS + 1))
-        observed, nulls = rows[:, 0], rows[:, 1:]
-        pvalues = (rows >= reach_of(observed)[:, None]).mean(axis=1).tolist()
-        z_scores = (observed - nulls.mean(axis=1)) / np.maximum(nulls.std(axis=1), 1e-4)
-        each = zip(groups, pvalues, observed.tolist(), z_scores.tolist(), nulls, strict=True)
-        return {
-            group: Outcome(p, own, z, self._loss, self._loss, null, None, (1.0,) * n_responses)
-            for group, p, own, z, null in each
-            if p > self._threshold(len(group) == 1 or reports_groups) + 1e-9
-        }
+        predictors, n_outputs = self._response.predictors, len(self._residuals)
+        groups = [group for group in groups if self._fitted.isdisjoint(group)]
+        columns = sorted({column for group in groups for column in group})
+        owners, terms = predictors.plain_of(columns)
+        # Each term's products are summed apart, so that no result depends on the others asked for.
+        scores, taken = (
+            np.vecdot(terms[:, None], one) for one in (self._residuals, self._model.basis)
+        )
+        left = np.maximum(1 - np.square(taken).sum(axis=1), 1e-3)
+        factors = _bayes_factors(scores / np.sqrt(left)[:, None]).sum(axis=1)
+        sums, counts = (np.bincount(owners, one, predictors.n_columns) for one in (factors, None))
+        settled, each = {}, (1.0,) * len(self._response.study.data.response.names)
+        for group in groups:
+            if 0 < (count := n_outputs * int(sum(counts[c] for c in group))) <= _MAX_TERMS:
+                observed, (null, (mean, spread)) = (
+                    np.log(sum(sums[c] for c in group) / count),
+                    self._null(count),
+                )
+                pvalue = (1 + _N_DRAWS - int(null.searchsorted(observed))) / (1 + _N_DRAWS)
+                if pvalue > min(ALPHA, _PASSING / predictors.n_columns):
+                    pvalue = max(pvalue, ALPHA + 1 / (1 + _N_DRAWS))
+                    z_score, loss = float((observed - mean) / spread), self._loss
+                    settled[group] = Outcome(
+                        pvalue, float(observed), z_score, loss, loss, null, None, each
+                    )
+        return settled
 
-    def _threshold(self, is_reported: bool) -> float:
-        return _PROMISING if is_reported and not self._exact else _VERY_PROMISING
+    def _null(self, count: int) -> tuple[Floats, Floats]:
+        """Return the sorted statistics of so many independent scores, and their mean and spread."""
+        if count not in self._nulls:
+            z_scores = np.random.default_rng(self._seed).standard_normal((count, _N_DRAWS))
+            null = np.sort(np.log(_bayes_factors(z_scores).mean(axis=0)))
+            self._nulls[count] = null, np.array([null.mean(), null.std()])
+        return self._nulls[count]
 
-    def _of_group(self, group: Group) -> Floats:
-        if len(group) == 1:
-            return self._statistics[group[0]]
-        return np.logaddexp.reduce([self._statistics[one] for one in group]) - np.log(len(group))
 
-    def _tested(self, columns: list[int], n_levels: int) -> Floats:
-        """Return the statistic, observed and then drawn, of numbers or of columns of `n_levels`."""
-        variables, span = list(map(self._predictors.variable, columns)), self._span
-        if n_levels:  # Each level alone, all together, and the commonest with each partner.
-            mains = [(main,) for one in variables for main in one.mains]
-            levels = values_of(mains, span.n_rows, np.float32).reshape(len(columns), n_levels, -1)
-            levels -= levels.mean(axis=2, keepdims=True)
-            paired = levels[:, :PAIRED_LEVELS, None] * self._partners
-            vectors = np.hstack([levels, levels, *paired.swapaxes(0, 1)])
-            sizes = [*[1] * n_levels, n_levels]
-            weights = [*[(1 - _JOINT) / n_levels] * n_levels, _JOINT]
-        else:
-            vectors = directions_of(*stacked(variables), self._partners)
-            sizes, weights = [1] * len(WEIGHTS), WEIGHTS
-        count = vectors.shape[1] - sum(sizes)
-        weights = weights + [_PRODUCTS / (count or 1)] * count
-        combination = Combination(sizes + [1] * count, weights, len(self._errors))
-        vectors = np.ascontiguousarray(span.whiten(vectors.reshape(-1, span.n_rows)), np.float32)
-        statistics = statistics_of(combination, vectors, span.basis, self._errors)
-        return statistics[:, : _N_DRAWS + 1].copy()
+def _bayes_factors(z_scores: Floats) -> Floats:
+    variance = tuning.EFFECT_VARIANCE
+    logs = np.square(z_scores, dtype=float) * (variance / (2 + 2 * variance))
+    return np.exp(np.minimum(logs, 600)) / (1 + variance) ** 0.5

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from rfptest.data.study import Group, Study
+from rfptest.families.choice import family_of
 from rfptest.methods.base import (
     Call,
     Common,
@@ -17,16 +17,15 @@ from rfptest.methods.base import (
     check_permutations_fit,
 )
 from rfptest.methods.outcome import penalty
-from rfptest.methods.scores.draws import count_permutations
-from rfptest.methods.scores.interaction import InteractionTest, scale_of
-from rfptest.methods.scores.judge import MAX_PERMUTED_ROWS
-from rfptest.methods.scores.pvalue import SMALLEST, Sampling
-from rfptest.methods.scores.screen import SCREENED_FROM
+from rfptest.methods.scores.interaction import InteractionTest
+from rfptest.methods.scores.memory import check_scores_fit
+from rfptest.methods.scores.null import SMALLEST, Sampling, count_permutations
 from rfptest.methods.scores.separate import SeparateTests
 from rfptest.methods.scores.steps import ScoreTest
-from rfptest.regression.predictors import NARROW
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.predictors import Variables
+from rfptest.regression.response import ResponseFit, weighted_predictors
 from rfptest.support.blas import one_blas_thread
-from rfptest.support.limits import check_memory
 from rfptest.support.words import joined
 
 _USUAL_DRAWS = 3999
@@ -34,17 +33,16 @@ _USUAL_DRAWS = 3999
 _MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
-_ENOUGH_IF_SCREENED, _SCREENED_TOGETHER = 20, 512
-_TOGETHER = 8  # groups of a wide table, which share the search for their neighbours
+_SCREENED_TOGETHER = 512  # groups
 _AXES = {"time": "time", "coordinates": "space"}
-_BYTES_A_CELL, _BYTES_A_NARROW_CELL = 40, 220
 
 
 @dataclass(frozen=True)
 class Scores(Method):
     name = "scores"
     purpose = "whether a feature adds anything to the others"
-    options = frozenset({"given", "time", "coordinates", "event"})
+    options = frozenset({"given", "time", "coordinates", "event", "approximate"})
+    revision = 2
     takes_any_response = takes_overlaps = True
     refusals: ClassVar[Mapping[str, str]] = {
         "muting": "it mutes nothing; say what to allow for with given=",
@@ -58,9 +56,7 @@ class Scores(Method):
     """Their names, if the user chose them."""
     exact: bool
     sampling: Sampling
-    screens: bool
-    reports_groups: bool = field(default=True, kw_only=True)
-    """False if a group of several columns matters only where it is a finding."""
+    approximations: Approximations
 
     @classmethod
     def from_call(cls, call: Call, common: Common) -> Self:
@@ -70,7 +66,7 @@ class Scores(Method):
         labels = study.data.table.names.labels
         named = [_plain(labels[c]) for c in sorted(outside)] if "given" in options else None
         given = given if outside else []
-        exact = not given and _is_exchangeable(study)
+        exact = not given and study.is_independent and family_of(study.compact()).is_exchangeable
         requested, enough = (
             options.get("n_permutations"),
             common.enough_permutations(len(call.groups)),
@@ -81,16 +77,20 @@ class Scores(Method):
         )
         most = int(min(most, count_permutations(n_rows))) if exact else most
         check_permutations_fit(most, 0)
-        n_read = len({*given, *(column for group in call.groups for column in group)})
-        cells = _BYTES_A_CELL * n_read + _BYTES_A_NARROW_CELL * min(n_read, NARROW)
-        check_memory(n_rows * cells, "the scores method", "take a sample of the rows")
-        screens = requested is None and study.data.table.n_columns > SCREENED_FROM
-        if n_rows < _THREADS_FROM_ROWS and not screens:
+        if (approximate := options.get("approximate", True)) not in (True, False):
+            raise TypeError(f"approximate must be True or False, not {approximate!r}")
+        approximations = Approximations.of(n_rows, study.data.table.n_columns, approximate)
+        if n_rows < _THREADS_FROM_ROWS:
             common = replace(common, n_jobs=1)
+        read = {*given, *(column for group in call.groups for column in group)}
+        check_scores_fit(study, read, approximations, min(common.n_jobs, len(call.groups)))
         sampling = Sampling(most, requested is None, requested is None and not exact_draws)
-        if screens:
-            sampling = replace(sampling, enough=_ENOUGH_IF_SCREENED)
-        return cls(common, most, given, named, exact, sampling, screens)
+        return cls(common, most, given, named, exact, sampling, approximations)
+
+    @property
+    def screens(self) -> bool:
+        """A count of permutations that the user sets is drawn for every feature."""
+        return self.approximations.candidates is not None and self.sampling.stops_early
 
     @staticmethod
     def _given(options: Mapping[str, Any], study: Study) -> list[int]:
@@ -119,28 +119,34 @@ class Scores(Method):
         labels = study.data.table.names.labels
         return {**options, "given": [labels[column] for column in self.given if column in kept]}
 
-    def alone(self, study: Study) -> "Scores":
-        """Return the same test with nothing given, for as many columns, and rows, as there are."""
-        exact = (
-            _is_exchangeable(study)
-            and count_permutations(study.n_units) > self.n_permutations
-            and study.n_units <= MAX_PERMUTED_ROWS
-        )
-        return replace(self, given=[], named=[], exact=exact)
+    def alone(self) -> "Scores":
+        """Return the same test with nothing given."""
+        return replace(self, given=[], named=[], exact=False)
 
     def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
-        return _SCREENED_TOGETHER if self.screens else _TOGETHER if len(self.given) > NARROW else 1
+        return _SCREENED_TOGETHER if self.screens else 1
 
     def running(self) -> AbstractContextManager[None]:
         return one_blas_thread()
 
     def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
-        if study.places.axes and study.data.response.values.shape[1] > 1:
-            return SeparateTests(study.compact(), partial(self._test, seed=seed))
-        return self._test(study, seed)
+        with one_blas_thread():
+            return self.test_of(self.fit(study.compact()), seed)
 
-    def _test(self, study: Study, seed: int) -> Test:
-        return ScoreTest(study, self, seed)
+    def fit(self, study: Study, variables: Variables | None = None) -> ResponseFit:
+        """Fit a compact study's response from the given columns."""
+        return ResponseFit(
+            study, weighted_predictors(study, self.approximations, self.given, variables)
+        )
+
+    def test_of(self, response: ResponseFit, seed: int) -> Test:
+        study, variables = response.study, response.predictors.variables
+        if study.places.axes and study.data.response.values.shape[1] > 1:
+            return SeparateTests(study, lambda one: self._test(self.fit(one, variables), seed))
+        return self._test(response, seed)
+
+    def _test(self, response: ResponseFit, seed: int) -> Test:
+        return ScoreTest(response, self, seed)
 
     @property
     def min_pvalue(self) -> float:
@@ -157,7 +163,12 @@ class Scores(Method):
             "stops_early": self.sampling.stops_early,
             "extends_tail": self.sampling.extends_tail,
             **({"screened": True} if self.screens else {}),
+            "approximations": self.approximations.names(),
         }
+
+    def describe_as(self, study: Study, revision: int) -> dict[str, Any]:
+        described = self.describe(study)
+        return {k: v for k, v in described.items() if revision > 1 or k != "approximations"}
 
     @staticmethod
     def null_hypothesis(settings: Described, subject: str | None) -> str:
@@ -178,16 +189,16 @@ class Scores(Method):
     def account(settings: Described, independent: bool) -> str:
         if settings["exact"]:
             return f"scores{' (exact for independent rows)' * independent}; the response permuted"
-        resampled = "by cluster" if settings["n_clusters"] else "by row"
-        errors = "martingale residuals" if "n_events" in settings else "errors"
+        unit = "cluster" if settings["n_clusters"] else "row"
+        residuals = "martingale residuals" if "n_events" in settings else "residuals"
         if axes := [word for key, word in _AXES.items() if key in settings]:
-            errors += f" whitened by a covariance fitted in {' and '.join(axes)}, then"
-        return f"scores (approximate); {errors} resampled {resampled}"
+            residuals += f" whitened by a covariance fitted in {' and '.join(axes)}, then"
+        return f"scores (approximate); {residuals} scored by {unit}"
 
     @staticmethod
     def draws_account(settings: Described) -> str:
         count = f"{'up to ' * settings['stops_early']}{settings['n_permutations']:,}"
-        count += " if a first 99 are promising" * ("screened" in settings)
+        count += " if a quick test is promising" * ("screened" in settings)
         return count + ", with the tail extended past them" * settings["extends_tail"]
 
 
@@ -199,9 +210,7 @@ class Interactions(Scores):
     """The two sides of each tested group."""
 
     @classmethod
-    def of(
-        cls, call: Call, common: Common, pairs: Sequence[tuple[Group, Group]], screens: bool = False
-    ) -> Self:
+    def of(cls, call: Call, common: Common, pairs: Sequence[tuple[Group, Group]]) -> Self:
         """`call.groups` has each pair's columns together."""
         plain = Scores.from_call(call, common)
         given = sorted({*plain.given, *(column for group in call.groups for column in group)})
@@ -209,23 +218,25 @@ class Interactions(Scores):
         most = check_permutations(requested, _USUAL_DRAWS)
         sampling = Sampling(most, requested is None, requested is None)
         sides = dict(zip(call.groups, pairs, strict=True))
-        return cls(plain.common, most, given, plain.named, False, sampling, screens, sides)
+        return cls(
+            plain.common, most, given, plain.named, False, sampling, plain.approximations, sides
+        )
 
-    def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
-        return 1
+    @property
+    def screens(self) -> bool:
+        return False
 
-    def _test(self, study: Study, seed: int) -> Test:
-        return InteractionTest(study, self, seed)
+    def _test(self, response: ResponseFit, seed: int) -> Test:
+        return InteractionTest(response, self, seed)
 
     def own_settings(self, study: Study) -> dict[str, Any]:
         labels = study.data.table.names.labels
         sides = [[_plain(labels[c]) for c in side] for pair in self.sides.values() for side in pair]
-        return {**super().own_settings(study), "sides": sides, "scale": scale_of(study.compact())}
-
-
-def _is_exchangeable(study: Study) -> bool:
-    """Censoring may go with a feature that the event does not."""
-    return study.is_independent and study.data.response.event is None
+        return {
+            **super().own_settings(study),
+            "sides": sides,
+            "scale": family_of(study.compact()).scale,
+        }
 
 
 def _plain(label: Any) -> Any:

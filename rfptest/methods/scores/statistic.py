@@ -1,268 +1,150 @@
-"""The scores of many directions, and their copies under the null.
+"""Step 3: score each direction against the residuals, and combine the scores."""
 
-A direction d, with the fitted terms taken out, has the score d.r / (its standard error).
-`_combine.pyx` makes one statistic of them.
-"""
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from rfptest.methods.scores._combine import Combination
-from rfptest.methods.scores._resample import (
-    FLOOR,
-    Multipliers,
-    Permutations,
-    Resampler,
-    resampled,
-    sums_by_set,
-)
+from rfptest import tuning
 from rfptest.methods.scores.directions import Directions
-from rfptest.methods.scores.draws import Draws
-from rfptest.methods.scores.errors import Errors
-from rfptest.regression._values import fill_terms
-from rfptest.regression.dictionary import unit_rows
-from rfptest.regression.span import Projection
-from rfptest.regression.terms import RESUMED_FROM, Product
-from rfptest.support._products import inner, squares, subtract_product, weighted_squares
-from rfptest.support.arrays import Floats, Indices, index_range
-from rfptest.support.cached import cached_property
-from rfptest.support.threads import check_cancelled
+from rfptest.regression.mixed import MixedModel
+from rfptest.support.arrays import Flags, Floats, Indices
 
-_CLUSTER_FLOOR = 0.4
-_CANCELLED = 1e-2  # With less of its square left than this share, a difference has too few digits.
-_CELLS_AT_ONCE = 1 << 21
-_LEAST_DIRECTIONS, _MOST_DIRECTIONS = 32, 256  # at once
+_LEAST_LEFT = 1e-5
 
 
-class Statistic(ABC):
-    """`errors` are outputs by rows, whitened, with `span` taken out.
+class Scorer:
+    """Directions with a model's terms taken out, ready to be scored against any residuals.
 
-    Weights, and any `trust` in each row, are moved into the directions. That leaves the errors
-    alike enough to be resampled. A statistic comes as a row: its value, and then each output's.
+    `vectors` are whitened and centred. `clusters` numbers the units, unless the rows are.
+    """
+
+    def __init__(self, model: MixedModel, vectors: Floats, clusters: Indices | None) -> None:
+        self._model, vectors = model, model.weighted(vectors)
+        left = model.residuals(vectors)
+        before, sizes = np.vecdot(vectors, vectors), np.vecdot(left, left)
+        self.is_left = (sizes > _LEAST_LEFT * before) & (before > 1e-9)
+        """Whether the other columns leave anything of each direction."""
+        sizes = np.where(self.is_left, sizes, np.inf)
+        self._information = np.maximum(np.vecdot(vectors, left) / sizes, 1)[:, None]
+        left *= (sizes**-0.5)[:, None]
+        self.vectors, self._squares = left, np.square(left)
+        self._sums, self._free, self._shares = None, model.free, self._squares
+        if clusters is not None:
+            self._sums = _summing(clusters)
+            self._shares, counts = self._squares @ self._sums, np.bincount(clusters)
+            taken = np.square(model.basis @ self._sums).sum(axis=0) / counts
+            self._free = np.minimum(1 - taken, model.free @ self._sums / counts).clip(0.1)
+        self._overlap = np.vecdot(self._shares, self._shares)[:, None].clip(1e-12, 0.9)
+
+    def z_scores(self, y: Floats, variances: Floats, modelled: float = 0.0) -> Floats:
+        """Return directions by outputs. `y` is whitened and weighted, and varies as `variances`."""
+        model, free = self._model, self._free
+        residuals = model.residuals(y)
+        scores = self.vectors @ y.T
+        slopes = scores / self._information
+        # The sum of the units' squared parts of the score; and its sandwich variance, from the
+        # residuals that the direction itself leaves.
+        if self._sums is None:
+            parts = self._squares @ np.square(y).T
+            own = self._squares @ (np.square(residuals) / free).T
+            own -= 2 * slopes * ((self._squares * self.vectors) @ (residuals / free).T)
+            own += np.square(slopes) * (np.square(self._squares) @ (1 / free))[:, None]
+        else:
+            parts, own = np.empty((2, *scores.shape))
+            for k, row in enumerate(residuals):
+                parts[:, k] = np.square((self.vectors * y[k]) @ self._sums).sum(axis=1)
+                sums = (self.vectors * row) @ self._sums - slopes[:, [k]] * self._shares
+                own[:, k] = np.square(sums) @ (1 / free)
+        n_free = max(float(model.free.sum()) - 1, 1)
+        # The same from a pooled variance, to which rows add as much as they count.
+        counts = model.weighted(model.weighted(np.ones_like(model.free)))
+        left = np.vecdot(residuals, residuals) + 1e-30
+        kept = np.maximum(1 - np.square(slopes) / left, 1e-6) * (n_free + 1) / n_free
+        dispersion = kept * (np.square(residuals) @ counts) / (variances @ (counts * model.free))
+        pooled = dispersion * (self._squares @ variances.T)
+        spread = modelled * pooled + (1 - modelled) * own / (1 - self._overlap)
+        spread = np.maximum(spread, tuning.FLOOR * pooled)
+        # Student's t, with as many degrees of freedom as units carry the direction, as a normal.
+        degrees = np.minimum(tuning.DEGREES / self._overlap, min(n_free, len(free) - 1))
+        squares = (degrees - 0.5) * np.log1p(np.square(scores) / (spread + 1e-30) / degrees)
+        # A score that m of n units carry is no rarer than picking those units by chance.
+        carriers = np.square(scores) / (parts + 1e-30) + 1e-9
+        most = 2 * carriers * np.log1p(len(free) / carriers)
+        return np.sign(scores) * np.sqrt(np.minimum(squares, most))
+
+
+def _summing(clusters: Indices) -> Any:
+    from scipy.sparse import csr_array
+
+    rows = np.arange(len(clusters))
+    return csr_array((np.ones(len(clusters), np.float32), (rows, clusters)))
+
+
+class BayesFactor:
+    """The log of a weighted mean of Bayes factors, each for an effect along one direction.
+
+    z-scores come as scales by outputs by directions by draws. `correlation` is that of the
+    directions. `scales` has each scale's weight, and the correlation of its outputs.
     """
 
     def __init__(
         self,
-        span: Projection,
-        errors: Floats,
-        directions: Iterable[Directions],
-        trust: Floats | None,
+        listed: Directions,
+        is_left: Flags,
+        correlation: Floats,
+        scales: Sequence[tuple[float, Floats]],
     ) -> None:
-        self._roots = span.whiten.roots
-        self._trust: Floats | float = 1.0 if trust is None else np.sqrt(np.maximum(trust, 1e-4))
-        self._span, self._errors = span, errors / self._roots
-        self._scales = self._trust * self._roots
-        self._free = 1 - np.einsum("kn,kn->n", span.basis, span.basis)
-        self._weights: list[float] = []
-        self._sizes: list[int] = []
-        self._parts = [self._reduced(vectors) for vectors in self._prepared(directions)]
-        self.is_empty = not self._sizes
-        if self._sizes:
-            self._combination = Combination(self._sizes, self._weights, len(errors))
-            self.observed, self.resampler = self._gather()
+        weights = np.array(listed.weights) * is_left
+        self._alone = np.flatnonzero(weights)
+        self._sets = [(some[is_left[some]], weight) for some, weight in listed.sets]
+        self._sets = [(some, weight) for some, weight in self._sets if len(some)]
+        weights = np.r_[weights[self._alone], [weight for _, weight in self._sets]]
+        self._logs = np.log(np.outer([weight for weight, _ in scales], weights / weights.sum()))
+        # A sum of m correlated squares is near its largest eigenvalue times a chi-square.
+        tops = [_largest(correlation[np.ix_(some, some)]) for some, _ in self._sets]
+        self._tops = np.r_[np.ones(len(self._alone)), tops]
+        self._sizes = np.r_[np.ones(len(self._alone)), [len(some) for some, _ in self._sets]]
+        self._top_of_outputs = max(_largest(own) for _, own in scales)
 
-    def _prepared(self, directions: Iterable[Directions]) -> Iterator[Floats]:
-        """Whiten the directions, and take the span out. Some are then nothing.
-
-        Each set is overwritten by the next.
-        """
-        span, basis, axes = self._span, self._span.basis, np.eye(len(self._span.basis))
-        if np.ndim(self._trust):  # `axes @ basis` is orthonormal, and begins with the constant.
-            basis = basis * self._trust
-            axes = np.linalg.inv(np.linalg.cholesky(inner(basis, basis)))
-        # On a long table, single precision halves the time, and is ample but for a joint direction.
-        quick = basis.astype(np.float32) if span.n_rows > RESUMED_FROM else basis
-        spare = np.empty(0)  # Fresh memory would first have to be cleared.
-        for some in _merged(directions, span.n_rows):
-            check_cancelled()
-            taken, size = basis if some.joint else quick, len(some.products) * span.n_rows
-            if spare.nbytes < size * taken.itemsize:
-                spare = np.empty(-(-size * taken.itemsize // 8))
-            vectors = spare.view(taken.dtype)[:size].reshape(-1, span.n_rows)
-            fill_terms(some.products, vectors)
-            vectors = _times(span.whiten(vectors).astype(vectors.dtype, copy=False), self._trust)
-            whole, inside = squares(vectors), inner(vectors, taken) @ axes.T
-            before = whole - np.square(inside[:, 0])
-            vectors = subtract_product(vectors, inside @ axes, taken)
-            if some.joint:
-                mixing = _stirred(len(vectors)) / np.sqrt(np.maximum(before, 1e-9))
-                sizes, own = np.linalg.eigh(mixing @ inner(vectors, vectors) @ mixing.T)
-                kept = np.flatnonzero(sizes > 1e-7)[-max(span.n_free // 2, 1) :]
-                vectors, room = own.T[kept] @ mixing @ vectors, np.minimum(sizes[kept], 1)
-                if len(kept):
-                    self._weights.append(some.weights[0] * room.mean())
-                    self._sizes.append(len(kept))
-            else:
-                left = whole - np.square(inside).sum(axis=1)
-                left = left if (left > _CANCELLED * whole).all() else squares(vectors)
-                room = left / np.maximum(np.maximum(before, left), 1e-9)
-                kept = np.flatnonzero((room > 1e-7) & (before > 1e-9) & (left > 1e-9 * whole))
-                vectors = vectors if len(kept) == len(vectors) else vectors[kept]
-                # An effect is the harder to see, the more of its direction the others explain.
-                self._weights += (np.take(some.weights, kept) * room[kept]).tolist()
-                self._sizes += [1] * len(kept)
-            if len(vectors):
-                yield vectors
-
-    @abstractmethod
-    def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        """Return what must be kept of some directions, times `_scales` and made of length 1."""
-
-    @abstractmethod
-    def _gather(self) -> tuple[Floats, Resampler]:
-        """Put the parts together. Return the observed statistic, and what resamples it."""
-
-    @abstractmethod
-    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Floats] | list[Indices]:
-        """Return these of the draws, as its resampler takes them."""
-
-
-class Permuted(Statistic):
-    """Permutes the errors, and takes the span out of them again (Freedman and Lane, 1983)."""
-
-    def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        vectors = _times(vectors, self._scales)
-        return ((vectors * squares(vectors)[:, None] ** -0.5).astype(np.float32),)
-
-    def _gather(self) -> tuple[Floats, Resampler]:
-        self._vectors = np.vstack([part[0] for part in self._parts])
-        self._parts.clear()
-        weights = np.square(self._vectors)
-        weights /= (inner(weights, self._free) + 1e-12).astype(np.float32)[:, None]
-        errors, basis = (one.astype(np.float32, "C") for one in (self._errors, self._span.basis))
-        if len(basis) == 1 and not np.ptp(basis):  # A plain mean stays at 0.
-            basis = basis[:0]
-        as_given, drawn = (
-            Permutations(self._combination, errors, one, self._vectors, weights, self._span.n_free)
-            for one in (basis[:0], basis)
+    def __call__(self, z_scores: Floats) -> tuple[Floats, Floats]:
+        """Return the statistic of each draw, and each output's own: outputs by draws."""
+        squares = np.square(z_scores)
+        sums = [squares[:, :, some].sum(axis=2, keepdims=True) for some, _ in self._sets]
+        squares = np.concatenate([squares[:, :, self._alone], *sums], axis=2)
+        each, n_outputs = self._mean(squares, self._sizes, self._tops), squares.shape[1]
+        if n_outputs == 1:
+            return each[0], each
+        # An effect may be on one output, or on them all.
+        together = self._mean(
+            squares.sum(axis=1, keepdims=True),
+            self._sizes * n_outputs,
+            self._tops * self._top_of_outputs,
         )
-        return resampled([as_given], [index_range(self._span.n_rows)[None]], [0], [1])[0][0], drawn
+        either = np.logaddexp.reduce(each) - np.log(n_outputs)
+        return np.logaddexp(either, together[0]) - np.log(2), each
 
-    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Indices]:
-        return draws.permutations(start, stop)
-
-
-class Multiplied(Statistic):
-    """Multiplies each cluster's part of the scores by a random sign: a wild bootstrap.
-
-    If the clusters are only `arbitrary` sets of independent rows, the multipliers are normal.
-    That costs far less than permuting a long table. `model` may give the errors' variances.
-    """
-
-    def __init__(
-        self,
-        span: Projection,
-        errors: Floats,
-        directions: Iterable[Directions],
-        trust: Floats | None,
-        clusters: Indices,
-        arbitrary: bool,
-        model: Errors,
-    ) -> None:
-        self._arbitrary, self._expected, self._modelled = arbitrary, model.variances, model.modelled
-        self._n_sets = count = int(clusters.max()) + 1
-        in_turn = (clusters[count:] == clusters[:-count]).all() and (
-            clusters[:count] == np.arange(count)
-        ).all()
-        self._sets = None if in_turn else clusters.astype(np.int32)
-        self._weights_follow = _follow(span.whiten.roots, errors)
-        super().__init__(span, errors, directions, trust)
-
-    @cached_property
-    def _by_row(self) -> list[Floats]:
-        """What a direction's squares are summed with, in double and in single precision."""
-        rows = [np.ones(self._span.n_rows), self._free, *np.square(self._errors)]
-        rows += [] if self._expected is None else list(self._expected)
-        rows += [self._roots**-4] * self._weights_follow
-        stacked = _times(np.array(rows), np.square(self._scales))
-        return [stacked, stacked.astype(np.float32)]
-
-    @cached_property
-    def _noise(self) -> tuple[Floats, Floats]:
-        """Each output's squared errors, pooled by their weights and by their number."""
-        weights = np.ones(self._span.n_rows) * self._roots**4
-        sums = inner(np.square(self._errors), weights)[:, None]
-        return sums / inner(self._free, weights), sums / self._span.n_free
-
-    def _summed(self, vectors: Floats, rows: Floats) -> Floats:
-        rows = rows * self._scales if np.ndim(self._scales) else rows
-        return sums_by_set(vectors, np.ascontiguousarray(rows), self._sets, self._n_sets)
-
-    def _reduced(self, vectors: Floats) -> tuple[Floats, ...]:
-        means = weighted_squares(vectors, self._by_row[vectors.dtype == np.float32]).T
-        sizes, count, (pooled, evenly) = means[0], len(self._errors), self._noise
-        means = means / sizes
-        free, own, rest = means[1], means[2 : 2 + count], means[2 + count :]
-        sums = self._summed(vectors, self._errors) * sizes[:, None] ** -0.5
-        spread = squares(sums.reshape(-1, self._n_sets)).reshape(sums.shape[:2])
-        if self._expected is not None:
-            pooled = rest[: len(self._expected)]
-        if self._weights_follow:
-            # Where weights follow the response, any row might have had a heavy one.
-            pooled = np.maximum(pooled, evenly * rest[-1])
-        if self._arbitrary:
-            own /= free
-            variances = np.maximum(own + self._modelled * (pooled - own), FLOOR * pooled)
-        else:  # Fitting the span took this much out of the clusters' sums.
-            taken = sum(squares(self._summed(vectors, row[None])[0]) for row in self._span.basis)
-            variances = np.maximum(
-                spread / np.maximum(1 - taken / sizes, 0.1), _CLUSTER_FLOOR * pooled
-            )
-        observed = np.square(sums.sum(axis=2)) / (variances + 1e-30)
-        sums *= (spread[..., None] + 1e-30) ** -0.5
-        return sums.astype(np.float32), observed
-
-    def _gather(self) -> tuple[Floats, Resampler]:
-        sums, observed = (np.concatenate(part, axis=1) for part in zip(*self._parts, strict=True))
-        resampler = Multipliers(self._combination, sums.reshape(-1, self._n_sets))
-        return self._combination(observed), resampler
-
-    def rows_of(self, draws: Draws, start: int, stop: int) -> list[Floats]:
-        normals = draws.normals(start, stop)
-        return normals if self._arbitrary else list(map(np.sign, normals))
+    def _mean(self, squares: Floats, sizes: Floats, tops: Floats) -> Floats:
+        degrees = sizes / tops
+        variances = tuning.EFFECT_VARIANCE / np.sqrt(degrees)
+        slopes = variances / (2 + 2 * variances) / tops
+        offsets = self._logs - degrees / 2 * np.log1p(variances)
+        logs = squares * slopes.astype(np.float32)[:, None]
+        logs += offsets.astype(np.float32)[:, None, :, None]
+        most = logs.max(axis=(0, 2), keepdims=True)
+        logs -= most
+        total = np.exp(logs, out=logs).sum(axis=(0, 2), dtype=np.float32)
+        return (most[0, :, 0] + np.log(total)).astype(float)
 
 
-@lru_cache(16)
-def _stirred(count: int) -> Floats:
-    """Return nearly the identity. Without it, rounding would choose among axes of one size.
-
-    Balanced levels have such axes. This spreads each over them all, which gives the most power.
-    """
-    places = np.arange(1, count + 1)
-    return np.eye(count) + np.cos(np.outer(places, places)) * (1e-4 / count**0.5)
+def _largest(correlation: Floats) -> float:
+    return max(float(np.linalg.eigvalsh(correlation)[-1]), 1.0)
 
 
-def _times(vectors: Floats, scales: Floats | float) -> Floats:
-    """Scale each of the table's rows, in place."""
-    if np.ndim(scales):
-        vectors *= np.asarray(scales, vectors.dtype)
-    return vectors
-
-
-def _follow(roots: Floats | float, errors: Floats) -> bool:
-    """Tell whether weights go with the errors or their size, as class weights do."""
-    if not isinstance(roots, np.ndarray):
-        return False
-    plain = errors / roots
-    vectors = np.vstack([roots, plain, np.abs(plain)])
-    vectors = unit_rows(vectors - vectors.mean(axis=1, keepdims=True))
-    return bool(np.square(vectors[1:] @ vectors[0]).max() > max(0.05, 8 / len(roots)))
-
-
-def _merged(directions: Iterable[Directions], n_rows: int) -> Iterator[Directions]:
-    """Put single directions in sets of a size that is quick to work on."""
-    products, weights = list[Product](), list[float]()
-    count = min(max(_CELLS_AT_ONCE // n_rows, _LEAST_DIRECTIONS), _MOST_DIRECTIONS)
-    for some in directions:
-        if some.joint:
-            yield some
-            continue
-        products, weights = [*products, *some.products], [*weights, *some.weights]
-        while len(products) >= count:
-            yield Directions(products[:count], weights[:count])
-            del products[:count], weights[:count]
-    if products:
-        yield Directions(products, weights)
+def correlation_of(vectors: Floats) -> Floats:
+    """Return that of some rows, about 0. One that is all zeros goes with no other."""
+    products = (vectors @ vectors.T).astype(float)
+    scales = np.maximum(products.diagonal(), 1e-30) ** -0.5
+    products *= np.outer(scales, scales)
+    np.fill_diagonal(products, 1)
+    return products

@@ -1,0 +1,62 @@
+"""How well all the columns predict rows that the fit has not seen."""
+
+import numpy as np
+
+from rfptest import tuning
+from rfptest.data.study import Study
+from rfptest.dependence.tiles import units_of
+from rfptest.dependence.whitening import Weighting
+from rfptest.families.choice import family_of
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.forests import Bags, Forest
+from rfptest.regression.predictors import Variables
+from rfptest.regression.response import TargetFit, weighted_predictors
+from rfptest.support._random import derive, permutation
+from rfptest.support.arrays import index_range
+from rfptest.support.blas import one_blas_thread
+from rfptest.support.progress import steps
+
+_N_FOLDS = 5
+_FOLDS, _SAMPLE, _TREES = range(3)
+
+
+def sample_of(study: Study, most: int, seed: int) -> Study:
+    """Return a compact copy of up to `most` of the rows."""
+    rows = study.data.rows
+    if len(rows) > most:
+        rows = np.sort(rows[permutation(derive(seed, _SAMPLE), len(rows))[:most]])
+    return study.only(rows).copied()
+
+
+def cross_validated(
+    study: Study, seed: int, approximate: bool = True, variables: Variables | None = None
+) -> float:
+    """Return the R squared, or its like, of a blend of three fits.
+
+    They are the lasso's terms, the same through the family's link, and a forest. `study` must be
+    compact. A cluster, or a stretch of time or space, stays in one fold.
+    """
+    table, shares = study.data.table, study.data.shares()
+    if not study.data.response.varying.any():  # A sample can miss a rare class.
+        return 0.0
+    units, family = units_of(study), family_of(study)
+    numbers = index_range(table.n_rows) if units is None else units
+    folds = (permutation(derive(seed, _FOLDS), int(numbers.max()) + 1) % _N_FOLDS)[numbers]
+    approximations = Approximations.of(table.n_rows, table.n_columns, approximate)
+    y, target = family.on_own_scale(), family.targets[0]
+    predictions = np.empty((3, *y.shape))
+    with one_blas_thread():
+        whole = weighted_predictors(study, approximations, None, variables)
+        for fold in steps(np.unique(folds).tolist(), "cross-validating"):
+            held = folds == fold
+            fit = TargetFit(whole.rewhitened(Weighting(shares * ~held)), target)
+            index = fit.relaxed(target)
+            each = np.array([fit.relaxed(y), family.inverse_link(index, ~held)(index)])
+            low, high = (end(y[:, ~held], axis=1, keepdims=True) for end in (np.min, np.max))
+            predictions[:2, :, held] = each[..., held].clip(low, high)
+    bags = Bags(
+        table.n_rows, units, tuning.RESIDUAL_TREES, tuning.RESIDUAL_PARTS, derive(seed, _TREES)
+    )
+    forest = Forest(bags, table.arrays, table.n_levels, y, tuning.RESIDUAL_LEAF)
+    predictions[2] = forest.predictions()
+    return family.r_squared(predictions, folds)

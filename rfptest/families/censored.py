@@ -1,0 +1,77 @@
+"""Times until an event, some of which are censored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfptest import tuning
+from rfptest.families.base import WIDE_PRIOR, Family, Residuals, index_design, standardized
+from rfptest.families.cox import Cox
+from rfptest.support.arrays import Flags, Floats, Indices
+
+# The variance of the log of the hazard that a row runs up before its event.
+_LOG_HAZARD_NOISE = np.pi**2 / 6
+
+
+class CensoredTimes(Family):
+    """The lasso fits the martingale residuals of the event, and those of being censored."""
+
+    scale = "the scale of the log hazard"
+    is_exchangeable = False  # Censoring may go with a feature that the event does not.
+
+    def __init__(self, time: Floats, event: Flags, weights: Floats) -> None:
+        super().__init__(weights)
+        self._time, self._cox = time, Cox(time, event, weights)
+        each = [self._cox, Cox(time, ~event, weights)][: 2 - bool(event.all())]
+        residuals = [(one.y - one.moments(0 * time)[0])[None] for one in each]
+        self.targets, self.outputs = list(map(standardized, residuals)), residuals[0]
+        self.shares = (1.0, tuning.IRRELEVANT)[: len(each)]
+
+    def residuals(self, fitted: Sequence[Floats]) -> list[Residuals]:
+        """Let the slopes change from one stretch of the follow-up to the next.
+
+        Where hazards are not proportional, the residuals would else depend on how long a row is
+        followed, and so on any feature that affects censoring.
+        """
+        indices = np.vstack(fitted)
+        linear = self._cox.fit(index_design(indices[:1], WIDE_PRIOR * indices[1:])[0])
+        spread = np.sqrt(np.square(indices).mean(axis=1, keepdims=True) + 0.01)
+        indices = (indices / spread).clip(-3, 3)
+        first, second = np.triu_indices(len(indices))
+        surface = np.vstack([indices, indices[first] * indices[second] / 2]) * tuning.DRIFT
+        design = np.vstack([np.ones(len(linear)), surface])
+        times = self._time[self._cox.y > 0]
+        count = max(int((len(times) / tuning.STRETCH) ** 0.5), 1)
+        ends = np.unique(np.quantile(times, np.arange(1, count + 1) / count, method="lower"))
+        means, variances = moments = np.zeros((2, 1, len(linear)))
+        for start, end in zip([-np.inf, *ends[:-1]], ends, strict=True):
+            rows = self._time > start
+            time = self._time[rows]
+            own = Cox(time, (self._cox.y[rows] > 0) & (time <= end), self.weights[rows])
+            moments[:, 0, rows] += own.tied_moments(own.fit(design[:, rows], linear[rows]))
+        # Martingale residuals are so skewed that their own squares are a poor guide.
+        return [Residuals(self._cox.y - means, variances, modelled=tuning.MODELLED)]
+
+    def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+        means, variances = self._cox.tied_moments(self._cox.fit(index_design(fitted[0], terms)[0]))
+        return [Residuals((self._cox.y - means)[None], variances[None])]
+
+    def described(self, terms: Floats) -> tuple[Floats, float]:
+        """Return the log hazard plus the martingale residuals, on the same scale.
+
+        A least-squares fit of that is a step toward Cox's.
+        """
+        cox = self._cox
+        linear = cox.fit(np.vstack([np.ones(len(cox.y)), terms]))
+        working = linear + (cox.y - cox.moments(linear)[0]) / cox.y.mean()
+        return working[None], float((linear.var() + _LOG_HAZARD_NOISE) / (working.var() or 1))
+
+    def r_squared(self, predictions: Floats, folds: Indices) -> float:
+        """A Cox model blends them, without the folds' means, which go against the folds' own."""
+        sizes = np.maximum(np.bincount(folds), 1)
+        each = np.array(
+            [one - (np.bincount(folds, one) / sizes)[folds] for one in predictions[:, 0]]
+        )
+        linear = self._cox.fit(index_design(each[:1], WIDE_PRIOR * each[1:])[0])
+        is_right_way_up = linear @ each.sum(axis=0) > 0
+        return float(is_right_way_up * linear.var() / (linear.var() + _LOG_HAZARD_NOISE))

@@ -1,0 +1,58 @@
+"""Step 1: fit the response, and the tested columns, from the other columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfptest import tuning
+from rfptest.data.study import Group
+from rfptest.families.base import Residuals
+from rfptest.regression.feature import FeatureFit
+from rfptest.regression.forests import Bags
+from rfptest.regression.lasso import Fit, reading
+from rfptest.regression.mixed import pooled_effects
+from rfptest.regression.response import ResponseFit
+from rfptest.regression.shared_pattern import guard
+from rfptest.regression.variables import unit_rows
+from rfptest.support.arrays import Floats
+
+
+class Adjustment(NamedTuple):
+    """What a test takes out of the response and of every direction."""
+
+    residuals: list[Residuals]
+    """The response's, on each scale that is tested."""
+    effects: Floats
+    """The random effects, whitened."""
+    weights: Floats | None = None
+    """How much each row counts, unless all count alike."""
+    bias: float = 0.0
+    """What the fits' errors may add to a z-score."""
+
+
+def adjust(
+    response: ResponseFit, feature: FeatureFit, group: Group, bags: Bags
+) -> tuple[Adjustment, Floats]:
+    """Also return each column's relevance: how surely the response follows it, from 0 to 1."""
+    own = feature.fit
+    fits = [one.without(reading(group), own.terms) for one in response.fits]
+    evidence = response.evidence(fits)
+    relevance = evidence / (evidence + tuning.RELEVANT)
+    # A term that predicts the feature can mislead only if the response follows it too.
+    parts = tuning.IRRELEVANT + (1 - tuning.IRRELEVANT) * relevance[own.terms.columns].max(axis=1)
+    variances = tuning.UNDERSMOOTHING * own.strengths * parts**2
+    effects = pooled_effects([*response.variances(fits), (own.terms, variances)])
+    residuals = response.family.residuals(response.fitted(fits))
+    more, weights = guard(response.predictors, feature, evidence, residuals[0].values, bags)
+    effects = np.vstack([effects, *more]) if more else effects
+    return Adjustment(residuals, effects, weights, _bias(feature, fits)), relevance
+
+
+def _bias(feature: FeatureFit, fits: list[Fit]) -> float:
+    """A fit of s terms errs by about sqrt(s / n), and the product of two errors biases a score.
+
+    That is so only where the errors go together, as they do where the fits themselves do.
+    """
+    own = unit_rows(feature.axis @ feature.fitted)
+    alike = max(float(np.square(unit_rows(fit.fitted) @ own).max()) for fit in fits)
+    return tuning.BIAS * alike**2 * (len(feature.fit.terms) * len(fits[0].terms) / len(own)) ** 0.5

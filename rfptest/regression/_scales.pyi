@@ -1,0 +1,3 @@
+from rfptest.support.arrays import Floats, Indices
+
+def scales_of(values: Floats) -> tuple[Indices, Indices, Floats, Floats]: ...

@@ -1,0 +1,37 @@
+"""The approximations that a large table needs. They are chosen here, and nowhere else."""
+
+from dataclasses import dataclass
+from typing import Self
+
+WIDE, VERY_WIDE, LONG = 24, 1000, 10_000  # columns, columns, rows
+_NEIGHBOURS, _CANDIDATES, _TERMS = 10, 100, 100
+
+
+@dataclass(frozen=True)
+class Approximations:
+    """Each is None where it is not made."""
+
+    neighbours: int | None = None
+    """A feature's fit has the curves and products of just so many columns, and a test its products
+    with as many."""
+    terms: int | None = None
+    """With those, no fit has more terms than this."""
+    candidates: int | None = None
+    """The response is fitted from just so many columns, and a quick test screens the features."""
+    sample: int | None = None
+    """The forest's direction, R squared, and the pairs of `analyze` use just so many rows."""
+
+    @classmethod
+    def of(cls, n_rows: int, n_columns: int, approximate: bool = True) -> Self:
+        if not approximate:
+            return cls()
+        return cls(
+            _NEIGHBOURS if n_columns > WIDE else None,
+            _TERMS if n_columns > WIDE else None,
+            _CANDIDATES if n_columns > VERY_WIDE else None,
+            LONG if n_rows > LONG else None,
+        )
+
+    def names(self) -> list[str]:
+        made = {"neighbours": self.neighbours, "screening": self.candidates, "sample": self.sample}
+        return [name for name, size in made.items() if size]

@@ -1,0 +1,67 @@
+"""Every tuned constant of the scores method and `analyze`. docs/methods.md says what each does."""
+
+# The lasso
+PENALTY = 1.1
+CURVE_PENALTY = 2.0
+PRODUCT_PENALTY = 3.0
+LEAST_NOISE = 0.02
+
+# Random effects
+UNDERSMOOTHING = 10.0
+MOST_SHRINKAGE = 3000.0
+RELEVANT = 4.0
+IRRELEVANT = 0.1
+LEAST_VARIANCE = 0.02
+DRIFT = 0.3
+STRETCH = 12.5
+MAIN_EFFECTS = 0.2
+
+# A pattern that the response and the feature share
+FOLLOWED = 3.0
+STRONG = 60.0
+LEAST_SHARED = 0.02
+STEP_SPLITS = 14
+SPLITS = 6
+SPLIT_PENALTY = 16.0
+SPLIT_VARIANCE = 1.0
+TOLERATED = 1.5
+STEEPNESS = 4.0
+FULL_SHARE = 0.33
+BIAS = 1.6
+
+# Forests
+SUBSAMPLE = 1000
+FEATURE_TREES = 64
+FEATURE_PARTS = 4
+RESIDUAL_TREES = 48
+RESIDUAL_PARTS = 2
+RESIDUAL_LEAF = 3
+
+# Directions, and their prior weights
+LINES = 0.45
+CURVES = 0.13
+STEPS = 0.11
+WAVES = 0.03
+PRODUCTS = 0.3
+LEARNED = 0.05
+JOINT = 0.35
+PARTNER = 0.5
+SIDES = 0.6
+LEFT = 0.6
+OWN_SCALE = 0.2
+
+# The statistic
+FLOOR = 0.7
+MODELLED = 0.8
+DEGREES = 2.5
+EFFECT_VARIANCE = 9.0
+
+# Descriptions
+KNOTS = 2.5
+SPLINE_VARIANCE = 4.0
+STEP_PENALTY = 10.0
+WIDENING = 1.2
+CHOSEN = 2.0
+MISSED = 4.0
+CLEAR = 2.5
+SIZEABLE = 0.2

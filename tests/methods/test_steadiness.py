@@ -1,0 +1,31 @@
+"""Changes that should not matter move the p-values of scores little."""
+
+import numpy as np
+import pytest
+
+import rfptest
+
+
+def pvalues(X, y):
+    return rfptest.importance(X, y, range(6), method="scores", rng=0).pvalues.clip(0.005)
+
+
+CHANGES = {
+    "a row fewer": lambda X, y, random: (X[1:], y[1:]),
+    "negated": lambda X, y, random: (-X, y),
+    "a column of noise": lambda X, y, random: (np.c_[X, random.normal(size=len(y))], y),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_small_p_values_seldom_move_fivefold(change):
+    jumps = []
+    for seed in range(25):
+        random = np.random.default_rng(seed)
+        X = np.exp(random.normal(size=(150, 1)) + 0.4 * random.normal(size=(150, 6)))
+        X[:, 3:] = X[:, 3:].round()
+        y = np.log(X[:, 0]) + (X[:, 3] > 1) + X[:, 2] ** 0.5 / 2 + 0.4 * random.normal(size=150)
+        low, high = np.sort([pvalues(X, y), pvalues(*CHANGES[change](X, y, random))], axis=0)
+        jumps += [*(high > 5 * low)[low <= 0.05]]
+    assert len(jumps) >= 40
+    assert np.mean(jumps) <= 0.03
