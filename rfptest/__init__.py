@@ -27,6 +27,7 @@ from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
 from rfptest.results.curves import Curve, StandIns
 from rfptest.results.dependence import DependenceCheck
+from rfptest.results.estimates import Estimate, FeatureGroup, RegressionFacts, Subgroup
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
@@ -46,6 +47,8 @@ __all__ = [
     "Curve",
     "DataWarning",
     "DependenceCheck",
+    "Estimate",
+    "FeatureGroup",
     "Finding",
     "Forest",
     "ImportanceOptions",
@@ -55,8 +58,10 @@ __all__ = [
     "Options",
     "PermutationResult",
     "ReadOptions",
+    "RegressionFacts",
     "ResolutionWarning",
     "StandIns",
+    "Subgroup",
     "Tree",
     "__version__",
     "analyze",

@@ -80,6 +80,8 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
     study = load_study(X, y, given, skip_gaps=True)
     analysis = run_analysis(Call(X, study, [], given), alpha, checkpoint)
     analysis.settings.update(_codes(study))
+    if study.n_left_out:
+        analysis.settings["n_left_out"] = study.n_left_out
     if isinstance(name := getattr(y, "name", None), str) and name:
         analysis.settings["target"] = name
     if isinstance(attributes := getattr(X, "attrs", None), dict) and READING_NOTES in attributes:

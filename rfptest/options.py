@@ -33,6 +33,9 @@ class _Common(TypedDict, total=False):
     event
         Scores and `analyze`: true where the time in y ended in the event, and false where it was
         censored.
+    reference
+        For the estimates of `analyze`, as {feature: level}: the level that the others are compared
+        with. By default the first of a declared category, or else the commonest.
     approximate
         Scores and `analyze`: False turns off the approximations that a large table gets.
     n_repeats
@@ -55,6 +58,7 @@ class _Common(TypedDict, total=False):
     time: Any
     coordinates: Any
     event: Any
+    reference: Mapping[Any, Any]
     approximate: bool
     n_repeats: int
     rng: Any

@@ -126,7 +126,7 @@ def linear_tree(design, x):
 
 
 def step_tree(inputs, x):
-    """Yield one side of each split of a regression tree, the best first."""
+    """Yield the contrast of the two sides of each split of a regression tree, the best first."""
 
     def best_split(leaf):
         lows = np.vstack([leaf & (one <= np.unique(one[leaf])[:, None]) for one in inputs])
@@ -138,7 +138,7 @@ def step_tree(inputs, x):
     for _ in range(T.STEP_SPLITS):
         leaves.sort(key=lambda leaf: leaf[0])
         _, *sides = leaves.pop()
-        yield 1.0 * sides[0]
+        yield 1.0 * sides[0] - sides[1]
         leaves += map(best_split, sides)
 
 
@@ -150,7 +150,8 @@ def guard(X, x, terms, slopes, evidence, residuals, seed):
     curves = standard(np.vstack(basis(fitted)))
     common = evidence @ np.minimum(T.FOLLOWED * sizes, 1)
     common += np.max((curves @ standard(residuals)) ** 2) / n
-    share = min(fitted.var(), 1) * common**2 / (common**2 + T.STRONG**2) - T.LEAST_SHARED
+    strong = T.STRONG * n / (n + T.SHORT)
+    share = min(fitted.var(), 1) * common**2 / (common**2 + strong**2) - T.LEAST_SHARED
     if share <= 0:
         return [], np.ones(n)
     order = np.argsort(-sizes * (T.IRRELEVANT + evidence / (evidence + T.RELEVANT)))

@@ -15,8 +15,8 @@ PACKAGE = ROOT / "rfptest"
 LAYERS = [
     "version", "tuning", "support", "data", "files", "kernels", "engine", "_split", "_tree",
     "fast", "forests", "dependence", "families", "regression", "muting", "methods", "running",
-    "results", "analysis", "datasets", "options", "reading", "api", "compare", "estimators",
-    "selector", "command", "moved", "__init__", "__main__",
+    "results", "estimates", "analysis", "datasets", "options", "reading", "api", "compare",
+    "estimators", "selector", "command", "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")

@@ -14,16 +14,17 @@ from rfptest.regression.lasso import lasso, reading
 from rfptest.regression.predictors import Predictors
 from rfptest.regression.variables import Variable
 from rfptest.support.arrays import Floats
-from rfptest.support.words import joined
+from rfptest.support.words import joined, label_of, number
 
 _ODDITIES = {
     "identifier": "like an ID or a row number. Leave out one that only names rows; "
     "pass one that names sites or subjects as clusters=",
     "free text": "like free text, which was read as categories. Consider leaving it out",
-    "spelling": "labels that differ only in case or a full stop were read as different categories",
+    "spelling": "levels that differ only in case or a full stop were read as different categories",
 }
 _LEAST_UNEXPLAINED = 0.03
-_LEAST_ROWS = 20
+_LEAST_ROWS, _LEAST_MARKED = 20, 5
+_WILD, _MAX_WILD = 0.5, 4  # a share of the variance; messages
 _FEW_ROWS, _RARE_CLASS, _FEW_EVENTS = 50, 10, 30
 
 
@@ -56,6 +57,33 @@ def scarce(study: Study) -> list[str]:
     return messages
 
 
+def lopsided(study: Study) -> list[str]:
+    """Point out a wild value of y, and weights that leave few rows. `study` must be compact."""
+    y, shares, messages = study.data.response, study.data.shares(), []
+    is_number = not y.classes and y.event is None and len(shares) >= _LEAST_ROWS
+    each = zip(y.output_names(), y.values.T[y.varying], strict=True) if is_number else ()
+    for name, values in each:
+        distances = np.abs(values - np.median(values))
+        squares = shares * np.square(distances / distances.max())
+        # Rare species are mostly zeros, and none of their counts is wild.
+        if squares.max() > _WILD * squares.sum() and np.median(distances) > 0:
+            messages.append(
+                f"one value of {'the response' if name is None else label_of(name, 'response')}, "
+                f"{number(values[squares.argmax()], 6)}, makes up "
+                f"{squares.max() / squares.sum():.0%} of its variation. It hardly moves the "
+                "tests, but it rules the effects, curves and estimates. "
+                "Check it, or take logarithms"
+            )
+    effective = 1 / float(shares @ shares)
+    if effective < min(max(len(shares) / 10, _FEW_ROWS), len(shares) / 2):
+        messages.append(
+            f"the weights are so uneven that the {len(shares):,} rows count as about "
+            f"{effective:,.0f} (Kish's effective size), so only large effects can be found. Check "
+            "the largest weights, or trim them"
+        )
+    return messages[-_MAX_WILD:]
+
+
 def disguised(predictors: Predictors, response: Response, suspects: Sequence[int]) -> list[str]:
     """Point out any of `suspects` that is the response over again, or was made from it."""
     if predictors.n_rows < _LEAST_ROWS:
@@ -67,7 +95,8 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
     found = [
         labels[column]
         for column in suspects
-        if any(
+        if _is_dummy(predictors.variables[column], response)
+        or any(
             _predicts(predictors, column, own) or _is_binned(predictors.variables[column], outputs)
             for outputs, own in zip(forms, scores, strict=True)
         )
@@ -75,10 +104,23 @@ def disguised(predictors: Predictors, response: Response, suspects: Sequence[int
     if not found:
         return []
     return [
-        f"{joined(found)} may be the response in disguise: each of the two all but fixes the "
+        f"{joined(found)} may be the response in disguise: one of the two all but fixes the "
         "other. Such a column hides what the rest add. If it was made from the response, or "
         "measured after it, leave it out and run again"
     ]
+
+
+def _is_dummy(variable: Variable, response: Response) -> bool:
+    """Tell whether a yes or no marks just one class, or just one range of a number."""
+    codes, y = variable.codes[~variable.missing], response.values[~variable.missing]
+    values, counts = np.unique(codes, return_counts=True)
+    if len(values) != 2 or counts.min() < _LEAST_MARKED or response.event is not None:
+        return False
+    for marked in (codes == value for value in values):
+        inside = (y[marked].min(axis=0) <= y) & (y <= y[marked].max(axis=0))
+        if not inside[~marked].any(axis=0).all():
+            return True
+    return False
 
 
 def _predicts(predictors: Predictors, column: int, target: Floats) -> bool:

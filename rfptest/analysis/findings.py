@@ -19,24 +19,30 @@ GROUP_WEIGHT = 0.3
 
 def choose_findings(groups: Sequence[Group], pvalues: Floats, alpha: float) -> list[int]:
     """Return the places of the findings. Any two of `groups` are nested or disjoint."""
+    passed = np.flatnonzero(adjusted_pvalues(groups, pvalues) <= alpha)
+    return _innermost(groups, passed[np.argsort(pvalues[passed], kind="stable")].tolist())
+
+
+def adjusted_pvalues(groups: Sequence[Group], pvalues: Floats) -> Floats:
+    """Return the least false discovery rate at which each hypothesis passes the threshold."""
     weights = np.array([1 if len(group) == 1 else GROUP_WEIGHT for group in groups])
     scaled = pvalues / weights
-    order = [int(place) for place in np.lexsort((-weights, scaled)) if pvalues[place] <= alpha]
+    order = np.lexsort((-weights, scaled))
     # As each hypothesis passes the threshold, it either is a new finding or refines one.
     holding: dict[int, list[int]] = defaultdict(list)
-    innermost: set[int] = set()
-    n_passed, total = 0, weights.sum()
-    for count, place in enumerate(order):
-        own = set(groups[place])
+    innermost, counts = set[int](), []
+    for place in order.tolist():
+        own = groups[place]
         overlapping = {other for column in own for other in holding[column]}
         if all(len(groups[other]) > len(own) for other in overlapping):
             innermost -= overlapping
             innermost.add(place)
         for column in own:
             holding[column].append(place)
-        if scaled[place] * total <= alpha * len(innermost):
-            n_passed = count + 1
-    return _innermost(groups, order[:n_passed])
+        counts.append(len(innermost))
+    adjusted = np.empty(len(groups))
+    adjusted[order] = np.minimum.accumulate((scaled[order] * weights.sum() / counts)[::-1])[::-1]
+    return np.where(np.isfinite(pvalues), adjusted.clip(max=1), np.inf)
 
 
 def still_open(groups: Sequence[Group], singles: Floats, alpha: float) -> list[int]:

@@ -26,8 +26,8 @@ _NEAREST = 3  # Each column's nearest few are enough to hold a group together.
 _MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
 
 
-def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> list[Group]:
-    """Return groups of the given columns. Any two are nested or disjoint."""
+def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> dict[Group, float]:
+    """Return groups of the given columns, nested or disjoint, each with its similarity."""
     columns = predictors.given.tolist()
     # Among this many pairs, chance alone gives correlations of about this.
     chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
@@ -37,15 +37,15 @@ def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> list[Group]:
         else _components(predictors, columns, chance, n_jobs)
     )
     least = max(_LEAST_SIMILAR, chance)
-    return [
-        tuple(part[place] for place in places)
+    return {
+        tuple(part[place] for place in places): tight
         for part in parts
         if len(part) > 1
-        for places in _clustered(similarity_of(predictors, part), least)
-    ]
+        for places, tight in _clustered(similarity_of(predictors, part), least)
+    }
 
 
-def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
+def _clustered(similarity: Floats, least: float) -> Iterator[tuple[list[int], float]]:
     from scipy.cluster.hierarchy import linkage
 
     count = len(similarity)
@@ -64,11 +64,11 @@ def _clustered(similarity: Floats, least: float) -> Iterator[list[int]]:
         tight, size = tightness[node], len(members[node])
         if tight >= _INSEPARABLE:
             if outer[node] < _INSEPARABLE:
-                yield members[node]
+                yield members[node], tight
         elif (
             tight >= least and size <= _MAX_SIZE and (size == 2 or tight - outer[node] > _DISTINCT)
         ):
-            yield members[node]
+            yield members[node], tight
 
 
 def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
@@ -80,12 +80,12 @@ def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
     lines = [_orthonormal(centred(one.mains())) for one in variables]
     numbers = {place: one.rank for place, one in enumerate(variables) if one.n_distinct > 2}
     ranks = unit_rows(centred(list(numbers.values())))
-    bowls = centred([np.square(rank) for rank in numbers.values()])
-    bowls -= np.einsum("cn,cn->c", bowls, ranks)[:, None] * ranks
+    squared = centred([np.square(rank) for rank in numbers.values()])
+    squared -= np.einsum("cn,cn->c", squared, ranks)[:, None] * ranks
     trends, shapes = list(lines), list(lines)
-    for place, both in zip(numbers, np.stack([ranks, unit_rows(bowls)], axis=1), strict=True):
+    for place, both in zip(numbers, np.stack([ranks, unit_rows(squared)], axis=1), strict=True):
         trends[place], shapes[place] = both[:1], both
-    del ranks, bowls  # Each is as large as the table.
+    del ranks, squared  # Each is as large as the table.
     sizes = np.array(list(map(len, shapes)))
     squares = _summed(np.square(np.vstack(trends) @ np.vstack(shapes).T), trends, shapes)
     squares /= np.array(list(map(len, trends)))[:, None]

@@ -14,6 +14,7 @@ from rfptest.families.choice import family_of
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.predictors import Variables
 from rfptest.regression.response import TargetFit, weighted_predictors
+from rfptest.regression.variables import Variable
 from rfptest.results.dependence import DependenceCheck
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
@@ -29,6 +30,8 @@ _CLEAR, _CLEAR_LAG = 2.8, 3.8
 _LEAST_CORRELATION = 0.03
 _STRONG = 25.0  # A column is surely followed if its squared z-scores sum to this.
 _N_KNOTS = 12
+_RISES_A_FALL = 10
+_ALONG_A_LINE = 0.95  # Two columns with such a rank correlation are sizes, and span no map.
 
 
 class _Axis(NamedTuple):
@@ -58,12 +61,19 @@ def _axes(study: Study) -> list[_Axis]:
     times = [place for place, field in enumerate(table.fields) if field.kind == "time"]
     times += [place for place, label in enumerate(labels) if is_named_like_time(label)]
     times = [place for place in dict.fromkeys(times) if not table.n_levels[place]]
-    maps = [one for one in coordinate_pairs(labels) if not any(table.n_levels[c] for c in one)]
+    maps = [one for one in coordinate_pairs(labels) if _spans_a_map(table, one)]
     return [
         *([_Axis("row order")] if study.clusters is None else []),
         *(_Axis("time", (place,)) for place in times[:_MAX_TIMES]),
         *(_Axis("coordinates", pair) for pair in maps[:_MAX_MAPS]),
     ]
+
+
+def _spans_a_map(table: Table, columns: tuple[int, int]) -> bool:
+    if any(table.n_levels[column] for column in columns):
+        return False
+    east, north = (Variable(table.arrays[column]).rank for column in columns)
+    return bool(abs(east @ north) < _ALONG_A_LINE * np.linalg.norm(east) * np.linalg.norm(north))
 
 
 def _runs(study: Study, axis: _Axis) -> Indices:
@@ -183,7 +193,9 @@ def _is_sorted_by_y(study: Study) -> bool:
     changes = cells[:, 1:] != cells[:, :-1]
     changes = changes[changes.sum(axis=1) <= most]
     for steps in (sign * np.diff(key) for key in keys if np.ptp(key) for sign in (1, -1)):
-        if (steps >= 0).all() or changes[:, steps < 0].all(axis=1).any():
+        # Sorted blocks that follow each other rise far more often than they fall.
+        is_sorted = _RISES_A_FALL * np.count_nonzero(steps < 0) <= np.count_nonzero(steps > 0)
+        if is_sorted or changes[:, steps < 0].all(axis=1).any():
             return True
     return False
 

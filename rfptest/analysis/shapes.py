@@ -7,6 +7,7 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.analysis.local_effects import LocalEffects
+from rfptest.results.patterns import FLAT, MISSING_HIGHER, MISSING_LOWER, SPREAD
 from rfptest.support.arrays import Floats
 
 
@@ -15,13 +16,14 @@ class Shape(NamedTuple):
     points_to: Hashable = None
     """A class, or which of several responses the shape is of."""
     top_level: Hashable = None
+    qualifiers: tuple[str, ...] = ()
 
 
 def shape_of(curve: LocalEffects, lead: Hashable = None) -> Shape:
     """`lead` is the one of several responses that the column acts on most surely."""
     data, variable = curve.described.describer.response.study.data, curve.variable
     y, names, heights = data.response, data.response.output_names(), curve.heights
-    level, word = None, "varies"
+    level, word, qualifiers = None, "varies", list[str]()
     if variable.is_factor and len(curve.rows):
         # Of the levels, the one that is highest even by the lower end of its band.
         outputs = (
@@ -38,19 +40,29 @@ def shape_of(curve: LocalEffects, lead: Hashable = None) -> Shape:
         # Of several classes, the one that higher values go with most.
         sizes = known @ ramp / (np.linalg.norm(ramp) + 1e-300) + np.linalg.norm(known, axis=1) / 2
         output = int(sizes.argmax()) if lead is None else names.index(lead)
+        covariance = curve.covariance(output)
         if curve.n_known > 1:
             own = slice(curve.n_known)
-            word = _word(known[output], curve.covariance(output)[own, own], ramp)
+            word = _word(known[output], covariance[own, own], ramp)
+        if curve.n_known <= 1 or not word:
+            word, qualifiers = "varies", [FLAT, *[SPREAD] * _spreads(curve, output)]
+        if len(curve.rows) > curve.n_known:  # The last point is that of the missing values.
+            height = heights[output, -1]
+            if abs(height) > tuning.CLEAR * abs(covariance[-1, -1]) ** 0.5:
+                qualifiers.append(MISSING_HIGHER if height > 0 else MISSING_LOWER)
     pointed = None
     if y.names:
         pointed = names[output]
-    elif y.classes and (word != "varies" or level is not None):
+    elif len(y.classes) > 2 or (y.classes and (word != "varies" or level is not None)):
         pointed = y.classes[word not in ("falls", "dips")] if len(y.classes) == 2 else names[output]
-    return Shape(word, pointed, level)
+    return Shape(word, pointed, level, tuple(qualifiers))
 
 
 def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
-    """Find the rises and falls that are both clear and sizeable, and name their order."""
+    """Find the rises and falls that are both clear and sizeable, and name their order.
+
+    Return "" if there are none, and no trend either.
+    """
     changes = heights - heights[:, None]
     variances = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
     least = np.maximum(tuning.CLEAR * np.sqrt(np.abs(variances)), tuning.SIZEABLE * np.ptp(heights))
@@ -63,8 +75,21 @@ def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
         return "varies" if peaks == dips else "peaks" if peaks else "dips"
     if len(rises) or len(falls):
         return "rises" if len(rises) else "falls"
-    # The band is too wide to show what the test found. Name a trend if that is most of the curve.
-    trend = (
-        heights @ ramp / (np.linalg.norm(heights - heights.mean()) * np.linalg.norm(ramp) + 1e-300)
-    )
-    return "varies" if trend**2 < 0.5 else "rises" if trend > 0 else "falls"
+    # No two points differ clearly, but a trend through them all may still show.
+    shares = np.gradient(ramp)  # of the rows, near each point
+    contrast = shares * (ramp - np.average(ramp, weights=shares))
+    if (trend := heights @ contrast) ** 2 <= tuning.TREND**2 * abs(
+        contrast @ covariance @ contrast
+    ):
+        return ""
+    return "rises" if trend > 0 else "falls"
+
+
+def _spreads(curve: LocalEffects, output: int) -> bool:
+    """Tell whether the size of a numeric response's residuals goes with the column."""
+    if not curve.described.describer.response.family.has_spread:
+        return False
+    slopes = curve.described.slopes
+    sizes, terms = np.abs(slopes.residuals[output]), curve.variable.plain()[:2]
+    parts = slopes.by_unit((terms - terms.mean(axis=1, keepdims=True)) * (sizes - sizes.mean()))
+    return bool((np.abs(parts.sum(axis=1)) > tuning.CLEAR * np.linalg.norm(parts, axis=1)).any())

@@ -3,29 +3,27 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import combinations, zip_longest
-from typing import NamedTuple
 
 import numpy as np
 
 from rfptest.analysis.accuracy import cross_validated, sample_of
-from rfptest.analysis.curves import curves_of
+from rfptest.analysis.described import Tested, describe
 from rfptest.analysis.description import Describer
-from rfptest.analysis.doubts import disguised, odd_columns, scarce
-from rfptest.analysis.effects import Effect, effect_of, screened_effects
-from rfptest.analysis.findings import choose_findings, still_open
+from rfptest.analysis.doubts import disguised, lopsided, odd_columns, scarce
+from rfptest.analysis.estimation import estimation, references_of
+from rfptest.analysis.findings import adjusted_pvalues, choose_findings, still_open
 from rfptest.analysis.groups import candidate_groups
-from rfptest.analysis.local_effects import LocalEffects
+from rfptest.analysis.joint_effects import joint_effects
 from rfptest.analysis.neighbours import deferred_checks
-from rfptest.analysis.shapes import Shape, shape_of
 from rfptest.analysis.stand_ins import stand_ins
 from rfptest.data.study import Group, Study
+from rfptest.estimates.steps import Estimator
 from rfptest.methods.base import Call, Common
-from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merged
+from rfptest.methods.outcome import Outcome, acted_on, adjust, merged
 from rfptest.methods.scores.settings import Interactions, Scores
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.response import ResponseFit, weighted_predictors
 from rfptest.results.analysis import Analysis, Finding, Interaction
-from rfptest.results.curves import Curve
 from rfptest.results.dependence import notices
 from rfptest.running.checkpoint import Checkpoint
 from rfptest.running.job import Job
@@ -33,7 +31,7 @@ from rfptest.running.run import run_job, running
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
-from rfptest.support.threads import side_by_side, thread_map
+from rfptest.support.threads import side_by_side
 
 # The tests take the streams from 0 up, one for each repeat.
 _SAMPLE, _ACCURACY = range(2**32, 2**32 + 2)
@@ -42,16 +40,10 @@ _SUSPECTS = 10
 _PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
 
 
-class _Described(NamedTuple):
-    effect: Effect = Effect()
-    shape: Shape = Shape()
-    curves: Sequence[Curve] = ()
-
-
 def groups_of(study: Study) -> list[Group]:
     """Return the groups that are tested besides the single columns."""
     with one_blas_thread():
-        return candidate_groups(weighted_predictors(study.compact(), Approximations()))
+        return list(candidate_groups(weighted_predictors(study.compact(), Approximations())))
 
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
@@ -61,6 +53,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     call = replace(call, study=study, groups=singles)
     # This also refuses a table that is too large, before any work is done.
     method = Scores.from_call(call, common)
+    references = references_of(table, call.options.get("reference", {}))
     approximate, n_jobs = call.options.get("approximate", True), method.common.n_jobs
     # An executor may fork at its first task, which is unsafe while other threads are at work.
     n_stages = 1 if "executor" in call.options else n_jobs
@@ -99,19 +92,32 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             for outcome, verdict in zip(alone_outcomes, verdicts, strict=True)
         ]
         members = {i: tuple(sorted(groups[i], key=lambda c: -strengths[c])) for i in found}
+        adjusted = adjusted_pvalues(groups, pvalues)
         for place in found:
             for column in groups[place]:
+                adjusted[column] = adjusted[place]
                 verdicts[column] = "matters" if len(groups[place]) == 1 else "shared"
                 acts_on[column] = acted_on(outcomes[place], responses, alpha)
 
         # Say how much each adds, in what way, and which findings act together.
-        described = _described(response, unadjusted, pvalues, members, verdicts, acts_on, n_jobs)
+        describer, tested = Describer(response), Tested(pvalues, verdicts, members, acts_on)
+        described = describe(describer, unadjusted, tested, n_jobs)
+        joint = joint_effects(describer, groups, like_columns, tested, described, strengths)
         found.sort(key=lambda place: (-described[place].effect.estimate, pvalues[place]))
         leading = [members[place] for place in found]
         shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
         shown += [column for column in ranked.tolist() if verdicts[column] == "related"]
         suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
         pairs = _paired(replace(call, study=sample), common, response, leading)
+        interactions = [pair for pair in pairs if pair.pvalue_adjusted <= alpha]
+        places = {labels[one[0]]: one[0] for one in leading}
+        estimated = estimation(
+            Estimator(study, references, response.dependence if study.places.axes else None),
+            response.predictors,
+            leading,
+            [(places[pair.first[0]], places[pair.second[0]]) for pair in interactions],
+            alpha,
+        )
         alike = stand_ins(predictors, shown)
         leaks = disguised(predictors, study.data.response, suspects)
     words = [described[column].shape for column in range(len(singles))]
@@ -133,13 +139,18 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         shapes=[word.word for word in words],
         points_to=[word.points_to for word in words],
         top_levels=[word.top_level for word in words],
-        interactions=[pair for pair in pairs if pair.pvalue_adjusted <= alpha],
+        interactions=interactions,
         dependence=checks,
         curves=[curve for place in found for curve in described[place].curves],
         stand_ins=alike,
         kinds=[field.kind for field in table.fields],
         n_missing=[int(np.count_nonzero(np.isnan(array))) for array in table.arrays],
         acts_on=list(map(list, acts_on)) if responses else None,
+        pvalues_adjusted=adjusted[: len(singles)],
+        effects_alone=np.array([described[column].alone for column in range(len(singles))]),
+        groups=joint,
+        qualifiers=[list(word.qualifiers) for word in words],
+        **estimated._asdict(),
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
             *notices(checks),
@@ -147,50 +158,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             *odd_columns(table),
             *study.cautions,
             *scarce(study),
+            *lopsided(study),
             *(checkpoint.cautions if checkpoint else ()),
         ],
     )
-
-
-def _described(
-    response: ResponseFit,
-    unadjusted: ResponseFit,
-    pvalues: Floats,
-    findings: dict[int, Group],
-    verdicts: list[str],
-    acts_on: list[Sequence[Hashable]],
-    n_jobs: int,
-) -> dict[int, _Described]:
-    """Describe each column, and each finding that is a group, by their places."""
-    given_others, alone = Describer(response), Describer(unadjusted)
-    # On a wide table, a column without evidence is sized by its plain terms alone. On a very
-    # wide one, so is any but a finding.
-    effects: dict[int, Effect] = {}
-    if (approximations := response.predictors.approximations).neighbours:
-        faint = [
-            c
-            for c in range(len(verdicts))
-            if c not in findings and (pvalues[c] > ALPHA or approximations.candidates)
-        ]
-        each = screened_effects(given_others, faint).tolist()
-        effects = {column: Effect(*one) for column, one in zip(faint, each, strict=True)}
-
-    def of(place: int) -> _Described:
-        columns = findings.get(place, (place,))
-        first, own = columns[0], None if place in effects else given_others.describe(columns)
-        effect = effect_of(own, pvalues[place]) if own else effects.get(place, Effect())
-        if len(columns) > 1:  # The first column stands for the group, whose others move with it.
-            own = given_others.describe(columns[:1], columns[1:])
-        elif place not in findings:
-            own = alone.describe(columns) if verdicts[first] != "no evidence" else None
-        if own is None:
-            return _Described(effect)
-        curve = LocalEffects.of(own)
-        curves = curves_of(curve, acts_on[first]) if place in findings else []
-        return _Described(effect, shape_of(curve, *acts_on[first][:1]), curves)
-
-    places = sorted({*range(len(verdicts)), *findings})
-    return dict(zip(places, thread_map(of, places, n_jobs, "describing"), strict=True))
 
 
 def _job(call: Call, method: Scores, response: ResponseFit) -> Job:

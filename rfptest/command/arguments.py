@@ -116,7 +116,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.usage = f"rfptest {name} FILE --target COLUMN [options]"
-        command.set_defaults(given=None, test_file=None, report=None)
+        command.set_defaults(given=None, test_file=None, report=None, estimates=None, reference=[])
         _add_columns(command, name)
         _add_test(command, name)
         _add_reading(command, name)
@@ -212,6 +212,12 @@ def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
         add("--adjust", choices=list(ADJUSTMENTS), help="for multiple testing; by default bh")
     if command == "analyze":
         add("--alpha", type=float, metavar="RATE", help="the false discovery rate (0.05)")
+        add(
+            "--reference",
+            action="append",
+            metavar="COLUMN=LEVEL",
+            help="the level that estimates compare the others with; by default the commonest",
+        )
     if command in ("analyze", "importance"):
         add(
             "--checkpoint",
@@ -257,7 +263,12 @@ def _add_reading(parser: argparse.ArgumentParser, command: str) -> None:
         metavar="WORD",
         help="another spelling of a missing value",
     )
-    add("--not-na", action="append", metavar="WORD", help="a word, such as NA, that is no gap")
+    add(
+        "--not-na",
+        action="append",
+        metavar="WORD",
+        help="a word, such as NA, that is no missing value",
+    )
     add("--last-year", type=int, metavar="YEAR", help="the latest that two digits stand for (2039)")
     add("--numeric", help="columns of digits that are numbers, not codes", **_SEVERAL)
     add("--categorical", help="columns whose numbers are only codes", **_SEVERAL)
@@ -271,3 +282,4 @@ def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
     add("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
     if command == "analyze":
         add("--report", metavar="FILE", help="write the whole analysis as one .html page")
+        add("--estimates", metavar="FILE", help="write the regression's estimates as CSV")

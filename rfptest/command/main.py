@@ -66,6 +66,8 @@ def _run(flags: Namespace) -> Result:
         arguments.append(inputs.features(flags.mediator, "--mediator"))
     if flags.given is not None:
         given["given"] = inputs.features(flags.given, "--given")
+    if flags.reference:
+        given["reference"] = dict(_reference(text, inputs) for text in flags.reference)
     functions: dict[str, Any] = {
         "analyze": api.analyze,
         "test": api.feature_test,
@@ -84,6 +86,15 @@ def _run(flags: Namespace) -> Result:
         result.reading.extend(map(in_flags, inputs.notes))
         result.settings["file"] = file_name(flags.file)
     return result
+
+
+def _reference(text: str, inputs: Inputs) -> tuple[str, str]:
+    # A name or a level may hold an equals sign itself.
+    names = [name for name in inputs.X if text.startswith(f"{name}=")] or text.split("=")[:1]
+    if "=" not in text:
+        raise ValueError(f"--reference takes COLUMN=LEVEL, not {text!r}")
+    name = max(names, key=len)
+    return inputs.features([name], "--reference")[0], text[len(name) + 1 :]
 
 
 def _sides(flags: Namespace, inputs: Inputs) -> list[list[str]]:

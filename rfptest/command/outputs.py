@@ -10,6 +10,7 @@ from pathlib import Path
 from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
 from rfptest.results.report import printable
+from rfptest.results.tables import csv_text
 from rfptest.support.writing import write_atomically
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -18,7 +19,7 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
 def check_outputs(flags: Namespace) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace another."""
     taken = {"the input": flags.file, "--test-file": flags.test_file}
-    for flag in ("checkpoint", "output", "plot", "report"):
+    for flag in ("checkpoint", "output", "plot", "report", "estimates"):
         path = getattr(flags, flag, None)
         if path is None:
             continue
@@ -45,6 +46,7 @@ def write_outputs(result: Result, flags: Namespace) -> None:
         report = result.report()
         notes = [note for note in report.notes if not note.startswith(("*", "Warning"))]
         lead = [line for paragraph in report.lead for line in paragraph]
+        notes += [table.caption for table in report.before]
         for line in [*map(": ".join, report.facts), *lead, *notes]:
             print(printable(line), file=sys.stderr)
     if flags.output is None:
@@ -52,6 +54,8 @@ def write_outputs(result: Result, flags: Namespace) -> None:
         sys.stdout.flush()
     else:
         write_atomically(flags.output, text.encode())
+    if flags.estimates is not None and isinstance(result, Analysis):
+        write_atomically(flags.estimates, csv_text(result.estimates_table()).encode())
     if flags.plot is not None:
         write_atomically(flags.plot, _picture(result, _ending(flags.plot)))
     if flags.report is not None and isinstance(result, Analysis):

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Hashable
 from dataclasses import dataclass
+from dataclasses import field as declare
 from typing import Any, Literal
 
 import numpy as np
@@ -37,6 +38,8 @@ class Field:
     """Subtracted from integers too large for a float to hold exactly."""
     is_duration: bool = False
     """Its times are lengths of time, and no dates."""
+    first: Any = declare(default=None, compare=False)
+    """The level that came first, if its type declared them. Estimates compare the rest with it."""
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -70,7 +73,10 @@ def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Fl
             reading = interpret(name, source.cells, source.codes, _IN_PYTHON)
             if reading is not None and not _are_codes(name, source.cells):
                 return Field(reading.kind), np.append(reading.values, np.nan)[source.codes]
-        field = Field("categorical", used_levels(name, source))
+        levels = used_levels(name, source)
+        declared = source.declared and bool(levels)
+        first = source.cells[source.codes[source.codes >= 0].min()] if declared else None
+        field = Field("categorical", levels, first=first)
     return field, encode_like(name, source, field)
 
 

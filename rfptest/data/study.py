@@ -69,6 +69,8 @@ class Study:
     cautions: tuple[str, ...] = ()
     """The warnings that reading it gave."""
     places: Places = Places()
+    n_left_out: int = 0
+    """The rows that had no response."""
 
     @property
     def n_clusters(self) -> int | None:
@@ -126,9 +128,10 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = Fal
     weights = encode_weights(options.get("sample_weight"), table.n_rows)
     rows, cautions = weighted_rows(table.n_rows, weights), []
     given = Given.of(y, options.get("event"), table.n_rows)
+    n_gaps = 0
     if skip_gaps:
         given, gaps = given.filled()
-        if n_gaps := np.count_nonzero(gaps[rows]):
+        if n_gaps := int(np.count_nonzero(gaps[rows])):
             message = f"left out {n_gaps:,} of {len(rows):,} rows, in which the response is missing"
             rows, cautions = rows[~gaps[rows]], [warn(message, DataWarning)]
     if len(rows) < MIN_ROWS:
@@ -141,7 +144,7 @@ def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = Fal
     data = Part(table, response, weights, rows)
     clusters = encode_clusters(options.get("clusters"), table.n_rows)
     places = encode_places(options.get("time"), options.get("coordinates"), table.n_rows)
-    study = Study(data, clusters, _test_set(data, options), places=places)
+    study = Study(data, clusters, _test_set(data, options), places=places, n_left_out=n_gaps)
     if (count := study.n_clusters) is not None and count < MIN_CLUSTERS:
         raise ValueError(
             f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfptest.support.arrays import Flags, Floats, Indices
 
-WIDE_PRIOR = 10.0  # the prior standard deviation of such a fit's slope
+WIDE_PRIOR = 10.0  # the prior standard deviation of the slope of a lasso fit, through a link
 
 
 class Residuals(NamedTuple):
@@ -30,6 +30,8 @@ class Family(ABC):
     """That on which effects add up, if they do not interact."""
     is_exchangeable: ClassVar[bool] = True
     """Whether permuting the response gives the null of a test with nothing given."""
+    has_spread: ClassVar[bool] = False
+    """Whether its variance can change while its mean does not."""
 
     targets: list[Floats]
     """What the lasso fits. Each is outputs by rows, centred, with variances that sum to 1."""

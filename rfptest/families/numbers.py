@@ -19,6 +19,7 @@ class Numbers(Family):
     """
 
     scale = "the response's own scale"
+    has_spread = True
 
     def __init__(self, outputs: Floats, weights: Floats) -> None:
         super().__init__(weights)

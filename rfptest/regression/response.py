@@ -71,9 +71,10 @@ class ResponseFit:
         self.study, self.family = study, family_of(study)
         self.weighted = self.predictors = weighted
         """The columns whitened by the weights alone, and also by any dependence between rows."""
+        self.dependence = Whitening()
         if not study.is_independent:
-            whiten = _dependence(study, weighted, self.family.targets[0])[0]
-            self.predictors = weighted.rewhitened(weighted.whiten.after(whiten))
+            self.dependence = _dependence(study, weighted, self.family.targets[0])[0]
+            self.predictors = weighted.rewhitened(weighted.whiten.after(self.dependence))
         self.fits = [TargetFit(self.predictors, target) for target in self.family.targets]
         self.full = [one.full for one in self.fits]
 

@@ -38,7 +38,9 @@ def guard(
     curves = predictors.standardized(np.vstack(Variable(fitted).basis()))
     common = float(evidence @ np.minimum(tuning.FOLLOWED * feature.sizes, 1))
     common += float(np.square(curves @ unit_rows(predictors.whitened(residuals)).T).max())
-    share = explained * common**2 / (common**2 + tuning.STRONG**2)
+    # Few rows give little evidence, even of a strong pattern.
+    strong = tuning.STRONG * len(x) / (len(x) + tuning.SHORT)
+    share = explained * common**2 / (common**2 + strong**2)
     if (share := share - tuning.LEAST_SHARED) <= 0:
         return Guard([])
     linear = feature.axis @ feature.fit.only(predictors.is_linear(feature.fit.terms)).fitted

@@ -7,7 +7,7 @@ from rfptest.support.arrays import Floats, Indices
 
 
 def step_tree(inputs: Floats, target: Floats) -> Floats:
-    """Return an indicator of one side of each split, the best first. `inputs` are by rows."""
+    """Return a term for each split, 1 on one side and -1 on the other. `inputs` are by rows."""
     sides, count = np.zeros((tuning.STEP_SPLITS, len(target)), np.float32), len(inputs)
     # A leaf is held as its rows, in the order of each input.
     waiting = [_best_split(inputs, target, np.argsort(inputs))]
@@ -16,7 +16,7 @@ def step_tree(inputs: Floats, target: Floats) -> Floats:
         gain, low, leaf = waiting.pop()
         if gain <= 0:
             break
-        side[low] = 1
+        side[leaf[0]], side[low] = -1, 1
         is_low = side[leaf] > 0
         waiting += [
             _best_split(inputs, target, leaf[part].reshape(count, -1)) for part in (is_low, ~is_low)

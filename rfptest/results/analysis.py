@@ -1,18 +1,20 @@
 """The result of `analyze`."""
 
 import os
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, overload
 
+from rfptest.methods.outcome import adjust
 from rfptest.results import wording
 from rfptest.results.base import Result, absent
 from rfptest.results.curves import Curve, StandIns, curve_table
 from rfptest.results.dependence import DependenceCheck
+from rfptest.results.estimates import Estimate, FeatureGroup, RegressionFacts, Subgroup
 from rfptest.results.methods import methods_of
 from rfptest.results.narration import Narration
-from rfptest.results.report import Report
+from rfptest.results.report import Report, Table
 from rfptest.support.arrays import Floats
 from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
@@ -63,6 +65,8 @@ class Interaction:
 class Analysis(Result):
     """The result of `analyze`. Lists and arrays are in the order of the columns.
 
+    One that was saved by release 0.1 has None for those from `pvalues_adjusted` to `qualifiers`.
+
     Attributes
     ----------
     findings
@@ -88,7 +92,7 @@ class Analysis(Result):
         is that of the second's probability; with more, that of the class in `points_to`.
         With censored times it is that of the hazard, so "rises" means an earlier event.
     points_to
-        For classes, the one that higher values go with; for a peak or dip, middling ones; for
+        For classes, the one that higher values go with; for a peak or dip, central ones; for
         a categorical feature, its `top_levels` entry. With several responses, the one that
         its shape is of. Otherwise None.
     top_levels
@@ -103,12 +107,31 @@ class Analysis(Result):
     stand_ins
         How alike the leading features are, as `StandIns`.
     kinds, n_missing
-        How each feature was taken ("number", "time", "ordered" or "categorical"), and its gaps.
+        How each feature was taken ("number", "time", "ordered" or "categorical"), and how
+        often it is missing.
     reading
         The notes on reading the file, if X came from `read_table` or the command.
     acts_on
         With several responses, those that each feature's finding acts on; for a feature that is
         only related, those that it goes with. Otherwise None.
+    pvalues_adjusted
+        The least `alpha` at which each is in a finding, given the others. It is its group's for
+        a shared feature.
+    effects_alone
+        The effect of each when no other feature is known.
+    groups
+        Features that stand in for each other, as `FeatureGroup`s, the largest joint effect first.
+    estimates, regression
+        Those of the usual regression, as `Estimate`s, and its `RegressionFacts`.
+    undecided, predicted_by
+        The features that the regression finds clearly and the test does not; and for each, the
+        columns that could account for it.
+    subgroups
+        Estimates for the surest interactions, and for slopes that differ within and between
+        clusters, as `Subgroup`s.
+    qualifiers
+        For each, any of "flat" (its curve shows no clear change), "spread" (the residuals' spread
+        changes with it), "missing higher" and "missing lower".
     settings
         The options used, `alpha` and the seed among them, and the size of the data.
     cautions
@@ -143,6 +166,15 @@ class Analysis(Result):
     reading: list[str] = field(default_factory=list)
     acts_on: list[list[Hashable]] | None = absent()
     rfptest_version: str = __version__
+    pvalues_adjusted: Floats | None = absent()
+    effects_alone: Floats | None = absent()
+    groups: list[FeatureGroup] | None = absent()
+    estimates: list[Estimate] | None = absent()
+    regression: RegressionFacts | None = absent()
+    undecided: list[Hashable] | None = absent()
+    predicted_by: list[list[Hashable]] | None = absent()
+    subgroups: list[Subgroup] | None = absent()
+    qualifiers: list[list[str]] | None = absent()
 
     @property
     def ranking(self) -> list[int]:
@@ -182,11 +214,40 @@ class Analysis(Result):
             **({"points_to": self.points_to} if self.settings["n_classes"] else {}),
             **wording.acts_on_column(self.acts_on),
             "finding": [numbers.get(name, 0) for name in self.features],
+            **self._newer_columns(),
         }
 
-    def _printed(self) -> tuple[list[list[str]], list[bool]]:
-        rows = Narration(self).table(len(self.features))[0]
-        return rows, [place < Narration.N_TEXT_COLUMNS for place in range(len(rows[0]))]
+    def _newer_columns(self) -> dict[str, list[Any]]:
+        if self.effects_alone is None or self.pvalues_adjusted is None:
+            return {}
+        return {
+            "effect_alone": self.effects_alone.tolist(),
+            "pvalue_adjusted": self.pvalues_adjusted.tolist(),
+            "pvalue_alone_adjusted": adjust(self.pvalues_alone, "bh").tolist(),
+        }
+
+    def estimates_table(self) -> dict[str, list[Any]]:
+        """Return the columns of `estimates_frame`."""
+        names = [one.name for one in fields(Estimate) if one.name != "values"]
+        return {name: [getattr(one, name) for one in self.estimates or ()] for name in names}
+
+    def estimates_frame(self) -> Any:
+        """Return the estimates as a pandas frame, with a row for each number and each level."""
+        import pandas as pd
+
+        table = self.estimates_table()
+        # Levels that are whole numbers would else turn into floats, beside a number's None.
+        frame = pd.DataFrame({name: pd.Series(table[name], dtype=object) for name in table})
+        numbers = dict.fromkeys(["step", "estimate", "low", "high", "pvalue"], float)
+        return frame.astype({**numbers, "n": int})
+
+    def _printed(self) -> Sequence[tuple[Sequence[Sequence[str]], list[bool]]]:
+        words = Narration(self)
+        tables = [Table(words.table(len(self.features))[0], "", words.N_TEXT_COLUMNS)]
+        if self.estimates:
+            rows = words.estimates.table(len(self.estimates))[0]
+            tables.append(Table(rows, "", words.estimates.N_TEXT_COLUMNS))
+        return [(table.rows, table.is_text) for table in tables]
 
     def curves_frame(self) -> Any:
         """Return the curves as a pandas frame, with a row for each point."""
@@ -222,6 +283,12 @@ class Analysis(Result):
         from rfptest.results.figures import plot_effects
 
         return plot_effects(self, ax, top)
+
+    def plot_estimates(self, ax: Any = None, *, top: int | None = 30) -> Any:
+        """Draw a forest plot of the `top` estimates, those of findings first."""
+        from rfptest.results.forest_plot import plot_estimates
+
+        return plot_estimates(self, ax, top)
 
     def plot_curves(self, features: Any = None, *, top: int | None = 12) -> Any:
         """Draw the curves of the `top` findings, or of some `features`, and return the figure."""

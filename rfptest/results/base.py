@@ -3,11 +3,11 @@
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import MISSING, field, fields, is_dataclass
 from pathlib import Path
 from types import UnionType
-from typing import Any, ClassVar, Self, get_args, get_origin
+from typing import Any, ClassVar, Self, Union, get_args, get_origin
 
 import numpy as np
 
@@ -84,15 +84,15 @@ class Result(ABC):
 
     def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the table, rounded for print, as Markdown; write it, given a path."""
-        return _written(markdown_text(*self._printed()), path)
+        return _written("\n".join(markdown_text(*one) for one in self._printed()), path)
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the same as a LaTeX tabular, for the booktabs package; write it, given a path."""
-        return _written(latex_text(*self._printed()), path)
+        return _written("\n".join(latex_text(*one) for one in self._printed()), path)
 
-    def _printed(self) -> tuple[list[list[str]], list[bool]]:
-        """Return a header and rows, and which columns are text."""
-        return rounded(self.table())
+    def _printed(self) -> Sequence[tuple[Sequence[Sequence[str]], list[bool]]]:
+        """Return each table's header and rows, and which of its columns are text."""
+        return [rounded(self.table())]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values."""
@@ -196,7 +196,7 @@ def _rebuilt(kind: Any, saved: dict[str, Any]) -> Any:
 
 
 def _revived(kind: Any, value: Any) -> Any:
-    if isinstance(kind, UnionType) and value is not None:
+    if get_origin(kind) in (Union, UnionType) and value is not None:
         kind = get_args(kind)[0]
     if isinstance(kind, type) and issubclass(kind, Result):
         return kind.from_dict(value)

@@ -8,7 +8,7 @@ from rfptest.support.words import label_of
 
 @dataclass(frozen=True)
 class DependenceCheck:
-    """How alike the errors of neighbouring rows are.
+    """How alike the residuals of neighbouring rows are.
 
     Attributes
     ----------
@@ -17,7 +17,7 @@ class DependenceCheck:
     columns
         Those that place the rows, if any.
     correlation, z_score
-        That of neighbours' errors, and the same in standard errors.
+        That of neighbours' residuals, and the same in standard errors.
     is_clear
         Whether it is both too large to ignore and too large for chance.
     """
@@ -52,7 +52,8 @@ def notices(checks: Checks) -> list[str]:
         "coordinates": "Pass those columns as coordinates= (--coordinates)",
     }
     return [
-        f"the rows are not independent: errors are alike in rows that are close in {one.subject} "
-        f"(correlation {one.correlation:.2f}), so p-values may be far too small. {cures[along]}"
+        f"the rows are not independent: residuals are alike in rows that are close in "
+        f"{one.subject} (correlation {one.correlation:.2f}), so p-values may be far too small. "
+        f"{cures[along]}"
         for along, one in clear.items()
     ]

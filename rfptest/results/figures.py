@@ -63,9 +63,9 @@ def plot_effects(result: "Analysis", ax: Any, top: int | None) -> Any:
     ax.hlines(places, lows, highs, colors=colours, linewidth=2)
     faces = np.where(chosen, BLUE, "white")
     ax.scatter(effects, places, edgecolors=colours, facecolors=faces, zorder=3, clip_on=False)
-    name_rows(ax, names, 24 if _is_narrow(ax) else 40)
+    name_rows(ax, names, 24 if is_narrow(ax) else 40)
     ax.set_xlim(left=0)
-    ax.xaxis.set_major_locator(MaxNLocator(3 if _is_narrow(ax) else 6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(3 if is_narrow(ax) else 6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:g}%")
     ax.grid(axis="x", color="#e6e6e6")
     ax.set_axisbelow(True)
@@ -88,7 +88,7 @@ def plot_stand_ins(result: "Analysis", ax: Any) -> Any:
     if (count := len(features)) < 2:
         raise ValueError("there are not two features to compare; this picture needs more")
     ax = axes_for(ax, *[stand_ins_side(count)] * 2)
-    narrow, places = _is_narrow(ax) and count > 6, np.arange(count)
+    narrow, places = is_narrow(ax) and count > 6, np.arange(count)
     others = np.ma.masked_array(similarity, np.eye(count, dtype=np.bool_))
     cells = ax.pcolormesh(
         places, places, others, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5
@@ -123,5 +123,5 @@ def plot_stand_ins(result: "Analysis", ax: Any) -> Any:
     return ax
 
 
-def _is_narrow(ax: Any) -> bool:
+def is_narrow(ax: Any) -> bool:
     return ax.figure.bbox.width < _NARROW_INCHES * ax.figure.dpi

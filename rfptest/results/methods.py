@@ -39,14 +39,17 @@ def methods_of(analysis: "Analysis") -> tuple[str, list[str]]:
         f"in {settings['n_rows']:,} rows with rfptest {version} "
         f"(analyze, seed {settings['seed']}).",
         "Each feature, and each cluster of correlated features, was tested given all the others "
-        "with the software's resampled score test, which is its own alternative to the "
-        f"random-forest permutation test of Coleman et al. (2022). The test removes {fits} and "
-        "random-forest fits of the other features, and combines the scores of linear, curved, "
-        "stepped and interacting effects; resampling stopped by the rule of Besag and Clifford "
-        "(1991).",
+        "with the software's own score test. That test is approximate, has not been peer reviewed, "
+        "and is not the random-forest permutation test of Coleman et al. (2022) from which the "
+        f"software takes its name. It removes {fits} and random-forest fits of the other features, "
+        "and combines the scores of linear, curved, stepped and interacting effects; its null "
+        "distribution was simulated, stopping by the rule of Besag and Clifford (1991).",
+        *_transformation(analysis),
         *_design(settings),
-        "We report the smallest significant sets of features, at a false discovery rate of "
-        f"{rate} (Focused BH; Katsevich et al., 2023).",
+        _missing(analysis),
+        "We report the smallest significant sets of features, with p-values adjusted for a false "
+        f"discovery rate of {rate} (Focused BH; Katsevich et al., 2023).",
+        *_regression(analysis),
         f"An effect is the share of {_variation(settings)} that is lost without the feature, the "
         "others being known; its 95% interval is not adjusted for multiplicity.",
     ]
@@ -80,6 +83,52 @@ def _response(settings: dict[str, Any]) -> str:
     )
 
 
+def _transformation(analysis: "Analysis") -> list[str]:
+    facts = analysis.regression
+    if facts is None or "linear" not in facts.models:
+        return []
+    return [
+        "The test used both the response as given and the normal scores of its ranks; estimates, "
+        "effects and curves are on the scale given."
+    ]
+
+
+def _missing(analysis: "Analysis") -> str:
+    count, dropped = sum(map(bool, analysis.n_missing)), analysis.settings.get("n_left_out")
+    left_out = (
+        f"We left out {dropped:,} row{'s' * (dropped > 1)} with no response. " if dropped else ""
+    )
+    if not count:
+        return f"{left_out}No feature had missing values."
+    return (
+        f"{left_out}Rows with missing features ({sum(analysis.n_missing):,} values in {count:,} "
+        f"feature{'s' * (count > 1)}) were kept by the missing-indicator method, so adjustment for "
+        "such a feature is incomplete in those rows."
+    )
+
+
+def _regression(analysis: "Analysis") -> list[str]:
+    facts, settings = analysis.regression, analysis.settings
+    if facts is None or not analysis.estimates:
+        return []
+    scales = dict.fromkeys(
+        f"{one.scale}s".replace("ences", "ences in the mean") for one in analysis.estimates
+    )
+    ties = " (Efron's method for ties)" * ("Cox" in facts.models)
+    on = "all the features"
+    if facts.selected:
+        on = "the features that the test selected, which can overstate them"
+    errors = "clustered sandwich" if settings["n_clusters"] else "sandwich"
+    fitted = ", or those of the fitted covariance where larger"
+    return [
+        f"{' and '.join(scales).capitalize()} are from {' or '.join(facts.models)} regression"
+        f"{ties} on {on}, with a linear term for each number. Their 95% confidence intervals use "
+        f"{errors} standard errors with a correction for leverage (HC3)"
+        f"{fitted * ('time' in settings or 'coordinates' in settings)}, and Student's t with "
+        "Satterthwaite's degrees of freedom."
+    ]
+
+
 def _variation(settings: dict[str, Any]) -> str:
     if "n_events" in settings:
         return "the variance in the log cumulative hazard"
@@ -97,7 +146,7 @@ def _design(settings: dict[str, Any]) -> list[str]:
             "restricted likelihood."
         )
     if settings["n_clusters"]:
-        sentences.append(f"Scores were resampled by cluster ({settings['n_clusters']:,} clusters).")
+        sentences.append(f"Scores were summed by cluster ({settings['n_clusters']:,} clusters).")
     sentences = sentences if axes or settings["n_clusters"] else [*sentences, _INDEPENDENT]
     made = settings.get("approximations", ["screening"] * ("screened" in settings))
     sentences += [_APPROXIMATIONS[name] for name in made]

@@ -23,6 +23,7 @@ from rfptest.results.figures import (
     plot_stand_ins,
     stand_ins_side,
 )
+from rfptest.results.forest_plot import drawn_estimates, plot_estimates
 from rfptest.results.methods import methods_of
 from rfptest.results.narration import Narration
 from rfptest.results.report import printable
@@ -42,8 +43,8 @@ _STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "rfptest"}
 _KINDS = {
     "number": "numbers",
     "time": "dates or times",
-    "ordered": "ordered labels",
-    "categorical": "labels",
+    "ordered": "ordered factors",
+    "categorical": "factors",
 }
 
 
@@ -62,7 +63,9 @@ def page_of(analysis: "Analysis") -> str:
     rows, n_hidden = words.table(_MAX_ROWS)
     second = analysis.curves[0].response if analysis.curves else None
     paragraph, references = methods_of(analysis)
-    gaps = sorted(zip(analysis.features, analysis.n_missing, strict=True), key=lambda one: -one[1])
+    missing = sorted(
+        zip(analysis.features, analysis.n_missing, strict=True), key=lambda one: -one[1]
+    )
     return template.render(
         analysis=analysis,
         settings=settings,
@@ -72,9 +75,10 @@ def page_of(analysis: "Analysis") -> str:
         findings=list(map(words.finding, analysis.findings[:_MAX_FINDINGS])),
         scale=scale_of(analysis, "each class" if (settings["n_classes"] or 0) > 2 else second),
         rows=rows,
+        estimates=words.estimates.table(_MAX_ROWS),
         n_hidden=n_hidden,
         kinds=[(_KINDS[kind], _named(analysis, kind)) for kind in Counter(analysis.kinds)],
-        gaps=joined([f"{label_of(name)} ({count:,})" for name, count in gaps if count], 12),
+        missing=joined([f"{label_of(name)} ({count:,})" for name, count in missing if count], 12),
         paragraph=paragraph,
         references=references,
         **pictures,
@@ -95,8 +99,11 @@ def _pictures(analysis: "Analysis") -> dict[str, Any]:
     alike, side = partial(plot_stand_ins, analysis), stand_ins_side(count)
     findings = {one.columns[0]: (n, one.columns) for n, one in enumerate(analysis.findings, 1)}
     panels = panels_of(analysis)
+    n_drawn = min(len(drawn_estimates(analysis)), _MAX_EFFECTS)
+    forest, widths = partial(plot_estimates, analysis, top=n_drawn), (_WIDE_INCHES, _NARROW_INCHES)
     return {
-        "effects": [_svg(effects, w, effects_height(top)) for w in (_WIDE_INCHES, _NARROW_INCHES)],
+        "forest": [_svg(forest, w, effects_height(n_drawn)) for w in widths if n_drawn],
+        "effects": [_svg(effects, w, effects_height(top)) for w in widths],
         "stand_ins": [_svg(alike, w, w) for w in (side, _NARROW_INCHES) if count > 1],
         "panels": [
             {
@@ -127,6 +134,6 @@ def _shown(value: Any) -> Any:
     return (
         printable(value)
         .replace(" p = ", " p\xa0=\xa0")
-        .replace("p < 1e", "p\xa0<\xa01e")
+        .replace("p < 0.", "p\xa0<\xa00.")
         .replace("< 0.1%", "<\xa00.1%")
     )

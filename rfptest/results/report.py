@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 _WIDTH = 100
 _LONGEST_CELL = 48
@@ -28,6 +28,48 @@ def shortened(text: str, most: int) -> str:
     return f"{text[: most - 3 - tail]}...{text[-tail:]}"
 
 
+class Table(NamedTuple):
+    """Rows, of which the first is the header. A last column named "note" is text too."""
+
+    rows: Sequence[Sequence[str]]
+    caption: str
+    n_text_columns: int
+
+    @property
+    def is_text(self) -> list[bool]:
+        return [i < self.n_text_columns or name == "note" for i, name in enumerate(self.rows[0])]
+
+    def lines(self) -> list[str]:
+        cells = [[printable(cell) for cell in row] for row in self.rows]
+        short = [shortened(row[0], _LONGEST_CELL) for row in cells]
+        if len(set(short)) == len({row[0] for row in cells}):
+            cells = [[name, *row[1:]] for name, row in zip(short, cells, strict=True)]
+        widths = [max(map(_columns, column)) for column in zip(*cells, strict=True)]
+        lines = [""]
+        for row in cells:
+            gaps = [" " * (width - _columns(cell)) for cell, width in zip(row, widths, strict=True)]
+            each = zip(row, gaps, self.is_text, strict=True)
+            padded = [cell + gap if is_text else gap + cell for cell, gap, is_text in each]
+            lines.append("  ".join(padded).rstrip())
+        return [*lines, "", *_wrapped(self.caption, "", "")] if self.caption else lines
+
+    def html(self) -> str:
+        def line(tag: str, row: Sequence[str]) -> str:
+            cells = (
+                f'<{tag} style="text-align: {"left" if is_text else "right"}">{_safe(cell)}</{tag}>'
+                for cell, is_text in zip(row, self.is_text, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        body = "".join(line("td", row) for row in self.rows[1 : _MAX_HTML_ROWS + 1])
+        hidden = len(self.rows) - 1 - _MAX_HTML_ROWS
+        notes = [f"{hidden:,} more rows are in to_frame()."] * (hidden > 0) + [self.caption]
+        below = "".join(f"<p>{_safe(note)}</p>" for note in notes if note)
+        return (
+            f"<table><thead>{line('th', self.rows[0])}</thead><tbody>{body}</tbody></table>{below}"
+        )
+
+
 @dataclass(frozen=True)
 class Report:
     """A title, some labelled facts, a table whose first row is its header, and notes."""
@@ -39,6 +81,12 @@ class Report:
     lead: Sequence[Sequence[str]] = ()
     """Paragraphs to come before the table, each as its lines."""
     n_text_columns: int = 1
+    before: Sequence[Table] = ()
+    """Other tables, to come between the paragraphs and its own."""
+
+    @property
+    def tables(self) -> list[Table]:
+        return [*self.before, Table(self.rows, "", self.n_text_columns)]
 
     def text(self) -> str:
         indent = max(len(label) for label, _ in self.facts) + 2
@@ -54,47 +102,24 @@ class Report:
                     for line in _wrapped(item, "", "   " * item[0].isdigit())
                 ),
             ]
-        cells = [[printable(cell) for cell in row] for row in self.rows]
-        short = [shortened(row[0], _LONGEST_CELL) for row in cells]
-        if len(set(short)) == len(short):
-            cells = [[name, *row[1:]] for name, row in zip(short, cells, strict=True)]
-        widths = [max(map(_columns, column)) for column in zip(*cells, strict=True)]
-        lines.append("")
-        for row in cells:
-            gaps = [" " * (width - _columns(cell)) for cell, width in zip(row, widths, strict=True)]
-            padded = [
-                cell + gap if place < self.n_text_columns else gap + cell
-                for place, (gap, cell) in enumerate(zip(gaps, row, strict=True))
-            ]
-            lines.append("  ".join(padded).rstrip())
+        lines += [line for table in self.tables for line in table.lines()]
         for note in self.notes:
             lines += ["", *_wrapped(note, "", "")]
         return "\n".join(lines)
 
     def html(self) -> str:
-        def safe(text: str) -> str:
-            return html.escape(printable(text))
-
-        def line(tag: str, row: Sequence[str]) -> str:
-            sides = ["left"] * self.n_text_columns + ["right"] * len(row)
-            cells = (
-                f'<{tag} style="text-align: {side}">{safe(cell)}</{tag}>'
-                for cell, side in zip(row, sides, strict=False)
-            )
-            return f"<tr>{''.join(cells)}</tr>"
-
-        facts = "<br>".join(f"<b>{safe(label)}:</b> {safe(fact)}" for label, fact in self.facts)
-        body = "".join(line("td", row) for row in self.rows[1 : _MAX_HTML_ROWS + 1])
-        hidden = len(self.rows) - 1 - _MAX_HTML_ROWS
-        more = [f"{hidden:,} more rows are in to_frame()."] * (hidden > 0)
-        notes = "".join(f"<p>{safe(note)}</p>" for note in [*more, *self.notes])
-        lead = "".join(f"<p>{'<br>'.join(map(safe, paragraph))}</p>" for paragraph in self.lead)
+        facts = "<br>".join(f"<b>{_safe(label)}:</b> {_safe(fact)}" for label, fact in self.facts)
+        notes = "".join(f"<p>{_safe(note)}</p>" for note in self.notes)
+        lead = "".join(f"<p>{'<br>'.join(map(_safe, paragraph))}</p>" for paragraph in self.lead)
         # The classes keep a notebook from reading dollar signs as mathematics.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><h4>{safe(self.title)}</h4><p>{facts}</p>'
-            f"{lead}<table><thead>{line('th', self.rows[0])}</thead><tbody>{body}</tbody></table>"
-            f"{notes}</div>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><h4>{_safe(self.title)}</h4><p>{facts}</p>'
+            f"{lead}{''.join(table.html() for table in self.tables)}{notes}</div>"
         )
+
+
+def _safe(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:

@@ -12,7 +12,7 @@ PROXY_R_SQUARED = 0.3
 
 
 def pvalue_text(pvalue: float) -> str:
-    return f"{pvalue:.4f}" if pvalue >= 0.001 else f"{pvalue:.1e}"
+    return f"{pvalue:.4f}" if pvalue >= 0.0001 else f"{pvalue:.1e}"
 
 
 def data_line(settings: Mapping[str, Any]) -> str:

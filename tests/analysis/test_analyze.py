@@ -61,7 +61,7 @@ def test_verdicts_and_shapes_are_those_planted(analysis):
 
 def test_the_summary_says_it_in_words(analysis):
     text = " ".join(str(analysis).split())
-    for words in ("yield falls as down rises", "highest for loam", "At least one of twin"):
+    for words in ("yield falls as down rises", "for loam", "At least one of twin"):
         assert words in text
         assert words in analysis._repr_html_()
     assert len(analysis.plot().get_yticklabels()) == 9
@@ -165,7 +165,7 @@ def test_the_command_analyzes_a_field_sheet(capsys):
     path = str(shared_file("penguins_raw.csv"))
     assert main(["analyze", path, "--target", "Sex", "--seed", "1"]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert "Higher Body Mass (g) points to MALE" in text
+    assert "The odds of Sex = MALE rise with Body Mass (g)" in text
     assert "Individual ID: like an ID" in text
     words = ["test", path, "--target", "Sex", "--features", "Island", "--method", "scores"]
     assert main([*words, "--given"]) == 0

@@ -85,7 +85,7 @@ def test_shapes_and_effects_are_those_of_the_hazard():
     total = 1 + 0.5 + np.pi**2 / 6
     assert analysis.effects == pytest.approx([0, 1 / total, 0.5 / total], abs=0.05)
     assert analysis.r_squared == pytest.approx(1.5 / total, abs=0.08)
-    assert "The risk rises with column 1" in str(analysis)
+    assert "The hazard rises with column 1" in str(analysis)
 
 
 def test_a_structured_array_gives_the_same_as_event():
@@ -118,8 +118,8 @@ def test_on_pbc_the_command_finds_bilirubin_and_age(capsys):
     assert "--event status=2" in capsys.readouterr().err
     assert main([*words, "--event", "status=2", "--seed", "0"]) == 0
     text = capsys.readouterr().out
-    assert "The risk rises with bili" in text
-    assert "The risk rises with age" in text
+    assert "The hazard rises with bili" in text
+    assert "The hazard rises with age" in text
 
 
 def community(random):

@@ -104,11 +104,12 @@ def test_a_browser_shows_it_all_and_fetches_nothing(folder):
             0,
             [],
         )
-        assert len(frame["pictures"]) == 6
+        assert len(frame["pictures"]) == 7
         assert min(frame["pictures"]) > 100
         for text in (
             f"y rises with {SCRIPT}",
             f"highest for {LEVEL}",
+            "95% CI",
             "At least one of",
             "depends on",
             "row order",
@@ -153,7 +154,9 @@ def test_the_figures_draw_the_results_numbers(analysis):
 def test_names_stay_text_in_markdown_and_latex(analysis, tmp_path):
     markdown = analysis.to_markdown(tmp_path / "table.md")
     assert (tmp_path / "table.md").read_text() == markdown
-    assert {len(re.findall(r"(?<!\\)\|", line)) for line in markdown.splitlines()} == {8}
+    features, estimates = markdown.split("\n\n")
+    assert {len(re.findall(r"(?<!\\)\|", line)) for line in features.splitlines()} == {9}
+    assert {len(re.findall(r"(?<!\\)\|", line)) for line in estimates.splitlines()} <= {7, 8}
     assert r"b_1 \| 50%" in markdown
     assert not re.search(r"(?<!\\)<\w", markdown)
     assert r"b\_1 \textbar{} 50\%" in analysis.to_latex()

@@ -63,19 +63,18 @@ class InteractionTest:
         mains = Terms.joined(
             [terms for c in (*sides[0], *sides[1]) for terms in predictors.of_column(c)[:2]]
         )
-        spreads = np.where(predictors.is_linear(mains), 1, tuning.MAIN_EFFECTS)
         effects = pooled_effects(
             [
                 *response.variances(fits),
                 (own.terms, tuning.IRRELEVANT * own.strengths),
-                (mains, np.square(spreads)),
+                (mains, np.ones(len(mains))),
             ]
         )
         # The effects must interact on every scale on which they might add up.
-        scales = response.family.additive_residuals(
-            response.fitted(fits), mains.values * spreads[:, None]
-        )
-        outcomes = [self._judge.outcome(Adjustment([scale], effects), listed) for scale in scales]
+        scales = response.family.additive_residuals(response.fitted(fits), mains.values)
+        bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
+        adjustments = (Adjustment([scale], effects, bias=bias) for scale in scales)
+        outcomes = [self._judge.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 
 

@@ -41,7 +41,7 @@ _AXES = {"time": "time", "coordinates": "space"}
 class Scores(Method):
     name = "scores"
     purpose = "whether a feature adds anything to the others"
-    options = frozenset({"given", "time", "coordinates", "event", "approximate"})
+    options = frozenset({"given", "time", "coordinates", "event", "approximate", "reference"})
     revision = 2
     takes_any_response = takes_overlaps = True
     refusals: ClassVar[Mapping[str, str]] = {

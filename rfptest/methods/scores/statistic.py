@@ -66,7 +66,8 @@ class Scorer:
         spread = modelled * pooled + (1 - modelled) * own / (1 - self._overlap)
         spread = np.maximum(spread, tuning.FLOOR * pooled)
         # Student's t, with as many degrees of freedom as units carry the direction, as a normal.
-        degrees = np.minimum(tuning.DEGREES / self._overlap, min(n_free, len(free) - 1))
+        degrees = tuning.DEGREES / self._overlap / (1 - modelled) ** 2
+        degrees = np.minimum(degrees, min(n_free, len(free) - 1))
         squares = (degrees - 0.5) * np.log1p(np.square(scores) / (spread + 1e-30) / degrees)
         # A score that m of n units carry is no rarer than picking those units by chance.
         carriers = np.square(scores) / (parts + 1e-30) + 1e-9

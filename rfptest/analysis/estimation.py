@@ -1,0 +1,83 @@
+"""Sets the usual regression beside the tests."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfptest.data.table import Table
+from rfptest.estimates.design import plain_level
+from rfptest.estimates.steps import Estimator
+from rfptest.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
+from rfptest.methods.outcome import adjust
+from rfptest.regression.feature import FeatureFit
+from rfptest.regression.predictors import Predictors
+from rfptest.results.estimates import Estimate, RegressionFacts, Subgroup
+from rfptest.support.checks import listing
+
+_CLEAR = 0.01  # A regression's p-value must be under this, and pass Benjamini-Hochberg.
+_MAX_NAMED, _LEAST_SLOPE = 3, 0.1
+_MAX_PAIRS = 4
+
+
+class Estimation(NamedTuple):
+    """These are attributes of an `Analysis`."""
+
+    estimates: list[Estimate]
+    regression: RegressionFacts | None
+    undecided: list[Hashable]
+    predicted_by: list[list[Hashable]]
+    subgroups: list[Subgroup]
+
+
+def references_of(table: Table, wanted: Any) -> dict[int, int]:
+    """Check the option `reference`, and return the place of each level that it names."""
+    if not isinstance(wanted, Mapping):
+        raise TypeError(f"reference takes a dict, as in {{'arm': 'placebo'}}, not {wanted!r}")
+    places = {}
+    for name, level in wanted.items():
+        column = table.names.find(name, "reference")
+        levels = list(map(plain_level, table.fields[column].levels))
+        if not levels:
+            raise ValueError(
+                f"reference: {name!r} holds numbers, and so has no levels; make it categorical"
+            )
+        spellings = list(map(str, levels))
+        if str(plain_level(level)) not in spellings:
+            raise ValueError(
+                f"reference: {name!r} has no level {level!r}; choose from {listing(levels)}"
+            )
+        places[column] = spellings.index(str(plain_level(level)))
+    return places
+
+
+def estimation(
+    estimator: Estimator,
+    predictors: Predictors,
+    findings: Sequence[Sequence[int]],
+    pairs: Sequence[tuple[int, int]],
+    alpha: float,
+) -> Estimation:
+    """`findings` are the largest first, and `pairs` are columns that interact, the surest first."""
+    leading, labels = [one[0] for one in findings], predictors.variables.table.names.labels
+    if not (columns := estimator.columns_for(leading)):
+        return Estimation([], None, [], [], [])
+    each = estimator.estimates(estimator.regressors(columns))
+    pvalues, found = np.array(list(map(least_pvalue, each))), {c for one in findings for c in one}
+    is_clear = (pvalues <= _CLEAR) & (adjust(pvalues, "bh") <= alpha)
+    undecided = [c for c, clear in zip(columns, is_clear, strict=True) if clear and c not in found]
+    return Estimation(
+        [one for own in each for one in own],
+        estimator.facts(columns),
+        [labels[column] for column in undecided],
+        [[labels[c] for c in _predicting(predictors, column)] for column in undecided],
+        [
+            *within_and_between(estimator, columns, [*leading, *undecided]),
+            *(one for pair in pairs[:_MAX_PAIRS] for one in by_subgroup(estimator, pair, leading)),
+        ],
+    )
+
+
+def _predicting(predictors: Predictors, column: int) -> list[int]:
+    sizes = FeatureFit(predictors, (column,)).sizes
+    return [c for c in np.argsort(-sizes)[:_MAX_NAMED].tolist() if sizes[c] >= _LEAST_SLOPE]
