@@ -16,7 +16,7 @@ from yardstick import NOISES, TRUTHS, plant, tables
 
 import rfptest
 from rfptest.analysis.neighbours import deferred_checks
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.support.arrays import Floats
 
 WITH_POWER = (

@@ -15,7 +15,7 @@ from common import arguments, markdown, publish, simulate
 from numpy.random import Generator
 from scipy.special import expit, ndtr
 
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.estimates.steps import Estimator
 from rfptest.results.estimates import Estimate
 
@@ -118,8 +118,8 @@ def coverage(flags: Namespace) -> None:
             rows.append([model, design, *np.min(shares, axis=1)])
     print(markdown(["model", "design", "100 rows", "1,000 rows"], rows))
     text = (
-        f"In {flags.runs:,} runs of each of {2 * len(rows)} settings, with 100 or 1,000 rows, uneven "
-        f"noise or 30 clusters, the least that any 95% interval covers is "
+        f"In {flags.runs:,} runs of each of {2 * len(rows)} settings, with 100 or 1,000 rows, "
+        f"uneven noise or 30 clusters, the least that any 95% interval covers is "
         f"{min(min(row[2:]) for row in rows):.3f}."
     )
     publish("evidence.md", "coverage", text, flags.update_docs)

@@ -22,7 +22,7 @@ from scipy.stats import false_discovery_control, rankdata
 import rfptest
 from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.steps import groups_of
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import usable_cores
 

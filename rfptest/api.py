@@ -10,7 +10,8 @@ import numpy as np
 from rfptest.analysis.accuracy import cross_validated, sample_of
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.steps import run_analysis
-from rfptest.data.study import Group, Study, load_study
+from rfptest.data.loading import load_study
+from rfptest.data.study import Group, Study
 from rfptest.data.table import Names
 from rfptest.methods.base import Call, Common, Method
 from rfptest.methods.outcome import ALPHA, Outcome, acted_on, adjust, merge, merged, penalty
@@ -74,6 +75,11 @@ def analyze(X: Any, y: Any, alpha: float = ALPHA, **options: Unpack[AnalysisOpti
     >>> print(analysis)
     >>> analysis.to_frame()
     """
+    if "given" in options:
+        raise TypeError(
+            "analyze() has no option 'given', since it tests each feature given all the others; "
+            "name the columns that are always to be allowed for in covariates="
+        )
     check_options("analyze", options, AnalysisOptions)
     alpha, given = check_real("alpha", alpha, 0, 1), _given(options)
     checkpoint = _checkpoint(given)
@@ -154,7 +160,7 @@ def importance(
     """
     call = _call("importance", X, y, options, ImportanceOptions)
     names, given = call.study.data.table.names, call.options
-    labels, groups = _named_groups(names, features)
+    labels, groups = _named_groups(call.study, features)
     call = replace(call, groups=groups)
     checkpoint = _checkpoint(given)
     method = resolve(call)
@@ -328,13 +334,14 @@ def _group(names: Names, columns: Any, role: str) -> Group:
     return group
 
 
-def _named_groups(names: Names, features: Any) -> tuple[list[Hashable], list[Group]]:
+def _named_groups(study: Study, features: Any) -> tuple[list[Hashable], list[Group]]:
+    names, every = study.data.table.names, study.data.table.others(study.covariates)
     if isinstance(features, Mapping):
         groups = [_group(names, columns, f"group {name!r}") for name, columns in features.items()]
         if not groups:
             raise ValueError("features is empty; name at least one group")
         return list(features), groups
-    places = range(len(names.labels)) if features is None else _group(names, features, "features")
+    places = every if features is None else _group(names, features, "features")
     return [names.labels[place] for place in places], [(place,) for place in places]
 
 

@@ -19,11 +19,13 @@ class _Common(TypedDict, total=False):
         Columns to treat as unordered, besides those whose type says so.
     task
         "auto" takes text, booleans and categories for classes. "classification" takes numbers
-        for classes too, and "regression" takes ordered categories for their ranks.
+        for classes too, and "regression" takes ordered categories for their ranks. For
+        scores and `analyze`, "counts" is an exposure of 1.
     sample_weight
         A weight for each row. A row of weight 0 is left out.
     clusters
         Each row's site, patient or other unit, where rows are not independent. At least 10.
+        Scores and `analyze` also take a table of several groupings, crossed or nested.
     time
         Scores and `analyze`: a date or number for each row, where close rows are alike. With
         `clusters`, for repeated visits.
@@ -33,6 +35,20 @@ class _Common(TypedDict, total=False):
     event
         Scores and `analyze`: true where the time in y ended in the event, and false where it was
         censored.
+    entry
+        With `event`: the time after which the row was under observation. With `clusters`, rows
+        are then the start and stop intervals of each subject.
+    exposure
+        Scores and `analyze`: y is a count over this much time, area or effort.
+    trials
+        The same, where y is the number of successes in this many.
+    frequency
+        Scores and `analyze`: each row stands for this many observations.
+    strata
+        Scores and `analyze`: each row's matched set, block or centre. Rows are compared only
+        within these, and censored times have a baseline hazard for each.
+    covariates
+        Scores and `analyze`: columns that are always allowed for, and never tested.
     reference
         For the estimates of `analyze`, as {feature: level}: the level that the others are compared
         with. By default the first of a declared category, or else the commonest.
@@ -52,12 +68,18 @@ class _Common(TypedDict, total=False):
     """
 
     categorical: Any
-    task: Literal["auto", "regression", "classification"]
+    task: Literal["auto", "regression", "classification", "counts"]
     sample_weight: Any
     clusters: Any
     time: Any
     coordinates: Any
     event: Any
+    entry: Any
+    exposure: Any
+    trials: Any
+    frequency: Any
+    strata: Any
+    covariates: Any
     reference: Mapping[Any, Any]
     approximate: bool
     n_repeats: int

@@ -14,7 +14,8 @@ from rfptest.analysis.findings import choose_findings
 from rfptest.analysis.steps import groups_of
 from rfptest.api import importance
 from rfptest.data.alignment import check_aligned
-from rfptest.data.study import Group, load_study
+from rfptest.data.loading import load_study
+from rfptest.data.study import Group
 from rfptest.options import AnalysisOptions
 from rfptest.support.arrays import Flags, Floats
 from rfptest.support.checks import DataWarning, check_count, check_real
@@ -103,7 +104,7 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         options["method"] = options["method"] or ("scores" if by_findings else "blocks")
         self.result_ = importance(X, y, **options)
         self._groups: tuple[list[Group], Floats] | None = None
-        if by_findings:
+        if by_findings and "covariates" not in chosen:  # Groups are formed from every column.
             self._test_groups(X, y, {**options, "rng": self.result_.seed, "checkpoint": None})
         frame = nw.from_native(X, pass_through=True)
         self._spread_over(list(getattr(frame, "columns", range(self.n_features_in_))))

@@ -4,8 +4,9 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Study
+from rfptest.dependence.rows import whitening_of
 from rfptest.dependence.tiles import units_of
-from rfptest.dependence.whitening import Weighting
+from rfptest.dependence.whitening import Whitening, Within
 from rfptest.families.choice import family_of
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.forests import Bags, Forest
@@ -36,7 +37,7 @@ def cross_validated(
     They are the lasso's terms, the same through the family's link, and a forest. `study` must be
     compact. A cluster, or a stretch of time or space, stays in one fold.
     """
-    table, shares = study.data.table, study.data.shares()
+    table = study.data.table
     if not study.data.response.varying.any():  # A sample can miss a rare class.
         return 0.0
     units, family = units_of(study), family_of(study)
@@ -49,7 +50,7 @@ def cross_validated(
         whole = weighted_predictors(study, approximations, None, variables)
         for fold in steps(np.unique(folds).tolist(), "cross-validating"):
             held = folds == fold
-            fit = TargetFit(whole.rewhitened(Weighting(shares * ~held)), target)
+            fit = TargetFit(whole.rewhitened(whitening_of(study, seen=~held)), target)
             index = fit.relaxed(target)
             each = np.array([fit.relaxed(y), family.inverse_link(index, ~held)(index)])
             low, high = (end(y[:, ~held], axis=1, keepdims=True) for end in (np.min, np.max))
@@ -59,4 +60,5 @@ def cross_validated(
     )
     forest = Forest(bags, table.arrays, table.n_levels, y, tuning.RESIDUAL_LEAF)
     predictions[2] = forest.predictions()
-    return family.r_squared(predictions, folds)
+    within = Whitening() if study.strata is None else Within(study.strata, family.weights)
+    return family.r_squared(predictions, folds, within)

@@ -16,7 +16,7 @@ from rfptest.dependence.tiles import units_of
 from rfptest.families.base import standardized
 from rfptest.regression.feature import FeatureFit
 from rfptest.regression.lasso import Fit
-from rfptest.regression.mixed import MixedModel, pooled_effects, random_effects
+from rfptest.regression.mixed import pooled_effects, random_effects
 from rfptest.regression.response import ResponseFit
 from rfptest.support.arrays import Floats
 
@@ -72,7 +72,7 @@ class Describer:
         effects = np.vstack(
             [pooled_effects(parts), random_effects(predictors.standardized(through_link), 1.0)]
         )
-        model, clusters = MixedModel(predictors.constant, effects), response.study.clusters
+        model, clusters = predictors.model(effects), response.study.clusters
 
         n_knots = count_knots(predictors.n_rows, len(varying))
         splines = [spline_of(predictors.variables[c], n_knots) for c in varying]
@@ -93,9 +93,7 @@ class Describer:
         if predictors is not response.weighted:
             # Slopes are best found among whitened rows, but variance is that of the rows as given.
             rows = response.weighted.whitened(predictors.whiten.undone(effects))
-            plain = MixedModel(response.weighted.constant, rows).residuals(
-                response.weighted.whitened(terms)
-            )
+            plain = response.weighted.model(rows).residuals(response.weighted.whitened(terms))
         mains = terms[: len(terms) - len(interacting.values)]
         return Description(self, columns, mains, interacting, plain, slopes)
 

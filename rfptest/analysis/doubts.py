@@ -60,7 +60,7 @@ def scarce(study: Study) -> list[str]:
 def lopsided(study: Study) -> list[str]:
     """Point out a wild value of y, and weights that leave few rows. `study` must be compact."""
     y, shares, messages = study.data.response, study.data.shares(), []
-    is_number = not y.classes and y.event is None and len(shares) >= _LEAST_ROWS
+    is_number = not (y.classes or y.per) and y.event is None and len(shares) >= _LEAST_ROWS
     each = zip(y.output_names(), y.values.T[y.varying], strict=True) if is_number else ()
     for name, values in each:
         distances = np.abs(values - np.median(values))

@@ -12,7 +12,7 @@ from rfptest import tuning
 from rfptest.analysis.description import Describer, Description
 from rfptest.analysis.slopes import quantile
 from rfptest.methods.outcome import ALPHA
-from rfptest.regression.mixed import MixedModel, pooled_effects
+from rfptest.regression.mixed import pooled_effects
 from rfptest.support.arrays import Floats
 
 _FEW_UNITS = 1.4
@@ -61,7 +61,7 @@ def effect_of(described: Description, pvalue: float) -> Effect:
 def screened_effects(describer: Describer, columns: list[int]) -> Floats:
     """Size many columns at once, by their plain terms alone. Each has a row, as an `Effect` is."""
     response, predictors = describer.response, describer.response.predictors
-    model = MixedModel(predictors.constant, pooled_effects(response.variances(response.full)))
+    model = predictors.model(pooled_effects(response.variances(response.full)))
     residuals, (owners, terms) = model.residuals(describer.whitened), predictors.plain
     left = np.maximum(1 - np.square(terms @ model.basis.T).sum(axis=1), 1e-3)
     raw = np.square(terms @ residuals.T).sum(axis=1) / left / describer.total

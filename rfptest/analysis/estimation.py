@@ -60,10 +60,13 @@ def estimation(
 ) -> Estimation:
     """`findings` are the largest first, and `pairs` are columns that interact, the surest first."""
     leading, labels = [one[0] for one in findings], predictors.variables.table.names.labels
+    covariates = estimator.study.covariates
+    leading = [*covariates, *leading]
     if not (columns := estimator.columns_for(leading)):
         return Estimation([], None, [], [], [])
     each = estimator.estimates(estimator.regressors(columns))
     pvalues, found = np.array(list(map(least_pvalue, each))), {c for one in findings for c in one}
+    found.update(covariates)
     is_clear = (pvalues <= _CLEAR) & (adjust(pvalues, "bh") <= alpha)
     undecided = [c for c, clear in zip(columns, is_clear, strict=True) if clear and c not in found]
     return Estimation(

@@ -45,7 +45,7 @@ def deferred_checks(study: Study, variables: Variables | None = None) -> Any:
     A compact study whose `variables` are at hand needs no copy.
     """
     rows = study.data.rows
-    if study.places.axes or len(rows) < _LEAST_ROWS:
+    if study.places.axes or study.n_table_rows or len(rows) < _LEAST_ROWS:
         return list
     if len(rows) <= _RUN * _N_RUNS:
         return partial(_run, [(study if variables else study.copied(), None)], variables)
@@ -63,7 +63,7 @@ def _axes(study: Study) -> list[_Axis]:
     times = [place for place in dict.fromkeys(times) if not table.n_levels[place]]
     maps = [one for one in coordinate_pairs(labels) if _spans_a_map(table, one)]
     return [
-        *([_Axis("row order")] if study.clusters is None else []),
+        *([_Axis("row order")] if study.is_independent else []),
         *(_Axis("time", (place,)) for place in times[:_MAX_TIMES]),
         *(_Axis("coordinates", pair) for pair in maps[:_MAX_MAPS]),
     ]

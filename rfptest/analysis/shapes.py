@@ -65,17 +65,19 @@ def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
     """
     changes = heights - heights[:, None]
     variances = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
-    least = np.maximum(tuning.CLEAR * np.sqrt(np.abs(variances)), tuning.SIZEABLE * np.ptp(heights))
-    rises, falls = (np.argwhere(np.triu(sign * changes > least, 1)) for sign in (1, -1))
+    sizes = np.triu(changes / (np.ptp(heights) + 1e-300), 1)
+    z_scores = np.triu(changes / np.sqrt(np.abs(variances) + 1e-300), 1)
+    is_clear = (np.abs(z_scores) > tuning.CLEAR) & (np.abs(sizes) > tuning.SIZEABLE)
+    if is_clear.any():  # Beside a clear change, a large one needs only the evidence of a trend.
+        is_clear |= (np.abs(z_scores) > tuning.TREND) & (np.abs(sizes) > 2 * tuning.SIZEABLE)
+    rises, falls = (np.argwhere(is_clear & (sign * changes > 0)) for sign in (1, -1))
     if len(rises) and len(falls):
         peaks, dips = (
             first[:, 1].min() <= then[:, 0].max()
             for first, then in ((rises, falls), (falls, rises))
         )
         return "varies" if peaks == dips else "peaks" if peaks else "dips"
-    if len(rises) or len(falls):
-        return "rises" if len(rises) else "falls"
-    # No two points differ clearly, but a trend through them all may still show.
+    # Otherwise the word is that of the trend through all the points.
     shares = np.gradient(ramp)  # of the rows, near each point
     contrast = shares * (ramp - np.average(ramp, weights=shares))
     if (trend := heights @ contrast) ** 2 <= tuning.TREND**2 * abs(

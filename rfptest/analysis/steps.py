@@ -16,6 +16,7 @@ from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.joint_effects import joint_effects
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.stand_ins import stand_ins
+from rfptest.analysis.unsaid import design_notices, second_groupings
 from rfptest.data.study import Group, Study
 from rfptest.estimates.steps import Estimator
 from rfptest.methods.base import Call, Common
@@ -48,8 +49,11 @@ def groups_of(study: Study) -> list[Group]:
 
 def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Analysis:
     study, common = call.study.compact(), Common.from_options(call.options)
+    # The covariates go last, so that a feature's place among the results is that of its column.
+    features = study.data.table.others(study.covariates)
+    study = study.select([*features, *study.covariates]) if study.covariates else study
     table, responses = study.data.table, study.data.response.names
-    labels, singles = table.names.labels, [(column,) for column in range(table.n_columns)]
+    labels, singles = table.names.labels, [(column,) for column in range(len(features))]
     call = replace(call, study=study, groups=singles)
     # This also refuses a table that is too large, before any work is done.
     method = Scores.from_call(call, common)
@@ -59,8 +63,11 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
     n_stages = 1 if "executor" in call.options else n_jobs
     with one_blas_thread():
         response = method.fit(study)
-        predictors, variables = response.weighted, response.weighted.variables
-        unadjusted = method.alone().fit(study, variables)
+        variables = response.weighted.variables
+        predictors = weighted_predictors(
+            study, method.approximations, range(len(singles)), variables
+        )
+        unadjusted = method.alone(study).fit(study, variables)
         sample = study
         if most := method.approximations.sample:
             sample = sample_of(study, most, derive(common.seed, _SAMPLE))
@@ -74,7 +81,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
                 approximate,
                 variables if sample is study else None,
             ),
-            lambda: _tested(call, method.alone(), unadjusted, "testing each alone"),
+            lambda: _tested(call, method.alone(study), unadjusted, "testing each alone"),
         )
         # Test each column, and each group of like columns, given all the columns outside it.
         groups: list[Group] = [*singles, *like_columns]
@@ -111,14 +118,20 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         pairs = _paired(replace(call, study=sample), common, response, leading)
         interactions = [pair for pair in pairs if pair.pvalue_adjusted <= alpha]
         places = {labels[one[0]]: one[0] for one in leading}
+        is_whitened = response.study.places.axes and not study.counted
+        estimator = Estimator(
+            study.counted or study, references, response.dependence if is_whitened else None
+        )
         estimated = estimation(
-            Estimator(study, references, response.dependence if study.places.axes else None),
+            estimator,
             response.predictors,
             leading,
             [(places[pair.first[0]], places[pair.second[0]]) for pair in interactions],
             alpha,
         )
         alike = stand_ins(predictors, shown)
+        unsaid = design_notices(study, call.options.get("sample_weight"))
+        unsaid += second_groupings(response)
         leaks = disguised(predictors, study.data.response, suspects)
     words = [described[column].shape for column in range(len(singles))]
     estimates, lows, highs = np.array([described[c].effect for c in range(len(singles))]).T.copy()
@@ -128,7 +141,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             for i in found
         ],
         r_squared=r_squared,
-        features=list(labels),
+        features=list(labels[: len(singles)]),
         verdicts=verdicts,
         pvalues=pvalues[: len(singles)],
         pvalues_alone=alone,
@@ -143,8 +156,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         dependence=checks,
         curves=[curve for place in found for curve in described[place].curves],
         stand_ins=alike,
-        kinds=[field.kind for field in table.fields],
-        n_missing=[int(np.count_nonzero(np.isnan(array))) for array in table.arrays],
+        kinds=[field.kind for field in table.fields[: len(singles)]],
+        n_missing=[
+            int(np.count_nonzero(np.isnan(array))) for array in table.arrays[: len(singles)]
+        ],
         acts_on=list(map(list, acts_on)) if responses else None,
         pvalues_adjusted=adjusted[: len(singles)],
         effects_alone=np.array([described[column].alone for column in range(len(singles))]),
@@ -154,6 +169,7 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         settings={**method.describe(study), "alpha": alpha, "n_pairs": len(pairs)},
         cautions=[
             *notices(checks),
+            *unsaid,
             *leaks,
             *odd_columns(table),
             *study.cautions,
@@ -182,7 +198,7 @@ def _tested_in_turn(
     """Test the columns, and then the groups that could be findings. Other groups get inf."""
     job, groups = _job(call, method, response), call.groups
     pvalues = np.full(len(groups), np.inf)
-    n_columns, outcomes = call.study.data.table.n_columns, dict[int, Outcome]()
+    n_columns, outcomes = sum(len(group) == 1 for group in groups), dict[int, Outcome]()
     with running(job, call.options.get("executor"), checkpoint, (), "testing") as run:
 
         def test(places: Sequence[int]) -> None:

@@ -29,6 +29,16 @@ _COMMANDS = {
 }
 
 
+# Options that take one column, which is then no feature.
+BY_ROW = {
+    "strata": "the matched set, block or centre within which rows are compared",
+    "exposure": "for a target of counts: the time, area or effort behind each",
+    "trials": "for a target of successes: out of how many",
+    "frequency": "how many observations each row stands for",
+    "entry": "with --event: the time at which each row came under observation",
+}
+
+
 def _share_or_count(text: str) -> float:
     return int(text) if text.isdecimal() else float(text)
 
@@ -44,7 +54,10 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
         "help": "how a feature is muted; conditional asks whether it adds anything",
     },
     "loss": {"choices": LOSSES, "help": "by default, squared error"},
-    "task": {"choices": TASKS, "help": "classification reads a numeric target as classes"},
+    "task": {
+        "choices": (*TASKS, "counts"),
+        "help": "classification reads a numeric target as classes",
+    },
     "test_size": {
         "type": _share_or_count,
         "help": "the share or number of rows to hold out (0.15)",
@@ -89,7 +102,11 @@ def in_flags(message: str) -> str:
 
     message = _OPTION_NAMES.sub(flag, re.sub(r"\w+= \((--\w+)\)", r"\1", message))
     message = _READING_OPTIONS.sub(_reading_flag, message)
-    message = re.sub(r"^(time|coordinates|event)\b", r"--\1", message)
+    message = re.sub(
+        r"^(time|coordinates|event|exposure|trials|frequency|entry|strata|covariates)\b",
+        r"--\1",
+        message,
+    )
     message = (
         message.replace("clusters=", "--clusters")
         .replace("given=", "--given")
@@ -175,7 +192,15 @@ def _add_columns(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "interaction":
         add("--first", help="in place of two --features: one side, of several columns", **_SEVERAL)
         add("--second", help="the other side", **_SEVERAL)
-    add("--clusters", metavar="COLUMN", help="the site, patient or other unit that rows share")
+    add(
+        "--clusters",
+        action="append",
+        metavar="COLUMN",
+        help="the site, patient or other unit that rows share; for several, use commas",
+    )
+    for name, text in BY_ROW.items():
+        add(f"--{name}", metavar="COLUMN", help=text)
+    add("--covariates", help="columns that are always allowed for, and never tested", **_SEVERAL)
     add("--time", metavar="COLUMN", help="each row's date or time, if close rows are alike")
     add("--coordinates", help="each row's place: 2 or 3 columns, such as lon lat", **_SEVERAL)
     add(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rfptest.command.arguments import BY_ROW
 from rfptest.data.encode import encode
 from rfptest.data.oddities import oddity_of
 from rfptest.data.sources import Coded, Source, code_array, is_missing
@@ -27,9 +28,10 @@ ODDITIES = {
 
 def open_file(path: str, flags: Namespace, **more: Any) -> FileColumns:
     target = as_name(flags.target[0]) if flags.target else None
-    clusters = getattr(flags, "clusters", None)
+    words = [*(getattr(flags, "clusters", None) or ()), getattr(flags, "strata", None)]
+    as_text = [name for word in words if word for name in dict.fromkeys([word, *word.split(",")])]
     return FileColumns(
-        path, Request.of({**vars(flags), "target": target, "as_text": clusters, **more})
+        path, Request.of({**vars(flags), "target": target, "as_text": as_text or None, **more})
     )
 
 
@@ -67,10 +69,14 @@ class Inputs:
         event, equals, value = (flags.event or "").partition("=")
         if flags.event is None or flags.event in file.names:
             event, equals = flags.event, ""
-        clusters, weights, time, event = (
+        clusters = [
+            self._with_role(name, "--clusters")
+            for name in file.match(flags.clusters or [], "--clusters")
+        ]
+        by_row = {name: self._with_role(getattr(flags, name), f"--{name}") for name in BY_ROW}
+        weights, time, event = (
             self._with_role(word, flag)
             for word, flag in (
-                (flags.clusters, "--clusters"),
                 (flags.weights, "--weights"),
                 (flags.time, "--time"),
                 (event, "--event"),
@@ -89,9 +95,13 @@ class Inputs:
         }
         if set(self._targets) <= file.categorical:
             self.options["task"] = "classification"
-        for option, name in (("clusters", clusters), ("sample_weight", weights), ("time", time)):
+        for option, name in {"sample_weight": weights, "time": time, **by_row}.items():
             if name:
-                self.options[option] = _complete(file, name, option == "clusters")
+                self.options[option] = _complete(file, name, option == "strata")
+        if groupings := {name: _complete(file, name, True) for name in clusters}:
+            self.options["clusters"] = groupings if clusters[1:] else groupings[clusters[0]]
+        if flags.covariates:
+            self.options["covariates"] = self.features(flags.covariates, "--covariates")
         if axes:
             self.options["coordinates"] = {name: _complete(file, name, False) for name in axes}
         if event:
@@ -105,9 +115,10 @@ class Inputs:
         taken = {*dropped, *self._roles}
         features = [name for name in file.names if name not in taken]
         if flags.command in ("analyze", "overall") and flags.features:
-            wanted = set(
-                self._unused(file.match(flags.features, "--features"), features, "--features")
-            )
+            wanted = {
+                *self._unused(file.match(flags.features, "--features"), features, "--features"),
+                *file.match(flags.covariates, "--covariates"),
+            }
             features = [name for name in features if name in wanted]
         if not features:
             raise ValueError("no feature is left beside the target; check --drop and --delimiter")

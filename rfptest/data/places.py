@@ -62,7 +62,7 @@ def encode_places(time: Any, coordinates: Any, n_rows: int) -> Places:
 def located(labels: Sequence[Hashable], points: Floats) -> Places:
     """Read columns as degrees if their names and their ranges say so, and else as lengths."""
     east, north = (
-        [place for place, label in enumerate(labels) if names & set(_words(label))]
+        [place for place, label in enumerate(labels) if names & set(words_of(label))]
         for names in (_LONGITUDE, _LATITUDE)
     )
     degrees = len(east) == len(north) == 1 and east != north
@@ -85,7 +85,7 @@ def coordinate_pairs(labels: Sequence[Hashable]) -> list[tuple[int, int]]:
         east, north = (
             {
                 tuple(word for word in words if word not in names): place
-                for place, words in enumerate(map(_words, labels))
+                for place, words in enumerate(map(words_of, labels))
                 if not names.isdisjoint(words) and len(words) <= 3
             }
             for names in (easts, norths)
@@ -95,10 +95,10 @@ def coordinate_pairs(labels: Sequence[Hashable]) -> list[tuple[int, int]]:
 
 
 def is_named_like_time(label: Hashable) -> bool:
-    return not _TIMES.isdisjoint(_words(label))
+    return not _TIMES.isdisjoint(words_of(label))
 
 
-def _words(label: Hashable) -> list[str]:
+def words_of(label: Hashable) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) if isinstance(label, str) else ""
     return re.findall(r"[a-z]+|\d+", spaced.casefold())
 

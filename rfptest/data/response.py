@@ -38,10 +38,16 @@ class Response:
     """Each output's name, if there are several responses."""
     event: Flags | None = None
     """For times until an event: where it came, and the time was not censored."""
+    entry: Floats | None = None
+    """The time after which each row was under observation, if not from the start."""
+    per: str = ""
+    """Either "exposure" or "trials", if the values are counts that were divided by those."""
+    sizes: Floats | None = None
+    """Each row's exposure or trials."""
 
     def take(self, rows: Indices) -> "Response":
-        event = None if self.event is None else self.event[rows]
-        return replace(self, values=self.values[rows], event=event)
+        each = {name: getattr(self, name) for name in ("values", "event", "entry", "sizes")}
+        return replace(self, **{name: one[rows] for name, one in each.items() if one is not None})
 
     @property
     def varying(self) -> Flags:
@@ -58,11 +64,13 @@ class Response:
         counts = [len(self.values) - counts[0], *counts] if len(self.classes) == 2 else counts
         return dict(zip(self.classes, counts, strict=False))
 
-    def described(self) -> dict[str, int]:
+    def described(self) -> dict[str, Any]:
         """Return the entries among a result's settings that not every response has."""
         return {
             **({"n_responses": len(self.names)} if self.names else {}),
             **({} if self.event is None else {"n_events": int(self.event.sum())}),
+            **({} if self.entry is None else {"entry": True}),
+            **({"per": self.per} if self.per else {}),
         }
 
     @property
@@ -142,12 +150,10 @@ def encode_weights(weights: Any, n_rows: int, role: str = "sample_weight") -> Fl
     return None if column.min() == column.max() else column.astype(np.float64) / column.max()
 
 
-def encode_clusters(clusters: Any, n_rows: int) -> Indices | None:
+def encode_clusters(clusters: Any, n_rows: int, role: str = "clusters") -> Indices:
     """Number the clusters in order of appearance, so that their names play no part."""
-    if clusters is None:
-        return None
-    _, column = encode("clusters", row_values(clusters, "clusters", n_rows), True)
-    check_complete(column, "clusters")
+    _, column = encode(role, row_values(clusters, role, n_rows), True)
+    check_complete(column, role)
     _, firsts, codes = np.unique(column, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts)).astype(np.int32)[codes]
 

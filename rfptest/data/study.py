@@ -1,28 +1,20 @@
 """All the data of one call, checked and encoded once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rfptest.data.alignment import check_aligned
-from rfptest.data.copies import count_copies
-from rfptest.data.forms import Given
-from rfptest.data.places import Places, encode_places
+from rfptest.data.places import Places
 from rfptest.data.response import (
     Response,
-    encode_clusters,
-    encode_response_like,
-    encode_weights,
 )
-from rfptest.data.table import Table, encode_table, encode_table_like
+from rfptest.data.table import Table
 from rfptest.support.arrays import Floats, Indices, index_range
-from rfptest.support.checks import DataWarning, warn
+from rfptest.support.words import label_of
 
 MIN_ROWS = 8
-MIN_CLUSTERS = 10
-_BY_ROW = ("sample_weight", "clusters", "time", "coordinates", "event")
 
 # The positions of columns that are tested together.
 Group = tuple[int, ...]
@@ -51,6 +43,16 @@ class Part:
         spread[self.rows] = values
         return spread
 
+    @property
+    def is_weighted_by_class(self) -> bool:
+        """Whether y takes two values, with a weight for each, as in a case-control study."""
+        y = self.response
+        if self.weights is None or y.values.shape[1] > 1 or y.event is not None or y.per:
+            return False
+        values, weights = y.values[self.rows, 0], self.weights[self.rows]
+        sides = (values == values.min(), values == values.max())
+        return bool((sides[0] | sides[1]).all()) and not any(np.ptp(weights[one]) for one in sides)
+
     def shares(self) -> Floats:
         """Return each of these rows' share of their total weight."""
         if self.weights is None:
@@ -71,6 +73,48 @@ class Study:
     places: Places = Places()
     n_left_out: int = 0
     """The rows that had no response."""
+    finer: tuple[Indices, ...] = ()
+    """Any more groupings of the rows. `clusters` is the one with the fewest."""
+    strata: Indices | None = None
+    covariates: Group = ()
+    """The columns that are always allowed for, and never tested."""
+    n_table_rows: int = 0
+    """If the rows are the observations of a table of counts: how many rows that had."""
+    counted: "Study | None" = None
+    """That table, with its `frequency`, if the rows are only a sample of its observations."""
+    frequency: Floats | None = None
+
+    @property
+    def groupings(self) -> list[Indices]:
+        return [] if self.clusters is None else [self.clusters, *self.finer]
+
+    @property
+    def time_column(self) -> int | None:
+        """The feature that is the time of repeated measures, if one is."""
+        if self.places.time is None or self.clusters is None:
+            return None
+        rows = self.data.rows
+        order = rows[np.argsort(self.places.time[rows, 0])]
+        steps = np.diff(self.places.time[order, 0]) > 0
+        each = (np.sign(np.diff(array[order])) for array in self.data.table.arrays)
+        return next((column for column, own in enumerate(each) if (own == steps).all()), None)
+
+    def described(self) -> dict[str, Any]:
+        """Return the entries among a result's settings that only some designs have."""
+        labels, counted = self.data.table.names.labels, self.counted
+        each = {
+            "n_groupings": len(self.groupings) * bool(self.finer),
+            "n_strata": self.strata is not None and len(np.unique(self.strata[self.data.rows])),
+            "covariates": [label_of(labels[column]) for column in self.covariates],
+            "n_table_rows": self.n_table_rows,
+            "n_observations": counted and counted.frequency is not None and counted.frequency.sum(),
+            "time_is_feature": self.time_column is not None,
+        }
+        return {
+            name: int(value) if isinstance(value, np.number) else value
+            for name, value in each.items()
+            if value
+        }
 
     @property
     def n_clusters(self) -> int | None:
@@ -84,7 +128,7 @@ class Study:
     @property
     def is_independent(self) -> bool:
         """Whether nothing was said of rows that depend on each other."""
-        return self.clusters is None and not self.places.axes
+        return self.clusters is None and self.strata is None and not self.places.axes
 
     @property
     def rows_are_alike(self) -> bool:
@@ -103,111 +147,36 @@ class Study:
         weights = (
             None if data.weights is None or np.ptp(data.weights[rows]) == 0 else data.weights[rows]
         )
-        response = data.response.take(rows)
-        clusters = (
-            None
-            if self.clusters is None
-            else np.unique(self.clusters[rows], return_inverse=True)[1]
+        part = Part(
+            data.table.take(rows), data.response.take(rows), weights, index_range(len(rows))
         )
-        part = Part(data.table.take(rows), response, weights, index_range(len(rows)))
-        return replace(self, data=part, clusters=clusters, test=None, places=self.places.take(rows))
+        clusters, strata, *finer = (
+            None if one is None else np.unique(one[rows], return_inverse=True)[1]
+            for one in (self.clusters, self.strata, *self.finer)
+        )
+        return replace(
+            self,
+            data=part,
+            clusters=clusters,
+            test=None,
+            places=self.places.take(rows),
+            finer=tuple(one for one in finer if one is not None),
+            strata=strata,
+            frequency=None if self.frequency is None else self.frequency[rows],
+        )
 
     def select(self, columns: Sequence[int]) -> "Study":
         test = self.test and self.test.select(columns)
-        return replace(self, data=self.data.select(columns), test=test)
+        covariates = tuple(i for i, column in enumerate(columns) if column in self.covariates)
+        return replace(
+            self,
+            data=self.data.select(columns),
+            test=test,
+            covariates=covariates,
+            counted=self.counted and self.counted.select(columns),
+        )
 
 
 def weighted_rows(n_rows: int, weights: Floats | None) -> Indices:
     """List the rows that count. One with no weight is as good as absent."""
     return index_range(n_rows) if weights is None else np.flatnonzero(weights).astype(np.int32)
-
-
-def load_study(X: Any, y: Any, options: Mapping[str, Any], skip_gaps: bool = False) -> Study:
-    """Check and encode X, y, and the options that carry data. `skip_gaps` are those in y."""
-    table = encode_table(X, options.get("categorical"))
-    weights = encode_weights(options.get("sample_weight"), table.n_rows)
-    rows, cautions = weighted_rows(table.n_rows, weights), []
-    given = Given.of(y, options.get("event"), table.n_rows)
-    n_gaps = 0
-    if skip_gaps:
-        given, gaps = given.filled()
-        if n_gaps := int(np.count_nonzero(gaps[rows])):
-            message = f"left out {n_gaps:,} of {len(rows):,} rows, in which the response is missing"
-            rows, cautions = rows[~gaps[rows]], [warn(message, DataWarning)]
-    if len(rows) < MIN_ROWS:
-        counted = "" if weights is None else " with a positive weight"
-        raise ValueError(
-            f"too few rows: a test needs at least {MIN_ROWS} samples{counted}, "
-            f"and X has {len(rows)} sample{'s' * (len(rows) != 1)}"
-        )
-    response, warned = given.encoded(rows, table.n_rows, options.get("task", "auto"))
-    data = Part(table, response, weights, rows)
-    clusters = encode_clusters(options.get("clusters"), table.n_rows)
-    places = encode_places(options.get("time"), options.get("coordinates"), table.n_rows)
-    study = Study(data, clusters, _test_set(data, options), places=places, n_left_out=n_gaps)
-    if (count := study.n_clusters) is not None and count < MIN_CLUSTERS:
-        raise ValueError(
-            f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
-            "With so few, make the cluster a categorical feature instead"
-        )
-    cautions += [
-        *warned,
-        *check_aligned(X, "X", {"y": y, **_named(options, *_BY_ROW)}),
-        *check_aligned(options.get("X_test"), "X_test", _named(options, "y_test", "test_weight")),
-        *_check_copies(study),
-    ]
-    return replace(study, cautions=tuple(cautions))
-
-
-def _named(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: options.get(name) for name in names}
-
-
-def _check_copies(study: Study) -> list[str]:
-    data, test, messages = study.data, study.test, []
-    if study.is_independent and (count := count_copies(_columns(data), data.rows)):
-        messages.append(
-            f"{count:,} of the {len(data.rows):,} rows are copies of others, which makes p-values "
-            "too small; drop the copies, or pass clusters= with one ID for a row and its copies"
-        )
-    if test is not None:
-        joined = _Joined(_columns(data), _columns(test))
-        rows = np.concatenate([data.rows, test.rows + data.table.n_rows])
-        if count := count_copies(joined, rows, len(data.rows)):
-            messages.append(
-                f"{count:,} of the {len(test.rows):,} test rows are copies of training rows, which "
-                "makes p-values too small; take them out of X_test"
-            )
-    return [warn(message, DataWarning) for message in messages]
-
-
-def _columns(part: Part) -> list[Floats]:
-    y = part.response.values
-    outputs = [y.argmax(axis=1) * 1.0] if len(part.response.classes) > 2 else list(y.T)
-    return [*outputs, *part.table.arrays]
-
-
-@dataclass(frozen=True)
-class _Joined(Sequence[Floats]):
-    """Two tables' columns end to end, each joined only when it is read."""
-
-    first: list[Floats]
-    second: list[Floats]
-
-    def __len__(self) -> int:
-        return len(self.first)
-
-    def __getitem__(self, column: Any) -> Any:
-        return np.concatenate([self.first[column], self.second[column]])
-
-
-def _test_set(data: Part, options: Mapping[str, Any]) -> Part | None:
-    X, y, weights = (options.get(name) for name in ("X_test", "y_test", "test_weight"))
-    if X is None and y is None and weights is None:
-        return None
-    if X is None or y is None:
-        raise ValueError("a test set needs both X_test and y_test")
-    table = encode_table_like(X, data.table.names, data.table.fields, "X_test")
-    response = encode_response_like(y, table.n_rows, data.response.field, "y_test", "X_test")
-    weights = encode_weights(weights, table.n_rows, "test_weight")
-    return Part(table, response, weights, weighted_rows(table.n_rows, weights))

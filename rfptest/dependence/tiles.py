@@ -29,8 +29,10 @@ def tiles_of(points: Floats, count: int) -> Indices:
 
 def units_of(study: Study) -> Indices | None:
     """Number sets of rows that are about independent of each other, unless single rows are."""
-    if study.clusters is not None or not study.places.axes:
+    if study.clusters is not None:
         return study.clusters
+    if not study.places.axes:
+        return study.strata if study.strata is not None and study.strata.max() >= _N_UNITS else None
     tiles = tiles_of(np.hstack(study.places.axes), _N_UNITS)
     return tiles if tiles.max() else None
 

@@ -1,10 +1,14 @@
 """Linear maps of the rows, after which errors are about even and independent."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from rfptest.support.arrays import Floats, Indices
 
 _MAX_CORRELATION = 0.99
+_KEPT_MEAN = 1e-3  # of a stratum's mean, so that the map has an inverse
 
 
 class Whitening:
@@ -12,6 +16,8 @@ class Whitening:
 
     roots: Floats | float = 1.0
     """The square roots of any weights, which are applied last."""
+    absorbed: Floats | float = 0.0
+    """The leverage that it takes from each row."""
 
     def __call__(self, values: Floats) -> Floats:
         return values
@@ -29,7 +35,7 @@ class Whitening:
 class _Chained(Whitening):
     def __init__(self, first: Whitening, second: Whitening) -> None:
         self._first, self._second = first, second
-        self.roots = second.roots
+        self.roots, self.absorbed = second.roots, first.absorbed + second.absorbed
 
     def __call__(self, values: Floats) -> Floats:
         return self._second(self._first(values))
@@ -42,16 +48,43 @@ class _Chained(Whitening):
 
 
 class Weighting(Whitening):
-    """Weighted least squares. A row of weight 0 plays no part."""
+    """Weighted least squares. A row of weight 0 plays no part.
 
-    def __init__(self, weights: Floats) -> None:
+    `precisions` weigh the rows too, but undo uneven variances where `weights` make them.
+    """
+
+    def __init__(self, weights: Floats, precisions: Floats | float = 1.0) -> None:
         self.roots = (weights / weights.mean()) ** 0.5
+        self._factors = (weights * precisions / (weights * precisions).mean()) ** 0.5
 
     def __call__(self, values: Floats) -> Floats:
-        return values * self.roots
+        return values * self._factors
 
     def undone(self, values: Floats) -> Floats:
-        return values / np.where(self.roots > 0, self.roots, np.inf)
+        return values / np.where(self._factors > 0, self._factors, np.inf)
+
+
+class Within(Whitening):
+    """Takes out each stratum's weighted mean, as a fixed intercept for each would."""
+
+    def __init__(self, strata: Indices, weights: Floats) -> None:
+        from scipy.sparse import csr_array
+
+        rows = np.arange(len(strata))
+        self._shares = self.absorbed = weights / np.bincount(strata, weights)[strata]
+        self._strata, self._summing = strata, csr_array((np.ones(len(rows)), (rows, strata)))
+
+    def __call__(self, values: Floats) -> Floats:
+        return values - (1 - _KEPT_MEAN) * self._sums(values * self._shares)
+
+    def transposed(self, values: Floats) -> Floats:
+        return values - (1 - _KEPT_MEAN) * self._sums(values) * self._shares
+
+    def undone(self, values: Floats) -> Floats:
+        return values + (1 / _KEPT_MEAN - 1) * self._sums(values * self._shares)
+
+    def _sums(self, values: Floats) -> Floats:
+        return (values @ self._summing)[..., self._strata]
 
 
 class Intercepts(Whitening):
@@ -72,8 +105,19 @@ class Intercepts(Whitening):
         return values + ((values @ self._averaging) * (1 / self._kept - 1))[..., self._clusters]
 
 
-def fit_intercepts(errors: Floats, clusters: Indices) -> Whitening:
-    """Estimate the correlation within clusters from errors, outputs by rows."""
+def fit_intercepts(errors: Floats, groupings: Sequence[Indices]) -> Whitening:
+    """Estimate the correlation within clusters from errors, outputs by rows.
+
+    Several groupings are whitened in turn, and each is fitted to what the others leave.
+    """
+    each = [Whitening() for _ in groupings]
+    for place in [*range(len(each))] * min(len(each), 2):
+        others = reduce(Whitening.after, each[:place] + each[place + 1 :], Whitening())
+        each[place] = _intercepts(others(errors), groupings[place])
+    return reduce(Whitening.after, each)
+
+
+def _intercepts(errors: Floats, clusters: Indices) -> Whitening:
     sizes, squares = np.bincount(clusters), float(np.square(errors).sum())
     n_pairs = float((sizes * (sizes - 1.0)).sum())
     if not n_pairs or squares < 1e-9:

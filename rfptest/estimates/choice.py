@@ -7,9 +7,12 @@ import numpy as np
 
 from rfptest.data.study import Study
 from rfptest.estimates.design import plain_level
-from rfptest.estimates.models import Cox, Linear, Logistic, Model, Multinomial
+from rfptest.estimates.models import Conditional, Cox, Linear, Logistic, Model, Multinomial, Poisson
 from rfptest.families.risk_sets import RiskSets
 from rfptest.support.arrays import Floats
+
+# An intercept for each stratum would overstate odds ratios, unless strata have so many rows.
+_LARGE_STRATUM = 30
 
 
 class Chosen(NamedTuple):
@@ -26,33 +29,47 @@ class Chosen(NamedTuple):
 
 def models_of(study: Study) -> Iterator[Chosen]:
     """Yield one, or one for each of several responses. `study` must be compact."""
-    response, n_rows = study.data.response, len(study.data.rows)
-    weights, outputs = study.data.shares() * n_rows, response.values.T[response.varying]
+    response, frequency = study.data.response, frequency_of(study)
+    weights = study.data.shares() * len(frequency) * frequency
+    outputs, n_rows = response.values.T[response.varying], frequency.sum()
     names = [None if one is None else plain_level(one) for one in response.output_names()]
     if response.event is not None:
         if response.event.any():
-            sets = RiskSets(response.values[:, 0], response.event)
-            yield Chosen(Cox(sets, weights), [None], response.event.sum())
+            sets = RiskSets(response.values[:, 0], response.event, response.entry, study.strata)
+            yield Chosen(Cox(sets, weights), [None], frequency[response.event].sum())
+    elif response.sizes is not None:
+        sizes = response.sizes
+        for y, name in zip(outputs, names, strict=True):
+            model = (Logistic if response.per == "trials" else Poisson)(y[None], weights * sizes)
+            # A row of many events says as much of a slope as several rows of few.
+            yield Chosen(model, [name], min(1.5 * n_rows, float((frequency * sizes) @ y)))
     elif len(outputs) > 1 and not response.names:
         first = response.field.first
         base = names.index(first) if first in names else 0
         kind = Multinomial if len(outputs) > 2 else Logistic
         model = kind(np.delete(outputs, base, axis=0), weights)
         others = names[:base] + names[base + 1 :]
-        yield Chosen(model, others, n_rows - outputs.sum(axis=1).max(), baseline=names[base])
+        yield Chosen(model, others, n_rows - (outputs @ frequency).max(), baseline=names[base])
     else:
         for y, name in zip(outputs, names, strict=True):
             yield _single(study, y, weights, name)
 
 
 def _single(study: Study, y: Floats, weights: Floats, name: Hashable) -> Chosen:
-    response = study.data.response
+    response, frequency = study.data.response, frequency_of(study)
     if ((y == y.min()) | (y == y.max())).all():
         is_high, levels = y == y.max(), response.field.levels
         low, high = (plain_level(levels[int(v)] if levels else v) for v in (y.min(), y.max()))
-        count = min(is_high.sum(), (~is_high).sum())
+        count = min(frequency[is_high].sum(), frequency[~is_high].sum())
         outputs = [name if response.names else high]
-        return Chosen(Logistic(1.0 * is_high[None], weights), outputs, count, baseline=low)
+        model: Model = Logistic(1.0 * is_high[None], weights)
+        if study.strata is not None and frequency.sum() < _LARGE_STRATUM * (study.strata.max() + 1):
+            model = Conditional(RiskSets(0 * y, is_high, None, study.strata), weights)
+        return Chosen(model, outputs, count, baseline=low)
     spread = float(np.ptp(y))
     spread *= float(np.std((y - y[0]) / spread))
-    return Chosen(Linear((y[None] - y.mean()) / spread, weights), [name], len(y), spread)
+    return Chosen(Linear((y[None] - y.mean()) / spread, weights), [name], frequency.sum(), spread)
+
+
+def frequency_of(study: Study) -> Floats:
+    return np.ones(len(study.data.rows)) if study.frequency is None else study.frequency

@@ -67,7 +67,7 @@ class Regression:
         # Of several ways in which rows are alike, each contrast takes that which matters most.
         variances, degrees = np.swapaxes(found, 0, 1)
         worst = (variances * (1 + 3 / degrees)).argmax(axis=0), np.arange(len(contrasts))
-        modelled = np.abs(np.vecdot(pulls[:, own], contrasts)) * self.model.weights.mean()
+        modelled = np.abs(np.vecdot(pulls[:, own], contrasts))
         values = contrasts @ self.slopes[output]
         return Inference(values, np.sqrt(variances[worst]), degrees[worst], np.sqrt(modelled))
 

@@ -6,10 +6,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from rfptest.families.risk_sets import RiskSets
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
 _MAX_STEPS, _MAX_HALVINGS, _SETTLED = 30, 12, 1e-9
+_MAX_STRATA = 500  # that can each have a term
 _STEEPEST = 200  # Exponentials of larger numbers would overflow when they are multiplied.
 
 
@@ -46,19 +47,28 @@ class Model(ABC):
         pairs = zip(each, state.residuals * self.weights, strict=True)
         return np.asarray(sum(own @ design * residuals for own, residuals in pairs))
 
+    def apart_from(self, strata: Indices, design: Floats) -> tuple["Model", Floats, Floats | float]:
+        """Allow for an intercept in each stratum. If they are too many, no term is left.
+
+        Return a model, a design that may have more terms at its end, and the leverage taken.
+        """
+        if strata.max() > _MAX_STRATA:
+            return self, 0 * design, 0.0
+        return self, np.vstack([design, strata == np.arange(1, strata.max() + 1)[:, None]]), 0.0
+
     def fit(self, design: Floats) -> tuple[Floats, State, Floats]:
         """Return the slopes, the state there, and the inverse of the information.
 
         Under separation some slopes grow at each step, and their variances grow far faster.
         """
         slopes = np.zeros((len(self.y), len(design)))
-        state, ridge = self.state(slopes @ design), 1e-13 * self.weights.sum() * np.eye(slopes.size)
+        state, ridge = self.state(slopes @ design), 1e-13 * design.shape[1] * np.eye(slopes.size)
         for _ in range(_MAX_STEPS):
             check_cancelled()
             information = self.information(design, slopes @ design, state) + ridge
             gradient = ((state.residuals * self.weights) @ design.T).ravel()
-            step = np.linalg.solve(information, gradient)
-            if step @ gradient < _SETTLED * self.weights.mean():
+            step = _solved(information, gradient)
+            if step @ gradient < _SETTLED:
                 break
             for share in 0.5 ** np.arange(_MAX_HALVINGS):
                 tried = slopes + share * step.reshape(slopes.shape)
@@ -67,7 +77,20 @@ class Model(ABC):
                     break
             else:
                 break
-        return slopes, state, np.linalg.inv(information)
+        return slopes, state, _solved(information, np.eye(slopes.size))
+
+
+def _solved(information: Floats, values: Floats) -> Floats:
+    """Where separation has left no information, every variance is as good as infinite."""
+    try:
+        return np.linalg.solve(information, values)
+    except np.linalg.LinAlgError:
+        return 1e20 * values
+
+
+def centred_within(strata: Indices, values: Floats, weights: Floats) -> Floats:
+    means = np.array([np.bincount(strata, row * weights) for row in values])
+    return values - (means / np.bincount(strata, weights))[:, strata]
 
 
 class Linear(Model):
@@ -76,6 +99,11 @@ class Linear(Model):
     def state(self, linear: Floats) -> State:
         residuals = self.y - linear
         return State(-float(residuals[0] ** 2 @ self.weights) / 2, residuals, np.ones_like(linear))
+
+    def apart_from(self, strata: Indices, design: Floats) -> tuple[Model, Floats, Floats | float]:
+        model = Linear(centred_within(strata, self.y, self.weights), self.weights)
+        shares = self.weights / np.bincount(strata, self.weights)[strata]
+        return model, centred_within(strata, design, self.weights), shares
 
 
 class Logistic(Model):
@@ -144,6 +172,10 @@ class Cox(Model):
         scores[:, sets.event] -= (self._by_set(means) / self._n_tied)[:, sets.own]
         return scores * self.weights
 
+    def apart_from(self, strata: Indices, design: Floats) -> tuple[Model, Floats, Floats | float]:
+        """The risk sets keep the strata apart. Centring shows which terms have nothing left."""
+        return self, centred_within(strata, design, self.weights), 0.0
+
     def _totals(self, linear: Floats) -> tuple[Floats, Floats]:
         risks = np.exp(linear[0].clip(-_STEEPEST, _STEEPEST))
         # Rounding in the running sums must not take a total under the events' own part.
@@ -162,3 +194,9 @@ class Cox(Model):
         sums = self._sets.run_up(self._by_set(steps))
         sums[..., self._sets.event] -= self._by_set(steps * self._gone)[..., self._sets.own]
         return sums
+
+
+class Conditional(Cox):
+    """Each matched set is one risk set, whose cases are its events."""
+
+    name, scale = "conditional logistic", "odds ratio"

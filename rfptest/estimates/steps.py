@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rfptest.data.study import Study
+from rfptest.dependence.tiles import units_of
 from rfptest.dependence.whitening import Whitening
-from rfptest.estimates.choice import Chosen, models_of
+from rfptest.estimates.choice import Chosen, frequency_of, models_of
 from rfptest.estimates.design import Regressor, count_terms, independent, regressor_of
 from rfptest.estimates.inference import Inference, Regression, Units
 from rfptest.results.estimates import ALIASED, CURVED, UNBOUNDED, Estimate, RegressionFacts
@@ -57,7 +58,7 @@ class Estimator:
 
     def regressors(self, columns: Sequence[int]) -> list[Regressor]:
         table = self.study.data.table
-        counts = np.ones(table.n_rows)
+        counts = frequency_of(self.study)
         return [regressor_of(table, c, counts, self.references.get(c)) for c in columns]
 
     def within(self, rows: Indices) -> "Estimator":
@@ -78,12 +79,23 @@ class Estimator:
     ) -> Iterator[tuple[int, Estimate]]:
         study, model = self.study, chosen.model
         design = np.vstack([np.ones(len(model.weights)), *(one.terms for one in regressors)])
-        kept = independent(design)
-        kept[0] = model.has_intercept
-        if not kept[1:].any():
+        count, units = len(design), Units(study.groupings, self.dependence, frequency_of(study))
+        if study.strata is not None:
+            model, design, absorbed = model.apart_from(study.strata, design)
+            # The rows of a small stratum are compared with each other, and so make one unit.
+            sets = units_of(study)
+            units = (
+                units._replace(groupings=[sets])
+                if sets is study.strata and sets is not None
+                else units._replace(absorbed=absorbed / units.frequency)
+            )
+        # The strata's terms come before the features', and so are never the ones left out.
+        order = np.r_[0, count : len(design), 1:count]
+        kept = independent(design[order])[np.argsort(order)]
+        kept[0] &= model.has_intercept
+        if not kept[1:count].any():
             return
-        groupings = [] if study.clusters is None else [study.clusters]
-        fit = Regression(model, design[kept], Units(groupings, self.dependence))
+        fit = Regression(model, design[kept], units)
         starts = np.cumsum([1, *(len(one.terms) for one in regressors)])
         terms = [(i, k) for i, one in enumerate(regressors) for k in range(len(one.levels))]
         contrasts = np.zeros((len(terms), len(design)))

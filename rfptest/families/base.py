@@ -11,6 +11,9 @@ from rfptest.support.arrays import Flags, Floats, Indices
 
 WIDE_PRIOR = 10.0  # the prior standard deviation of the slope of a lasso fit, through a link
 
+# Takes the means of any strata out of the last axis.
+Within = Callable[[Floats], Floats]
+
 
 class Residuals(NamedTuple):
     values: Floats
@@ -21,6 +24,8 @@ class Residuals(NamedTuple):
     """The prior weight of this scale, among those that are tested."""
     modelled: float = 0.0
     """The share of a score's variance that is taken from `variances`, and not from the values."""
+    kept: Callable[[Floats], Floats] | None = None
+    """Gives the share of some scores' variances that is left once a baseline hazard is fitted."""
 
 
 class Family(ABC):
@@ -68,9 +73,10 @@ class Family(ABC):
         """
         return self.outputs, 1.0
 
-    def r_squared(self, predictions: Floats, folds: Indices) -> float:
+    def r_squared(self, predictions: Floats, folds: Indices, within: Within) -> float:
         """Judge the best blend of some held-out predictions of the standardized `outputs`."""
-        y, roots = self.on_own_scale(), np.sqrt(self.weights)
+        y, roots = within(self.on_own_scale()), np.sqrt(self.weights)
+        predictions = np.array(list(map(within, predictions)))
         errors = ((y - predictions) * roots).reshape(len(predictions), -1)
         blends = np.array(list(combinations_with_replacement(np.eye(len(errors)), 4))).mean(axis=1)
         centred = (y - np.average(y, axis=1, weights=self.weights, keepdims=True)) * roots

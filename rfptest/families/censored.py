@@ -1,12 +1,14 @@
 """Times until an event, some of which are censored."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rfptest import tuning
-from rfptest.families.base import WIDE_PRIOR, Family, Residuals, index_design, standardized
+from rfptest.families.base import WIDE_PRIOR, Family, Residuals, Within, index_design, standardized
 from rfptest.families.cox import Cox
+from rfptest.families.risk_sets import RiskSets
 from rfptest.support.arrays import Flags, Floats, Indices
 
 # The variance of the log of the hazard that a row runs up before its event.
@@ -19,10 +21,22 @@ class CensoredTimes(Family):
     scale = "the scale of the log hazard"
     is_exchangeable = False  # Censoring may go with a feature that the event does not.
 
-    def __init__(self, time: Floats, event: Flags, weights: Floats) -> None:
+    def __init__(
+        self,
+        time: Floats,
+        event: Flags,
+        weights: Floats,
+        entry: Floats | None = None,
+        strata: Indices | None = None,
+    ) -> None:
         super().__init__(weights)
-        self._time, self._cox = time, Cox(time, event, weights)
-        each = [self._cox, Cox(time, ~event, weights)][: 2 - bool(event.all())]
+        self._time, self._entry = time, np.full(len(time), -np.inf) if entry is None else entry
+        self._strata = np.zeros(len(time), np.intp) if strata is None else strata
+        ends = [event, ~event & (self._entry < time)]
+        each = [
+            Cox(RiskSets(time, one, entry, strata), weights) for one in ends[: 1 + ends[1].any()]
+        ]
+        self._cox = each[0]
         residuals = [(one.y - one.moments(0 * time)[0])[None] for one in each]
         self.targets, self.outputs = list(map(standardized, residuals)), residuals[0]
         self.shares = (1.0, tuning.IRRELEVANT)[: len(each)]
@@ -45,12 +59,16 @@ class CensoredTimes(Family):
         ends = np.unique(np.quantile(times, np.arange(1, count + 1) / count, method="lower"))
         means, variances = moments = np.zeros((2, 1, len(linear)))
         for start, end in zip([-np.inf, *ends[:-1]], ends, strict=True):
-            rows = self._time > start
+            rows = (self._time > start) & (self._entry < end)
             time = self._time[rows]
-            own = Cox(time, (self._cox.y[rows] > 0) & (time <= end), self.weights[rows])
+            event = (self._cox.y[rows] > 0) & (time <= end)
+            own = Cox(
+                RiskSets(time, event, self._entry[rows], self._strata[rows]), self.weights[rows]
+            )
             moments[:, 0, rows] += own.tied_moments(own.fit(design[:, rows], linear[rows]))
         # Martingale residuals are so skewed that their own squares are a poor guide.
-        return [Residuals(self._cox.y - means, variances, modelled=tuning.MODELLED)]
+        kept = partial(self._cox.kept, linear)
+        return [Residuals(self._cox.y - means, variances, modelled=tuning.MODELLED, kept=kept)]
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         means, variances = self._cox.tied_moments(self._cox.fit(index_design(fitted[0], terms)[0]))
@@ -66,12 +84,13 @@ class CensoredTimes(Family):
         working = linear + (cox.y - cox.moments(linear)[0]) / cox.y.mean()
         return working[None], float((linear.var() + _LOG_HAZARD_NOISE) / (working.var() or 1))
 
-    def r_squared(self, predictions: Floats, folds: Indices) -> float:
+    def r_squared(self, predictions: Floats, folds: Indices, within: Within) -> float:
         """A Cox model blends them, without the folds' means, which go against the folds' own."""
         sizes = np.maximum(np.bincount(folds), 1)
         each = np.array(
             [one - (np.bincount(folds, one) / sizes)[folds] for one in predictions[:, 0]]
         )
         linear = self._cox.fit(index_design(each[:1], WIDE_PRIOR * each[1:])[0])
+        linear, each = within(linear), within(each)
         is_right_way_up = linear @ each.sum(axis=0) > 0
         return float(is_right_way_up * linear.var() / (linear.var() + _LOG_HAZARD_NOISE))

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from rfptest.families.likelihoods import STEEPEST, Likelihood
-from rfptest.support.arrays import Flags, Floats
+from rfptest.families.risk_sets import RiskSets
+from rfptest.support.arrays import Floats
+
+_LEAST_KEPT = 0.1
 
 
 class Cox(Likelihood):
@@ -14,12 +17,9 @@ class Cox(Likelihood):
     Their difference, the martingale residual, has mean 0 however censoring goes with the features.
     """
 
-    def __init__(self, time: Floats, event: Flags, weights: Any = 1.0) -> None:
-        super().__init__(1.0 * event, weights)
-        self._order = np.argsort(-time, kind="stable")
-        _, self._place, counts = np.unique(-time, return_inverse=True, return_counts=True)
-        self._lasts = np.cumsum(counts) - 1
-        self._events = np.bincount(self._place, self.y * self.weights)
+    def __init__(self, sets: RiskSets, weights: Any = 1.0) -> None:
+        super().__init__(1.0 * sets.event, weights)
+        self._sets, self._events = sets, sets.event_sums(self.weights)
 
     def moments(self, linear: Floats) -> tuple[Floats, Floats]:
         hazards = self._run_up(linear)
@@ -27,26 +27,39 @@ class Cox(Likelihood):
 
     def tied_moments(self, linear: Floats) -> tuple[Floats, Floats]:
         """Where many events tie, they vary less, by the log-rank test's factor."""
-        n_tied = np.bincount(self._place, self.y)
-        shares = (self._lasts + 1 - n_tied) / np.maximum(self._lasts, 1)
+        n_tied, n_at_risk = (
+            sums(1 + 0 * self.y) for sums in (self._sets.event_sums, self._sets.sums)
+        )
+        shares = (n_at_risk - n_tied) / np.maximum(n_at_risk - 1, 1)
         return self._run_up(linear), self._run_up(linear, np.where(n_tied > 1, shares, 1))
 
     def curvature(self, design: Floats, linear: Floats, variance: Floats) -> Floats:
         """The baseline takes up a part of it, and leaves the constant free."""
-        sums = self._at_risk(design * (_risks(linear) * self.weights))[:, self._events > 0]
-        means = sums / sums[0]
-        shared = (means * self._events[self._events > 0]) @ means.T
+        risks = _risks(linear) * self.weights
+        means = self._sets.sums(design * risks) / self._totals(risks)
+        shared = (means * self._events) @ means.T
         shared[0, 0] -= 1
         return super().curvature(design, linear, variance) - shared
 
+    def kept(self, linear: Floats, directions: Floats) -> Floats:
+        """Return the share of each direction's variance that lies within the risk sets.
+
+        The rest goes with time, as where entry is late, and the baseline takes it up.
+        """
+        risks = _risks(linear)
+        totals = self._totals(risks * self.weights)
+        means = self._sets.sums(directions * risks) / totals
+        whole = np.square(directions) @ (self._run_up(linear) / self.weights) + 1e-300
+        return np.clip(1 - np.square(means) @ self._events / whole, _LEAST_KEPT, 1)
+
     def _run_up(self, linear: Floats, shares: Any = 1.0) -> Floats:
         risks = _risks(linear)
-        steps = shares * self._events / (self._at_risk(risks * self.weights) + 1e-300)
-        return risks * np.cumsum(steps[::-1])[::-1][self._place]
+        steps = shares * self._events / self._totals(risks * self.weights)
+        return risks * self._sets.run_up(steps).clip(0)
 
-    def _at_risk(self, values: Floats) -> Floats:
-        """Sum over the rows still at risk at each distinct time, from the last time back."""
-        return np.cumsum(values[..., self._order], axis=-1)[..., self._lasts]
+    def _totals(self, risks: Floats) -> Floats:
+        """Rounding in the running sums must not take a total under the events' own part."""
+        return np.maximum(self._sets.sums(risks), self._sets.event_sums(risks)) + 1e-300
 
 
 def _risks(linear: Floats) -> Floats:

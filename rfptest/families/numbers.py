@@ -37,7 +37,7 @@ class Numbers(Family):
     def inverse_link(self, fitted: Floats, seen: Flags) -> Callable[[Floats], Floats]:
         """Undo the normal scores, and average over their residuals (Duan's smearing)."""
         curves = []
-        each = zip(*(one[:, seen] for one in (*self.targets, fitted)), strict=True)
+        each = zip(*(one[:, seen] for one in (*self.targets[:2], fitted)), strict=True)
         for scores, y, index in each:
             grid = np.linspace(scores.min(), scores.max(), _GRID)
             errors = np.sort(scores - index)[
@@ -62,6 +62,15 @@ class Counts(Numbers):
         poisson = Poisson(self.outputs, self.weights)
         means = poisson.moments(poisson.fit(index_design(fitted[0], terms)))[0]
         return [*super().additive_residuals(fitted, terms), Residuals(self.outputs - means, means)]
+
+
+class ManyZeros(Counts):
+    """Whether y is 0 is tested too, since fewer but larger catches move neither ranks nor mean."""
+
+    def __init__(self, outputs: Floats, weights: Floats) -> None:
+        super().__init__(outputs, weights)
+        self.targets.append(standardized(1.0 * (outputs > 0), each=True))
+        self.shares = (*np.multiply(self.shares, 1 - tuning.ZEROS), tuning.ZEROS)
 
 
 def normal_scores(outputs: Floats) -> Floats:

@@ -25,6 +25,12 @@ def method_named(options: Mapping[str, Any]) -> type[Method]:
                 f"{name} applies to {' or '.join(takers)} only, not to method={kind.name!r}; "
                 "set that, or leave it out"
             )
+    if (
+        not kind.takes_any_response
+        and isinstance(task := options.get("task"), str)
+        and task == "counts"
+    ):
+        raise ValueError(f"method={kind.name!r} takes no task='counts'; use method='scores'")
     return kind
 
 
@@ -40,4 +46,10 @@ def check_response(kind: type[Method], y: Any) -> None:
 
 def resolve(call: Call) -> Method:
     """Check a call's options, and fill in the defaults."""
-    return method_named(call.options).from_call(call, Common.from_options(call.options))
+    kind = method_named(call.options)
+    if call.study.finer and not kind.takes_any_response:
+        raise ValueError(
+            f"clusters has several groupings, and method={kind.name!r} takes one; "
+            "use method='scores', or pass just the coarsest"
+        )
+    return kind.from_call(call, Common.from_options(call.options))

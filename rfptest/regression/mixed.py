@@ -38,7 +38,13 @@ def pooled_effects(parts: Sequence[tuple[Terms, Floats]]) -> Floats:
 class MixedModel:
     """An intercept and random effects. `weights` are further ones, for rows already whitened."""
 
-    def __init__(self, constant: Floats, effects: Floats, weights: Floats | None = None) -> None:
+    def __init__(
+        self,
+        constant: Floats,
+        effects: Floats,
+        weights: Floats | None = None,
+        absorbed: Floats | float = 0.0,
+    ) -> None:
         from scipy.linalg import lapack
 
         self.roots = None if weights is None else np.sqrt(weights).astype(np.float32)
@@ -55,7 +61,7 @@ class MixedModel:
         if len(effects):
             inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]
             np.matmul(inverse.astype(np.float32), effects, out=self.basis[1:])
-        self.free = np.maximum(1 - np.einsum("kn,kn->n", self.basis, self.basis), 0.01)
+        self.free = np.maximum(1 - absorbed - np.einsum("kn,kn->n", self.basis, self.basis), 0.01)
         """One less each row's leverage."""
 
     def weighted(self, vectors: Floats) -> Floats:

@@ -10,6 +10,7 @@ from rfptest.data.table import Table
 from rfptest.dependence.whitening import Whitening
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.dictionary import Dictionary
+from rfptest.regression.mixed import MixedModel
 from rfptest.regression.terms import PAIRED, STRIDE, Terms, among
 from rfptest.regression.variables import Variable, unit_rows
 from rfptest.support.arrays import Flags, Floats, Indices
@@ -67,6 +68,7 @@ class Predictors:
         log_count = np.log(max(len(self.given), 1))
         extra = np.array([0, tuning.CURVE_PENALTY, tuning.PRODUCT_PENALTY + 1.5 * log_count])
         design_effect = np.mean(np.square(np.square(whiten.roots)))
+        design_effect /= max(1 - np.mean(whiten.absorbed), 0.1)
         self._penalties = np.sqrt(tuning.PENALTY * (1 + log_count + extra) * design_effect)
         self.product_penalty = float(self._penalties[2])
 
@@ -81,6 +83,10 @@ class Predictors:
     def standardized(self, vectors: Floats) -> Floats:
         """The same, each with a mean square of 1."""
         return unit_rows(self.whitened(vectors)) * np.float32(self.n_rows**0.5)
+
+    def model(self, effects: Floats, weights: Floats | None = None) -> MixedModel:
+        """Return the mixed model of some whitened random effects."""
+        return MixedModel(self.constant, effects, weights, self.whiten.absorbed)
 
     def rewhitened(self, whiten: Whitening) -> "Predictors":
         return Predictors(self.variables, self.given.tolist(), whiten, self.approximations)

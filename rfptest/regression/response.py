@@ -1,12 +1,14 @@
 """The fit of a study's response from the given columns, whitened as its rows call for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.dependence.covariance import Covariance
+from rfptest.dependence.rows import whitening_of
 from rfptest.dependence.whitening import Weighting, Whitening, fit_intercepts
 from rfptest.families.choice import family_of
 from rfptest.regression.approximations import Approximations
@@ -25,9 +27,8 @@ def weighted_predictors(
     given: Sequence[int] | None = None,
     variables: Variables | None = None,
 ) -> Predictors:
-    """Whiten by the weights alone. `study` must be compact. By default all columns are given."""
-    table, weights = study.data.table, study.data.weights
-    whiten = Whitening() if weights is None else Weighting(weights)
+    """Whiten by strata and weights alone. `study` must be compact. By default all are given."""
+    table, whiten = study.data.table, whitening_of(study)
     given = range(table.n_columns) if given is None else given
     return Predictors(variables or Variables(table), given, whiten, approximations)
 
@@ -68,13 +69,17 @@ class ResponseFit:
     """A fit of each target of a compact study's family."""
 
     def __init__(self, study: Study, weighted: Predictors) -> None:
+        self.time_column = study.time_column
+        """A covariance in time would take up this feature's trend, so its clusters serve alone."""
+        if self.time_column is not None:
+            study = replace(study, places=replace(study.places, time=None))
         self.study, self.family = study, family_of(study)
         self.weighted = self.predictors = weighted
         """The columns whitened by the weights alone, and also by any dependence between rows."""
         self.dependence = Whitening()
-        if not study.is_independent:
+        if study.clusters is not None or study.places.axes:
             self.dependence = _dependence(study, weighted, self.family.targets[0])[0]
-            self.predictors = weighted.rewhitened(weighted.whiten.after(self.dependence))
+            self.predictors = weighted.rewhitened(whitening_of(study, self.dependence))
         self.fits = [TargetFit(self.predictors, target) for target in self.family.targets]
         self.full = [one.full for one in self.fits]
 
@@ -98,11 +103,16 @@ def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whi
     """
     if study.clusters is not None and not study.places.axes:
         clusters = study.clusters
+        if study.data.response.entry is not None:  # One subject's martingales are uncorrelated.
+            return Whitening(), False
         if (target[:, np.unique(clusters, return_index=True)[1][clusters]] == target).all():
             # The response is the cluster's own, so all that can be learned lies between clusters.
             return Weighting(1 / np.bincount(clusters)[clusters]), False
         fit = TargetFit(weighted, target)
-        return fit_intercepts(target - fit.relaxed(target), clusters), False
+        residuals = whitening_of(replace(study, data=replace(study.data, weights=None)))(
+            target - fit.relaxed(target)
+        )
+        return fit_intercepts(residuals, study.groupings), False
     first = (weighted.variables[c] for c in range(weighted.n_columns)[:_SEASONAL_COLUMNS])
     covariance = Covariance(
         study.places, study.clusters, [v.line for v in first if not v.is_factor]
@@ -110,7 +120,7 @@ def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whi
     ones = np.ones((1, weighted.n_rows))
     # Terms that were chosen before any whitening would take up the dependence itself.
     rough = covariance.fit(target, ones, rough=True)
-    chosen = TargetFit(weighted.rewhitened(weighted.whiten.after(rough)), target).full
+    chosen = TargetFit(weighted.rewhitened(whitening_of(study, rough)), target).full
     # So would a term that was chosen by chance, which would then seem the more certain.
     design = [ones, chosen.terms.values[chosen.strengths * weighted.n_rows > tuning.RELEVANT]]
     # A weak effect that is left in the residuals passes for dependence, so fit every line if few.

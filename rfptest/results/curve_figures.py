@@ -62,7 +62,10 @@ def scale_of(result: "Analysis", response: Hashable = None) -> str:
         return "probability" + f" of {response}" * (response is not None)
     if response is not None:
         return label_of(response, "response")
-    return str(settings.get("target", "the response"))
+    per = {"exposure": " per unit of exposure", "trials": " per trial"}.get(
+        settings.get("per", ""), ""
+    )
+    return str(settings.get("target", "the response")) + per
 
 
 def plot_panel(result: "Analysis", curves: Sequence[Curve], ax: Any) -> None:

@@ -56,7 +56,7 @@ class EstimateWords:
         if first.note == CURVED or (shape in ("peaks", "dips") and first.level is None):
             more = ", on average: the curve is too far from a line for one slope to describe it"
         elif not (self._several or shown.get(shape, True)):
-            more = ": the regression, which takes every effect as a straight line, does not show it"
+            more = ": the regression, which has no curves or interactions, does not confirm this"
         return f"{text[0].upper()}{text[1:]}{more}."
 
     def quoted(self, estimates: Sequence[Estimate]) -> str:

@@ -48,7 +48,7 @@ def plot_estimates(result: "Analysis", ax: Any, top: int | None) -> Any:
     n_ticks = 3 if is_narrow(ax) else 6
     if is_ratio:
         ax.set_xscale("log")
-        ax.set_xticks(_ratio_ticks(*ax.get_xlim(), n_ticks + 2))
+        ax.set_xticks(_ratio_ticks(ax.get_xlim()[0], ax.get_xlim()[1], n_ticks + 2))
         ax.minorticks_off()
     else:
         ax.xaxis.set_major_locator(MaxNLocator(n_ticks, steps=[1, 2, 5, 10]))

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from rfptest.methods.scores.settings import dependence_axes
+from rfptest.support.words import joined
+
 if TYPE_CHECKING:
     from rfptest.results.analysis import Analysis
 
@@ -26,13 +29,26 @@ _APPROXIMATIONS = {
     "screening": "Features were first screened by a quicker test.",
     "sample": "R squared and the tests of interaction used a random sample of the rows.",
 }
+_DESIGNS = {
+    "n_table_rows": "The rows were the observations in a table of {n_table_rows:,} counts.",
+    "n_observations": "The tests used an even sample of the {n_observations:,} observations.",
+    "entry": "Each row entered the risk set at its own time.",
+    "n_strata": "Rows were compared only within {n_strata:,} strata.",
+    "n_groupings": "Rows were clustered in {n_groupings} ways, and each score was judged by the "
+    "way in which it was least significant.",
+    "time_is_feature": "Time was tested as a trend, and other features within each occasion.",
+}
+_PER = {
+    "exposure": "Counts were analysed as rates over their exposure, allowing for overdispersion.",
+    "trials": "Successes were analysed as proportions of trials, allowing for overdispersion.",
+}
 _INDEPENDENT = "Rows were taken to be independent."
 
 
 def methods_of(analysis: "Analysis") -> tuple[str, list[str]]:
     """Return the paragraph, and its references."""
     settings, version = analysis.settings, analysis.rfptest_version
-    count, rate = settings["n_columns"], f"{100 * settings['alpha']:g}%"
+    count, rate = len(analysis.features), f"{100 * settings['alpha']:g}%"
     fits = "lasso" if "approximations" in settings else "stepwise"  # as release 0.1 had them
     sentences = [
         f"We analysed {count:,} feature{'s' * (count > 1)} as predictors of {_response(settings)} "
@@ -124,7 +140,7 @@ def _regression(analysis: "Analysis") -> list[str]:
         f"{' and '.join(scales).capitalize()} are from {' or '.join(facts.models)} regression"
         f"{ties} on {on}, with a linear term for each number. Their 95% confidence intervals use "
         f"{errors} standard errors with a correction for leverage (HC3)"
-        f"{fitted * ('time' in settings or 'coordinates' in settings)}, and Student's t with "
+        f"{fitted * bool(dependence_axes(settings))}, and Student's t with "
         "Satterthwaite's degrees of freedom."
     ]
 
@@ -136,8 +152,11 @@ def _variation(settings: dict[str, Any]) -> str:
 
 
 def _design(settings: dict[str, Any]) -> list[str]:
-    axes = [word for key, word in (("time", "time"), ("coordinates", "space")) if key in settings]
-    sentences = []
+    axes = dependence_axes(settings)
+    sentences = [text.format(**settings) for key, text in _DESIGNS.items() if key in settings]
+    sentences += [_PER[settings["per"]]] if "per" in settings else []
+    if "covariates" in settings:
+        sentences.append(f"Every test allowed for {joined(settings['covariates'], 30)}.")
     if "n_events" in settings:
         sentences.append("Censored times were tested by the martingale residuals of a Cox model.")
     if axes:
@@ -147,11 +166,16 @@ def _design(settings: dict[str, Any]) -> list[str]:
         )
     if settings["n_clusters"]:
         sentences.append(f"Scores were summed by cluster ({settings['n_clusters']:,} clusters).")
-    sentences = sentences if axes or settings["n_clusters"] else [*sentences, _INDEPENDENT]
+    sentences = (
+        sentences
+        if axes or settings["n_clusters"] or "n_strata" in settings
+        else [*sentences, _INDEPENDENT]
+    )
     made = settings.get("approximations", ["screening"] * ("screened" in settings))
     sentences += [_APPROXIMATIONS[name] for name in made]
     if settings["weighted"]:
-        sentences.append("Rows were weighted.")
+        two = ", though not in the tests if there was just one weight for each class"
+        sentences.append(f"Rows were weighted{two * (settings['n_classes'] == 2)}.")
     if settings["n_repeats"] > 1:
         sentences.append(f"The p-values of {settings['n_repeats']} repeats were merged.")
     return sentences

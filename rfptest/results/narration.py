@@ -125,6 +125,7 @@ class Narration:
             where = "at other places" if "coordinates" in self._settings else "at other times"
         if self._settings["n_clusters"]:
             where = "in new clusters"
+        where += ", within strata" * ("n_strata" in self._settings)
         if r_squared < 0.01:
             return f"the features do not predict {self.y} {where} (R squared {r_squared:.2f})"
         return f"the features predict {r_squared:.0%} of the variation in {self.y}, {where}"

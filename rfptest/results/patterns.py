@@ -90,6 +90,11 @@ class Patterns:
         of = self._analysis.points_to[place]
         if self._censored:
             return "The hazard", False
+        if not self._several and (per := self._analysis.settings.get("per")):
+            word = "rate" if per == "exposure" else "proportion"
+            return f"The {word}" + f" of {self._target}" * (
+                "target" in self._analysis.settings
+            ), False
         if self._several:
             return ("The responses", True) if of is None else (label_of(of, "response"), False)
         if (of := of if self._second is None else self._second) is None:
@@ -101,4 +106,8 @@ class Patterns:
 
 def mid_sentence(text: str) -> str:
     """Undo the capital of our own first word. A column's name is never changed."""
-    return f"t{text[1:]}" if text.startswith(("The hazard", "The odds", "The response")) else text
+    return (
+        f"t{text[1:]}"
+        if text.startswith(("The hazard", "The odds", "The response", "The rate", "The proportion"))
+        else text
+    )

@@ -9,6 +9,7 @@ from rfptest.support.words import joined
 
 # A tested column of which the others explain this share may be only their proxy.
 PROXY_R_SQUARED = 0.3
+_PER = {"exposure": ", as rates", "trials": ", as proportions"}
 
 
 def pvalue_text(pvalue: float) -> str:
@@ -31,8 +32,17 @@ def data_line(settings: Mapping[str, Any]) -> str:
         rows += ", in space" if settings["coordinates"] == "plain" else ", on the globe"
     if settings["n_clusters"]:
         rows += f", {settings['n_clusters']:,} clusters"
+    if "n_groupings" in settings:
+        rows += f" in the coarsest of {settings['n_groupings']} groupings"
+    if "n_strata" in settings:
+        rows += f", {settings['n_strata']:,} strata"
     if settings["weighted"]:
         rows += ", weighted"
+    rows += _PER.get(settings.get("per", ""), "") + ", with late entry" * ("entry" in settings)
+    if "n_table_rows" in settings:
+        rows += f", from a table of {settings['n_table_rows']:,} counts"
+    if "covariates" in settings:
+        rows += f"; always allowing for {joined(settings['covariates'])}"
     return rows
 
 
@@ -79,6 +89,12 @@ def notes(
         lines.append(
             f"Note: approximations for a large table: {joined(made)}. "
             "approximate=False (--no-approximate) turns them off."
+        )
+    if "n_observations" in settings:
+        lines.append(
+            f"Note: the tests used an even sample of the {settings['n_observations']:,} "
+            "observations, and any estimates used them all. approximate=False (--no-approximate) "
+            "tests them all."
         )
     if "n_codes" in settings:
         lines.append(

@@ -22,7 +22,8 @@ def fingerprint(job: Job, revision: int) -> str:
     described = [job.method.describe_as(study, revision), job.groups, study.data.table.n_levels]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     rest = (study.clusters, *job.method.arrays(), *study.places.axes)
-    for array in (*_arrays(study.data), *_arrays(study.test), *rest):
+    design = (study.data.response.sizes, study.data.response.entry, study.strata, *study.finer)
+    for array in (*_arrays(study.data), *_arrays(study.test), *rest, *design):
         if array is not None:
             values = np.asarray(array, "<f8")
             digest.update(np.where(np.isnan(values), np.nan, values).tobytes())

@@ -10,7 +10,7 @@ from rfptest.analysis.curves import curves_of
 from rfptest.analysis.description import Describer
 from rfptest.analysis.local_effects import LocalEffects
 from rfptest.analysis.slopes import Slopes
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.mixed import MixedModel
 from rfptest.regression.response import ResponseFit, weighted_predictors

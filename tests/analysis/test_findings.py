@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 from rfptest.analysis import groups as grouping
 from rfptest.analysis.findings import GROUP_WEIGHT, choose_findings, still_open
 from rfptest.analysis.steps import groups_of
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 
 
 def groups(X, **options):

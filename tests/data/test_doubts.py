@@ -11,7 +11,7 @@ from support import simple
 
 import rfptest
 from rfptest import DataWarning
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 
 ARRAY, VALUES = simple(300)
 X = pd.DataFrame(ARRAY, columns=list("abcd"), index=[f"S{i}" for i in range(300)])

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from support import fewest_rejections
 
 import rfptest
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.estimates.inference import Regression, Units
 from rfptest.estimates.models import Cox, Linear
 from rfptest.estimates.steps import Estimator

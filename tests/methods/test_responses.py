@@ -20,6 +20,7 @@ from support import (
 import rfptest
 from rfptest.command.main import main
 from rfptest.families.cox import Cox
+from rfptest.families.risk_sets import RiskSets
 
 SCORES = {"method": "scores", "rng": 0}
 
@@ -42,7 +43,7 @@ def test_hazards_maximize_coxs_partial_likelihood():
         at_risk = (time >= time[:, None]) @ risks
         return slopes @ slopes / 2 - np.log(risks / at_risk)[event].sum()
 
-    hazards = Cox(time, event)
+    hazards = Cox(RiskSets(time, event))
     linear = hazards.fit(design)
     assert linear == pytest.approx(X @ minimize(loss, np.zeros(3)).x, abs=1e-3)
     assert hazards.moments(linear)[0].sum() == pytest.approx(event.sum())

@@ -6,7 +6,7 @@ import pytest
 from support import same_numbers, simple
 
 import rfptest
-from rfptest.data.study import load_study
+from rfptest.data.loading import load_study
 from rfptest.muting.base import Muter
 from rfptest.muting.registry import MUTINGS
 from rfptest.muting.regressor import Regressor

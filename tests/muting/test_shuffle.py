@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from support import RISK, simple
 
+from rfptest.data.loading import load_study
 from rfptest.data.split import assign_blocks, hold_out
-from rfptest.data.study import load_study
 from rfptest.muting.shuffle import Shuffler
 from rfptest.support._random import draw
 from rfptest.support.arrays import index_range

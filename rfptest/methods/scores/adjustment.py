@@ -10,10 +10,10 @@ from rfptest.families.base import Residuals
 from rfptest.regression.feature import FeatureFit
 from rfptest.regression.forests import Bags
 from rfptest.regression.lasso import Fit, reading
-from rfptest.regression.mixed import pooled_effects
+from rfptest.regression.mixed import pooled_effects, random_effects
 from rfptest.regression.response import ResponseFit
 from rfptest.regression.shared_pattern import guard
-from rfptest.regression.variables import unit_rows
+from rfptest.regression.variables import Variable, unit_rows
 from rfptest.support.arrays import Floats
 
 
@@ -44,8 +44,16 @@ def adjust(
     effects = pooled_effects([*response.variances(fits), (own.terms, variances)])
     residuals = response.family.residuals(response.fitted(fits))
     more, weights = guard(response.predictors, feature, evidence, residuals[0].values, bags)
+    if response.time_column is not None and response.time_column not in group:
+        more.append(_occasions(response, response.time_column))
     effects = np.vstack([effects, *more]) if more else effects
     return Adjustment(residuals, effects, weights, _bias(feature, fits)), relevance
+
+
+def _occasions(response: ResponseFit, column: int) -> Floats:
+    """Return an effect for each time, since what happens then is no effect of another feature."""
+    occasions = Variable(1.0 * response.predictors.variables[column].codes, is_factor=True)
+    return random_effects(response.predictors.standardized(occasions.indicators()), 1.0)
 
 
 def _bias(feature: FeatureFit, fits: list[Fit]) -> float:

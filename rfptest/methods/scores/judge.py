@@ -7,6 +7,7 @@ import numpy as np
 from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.dependence.whitening import Whitening
+from rfptest.families.base import Residuals
 from rfptest.methods._null import compare
 from rfptest.methods.outcome import Outcome
 from rfptest.methods.scores.adjustment import Adjustment
@@ -44,7 +45,15 @@ class Judge:
         if not scorer.is_left.any():
             return self.nothing()
         shape = len(adjustment.residuals), len(adjustment.residuals[0].values), len(vectors)
-        z_scores = scorer.z_scores(y, variances, adjustment.residuals[0].modelled)
+        first, whiten = adjustment.residuals[0], self._predictors.whiten
+        scored = y, variances, first.modelled
+        z_scores = scorer.z_scores(*scored)
+        for clusters in self._study.finer:  # A score must stand out however the rows are grouped.
+            own = Scorer(model, vectors, clusters).z_scores(*scored)
+            z_scores = np.where(np.abs(own) < np.abs(z_scores), own, z_scores)
+        if first.kept is not None:
+            loadings = whiten.transposed(model.weighted(scorer.vectors) / _working(first))
+            z_scores /= np.sqrt(first.kept(loadings))[:, None]
         z_scores = z_scores.T.reshape(shape) / np.hypot(1, adjustment.bias)
         if listed.signs is not None:  # Each pair of rows can count twice: once to teach each.
             z_scores[..., -1] = np.maximum(z_scores[..., -1] * listed.signs, 0) / 2**0.5
@@ -95,14 +104,14 @@ class Judge:
         y = whiten(np.vstack([scale.values for scale in scales]) * self._weights)
         variances = np.ones_like(y) * np.square(whiten.roots)
         if (own := scales[0].variances) is not None and not self._exact:
-            working = own.sum(axis=0) / (own.sum(axis=0).mean() + 1e-300) + tuning.LEAST_VARIANCE
+            working = _working(scales[0])
             own = own / (own.mean(axis=1, keepdims=True) + 1e-300) + tuning.LEAST_VARIANCE
             y, variances = y / working, variances * own / working**2
             weights = working if weights is None else weights * working
         if weights is not None:
             weights = weights / weights.mean()
             variances *= weights
-        model = MixedModel(self._predictors.constant, adjustment.effects, weights)
+        model = self._predictors.model(adjustment.effects, weights)
         return model, model.weighted(y.astype(np.float32)), variances.astype(np.float32)
 
     def _normal(self, of_outputs: Floats, of_directions: Floats) -> Callable[[int], Floats]:
@@ -133,3 +142,10 @@ class Judge:
             return np.concatenate(parts, axis=2, dtype=np.float32).swapaxes(0, 1)
 
         return sample
+
+
+def _working(residuals: Residuals) -> Floats:
+    """Return the rows' weights in iteratively reweighted least squares."""
+    assert residuals.variances is not None
+    variances = residuals.variances.sum(axis=0)
+    return variances / (variances.mean() + 1e-300) + tuning.LEAST_VARIANCE

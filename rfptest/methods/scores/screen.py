@@ -12,7 +12,7 @@ import numpy as np
 from rfptest import tuning
 from rfptest.data.study import Group
 from rfptest.methods.outcome import ALPHA, Outcome
-from rfptest.regression.mixed import MixedModel, pooled_effects
+from rfptest.regression.mixed import pooled_effects
 from rfptest.regression.response import ResponseFit
 from rfptest.regression.variables import unit_rows
 from rfptest.support.arrays import Floats
@@ -25,9 +25,7 @@ class Screen:
     def __init__(self, response: ResponseFit, seed: int) -> None:
         self._response, self._seed, predictors = response, seed, response.predictors
         self._fitted = {column for fit in response.full for column in fit.columns}
-        self._model = MixedModel(
-            predictors.constant, pooled_effects(response.variances(response.full))
-        )
+        self._model = predictors.model(pooled_effects(response.variances(response.full)))
         y = response.family.residuals(response.fitted(response.full))[0].values
         residuals = self._model.residuals(predictors.whitened(y))
         self._loss = float(np.square(residuals).sum() / predictors.n_rows)

@@ -20,7 +20,17 @@ class SeparateTests:
     def __init__(self, study: Study, make: Callable[[Study], Test]) -> None:
         self._response = response = study.data.response
         self._tests = [
-            make(replace(study, data=replace(study.data, response=Response(y[:, None], NUMBER))))
+            make(
+                replace(
+                    study,
+                    data=replace(
+                        study.data,
+                        response=Response(
+                            y[:, None], NUMBER, per=response.per, sizes=response.sizes
+                        ),
+                    ),
+                )
+            )
             for y in response.values.T[response.varying]
         ]
 

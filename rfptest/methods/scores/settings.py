@@ -34,14 +34,16 @@ _MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
 _SCREENED_TOGETHER = 512  # groups
-_AXES = {"time": "time", "coordinates": "space"}
 
 
 @dataclass(frozen=True)
 class Scores(Method):
     name = "scores"
     purpose = "whether a feature adds anything to the others"
-    options = frozenset({"given", "time", "coordinates", "event", "approximate", "reference"})
+    options = frozenset(
+        {"given", "time", "coordinates", "event", "approximate", "reference", "covariates"}
+        | {"exposure", "trials", "frequency", "entry", "strata"}
+    )
     revision = 2
     takes_any_response = takes_overlaps = True
     refusals: ClassVar[Mapping[str, str]] = {
@@ -62,6 +64,11 @@ class Scores(Method):
     def from_call(cls, call: Call, common: Common) -> Self:
         study, options = call.study, call.options
         n_rows, given = len(study.data.rows), cls._given(options, study)
+        if both := [c for group in call.groups for c in group if c in study.covariates]:
+            name = study.data.table.names.labels[both[0]]
+            raise ValueError(
+                f"{name!r} is among the covariates, which are never tested; leave it out of one"
+            )
         outside = set(given).difference(call.groups[0] if len(call.groups) == 1 else ())
         labels = study.data.table.names.labels
         named = [_plain(labels[c]) for c in sorted(outside)] if "given" in options else None
@@ -97,11 +104,11 @@ class Scores(Method):
         table = study.data.table
         if "given" not in options:
             return list(range(table.n_columns))
-        return sorted(table.names.find_all(options["given"], "given"))
+        return sorted({*table.names.find_all(options["given"], "given"), *study.covariates})
 
     @classmethod
     def overall_group(cls, options: Mapping[str, Any], study: Study) -> Group:
-        given = cls._given(options, study) if "given" in options else ()
+        given = cls._given(options, study) if "given" in options else study.covariates
         if not (group := study.data.table.others(given)):
             raise ValueError("given names every column, so none is left to test; name fewer")
         return tuple(group)
@@ -119,9 +126,9 @@ class Scores(Method):
         labels = study.data.table.names.labels
         return {**options, "given": [labels[column] for column in self.given if column in kept]}
 
-    def alone(self) -> "Scores":
-        """Return the same test with nothing given."""
-        return replace(self, given=[], named=[], exact=False)
+    def alone(self, study: Study) -> "Scores":
+        """Return the same test with nothing given but the covariates."""
+        return replace(self, given=study.covariates, named=[], exact=False)
 
     def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
         return _SCREENED_TOGETHER if self.screens else 1
@@ -141,6 +148,10 @@ class Scores(Method):
 
     def test_of(self, response: ResponseFit, seed: int) -> Test:
         study, variables = response.study, response.predictors.variables
+        if study.data.is_weighted_by_class:
+            # Sampling by the outcome leaves the null as it is, so its weights would only add noise.
+            study = replace(study, data=replace(study.data, weights=None))
+            response = self.fit(study, variables)
         if study.places.axes and study.data.response.values.shape[1] > 1:
             return SeparateTests(study, lambda one: self._test(self.fit(one, variables), seed))
         return self._test(response, seed)
@@ -156,6 +167,7 @@ class Scores(Method):
 
     def own_settings(self, study: Study) -> dict[str, Any]:
         return {
+            **study.described(),
             **study.places.described(),
             **study.compact().data.response.described(),
             "given": self.named,
@@ -168,7 +180,8 @@ class Scores(Method):
 
     def describe_as(self, study: Study, revision: int) -> dict[str, Any]:
         described = self.describe(study)
-        return {k: v for k, v in described.items() if revision > 1 or k != "approximations"}
+        newer = ("approximations", "time_is_feature") if revision == 1 else ()
+        return {name: value for name, value in described.items() if name not in newer}
 
     @staticmethod
     def null_hypothesis(settings: Described, subject: str | None) -> str:
@@ -178,6 +191,10 @@ class Scores(Method):
         condition = f", given {joined(given)}" if given else ""
         response = "the responses" if "n_responses" in settings else "the response"
         response = "the time to the event" if "n_events" in settings else response
+        within = ", within strata" * ("n_strata" in settings)
+        response = {"exposure": "the rate", "trials": "the proportion"}.get(
+            settings.get("per", ""), response
+        ) + within
         if subject is None:
             features = "the other features" if given else "the features"
             return f"all {features} are independent of {response}{condition}"
@@ -191,7 +208,7 @@ class Scores(Method):
             return f"scores{' (exact for independent rows)' * independent}; the response permuted"
         unit = "cluster" if settings["n_clusters"] else "row"
         residuals = "martingale residuals" if "n_events" in settings else "residuals"
-        if axes := [word for key, word in _AXES.items() if key in settings]:
+        if axes := dependence_axes(settings):
             residuals += f" whitened by a covariance fitted in {' and '.join(axes)}, then"
         return f"scores (approximate); {residuals} scored by {unit}"
 
@@ -237,6 +254,12 @@ class Interactions(Scores):
             "sides": sides,
             "scale": family_of(study.compact()).scale,
         }
+
+
+def dependence_axes(settings: Described) -> list[str]:
+    """Name those in which a covariance was fitted."""
+    in_time = "time" in settings and "time_is_feature" not in settings
+    return ["time"] * in_time + ["space"] * ("coordinates" in settings)
 
 
 def _plain(label: Any) -> Any:
