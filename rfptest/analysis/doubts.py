@@ -23,7 +23,7 @@ _ODDITIES = {
     "spelling": "levels that differ only in case or a full stop were read as different categories",
 }
 _LEAST_UNEXPLAINED = 0.03
-_LEAST_ROWS, _LEAST_MARKED = 20, 5
+_LEAST_ROWS, _LEAST_MARKED = 20, 10
 _WILD, _MAX_WILD = 0.5, 4  # a share of the variance; messages
 _FEW_ROWS, _RARE_CLASS, _FEW_EVENTS = 50, 10, 30
 

@@ -74,12 +74,12 @@ class Regression:
     def gains(self, output: int, additions: Sequence[Floats]) -> Floats:
         """Return the score chi-square of each set of further terms, with a sandwich variance."""
         basis, _, residuals = self._linearized(output, self.slopes[:0])
-        roots = np.sqrt(self.model.weights * self._state.variances[output])
+        every = np.vstack(additions) * np.sqrt(self.model.weights * self._state.variances[output])
+        every -= every @ basis.T @ basis
         gains = np.zeros(len(additions))
-        for place, terms in enumerate(additions):
-            if not len(terms):
+        for place, left in enumerate(np.split(every, np.cumsum(list(map(len, additions))))):
+            if not len(left):
                 continue
-            left = terms * roots - (terms * roots) @ basis.T @ basis
             parts = left * residuals / np.sqrt(self._units.frequency)
             if self._units.groupings:
                 parts = np.array([np.bincount(self._units.groupings[0], row) for row in parts])

@@ -11,6 +11,7 @@ from rfptest.support.threads import check_cancelled
 
 _MAX_STEPS, _MAX_HALVINGS, _SETTLED = 30, 12, 1e-9
 _MAX_STRATA = 500  # that can each have a term
+_SURE = 1e-3  # the total variance of rows whose classes are all as good as certain
 _STEEPEST = 200  # Exponentials of larger numbers would overflow when they are multiplied.
 
 
@@ -47,6 +48,10 @@ class Model(ABC):
         pairs = zip(each, state.residuals * self.weights, strict=True)
         return np.asarray(sum(own @ design * residuals for own, residuals in pairs))
 
+    def is_separated(self, state: State) -> bool:
+        """Tell whether every row is fitted perfectly, so that no slope is finite."""
+        return False
+
     def apart_from(self, strata: Indices, design: Floats) -> tuple["Model", Floats, Floats | float]:
         """Allow for an intercept in each stratum. If they are too many, no term is left.
 
@@ -68,7 +73,7 @@ class Model(ABC):
             information = self.information(design, slopes @ design, state) + ridge
             gradient = ((state.residuals * self.weights) @ design.T).ravel()
             step = _solved(information, gradient)
-            if step @ gradient < _SETTLED:
+            if step @ gradient < _SETTLED or self.is_separated(state):
                 break
             for share in 0.5 ** np.arange(_MAX_HALVINGS):
                 tried = slopes + share * step.reshape(slopes.shape)
@@ -117,17 +122,21 @@ class Logistic(Model):
         each = (self.y * linear).sum(axis=0) - totals
         return State(float(each @ self.weights), self.y - chances, chances * (1 - chances))
 
+    def is_separated(self, state: State) -> bool:
+        return bool((state.variances @ self.weights).sum() < _SURE)
+
 
 class Multinomial(Logistic):
     name = "multinomial logistic"
 
     def information(self, design: Floats, linear: Floats, state: State) -> Floats:
-        chances, count = self.y - state.residuals, len(design)
-        blocks = np.empty((len(chances), count, len(chances), count))
-        for one, other in zip(*np.triu_indices(len(chances)), strict=True):
-            weights = self.weights * chances[one] * ((one == other) - chances[other])
-            blocks[one, :, other] = blocks[other, :, one] = design * weights @ design.T
-        return blocks.reshape(len(chances) * count, -1)
+        chances, scaled = self.y - state.residuals, design * np.sqrt(self.weights)
+        shared = (chances[:, None] * scaled).reshape(-1, design.shape[1])
+        information = -(shared @ shared.T)
+        for place in range(len(chances)):
+            block = slice(place * len(design), (place + 1) * len(design))
+            information[block, block] += shared[block] @ scaled.T
+        return information
 
 
 class Poisson(Model):

@@ -20,6 +20,7 @@ _ROWS_A_SLOPE, _MAX_SLOPES, _MAX_CELLS = 2, 600, 50_000_000
 _LARGEST_RATIO, _WIDEST_FACTOR = 1e4, 1e3
 # One slope is too few if a spline adds this chi-square, and this share of the slope's own.
 _CLEARLY_CURVED, _CURVED_SHARE = 12.0, 0.15
+_ROUNDING = 1e-7  # in standard deviations of y, or in logarithms
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,14 @@ class Estimator:
     references: Mapping[int, int]
     dependence: Whitening | None = None
 
-    def columns_for(self, leading: Sequence[int]) -> list[int]:
+    def columns_for(self, leading: Sequence[int], most: int = _MAX_SLOPES) -> list[int]:
         """Return all the columns or, if they are too many, as many of the `leading` as will fit."""
         table, chosen = self.study.data.table, list(models_of(self.study))
         if not chosen:
             return []
         n_outputs = max(len(one.outputs) for one in chosen)
         rows = np.median([one.n_informative for one in chosen])
-        room = min(min(rows / _ROWS_A_SLOPE, _MAX_SLOPES) / n_outputs, _MAX_CELLS / table.n_rows)
+        room = min(min(rows / _ROWS_A_SLOPE, most) / n_outputs, _MAX_CELLS / table.n_rows)
         every = range(table.n_columns)
         if len(every) <= room and sum(count_terms(table, column) for column in every) <= room:
             return list(every)
@@ -66,7 +67,7 @@ class Estimator:
         return replace(self, study=self.study.only(rows).copied(), dependence=None)
 
     def estimates(self, regressors: Sequence[Regressor]) -> list[list[Estimate]]:
-        """Return those of each regressor, from one regression on them all."""
+        """Return those of each regressor that has `levels`, from one regression on them all."""
         found: list[list[Estimate]] = [[] for _ in regressors]
         if any(one.levels for one in regressors):
             for chosen in models_of(self.study):
@@ -101,9 +102,9 @@ class Estimator:
         contrasts = np.zeros((len(terms), len(design)))
         for row, (i, k) in zip(contrasts, terms, strict=True):
             row[starts[i] + k] = regressors[i].per_step
+        splines = [_spline(regressors[i]) for i, _ in terms]
         for output, name in enumerate(chosen.outputs):
             inference = fit.infer(contrasts[:, kept], output)
-            splines = [_spline(regressors[i]) for i, _ in terms]
             numbers = _numbers(inference, fit.gains(output, splines), chosen)
             for (i, k), (*values, note) in zip(terms, numbers, strict=True):
                 one, note = regressors[i], note if kept[starts[i] + k] else ALIASED
@@ -132,7 +133,9 @@ def _numbers(
     from scipy.special import stdtr, stdtrit
 
     values, errors, degrees, model_errors = inference
-    ratios, reach = np.abs(values) / (errors + 1e-100), stdtrit(degrees, 0.975) * errors
+    # Where the features fix y exactly, what is left is rounding, and no evidence.
+    values, errors = np.where(np.abs(values) < _ROUNDING, 0, values), np.maximum(errors, _ROUNDING)
+    ratios, reach = np.abs(values) / errors, stdtrit(degrees, 0.975) * errors
     ends = np.array([values, values - reach, values + reach]) * chosen.spread
     notes = np.where(gains > _CLEARLY_CURVED + _CURVED_SHARE * ratios**2, CURVED, "")
     if chosen.model.scale != "difference":

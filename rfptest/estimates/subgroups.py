@@ -14,7 +14,7 @@ from rfptest.results.estimates import BETWEEN, WITHIN, Estimate, Subgroup
 from rfptest.support.arrays import Flags
 from rfptest.support.words import label_of, number
 
-_MAX_SUBGROUPS = 4
+_MAX_SUBGROUPS, _MAX_SLOPES = 4, 100
 _LEAST_SHARE = 0.05  # of a feature's variance, both within clusters and between them
 _DIFFERENT = 0.01  # the p-value under which the two slopes are told apart
 
@@ -33,8 +33,9 @@ def by_subgroup(
             whole = estimator.regressors([column])[0]
             counted = np.count_nonzero(whole.terms[: len(whole.levels), rows], axis=1).tolist()
             some = replace(whole, terms=whole.terms[:, rows], counts=counted)
-            others = [c for c in own.columns_for([column, *leading]) if c != column]
-            if estimates := own.estimates([some, *own.regressors(others)])[0]:
+            others = [c for c in own.columns_for([column, *leading], _MAX_SLOPES) if c != column]
+            unreported = [replace(one, levels=[]) for one in own.regressors(others)]
+            if estimates := own.estimates([some, *unreported])[0]:
                 yield Subgroup(labels[column], labels[splitter], name, estimates)
 
 

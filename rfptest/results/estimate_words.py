@@ -52,11 +52,15 @@ class EstimateWords:
             )
         first, more = self._clearest(estimates)[0], ""
         null = float(first.scale != "difference")
-        shown = {"rises": (first.low or 0) > null, "falls": (first.high or 0) < null}
-        if first.note == CURVED or (shape in ("peaks", "dips") and first.level is None):
-            more = ", on average: the curve is too far from a line for one slope to describe it"
-        elif not (self._several or shown.get(shape, True)):
+        is_up, is_down = (first.low or 0) > null, (first.high or 0) < null
+        agrees, is_opposite = {"rises": (is_up, is_down), "falls": (is_down, is_up)}.get(
+            "" if self._several else shape, (True, False)
+        )
+        is_curved = first.note == CURVED or (shape in ("peaks", "dips") and first.level is None)
+        if is_opposite or not (agrees or is_curved):
             more = ": the regression, which has no curves or interactions, does not confirm this"
+        elif is_curved:
+            more = ", on average: the curve is too far from a line for one slope to describe it"
         return f"{text[0].upper()}{text[1:]}{more}."
 
     def quoted(self, estimates: Sequence[Estimate]) -> str:
