@@ -21,8 +21,8 @@ from rfptest.support.arrays import Floats
 N_TREES = 500
 # Each shape; how many of the peer's trees are timed, since its time is in proportion to them; and
 # how many tables are drawn, since ours depends on what is found.
-SHAPES = {(2000, 10): (N_TREES, 5), (200, 20_000): (10, 1), (100_000, 30): (4, 1)}
-GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30)), ((100_000, 30), (10**6, 30))]
+SHAPES = {(2000, 10): (100, 3), (200, 20_000): (10, 1), (100_000, 30): (4, 1)}
+GROWTH = [((200, 2000), (200, 20_000)), ((10_000, 30), (100_000, 30))]
 KINDS = (
     "three lines",
     "two classes",
@@ -90,18 +90,12 @@ def named(shape: tuple[int, int]) -> str:
 def forest() -> str:
     rows = []
     for shape, (n_trees, n_tables) in SHAPES.items():
-        turns = [(1, 0), (1, n_trees), (2, 0), (2, n_trees)]
-        ours, theirs, two, their_two = np.transpose(
-            [[cost(shape, *turn, seed)[0] for turn in turns] for seed in range(n_tables)]
+        ours, theirs = np.transpose(
+            [[cost(shape, 1, count, seed)[0] for count in (0, n_trees)] for seed in range(n_tables)]
         )
-        least, usual, most = np.quantile(theirs / ours, [0, 0.5, 1])
         rows.append([named(shape), n_tables, f"{np.median(ours):.2f}", f"{np.median(theirs):,.1f}"])
-        rows[-1] += [
-            f"**{usual:.1f}x** ({least:.1f} to {most:.1f})",
-            f"{np.median(ours / two):.2f}x ({np.median(theirs / their_two):.2f}x)",
-        ]
+        rows[-1].append(f"**{np.median(theirs / ours):.1f}x**")
     header = ["table", "draws", "`analyze` (s)", "the forest (s)", "ratio"]
-    header.append("two threads (the forest's)")
     return f"{markdown(header, rows)}\n\nRun on: {machine()}."
 
 
@@ -117,9 +111,7 @@ def kinds() -> str:
 def tenfold() -> str:
     rows = []
     for small, large in GROWTH:
-        # The smaller table goes on either side, so that a slow spell of the machine falls on both.
-        first, after, last = (cost.__wrapped__(shape, 1, 0, 0) for shape in (small, large, small))
-        before = (first + last) / 2
+        before, after = (cost(shape, 1, 0, 0) for shape in (small, large))
         (seconds, megabytes), ratios = after, after / before
         rows.append([named(small), named(large), f"{seconds:.0f} s, {megabytes:,.0f} MB"])
         rows[-1] += [f"{ratio:.1f}x" for ratio in ratios]

@@ -19,6 +19,7 @@ from rfptest.api import (
 from rfptest.compare import compare_ensembles
 from rfptest.engine.inspect import Tree
 from rfptest.files.options import ReadOptions
+from rfptest.fitted.tests import compare_models, model_importance
 from rfptest.forests.forest import Forest
 from rfptest.methods.trees.conditions import Conditions, check_conditions
 from rfptest.options import AnalysisOptions, ImportanceOptions, Options
@@ -35,6 +36,8 @@ from rfptest.support.checks import CalibrationWarning, DataWarning, ResolutionWa
 from rfptest.version import __version__
 
 if TYPE_CHECKING:
+    from rfptest.drop_in.classifier import RandomForestClassifier as RandomForestClassifier
+    from rfptest.drop_in.regressor import RandomForestRegressor as RandomForestRegressor
     from rfptest.estimators import ForestClassifier as ForestClassifier
     from rfptest.estimators import ForestRegressor as ForestRegressor
     from rfptest.selector import SignificanceSelector as SignificanceSelector
@@ -67,12 +70,14 @@ __all__ = [
     "analyze",
     "check_conditions",
     "compare_ensembles",
+    "compare_models",
     "datasets",
     "feature_test",
     "importance",
     "interaction_test",
     "load",
     "mediation_test",
+    "model_importance",
     "overall_test",
     "read_table",
 ]
@@ -82,6 +87,8 @@ __all__ = [
 _LAZY = {
     "ForestClassifier": "estimators",
     "ForestRegressor": "estimators",
+    "RandomForestClassifier": "drop_in.classifier",
+    "RandomForestRegressor": "drop_in.regressor",
     "SignificanceSelector": "selector",
 }
 

@@ -160,7 +160,7 @@ def importance(
     """
     call = _call("importance", X, y, options, ImportanceOptions)
     names, given = call.study.data.table.names, call.options
-    labels, groups = _named_groups(call.study, features)
+    labels, groups = named_groups(call.study, features)
     call = replace(call, groups=groups)
     checkpoint = _checkpoint(given)
     method = resolve(call)
@@ -334,7 +334,7 @@ def _group(names: Names, columns: Any, role: str) -> Group:
     return group
 
 
-def _named_groups(study: Study, features: Any) -> tuple[list[Hashable], list[Group]]:
+def named_groups(study: Study, features: Any) -> tuple[list[Hashable], list[Group]]:
     names, every = study.data.table.names, study.data.table.others(study.covariates)
     if isinstance(features, Mapping):
         groups = [_group(names, columns, f"group {name!r}") for name, columns in features.items()]

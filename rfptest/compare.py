@@ -19,6 +19,8 @@ from rfptest.results.single import PermutationResult
 from rfptest.support.arrays import Floats
 from rfptest.support.checks import DataWarning, check_choice, check_seed, warn
 
+_SINGLE = "for two single models, use compare_models"
+
 
 def compare_ensembles(
     predictions: Any,
@@ -56,6 +58,10 @@ def compare_ensembles(
     n_permutations, rng
         The number of swaps, and a seed or Generator.
     """
+    predictions, muted_predictions = (
+        getattr(one, "forest_", one) if isinstance(getattr(one, "forest_", None), Forest) else one
+        for one in (predictions, muted_predictions)
+    )
     if y is not None and y_test is not None:
         raise ValueError("give the response once, as y or as y_test")
     y = y_test if y is None else y
@@ -89,7 +95,7 @@ def compare_ensembles(
         ]
         ordered = next((field for field in ours if field.kind == "ordered"), None)
         known = Field("categorical", labels) if (labels := classes or other_classes) else ordered
-        truth = _truth(y, n_rows, n_outputs, known)
+        truth = truth_of(y, n_rows, n_outputs, known)
         checked = check_loss(loss, truth)
         weights = encode_weights(sample_weight, n_rows)
         swap = start_swap(checked, permutations, n_members)
@@ -128,7 +134,7 @@ def _members(given: Any, X_test: Any, role: str) -> tuple[Floats, tuple[Any, ...
             raise ValueError(f"{role} is a model, so it needs rows to predict; pass X_test")
         each = (
             given.predict_trees(X_test)
-            if isinstance(given, Forest)
+            if hasattr(given, "predict_trees")
             else _scikit(given, X_test, role)
         )
         classes = tuple(np.asarray(getattr(given, "classes_", ())).tolist())
@@ -138,7 +144,11 @@ def _members(given: Any, X_test: Any, role: str) -> tuple[Floats, tuple[Any, ...
         except (TypeError, ValueError):
             raise TypeError(f"{role} must be a fitted forest, or an array of numbers") from None
     if each.ndim not in (2, 3) or not each.size:
-        raise ValueError(f"{role} must be members by test rows, not of shape {each.shape}")
+        raise ValueError(
+            f"{role} must be members by test rows, not of shape {each.shape}; {_SINGLE}"
+        )
+    if len(each) == 1:
+        raise ValueError(f"{role} has one member, so there is nothing to swap; {_SINGLE}")
     if not np.isfinite(each).all() or np.abs(each).max() > 1e140:
         raise ValueError(
             f"{role} holds missing, infinite or enormous values; correct or rescale it"
@@ -151,7 +161,7 @@ def _members(given: Any, X_test: Any, role: str) -> tuple[Floats, tuple[Any, ...
 def _scikit(forest: Any, X: Any, role: str) -> Floats:
     if not hasattr(forest, "bootstrap"):
         raise TypeError(
-            f"{role} must be a forest or a bagged ensemble, not {type(forest).__name__}"
+            f"{role} must be a forest or a bagged ensemble, not {type(forest).__name__}; {_SINGLE}"
         )
     from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -171,7 +181,7 @@ def _scikit(forest: Any, X: Any, role: str) -> Floats:
     return each
 
 
-def _truth(y: Any, n_rows: int, n_outputs: int, field: Field | None) -> Floats:
+def truth_of(y: Any, n_rows: int, n_outputs: int, field: Field | None) -> Floats:
     if n_outputs > 1 and np.shape(y) == (n_rows, n_outputs):
         return np.ascontiguousarray(y, dtype=np.float64)
     if field is None:

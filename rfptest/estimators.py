@@ -39,7 +39,8 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     n_trees, subsample_size, mtry, min_leaf_fraction, random_split_prob
-        As in `Forest`, with the paper's defaults. A larger `subsample_size` often predicts better.
+        As in `Forest`, with the paper's defaults. Its small subsamples suit testing; for
+        prediction, use `RandomForestRegressor` or `RandomForestClassifier`.
     min_leaf_size, min_split_size, categorical, n_jobs
         As in `Forest`.
     oob_score
@@ -60,7 +61,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         self,
         *,
         n_trees: int = PAPER_DEFAULTS["n_trees"],
-        subsample_size: int | None = None,
+        subsample_size: float | None = None,
         mtry: int | None = None,
         min_leaf_fraction: float = PAPER_DEFAULTS["min_leaf_fraction"],
         random_split_prob: float = PAPER_DEFAULTS["random_split_prob"],
@@ -137,7 +138,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
 
 
 class ForestRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
-    __doc__ = f"""A random forest for numbers, on tables with labels, dates and gaps.
+    __doc__ = f"""A random forest for numbers, on tables with factors and missing values.
 
 {inspect.getdoc(_Estimator)}
 oob_prediction_, oob_score_
@@ -159,7 +160,7 @@ oob_prediction_, oob_score_
 
 
 class ForestClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
-    __doc__ = f"""A random forest for classes, on tables with labels, dates and gaps.
+    __doc__ = f"""A random forest for classes, on tables with factors and missing values.
 
 {inspect.getdoc(_Estimator)}
 classes_

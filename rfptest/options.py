@@ -124,7 +124,8 @@ class Options(_Common, total=False):
     n_trees
         Trees and blocks: the trees in each forest, B. By default 125, or 16 for blocks.
     subsample_size
-        The rows that each tree draws, k. By default floor(n^0.6), or 70% of a block.
+        The rows that each tree draws, k, or their share. By default floor(n^0.6), or 70% of a
+        block.
     mtry
         The candidate features at each split. By default a third of them, or 11 for blocks.
     min_leaf_fraction
@@ -154,7 +155,7 @@ class Options(_Common, total=False):
     muting: Literal["permute", "permute_per_tree", "drop", "knockoff", "conditional"] | Any
     covariance: Any
     n_trees: int | None
-    subsample_size: int | None
+    subsample_size: float | None
     mtry: int | None
     min_leaf_fraction: float | None
     random_split_prob: float | None

@@ -16,7 +16,7 @@ LAYERS = [
     "version", "tuning", "support", "data", "files", "kernels", "engine", "_split", "_tree",
     "fast", "forests", "dependence", "families", "regression", "muting", "methods", "running",
     "results", "estimates", "analysis", "datasets", "options", "reading", "api", "compare",
-    "estimators", "selector", "command", "moved", "__init__", "__main__",
+    "fitted", "estimators", "drop_in", "selector", "command", "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")

@@ -66,7 +66,10 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
     "n_repeats": {"type": int, "help": "rerun on fresh splits or blocks, and merge the p-values"},
     "n_blocks": {"type": int, "help": "blocks of rows, for --method blocks"},
     "n_trees": {"type": int, "help": "trees in each forest"},
-    "subsample_size": {"type": int, "help": "rows that each tree draws"},
+    "subsample_size": {
+        "type": _share_or_count,
+        "help": "rows that each tree draws, or their share",
+    },
     "mtry": {"type": int, "help": "candidate features at each split"},
     "min_leaf_size": {"type": int, "help": "fewest rows in a leaf"},
     "min_split_size": {"type": int, "help": "fewest rows in a node that is split"},

@@ -107,6 +107,41 @@ cdef class Trees:
             np.frombuffer((<char*>tree.levels)[: 4 * tree.n_levels], np.int32),
         )
 
+    def numbered(self, Py_ssize_t first, Py_ssize_t last):
+        """Return copies of some trees that predict the place of a row's leaf among their nodes."""
+        if not 0 <= first <= last <= self.n_trees:
+            raise IndexError(f"there are no trees from {first} to {last}")
+        cdef Trees copies = Trees(last - first, 1, self.n_columns)
+        cdef Tree* tree
+        cdef Tree* copy
+        cdef Py_ssize_t index, place
+        for index in range(last - first):
+            tree, copy = self.items + first + index, copies.items + index
+            if tree.nodes == NULL:
+                raise IndexError(f"there is no tree {first + index}")
+            copies.reserve(index, 1, &tree)
+            memcpy(copy.nodes, tree.nodes, (2 * tree.n_leaves - 1) * sizeof(Node))
+            memcpy(copy.exact, tree.exact, 8 * (tree.n_leaves - 1))
+            memcpy(copy.sizes, tree.sizes, 4 * tree.n_leaves)
+            memcpy(copy.levels, tree.levels, 4 * tree.n_levels)
+            for place in range(2 * tree.n_leaves - 1):
+                if tree.nodes[place].bound == LEAF:
+                    copy.values[tree.nodes[place].mask] = place
+        return copies
+
+    def add_up(self, Py_ssize_t index, double[:, ::1] sums not None):
+        """Given a row of `sums` for each leaf of a tree, at its place, fill in those of its splits."""
+        if not 0 <= index < self.n_trees or self.items[index].nodes == NULL:
+            raise IndexError(f"there is no tree {index}")
+        cdef Tree* tree = self.items + index
+        cdef Py_ssize_t place, child, i
+        if sums.shape[0] != 2 * tree.n_leaves - 1:
+            raise ValueError("the sums do not match the tree")
+        for place in reversed(range(sums.shape[0])):
+            child = tree.nodes[place].child
+            for i in range(sums.shape[1] if tree.nodes[place].bound != LEAF else 0):
+                sums[place, i] = sums[child, i] + sums[child + 1, i]
+
     def restore(self, Py_ssize_t index, nodes, values, levels):
         """Take back what `export` gave, after checking that it is safe to walk."""
         nodes = np.array(nodes, NODE)

@@ -77,7 +77,10 @@ def check_bagging(
     """Check the tree options, filling in those that are absent or None."""
     values = {"subsample_size": paper_size(n_rows), "mtry": max(n_columns // 3, 1), **defaults}
     values |= {name: options[name] for name in values if options.get(name) is not None}
-    size = check_count("subsample_size", values["subsample_size"], 1, MAX_ROWS)
+    size = values["subsample_size"]
+    if isinstance(size, float | np.floating) and 0 < size <= 1:
+        size = max(round(float(size) * n_rows), 1)
+    size = check_count("subsample_size", size, 1, MAX_ROWS)
     if size > n_rows:
         raise ValueError(
             f"subsample_size is {size:,}, more than the {n_rows:,} {rows_of}; lower it"

@@ -17,7 +17,6 @@ from rfptest.data.response import (
 from rfptest.data.study import weighted_rows
 from rfptest.data.table import Names, Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
-from rfptest.engine._store import Trees
 from rfptest.engine.inspect import Tree, open_tree
 from rfptest.engine.predict import predict_all, predict_mean
 from rfptest.forests.bagging import (
@@ -30,6 +29,7 @@ from rfptest.forests.bagging import (
 )
 from rfptest.forests.estimator import Estimator, NotFittedError
 from rfptest.forests.grow import grow
+from rfptest.forests.saved import exported, restored
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.checks import check_count, check_seed
 from rfptest.support.limits import check_memory
@@ -42,12 +42,16 @@ _FLAGS_AT_ONCE = 1 << 24
 class Forest(Estimator):
     """A forest of subsampled, randomized CART trees, for numbers or classes.
 
+    The paper's small subsamples suit testing. For prediction, use `RandomForestRegressor` or
+    `RandomForestClassifier`.
+
     Parameters
     ----------
     n_trees
         The number of trees, B.
     subsample_size
-        The rows that each tree draws without replacement, k. By default floor(n^0.6).
+        The rows that each tree draws without replacement, k, as a count or a share. By default
+        floor(n^0.6).
     mtry
         The candidate features at each split, by default a third of them. One that
         allows no split of the node, such as a constant one, does not count.
@@ -86,7 +90,7 @@ class Forest(Estimator):
         self,
         *,
         n_trees: int = PAPER_DEFAULTS["n_trees"],
-        subsample_size: int | None = None,
+        subsample_size: float | None = None,
         mtry: int | None = None,
         min_leaf_fraction: float = PAPER_DEFAULTS["min_leaf_fraction"],
         random_split_prob: float = PAPER_DEFAULTS["random_split_prob"],
@@ -245,7 +249,7 @@ class Forest(Estimator):
         # Only built-in types and arrays, so that a pickle outlives the package's layout.
         state = {**vars(self), "format": _PICKLE_FORMAT}
         if self.__sklearn_is_fitted__():
-            state["_trees"] = [self._trees.export(i) for i in range(self._trees.n_trees)]
+            state["_trees"] = exported(self._trees)
             state["_names"] = (self._names.labels, self._names.given)
             state["_fields"] = [vars(field) for field in self._fields]
             state["_response"] = vars(self._response)
@@ -256,10 +260,7 @@ class Forest(Estimator):
         if state.pop("format") > _PICKLE_FORMAT:
             raise ValueError("this forest was saved by a newer rfptest; upgrade to open it")
         if "_trees" in state:
-            saved = state["_trees"]
-            state["_trees"] = Trees(len(saved), saved[0][1].shape[1], len(state["_fields"]))
-            for index, tree in enumerate(saved):
-                state["_trees"].restore(index, *tree)
+            state["_trees"] = restored(state["_trees"], len(state["_fields"]))
             state["_names"] = Names(*state["_names"])
             state["_fields"] = tuple(Field(**field) for field in state["_fields"])
             state["_response"] = Field(**state["_response"])

@@ -50,6 +50,12 @@ def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None) -> Trees:
     return _on_threads(plan, n_jobs, lambda: batch_grower(plan, ranks))
 
 
+def shared_ranks(columns: Columns, sample_size: int, n_trees: int, n_jobs: int) -> Ranks | None:
+    """Rank the table for trees that are grown by several plans, if that pays."""
+    pays = worth_ranking(columns.n_rows, columns.n_columns, sample_size, sample_size * n_trees)
+    return rank_table(columns, n_jobs) if pays else None
+
+
 def screen(plan: Plan, n_jobs: int, ranks: Ranks) -> tuple[Trees, Flags]:
     """Grow the trees, and flag for each the columns whose substitute might have changed it."""
     needs_regrow = np.zeros((len(plan.seeds), plan.columns.n_columns), np.bool_)

@@ -21,7 +21,7 @@ _PREDICTIVE, _PREDICTIVE_ROWS = 0.05, 8
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImportanceResult(Result):
-    """The result of `importance`. Lists and arrays are in the order of the input.
+    """The result of `importance` or `model_importance`, in the order of the input.
 
     Attributes
     ----------
@@ -43,6 +43,8 @@ class ImportanceResult(Result):
         Where no feature is significant, how well they all predict unseen rows. Otherwise None.
     acts_on
         With several responses, those that each significant feature acts on.
+    statistics_low, statistics_high
+        For `model_importance`, a 95% interval for each rise in loss.
     """
 
     kind: ClassVar[str] = "importance"
@@ -64,6 +66,8 @@ class ImportanceResult(Result):
     model_r_squared: float | None = absent()
     dependence: Checks = absent()
     acts_on: list[list[Hashable]] | None = absent()
+    statistics_low: Floats | None = absent()
+    statistics_high: Floats | None = absent()
 
     @property
     def predictability(self) -> list[float | None]:
@@ -86,6 +90,11 @@ class ImportanceResult(Result):
             "pvalue": self.pvalues,
             "pvalue_adjusted": self.pvalues_adjusted,
         }
+        if self.statistics_low is not None and self.statistics_high is not None:
+            columns |= {
+                "statistic_low": self.statistics_low,
+                "statistic_high": self.statistics_high,
+            }
         if self.repeat_pvalues.shape[1] > 1:
             columns["pvalue_lowest"] = self.repeat_pvalues.min(axis=1)
             columns["pvalue_highest"] = self.repeat_pvalues.max(axis=1)
@@ -117,6 +126,14 @@ class ImportanceResult(Result):
             f"* {len(self.significant())} of {len(names)} with an adjusted p-value of at most "
             f"{ALPHA} ({ADJUSTMENTS[self.settings['adjust']]})."
         )
+        if self.statistics_low is not None and self.statistics_high is not None:
+            rows[0][1:3] = "rise in loss", "95% interval"
+            for row, place in zip(rows[1:], self.ranking, strict=True):
+                row[2] = f"{self.statistics_low[place]:.3g} to {self.statistics_high[place]:.3g}"
+            null = "muting the feature, given the others, does not raise this model's loss"
+            notes = [key, wording.OF_FITTED, *(f"Warning: {one}." for one in self.cautions)]
+            facts = wording.model_facts(self.settings, null, self.min_pvalue)
+            return Report("What a fitted model uses", facts, rows, notes)
         return Report(
             "Permutation test of each feature",
             [

@@ -18,14 +18,14 @@ _NOT_KEPT = ("caution", "by_response")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PermutationResult(Result):
-    """The result of `feature_test`, `overall_test`, `interaction_test` or `compare_ensembles`.
+    """The result of one test, such as `feature_test`, `interaction_test` or `compare_models`.
 
     With repeats, `pvalue` merges them all, and the other numbers are the median repeat's.
 
     Attributes
     ----------
     test
-        "feature", "overall", "interaction" or "ensembles".
+        "feature", "overall", "interaction", "ensembles" or "models".
     features
         The columns tested.
     pvalue
@@ -94,7 +94,11 @@ class PermutationResult(Result):
         """What was tested, in words."""
         if self.test == "interaction":
             return " and ".join(map(joined, self.settings["sides"]))
-        names = {"overall": "all features", "ensembles": "two ensembles"}
+        names = {
+            "overall": "all features",
+            "ensembles": "two ensembles",
+            "models": "two fitted models",
+        }
         return names.get(self.test) or joined(self.features)
 
     def table(self) -> dict[str, list[Any]]:
@@ -107,6 +111,8 @@ class PermutationResult(Result):
 
     def report(self) -> Report:
         settings = self.settings
+        if self.test == "models":
+            return self._of_models()
         if self.test == "ensembles":
             null = "the two ensembles predict alike"
             measure = f"{settings.get('difference')} absolute difference"
@@ -146,6 +152,21 @@ class PermutationResult(Result):
                 self.settings, self.cautions, [self.subject], [self.predictability], self.dependence
             ),
         )
+
+    def _of_models(self) -> Report:
+        low, high = self.settings["interval"]
+        null = "the first model's loss is no lower than the second's"
+        rows = [
+            ("quantity", "value"),
+            ("p-value", wording.pvalue_text(self.pvalue)),
+            ("loss of the first", f"{self.loss_full:.5g}"),
+            ("loss of the second", f"{self.loss_muted:.5g}"),
+            ("second less first", f"{self.statistic:.4g}"),
+            ("95% interval", f"{low:.3g} to {high:.3g}"),
+        ]
+        notes = [wording.OF_FITTED, *(f"Warning: {one}." for one in self.cautions)]
+        facts = wording.model_facts(self.settings, null, self.min_pvalue)
+        return Report(f"Paired permutation test of {self.subject}", facts, rows, notes)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution, its normal curve and the observed statistic."""

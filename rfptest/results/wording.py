@@ -9,6 +9,10 @@ from rfptest.support.words import joined
 
 # A tested column of which the others explain this share may be only their proxy.
 PROXY_R_SQUARED = 0.3
+OF_FITTED = (
+    "The answer is about the models as they were fitted, and not about the method that made them, "
+    "or about what matters in the data. It holds only for rows that no fitted model has seen."
+)
 _PER = {"exposure": ", as rates", "trials": ", as proportions"}
 
 
@@ -56,6 +60,19 @@ def facts(
         ("Method", method.account(settings, not (notices(checks) or settings["n_clusters"]))),
         ("Data", data_line(settings) + method.rows_account(settings)),
         ("Seed", str(settings["seed"])),
+    ]
+
+
+def model_facts(settings: Mapping[str, Any], null: str, min_pvalue: float) -> list[tuple[str, str]]:
+    """The same for a test of fitted models."""
+    clusters = f", {settings['n_clusters'] or 0:,} clusters" * bool(settings["n_clusters"])
+    count = f"{settings['n_permutations']:,}; the smallest possible p-value is {min_pvalue:.2g}"
+    return [
+        ("Null hypothesis", null),
+        ("Model", f"{settings['model']}; {settings['loss'].replace('_', ' ')}"),
+        ("Data", f"{settings['n_rows']:,} rows{clusters}{', weighted' * settings['weighted']}"),
+        ("Seed", str(settings["seed"])),
+        ("Permutations", count),
     ]
 
 

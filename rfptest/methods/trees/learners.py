@@ -16,7 +16,7 @@ from rfptest.methods.trees.pairs import Halves
 from rfptest.muting.base import Muted
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
-from rfptest.support.checks import listing
+from rfptest.support.checks import DataWarning, listing, warn
 from rfptest.support.threads import thread_map
 
 
@@ -25,6 +25,12 @@ def check_learner(learner: Any) -> None:
         raise TypeError(f"learner must be an estimator, such as {learner.__name__}(), not a class")
     if not all(callable(getattr(learner, name, None)) for name in ("fit", "predict")):
         raise TypeError(f"learner must have fit and predict methods, and {learner!r} does not")
+    cure = "to test what a fitted model uses, call model_importance(model, X, y) on unseen rows"
+    steps = [learner, *(step for _, step in getattr(learner, "steps", ()))]
+    if type(steps[-1]).__name__ == "FrozenEstimator":
+        raise ValueError(f"learner is frozen, so it cannot be bagged; {cure}")
+    if any(name.endswith("_") and name[0] != "_" for name in getattr(steps[-1], "__dict__", ())):
+        warn(f"learner is fitted already, and its copies are fitted afresh; {cure}", DataWarning)
 
 
 def check_columns_removable(learner: Any, names: Names, removed: Sequence[int], by: str) -> None:

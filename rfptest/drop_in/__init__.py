@@ -1,0 +1,1 @@
+"""scikit-learn's random forests, on our own trees."""

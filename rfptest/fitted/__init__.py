@@ -1,0 +1,1 @@
+"""Tests of models that are already fitted, on rows that they have not seen."""

@@ -1,0 +1,109 @@
+"""What a bootstrap forest tells besides its means: out-of-bag errors, importances and quantiles."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfptest.engine._columns import Columns
+from rfptest.forests.bagging import table_columns
+from rfptest.forests.bootstrap import BootstrapForest
+from rfptest.support._random import derive, permutation
+from rfptest.support.arrays import Floats, Indices
+from rfptest.support.threads import check_cancelled
+
+_SHUFFLES = 2  # among the streams of a forest's seed
+_CELLS_AT_ONCE = 1 << 22
+
+
+def _out_of_bag(
+    forest: BootstrapForest, columns: Columns, n_jobs: int
+) -> Iterator[tuple[Indices, Floats]]:
+    """Yield the rows that each tree did not draw, and its predictions of them."""
+    for tree, leaves in enumerate(forest.leaves(columns, n_jobs)):
+        check_cancelled()
+        nodes, values, _ = forest.trees.export(tree)
+        rows = np.flatnonzero(forest.sampling.counts(tree) == 0)
+        yield rows, values[nodes["child"][leaves[rows]]]
+
+
+def out_of_bag_means(forest: BootstrapForest, n_jobs: int) -> tuple[Floats, Floats]:
+    """Return each row's mean prediction, or 0, and the number of trees behind it."""
+    sums, counts = np.zeros_like(forest.y), np.zeros(len(forest.y))
+    for rows, predictions in _out_of_bag(forest, table_columns(forest.table), n_jobs):
+        sums[rows] += predictions
+        counts[rows] += 1
+    return sums / counts.clip(1)[:, None], counts
+
+
+def permutation_importances(forest: BootstrapForest, n_jobs: int) -> Floats:
+    """Return the rise in a tree's out-of-bag squared error when each column is shuffled."""
+    table, weights = forest.table, forest.sampling.weights
+    weights = np.ones(table.n_rows) if weights is None else weights
+
+    def error(arrays: list[Floats]) -> float:
+        total = mass = 0.0
+        for rows, predictions in _out_of_bag(forest, Columns(arrays, table.n_levels), n_jobs):
+            total += float(np.square(predictions - forest.y[rows]).sum(axis=1) @ weights[rows])
+            mass += float(weights[rows].sum())
+        if not mass:
+            raise ValueError("no row is out of the bag; fit with bootstrap=True, and more trees")
+        return total / mass
+
+    rises = np.full(table.n_columns, -error(list(table.arrays)))
+    for column, array in enumerate(table.arrays):
+        arrays = list(table.arrays)
+        arrays[column] = array[
+            permutation(derive(forest.sampling.seed, _SHUFFLES, column), len(array))
+        ]
+        rises[column] += error(arrays)
+    return rises
+
+
+def impurity_importances(forest: BootstrapForest, n_jobs: int) -> Floats:
+    """Return each column's share of a tree's fall in impurity, averaged over the trees."""
+    total = np.zeros(forest.table.n_columns)
+    for nodes, sums in forest.node_sums(n_jobs):
+        splits = nodes[nodes["column"] >= 0]
+        explained = np.square(sums[:, 3:]).sum(axis=1) / sums[:, 1]
+        gains = explained[splits["child"]] + explained[splits["child"] + 1]
+        gains = (gains - explained[nodes["column"] >= 0]).clip(0)
+        total += np.bincount(splits["column"], gains, len(total)) / (gains.sum() or 1)
+    return total / (total.sum() or 1)
+
+
+def quantiles_of(forest: BootstrapForest, columns: Columns, shares: Floats, n_jobs: int) -> Floats:
+    """Return rows by quantiles by outputs.
+
+    As in Meinshausen (2006), a training row counts by its share of each leaf that it has in common
+    with the new row.
+    """
+    from scipy.sparse import csr_array, hstack, vstack
+
+    table, weights = forest.table, forest.sampling.weights
+    weights = np.ones(table.n_rows) if weights is None else weights
+    reached, held = [], []
+    each = forest.leaves(columns, n_jobs), forest.leaves(table_columns(table), n_jobs)
+    for new, known in zip(*each, strict=True):
+        used, places = np.unique(new, return_inverse=True)
+        reached.append(csr_array((np.ones(len(new)), (np.arange(len(new)), places))))
+        sizes = np.bincount(known, weights)
+        rows = np.flatnonzero(np.isin(known, used) & (weights > 0))
+        cells = used.searchsorted(known[rows]), rows
+        held.append(csr_array((weights[rows] / sizes[known[rows]], cells), (len(used), len(known))))
+    leaves, members = hstack(reached, "csr"), vstack(held, "csr")
+    found = np.empty((columns.n_rows, len(shares), forest.y.shape[1]))
+    step = max(
+        int(_CELLS_AT_ONCE / min(members.nnz / members.shape[0] * len(held), table.n_rows)), 1
+    )
+    for output, y in enumerate(forest.y.T):
+        order = np.argsort(y, kind="stable")
+        ordered = members[:, order]
+        for start in range(0, columns.n_rows, step):
+            check_cancelled()
+            counted = leaves[start : start + step] @ ordered
+            counted.sort_indices()
+            totals, ends = np.r_[0, counted.data.cumsum()], counted.indptr
+            wanted = totals[ends[:-1], None] + np.diff(totals[ends])[:, None] * (shares - 1e-9)
+            places = (totals.searchsorted(wanted) - 1).clip(ends[:-1, None], ends[1:, None] - 1)
+            found[start : start + step, :, output] = y[order[counted.indices[places]]]
+    return found
