@@ -4,9 +4,8 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Study
-from rfptest.dependence.rows import whitening_of
+from rfptest.dependence.rows import whitening_of, within_strata
 from rfptest.dependence.tiles import units_of
-from rfptest.dependence.whitening import Whitening, Within
 from rfptest.families.choice import family_of
 from rfptest.regression.approximations import Approximations
 from rfptest.regression.forests import Bags, Forest
@@ -60,5 +59,4 @@ def cross_validated(
     )
     forest = Forest(bags, table.arrays, table.n_levels, y, tuning.RESIDUAL_LEAF)
     predictions[2] = forest.predictions()
-    within = Whitening() if study.strata is None else Within(study.strata, family.weights)
-    return family.r_squared(predictions, folds, within)
+    return family.r_squared(predictions, folds, within_strata(study))

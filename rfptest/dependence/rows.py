@@ -7,6 +7,14 @@ from rfptest.dependence.whitening import Weighting, Whitening, Within
 from rfptest.support.arrays import Flags
 
 
+def within_strata(study: Study) -> Whitening:
+    """Return the map that takes out the means of any strata. `study` must be compact."""
+    if study.strata is None:
+        return Whitening()
+    sizes = study.data.response.sizes
+    return Within(study.strata, study.data.shares() * (1.0 if sizes is None else sizes))
+
+
 def whitening_of(
     study: Study, dependence: Whitening | None = None, seen: Flags | None = None
 ) -> Whitening:
@@ -14,7 +22,7 @@ def whitening_of(
     data, steps = study.data, list[Whitening]()
     weights, sizes = data.shares(), 1.0 if data.response.sizes is None else data.response.sizes
     if study.strata is not None:
-        steps.append(Within(study.strata, weights * sizes))
+        steps.append(within_strata(study))
     if dependence is not None:
         steps.append(dependence)
     if seen is not None or data.weights is not None or np.ndim(sizes):

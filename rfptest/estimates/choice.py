@@ -1,7 +1,7 @@
 """The usual regression for each kind of response."""
 
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,10 @@ class Chosen(NamedTuple):
 
 
 def models_of(study: Study) -> Iterator[Chosen]:
-    """Yield one, or one for each of several responses. `study` must be compact."""
+    """Yield one, or one for each of several responses; or none, if none is sound.
+
+    `study` must be compact.
+    """
     response, frequency = study.data.response, frequency_of(study)
     weights = study.data.shares() * len(frequency) * frequency
     outputs, n_rows = response.values.T[response.varying], frequency.sum()
@@ -39,11 +42,15 @@ def models_of(study: Study) -> Iterator[Chosen]:
             yield Chosen(Cox(sets, weights), [None], frequency[response.event].sum())
     elif response.sizes is not None:
         sizes = response.sizes
+        if response.per == "trials" and _has_small_strata(study, frequency @ sizes):
+            return
         for y, name in zip(outputs, names, strict=True):
             model = (Logistic if response.per == "trials" else Poisson)(y[None], weights * sizes)
             # A row of many events says as much of a slope as several rows of few.
             yield Chosen(model, [name], min(1.5 * n_rows, float((frequency * sizes) @ y)))
     elif len(outputs) > 1 and not response.names:
+        if _has_small_strata(study, n_rows):
+            return
         first = response.field.first
         base = names.index(first) if first in names else 0
         kind = Multinomial if len(outputs) > 2 else Logistic
@@ -63,12 +70,18 @@ def _single(study: Study, y: Floats, weights: Floats, name: Hashable) -> Chosen:
         count = min(frequency[is_high].sum(), frequency[~is_high].sum())
         outputs = [name if response.names else high]
         model: Model = Logistic(1.0 * is_high[None], weights)
-        if study.strata is not None and frequency.sum() < _LARGE_STRATUM * (study.strata.max() + 1):
+        if _has_small_strata(study, frequency.sum()):
             model = Conditional(RiskSets(0 * y, is_high, None, study.strata), weights)
         return Chosen(model, outputs, count, baseline=low)
     spread = float(np.ptp(y))
     spread *= float(np.std((y - y[0]) / spread))
     return Chosen(Linear((y[None] - y.mean()) / spread, weights), [name], frequency.sum(), spread)
+
+
+def _has_small_strata(study: Study, n_observations: Any) -> bool:
+    return study.strata is not None and bool(
+        n_observations / (study.strata.max() + 1) < _LARGE_STRATUM
+    )
 
 
 def frequency_of(study: Study) -> Floats:

@@ -50,8 +50,8 @@ class MixedModel:
         self.roots = None if weights is None else np.sqrt(weights).astype(np.float32)
         constant, effects = self.weighted(constant), self.weighted(effects)
         constant = constant / np.linalg.norm(constant)
-        if weights is not None:
-            effects -= np.outer(effects @ constant, constant)
+        if weights is not None or np.any(absorbed):
+            effects = effects - np.outer(effects @ constant, constant)
         gram = (effects @ effects.T).astype(float)
         # Rounding in single precision must not outweigh the identity.
         gram.flat[:: len(gram) + 1] += 1 + 1e-7 * gram.trace()

@@ -64,6 +64,8 @@ class Predictors:
         self.constant = (ones / np.linalg.norm(ones)).astype(np.float32)
         """The whitened intercept, of length 1."""
         self._shares = whiten.transposed(ones[None])[0] / (ones @ ones)
+        if np.any(whiten.absorbed):  # Strata leave too little of a constant to estimate a mean by.
+            self._shares = np.full(self.n_rows, 1 / self.n_rows)
         self._terms: dict[int, ColumnTerms] = {}
         log_count = np.log(max(len(self.given), 1))
         extra = np.array([0, tuning.CURVE_PENALTY, tuning.PRODUCT_PENALTY + 1.5 * log_count])

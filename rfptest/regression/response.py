@@ -8,7 +8,7 @@ import numpy as np
 from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.dependence.covariance import Covariance
-from rfptest.dependence.rows import whitening_of
+from rfptest.dependence.rows import whitening_of, within_strata
 from rfptest.dependence.whitening import Weighting, Whitening, fit_intercepts
 from rfptest.families.choice import family_of
 from rfptest.regression.approximations import Approximations
@@ -76,7 +76,7 @@ class ResponseFit:
         self.study, self.family = study, family_of(study)
         self.weighted = self.predictors = weighted
         """The columns whitened by the weights alone, and also by any dependence between rows."""
-        self.dependence = Whitening()
+        self.within, self.dependence = within_strata(study), Whitening()
         if study.clusters is not None or study.places.axes:
             self.dependence = _dependence(study, weighted, self.family.targets[0])[0]
             self.predictors = weighted.rewhitened(whitening_of(study, self.dependence))

@@ -206,3 +206,12 @@ def test_messy_tables_run_with_any_design(seed):
     analysis = rfptest.analyze(X, y, covariates=[1] * (seed % 2), **options)
     assert str(analysis.from_json(analysis.to_json())) == str(analysis)
     assert 0 < rfptest.interaction_test(X, y, 0, 2, **options).pvalue <= 1
+
+
+@pytest.mark.parametrize("n_strata", [4, 100])
+def test_effects_are_shares_of_the_variation_within_strata(n_strata):
+    (X, y), strata = simple(600), np.arange(600) % n_strata
+    analysis = rfptest.analyze(X + strata[:, None] % 3, y + 9 * (strata % 4), strata=strata, rng=0)
+    assert analysis.significant() == [0]
+    assert (analysis.r_squared, analysis.effects[0]) == pytest.approx((0.8, 0.8), abs=0.08)
+    assert analysis.estimates[0].low < 2 < analysis.estimates[0].high

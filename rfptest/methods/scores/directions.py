@@ -7,7 +7,7 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.regression.feature import FeatureFit
-from rfptest.regression.predictors import Predictors
+from rfptest.regression.response import ResponseFit
 from rfptest.regression.variables import N_SMOOTH, Variable
 from rfptest.support.arrays import Floats, Indices
 
@@ -72,7 +72,7 @@ def main_directions(variables: Sequence[Variable]) -> Directions:
 def add_products(
     listed: Directions,
     feature: FeatureFit,
-    predictors: Predictors,
+    response: ResponseFit,
     partners: Sequence[int],
     n_others: int,
     relevance: Floats,
@@ -80,10 +80,11 @@ def add_products(
     """Add the tested columns' trends times each of the `partners`, and on each side of it.
 
     The part of a trend that the others predict would score any product that y's fit missed. So
-    most of that is taken out, and all of it from a near copy.
+    most of that is taken out, and all of it from a near copy. So are the means of any strata.
     """
+    predictors = response.predictors
     kept = tuning.LEFT * (min(feature.fit.noise, 1) - tuning.LEAST_NOISE)
-    own = feature.targets - np.float32(1 - kept) * feature.fitted
+    own = response.within(feature.targets - np.float32(1 - kept) * feature.fitted)
     even = tuning.PRODUCTS * (1 - tuning.PARTNER) / n_others
     listed.unlisted = even * (n_others - len(partners))
     likely = tuning.PRODUCTS * tuning.PARTNER / max(relevance[list(partners)].sum(), 1)

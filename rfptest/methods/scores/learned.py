@@ -21,7 +21,9 @@ class ResidualForest:
         self._rows = rows = permutation(seed, table.n_rows)[
             : response.predictors.approximations.sample
         ]
-        residuals = response.family.residuals(response.fitted(response.full))[0].values[:, rows]
+        residuals = response.family.residuals(response.fitted(response.full))[0].values
+        residuals, strata = response.within(residuals)[:, rows], response.study.strata
+        self._strata = [] if strata is None else [strata[rows]]
         self._axis = np.linalg.eigh(residuals @ residuals.T)[1][:, -1]
         self._columns = np.unique(response.fits[0].dictionary.paired.columns).tolist()
         self._inputs = [table.arrays[c][rows] for c in self._columns]
@@ -44,11 +46,12 @@ class ResidualForest:
         """Add the out-of-bag predictions with the real columns, less those with them muted.
 
         To mute them, each row takes the values of a neighbour in their fit from the others: the
-        one above it for half of the trees, and the one below for the rest.
+        one above it for half of the trees, and the one below for the rest. Rows are first
+        sorted by any strata.
         """
         if set(group).isdisjoint(self._columns):
             return
-        order = np.argsort(fitted[self._rows], kind="stable")
+        order = np.lexsort([fitted[self._rows], *self._strata])
         donors, direction = np.empty_like(order), np.zeros((1, len(fitted)), np.float32)
         muted = np.zeros_like(self._real)
         for half, neighbours in enumerate(

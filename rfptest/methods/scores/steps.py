@@ -79,7 +79,7 @@ class ScoreTest:
             add_products(
                 listed,
                 feature,
-                predictors,
+                self.response,
                 self._partners(group, others, relevance),
                 len(others),
                 relevance,
