@@ -201,7 +201,7 @@ def _events(source: Source, name: str, value: str | None) -> Source:
     if value is None and not set(words) <= {"0", "1"}:
         raise ValueError(
             f"column {name!r} holds {listing(words)}; say which is the event, "
-            f"as in --event {name}={words[-1]}"
+            f"as --event {name}=VALUE"
         )
     wanted = ["1"] if value is None else [value] if value in words else value.split(",")
     if value is not None and (absent := [one for one in wanted if one not in words]):

@@ -4,7 +4,9 @@ import io
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from rfptest.results.analysis import Analysis
@@ -30,6 +32,10 @@ def check_outputs(flags: Namespace) -> None:
             raise ValueError(f"--{flag} {path} is a folder; name a file in it")
         if not Path(path).resolve().parent.is_dir():
             raise ValueError(f"--{flag} {path}: there is no such folder; make it first")
+        # A pipe or device is written in place; a file is written beside its target first.
+        is_device = Path(path).exists() and not Path(path).is_file()
+        if not os.access(path if is_device else Path(path).resolve().parent, os.W_OK):
+            raise ValueError(f"--{flag} {path}: you may not write there; choose another folder")
         taken[f"--{flag}"] = path
     if flags.plot is not None and _ending(flags.plot) not in _PLOT_FORMATS:
         raise ValueError(f"--plot {flags.plot} must end in .png, .svg or .pdf")
@@ -38,7 +44,7 @@ def check_outputs(flags: Namespace) -> None:
 
 
 def write_outputs(result: Result, flags: Namespace) -> None:
-    """Write the result first, so that a plot that fails does not lose it."""
+    """Try every output, and print the result if its own file fails. Then name what failed."""
     form, ending = flags.format, _ending(flags.output or "")
     form = form or (ending if ending in ("csv", "json") else "table")
     text = f"{result}\n" if form == "table" else getattr(result, f"to_{form}")()
@@ -49,18 +55,32 @@ def write_outputs(result: Result, flags: Namespace) -> None:
         notes += [table.caption for table in report.before]
         for line in [*map(": ".join, report.facts), *lead, *notes]:
             print(printable(line), file=sys.stderr)
-    if flags.output is None:
+    writers: dict[str, Callable[[str], object]] = {
+        "output": lambda path: write_atomically(path, text.encode())
+    }
+    if isinstance(result, Analysis):
+        writers["estimates"] = lambda path: write_atomically(
+            path, csv_text(result.estimates_table()).encode()
+        )
+        writers["report"] = partial(_write_report, result)
+    writers["plot"] = lambda path: write_atomically(path, _picture(result, _ending(path)))
+    failures = {}
+    for flag, write in writers.items():
+        if (path := getattr(flags, flag)) is not None:
+            try:
+                write(path)
+            except Exception as error:  # Whatever went wrong, the other outputs must be made.
+                failures[flag] = f"{path}: {getattr(error, 'strerror', None) or error}"
+    if flags.output is None or "output" in failures:
         sys.stdout.write(text)
         sys.stdout.flush()
-    else:
-        write_atomically(flags.output, text.encode())
-    if flags.estimates is not None and isinstance(result, Analysis):
-        write_atomically(flags.estimates, csv_text(result.estimates_table()).encode())
-    if flags.plot is not None:
-        write_atomically(flags.plot, _picture(result, _ending(flags.plot)))
-    if flags.report is not None and isinstance(result, Analysis):
-        _load_matplotlib()
-        print(f"rfptest: wrote {printable(result.report(flags.report))}", file=sys.stderr)
+    if failures:
+        raise ValueError(f"could not write {'; '.join(failures.values())}")
+
+
+def _write_report(analysis: Analysis, path: str) -> None:
+    _load_matplotlib()
+    print(f"rfptest: wrote {printable(analysis.report(path))}", file=sys.stderr)
 
 
 def _load_matplotlib() -> None:

@@ -28,6 +28,7 @@ class Checkpoint:
         # A line that was cut short has no line end, and is written again.
         self._whole = content[: content.rfind(b"\n") + 1]
         self._header: dict[str, Any] = {}
+        self._has_failed = False
         self.cautions: list[str] = []
         """What a result must say of the tests that were taken from here."""
         if not self._whole and _OPENING.startswith(content[: len(_OPENING)]):
@@ -102,7 +103,17 @@ class Checkpoint:
             line["cautions"] = [outcome.caution for outcome in outcomes]
         if any(outcome.by_response for outcome in outcomes):
             line["by_response"] = [outcome.by_response for outcome in outcomes]
-        self._write(line, "ab")
+        if self._has_failed:  # The last line may be cut short, so nothing can follow it.
+            return
+        try:
+            self._write(line, "ab")
+        except OSError as error:
+            self._has_failed = True
+            warn(
+                f"could not write the checkpoint {self._path} ({error.strerror}); "
+                "the run goes on without it",
+                DataWarning,
+            )
 
     def _read(self, text: bytes, number: int, job: Job) -> dict[tuple[int, int], Outcome]:
         try:

@@ -116,7 +116,7 @@ def test_unclear_events_are_refused(event, message):
 def test_on_pbc_the_command_finds_bilirubin_and_age(capsys):
     words = ["analyze", str(shared_file("tables/pbc.csv")), "--target", "time", "--drop", "id"]
     assert main([*words, "--event", "status"]) == 2
-    assert "--event status=2" in capsys.readouterr().err
+    assert "--event status=VALUE" in capsys.readouterr().err
     assert main([*words, "--event", "status=2", "--seed", "0"]) == 0
     text = capsys.readouterr().out
     assert "The hazard rises with bili" in text

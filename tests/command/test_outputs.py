@@ -1,0 +1,42 @@
+"""No run is lost to a file that cannot be written."""
+
+import errno
+from pathlib import Path
+
+import pytest
+
+import rfptest
+from rfptest.command import outputs
+from rfptest.running.checkpoint import Checkpoint
+
+
+def test_the_other_outputs_are_made_and_the_result_is_printed(survey, run, monkeypatch):
+    def write(path, content):
+        if path == "result.csv":
+            raise OSError(errno.ENOSPC, "No space left on device", path)
+        Path(path).write_bytes(content)
+
+    monkeypatch.setattr(outputs, "write_atomically", write)
+    survey.to_csv("t.csv", index=False)
+    target = survey.select_dtypes("number").columns[0]
+    files = "--output", "result.csv", "--estimates", "estimates.csv"
+    status, out, err = run("analyze", "t.csv", "--target", target, *files)
+    assert status == 2
+    assert "could not write result.csv: No space left on device" in err
+    assert out.startswith("feature,")
+    assert Path("estimates.csv").stat().st_size
+
+
+def test_a_checkpoint_that_fails_warns_once_and_the_run_goes_on(survey, tmp_path, monkeypatch):
+    def write(self, line, mode):
+        if mode == "ab":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    numbers = survey.select_dtypes("number").dropna()
+    X, y = numbers.iloc[:, 1:], numbers.iloc[:, 0]
+    expected = rfptest.importance(X, y, method="scores", rng=0).pvalues
+    monkeypatch.setattr(Checkpoint, "_write", write)
+    with pytest.warns(rfptest.DataWarning, match="goes on without it") as caught:
+        found = rfptest.importance(X, y, method="scores", rng=0, checkpoint=tmp_path / "run")
+    assert len(caught) == 1
+    assert found.pvalues.tolist() == expected.tolist()
