@@ -83,9 +83,17 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             validate_data(self, X, y, skip_check_array=True)
         else:
             check_aligned(X, "X", {"y": y, "clusters": clusters, "sample_weight": sample_weight})
-            X, y = validate_data(
-                self, X, y, dtype=None, accept_sparse="csc", ensure_all_finite="allow-nan"
+            is_typed = getattr(getattr(y, "dtype", None), "name", "") == "category"
+            X, plain = validate_data(
+                self,
+                X,
+                y,
+                dtype=None,
+                accept_sparse="csc",
+                ensure_all_finite="allow-nan",
+                multi_output=True,
             )
+            y = y if is_typed or hasattr(y, "columns") else plain
         options: Any = {
             "method": self.method,
             "muting": self.muting,
@@ -121,9 +129,12 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         # scikit-learn would first make one array of all the columns, which dates do not allow.
         validate_data(self, X, reset=False, skip_check_array=True)
         kept = frame[:, self.get_support(indices=True).tolist()]
-        if _get_output_config("transform", self)["dense"] != "default":
-            return kept.to_native()
-        return kept.to_numpy() if kept.columns else np.empty((len(frame), 0))
+        wanted = _get_output_config("transform", self)["dense"]
+        if not kept.columns:  # A frame without columns may have lost its rows.
+            return np.empty((len(frame), 0))
+        if wanted == "default":
+            return kept.to_numpy()
+        return kept.to_pandas() if wanted == "pandas" else kept.to_polars()
 
     def _test_groups(self, X: Any, y: Any, options: Any) -> None:
         """Keep every candidate's p-value, so that `alpha` can be changed without fitting again."""

@@ -72,3 +72,27 @@ def test_weights_reach_the_tests():
     y = np.where(first, Y, 10 * ARRAY[:, 1])
     selector = SignificanceSelector(0.01, random_state=0).fit(FRAME, y, sample_weight=1.0 * first)
     assert selector.get_feature_names_out().tolist() == ["a"]
+
+
+def _mixed():
+    random = np.random.default_rng(0)
+    X = pd.DataFrame({"a": random.normal(size=120), "c": random.choice(list("xyz"), 120)})
+    return X, (2 * X.a + 3 * (X.c == "x") + random.normal(size=120) / 2).to_numpy(), random
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_the_output_keeps_types_and_names(convert, output):
+    X, y, _ = _mixed()
+    selector = SignificanceSelector(random_state=0).set_output(transform=output)
+    kept = selector.fit_transform(convert(X), y)
+    assert type(kept).__module__.startswith(output)
+    assert (kept["a"].to_list(), kept["c"].to_list()) == (X.a.tolist(), X.c.tolist())
+
+
+def test_an_array_takes_each_response_that_a_frame_does():
+    X, y, random = _mixed()
+    selector, array = SignificanceSelector(random_state=0), X[["a"]].to_numpy()
+    classes = pd.Series(pd.Categorical(np.digitize(y, [0, 2])))
+    assert selector.fit(array, classes).result_.n_classes == 3
+    assert selector.fit(array, np.column_stack([y, random.normal(size=120)])).get_support().all()

@@ -29,6 +29,8 @@ def table_sources(X: Any, role: str) -> tuple[list[Hashable] | None, list[Source
         )
     if _is_dask(X):
         return table_sources(X.compute(), role)
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
+        X = arrow.Table.from_batches([X])
     if hasattr(X, "toarray"):
         X = made_dense(X, role)
     if not isinstance(X, np.ndarray | list | tuple):
@@ -148,7 +150,10 @@ def _from_pandas(series: Any) -> Source:
     if dtype.name == "category":
         values = series.array
         return Coded(dtype.categories.tolist(), values.codes, True, bool(dtype.ordered))
-    if dtype.name.startswith("dictionary<"):
+    if dtype.name.startswith("Sparse["):
+        dense = series.sparse.to_dense()  # Its filling may be of another type, as 0 among flags.
+        return _from_pandas(dense if dense.hasnans else dense.astype(dtype.subtype))
+    if dtype.name.startswith(("dictionary<", "duration[")):
         return vector_source(series.array.__arrow_array__(), "a column")
     if dtype.name.startswith("period"):
         return series.dt.to_timestamp().to_numpy()

@@ -1,5 +1,6 @@
 """Reads Weka's ARFF. SciPy's reader takes no text attributes and no sparse rows."""
 
+import datetime as dt
 import re
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from rfptest.data.sources import Coded
 from rfptest.files.batches import Gatherer
+from rfptest.files.notes import Notes
 from rfptest.files.raw import Cells, RawTable, as_name, check_size
 from rfptest.files.text import Text, split_lines
 
@@ -16,6 +18,17 @@ _OPENING = re.compile(
 )
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.I)
 _CELL = re.compile(rf"(?:^|,)\s*((?:\d+\s+)?(?:{_QUOTED})|[^,]*)")
+_TOKEN = re.compile(rf"{_QUOTED}|[^,\s]+")
+_WEIGHT = re.compile(r",\s*\{\s*[\d.]+\s*\}$")
+_JAVA_FIELDS = {
+    "yyyy": "%Y",
+    "MMM": "%b",
+    "MM": "%m",
+    "dd": "%d",
+    "HH": "%H",
+    "mm": "%M",
+    "ss": "%S",
+}
 _BLOCK = 1 << 20
 
 
@@ -24,10 +37,11 @@ def is_arff(head: bytes) -> bool:
     return bool(_OPENING.match(head)) or (comments and head.count(b"\n%") > 10)
 
 
-def read_arff(text: Text) -> RawTable:
+def read_arff(text: Text, notes: Notes) -> RawTable:
     names, kinds, number = _attributes(text)
     numeric = [kind.lower().startswith(("numeric", "real", "integer")) for kind in kinds]
     blank = [_cells(kind.strip("{} "))[0] if kind[0] == "{" else "0" for kind in kinds]
+    forms = {place: form for place, kind in enumerate(kinds) if (form := _date_format(kind))}
     gatherer, lines = Gatherer([not flag for flag in numeric], "."), list[int]()
     while block := text.block(_BLOCK):
         rows = []
@@ -35,7 +49,12 @@ def read_arff(text: Text) -> RawTable:
             number += 1
             if line and line[0] != "%":
                 check_size((len(lines) + 1) * len(names), 60)
-                rows.append(_row(line, number, blank))
+                if weight := line[-1] == "}" and _WEIGHT.search(line):
+                    notes.add("left out the rows' weights in braces; give them as a column")
+                    line = line[: weight.start()]
+                rows.append(cells := _row(line, number, blank))
+                for place, form in forms.items():
+                    cells[place] = _in_iso(cells[place], form)
                 lines.append(number)
         if rows:
             gatherer.add_rows(rows)
@@ -63,9 +82,26 @@ def _attributes(text: Text) -> tuple[list[str], list[str], int]:
     raise ValueError("the ARFF file has no @data line; copy or save it again")
 
 
+def _date_format(kind: str) -> str:
+    """Turn a date attribute's Java pattern into strptime's; "" if it has none, or other fields."""
+    pattern = _unquoted(kind[4:]) if kind.lower().startswith("date") else ""
+    form = re.sub("|".join(_JAVA_FIELDS), lambda found: _JAVA_FIELDS[found[0]], pattern)
+    is_known = not re.search("[A-Za-z]", re.sub("%.|'[^']*'", "", form))
+    return form.replace("'", "") if is_known else ""
+
+
+def _in_iso(cell: str, form: str) -> str:
+    try:
+        return dt.datetime.strptime(cell, form).isoformat()
+    except (ValueError, re.error):
+        return cell  # It is then read, or refused, as any other text is.
+
+
 def _row(line: str, number: int, blank: list[str]) -> list[str]:
     if line[0] != "{":
         cells = _cells(line)
+        if len(cells) < len(blank):  # Weka also takes tabs and spaces between cells.
+            cells = list(map(_unquoted, _TOKEN.findall(line)))
     else:
         cells = list(blank)
         for entry in filter(None, map(str.strip, _CELL.findall(line.strip("{} ")))):

@@ -16,7 +16,7 @@ from rfptest.data.sources import Coded, Source, code_array, is_missing
 from rfptest.files.codes import suspect_codes
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
-from rfptest.files.raw import Cells, as_name, as_text, keep, tidied
+from rfptest.files.raw import Cells, Unreadable, as_name, as_text, keep, tidied
 from rfptest.files.read import read_raw
 from rfptest.files.words import (
     AS_LABELS,
@@ -31,7 +31,7 @@ from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.cached import cached_property
 from rfptest.support.checks import listing, suggest
 
-_FEW_CODES = 20
+_FEW_CODES, _MANY_LEVELS = 20, 1000
 _SERIAL_DAYS = (3000, 80_000)  # 1908 to 2119
 
 
@@ -44,6 +44,7 @@ class FileColumns:
         self.names = raw.names
         self._places, self._counts = {n: j for j, n in enumerate(raw.names)}, Counter(raw.names)
         self._kept: Flags | None = None
+        self._responses: set[str] = set()
         self._not_na = frozenset(word.strip().casefold() for word in request.not_na)
         self._given_words = {word.strip().casefold() for word in request.na}
         self._given_numbers = [x for word in request.na if (x := _number(word)) is not None]
@@ -82,6 +83,7 @@ class FileColumns:
 
     def require(self, names: Sequence[str], which: str = "rows", as_labels: bool = False) -> None:
         """Leave out the rows in which any of some columns is missing."""
+        self._responses.update(names)
         gaps = {name: is_missing(self.read(name, as_labels)) for name in names}
         if empty := [name for name in gaps if gaps[name].all()]:
             raise ValueError(f"the target {empty[0]!r} has no values; choose another column")
@@ -100,6 +102,8 @@ class FileColumns:
         if self._counts[name] > 1:
             raise ValueError(f"more than one column is named {name!r}; rename one, or pass drop=")
         column = self._raw.columns[self._places[name]]
+        if isinstance(column, Unreadable):
+            raise ValueError(f"column {name!r} holds {column.holds}; leave it out with drop=")
         column = column if self._kept is None else keep(column, self._kept)
         if n_unsaved := self._raw.unsaved.get(name):
             cure = "open the workbook in a spreadsheet program, and save it again"
@@ -111,6 +115,8 @@ class FileColumns:
         forced = labels or name in self.categorical
         source = (self._untyped if isinstance(column, Cells) else self._typed)(name, column, forced)
         if isinstance(source, Coded):
+            if not (source.ordered or (isinstance(column, Coded) and column.declared)):
+                source = _arranged(source, name in self._responses)
             return _as_codes(source) if forced and not labels else source
         if source.dtype.kind in "fiu":
             source = self._without_codes(name, source)
@@ -269,6 +275,21 @@ def _are_digits(coded: Coded) -> bool:
         isinstance(cell, str) and (cell.isdecimal() or cell.casefold() in GAP_WORDS)
         for cell in coded.cells
     )
+
+
+def _arranged(coded: Coded, is_response: bool) -> Coded:
+    """Put first the level that estimates compare with, whatever the order of the rows.
+
+    That is the commonest, as for text in Python; a response's classes are sorted.
+    """
+    if len(coded.cells) > _MANY_LEVELS:
+        return coded
+    counts = np.bincount(coded.codes + 1, minlength=len(coded.cells) + 1)[1:] * (not is_response)
+    is_text = any(isinstance(cell, str) for cell in coded.cells)
+    keys = list(zip(-counts, map(str, coded.cells) if is_text else coded.cells, strict=True))
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    codes = np.append(np.argsort(order), -1)[coded.codes]
+    return replace(coded, cells=[coded.cells[place] for place in order], codes=codes)
 
 
 def _as_codes(labels: Coded) -> Source:

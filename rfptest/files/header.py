@@ -48,6 +48,11 @@ def header_place(rows: Sequence[Row], target: str | None) -> int:
     named = [place for place in full if names_target(rows[place][1], target)]
     if named:
         return max(named, key=filled.__getitem__)
+    # Under lines that begin with #, words that stand over numbers are the header.
+    plain = [place for place in full if not str(rows[place][1][0]).startswith("#")][:2]
+    numbered = [any(number_in(cell) is not None for cell in rows[place][1]) for place in plain]
+    if numbered == [False, True] and plain[0] > full[0] + 1:
+        return plain[0]
     # A remark above the header can have a few commas. The header is as wide as the data.
     usual = len(rows[full[len(full) // 2]][1])
     for place in full[:20]:
@@ -190,10 +195,17 @@ class _Columns:
                 extra = bool(words) and all(map(self._is_heading, words))
             else:
                 extra = len(cells) > 2 and all(map(_is_question, cells, self._cells))
-            if not extra:
+            if not (extra or (not words and self._names_answers(cells))):
                 break
             count += 1
         return count
+
+    def _names_answers(self, cells: list[Any]) -> bool:
+        """Tell whether a row repeats a word, as "Response", over columns that never hold it."""
+        filled = [pair for pair in zip(cells, self._cells, strict=False) if pair[0] != ""]
+        is_new = all(column.count(cell) == 1 for cell, column in filled)
+        words = [cell for cell, column in filled if len(set(column)) <= len(column) / 2]
+        return is_new and len(words) - len(set(words)) > 1
 
     def _is_heading(self, cell: Any) -> bool:
         if isinstance(cell, dt.date) or number_in(cell) is not None or _MEASURED.match(str(cell)):

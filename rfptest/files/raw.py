@@ -73,6 +73,13 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class Unreadable:
+    """A typed file's column that has no single value in a row. It is refused only if it is used."""
+
+    holds: str
+
+
+@dataclass(frozen=True)
 class RawTable:
     """Named columns. A name may be repeated. One that is not `Cells` has its type already."""
 
@@ -98,7 +105,9 @@ class RawTable:
         return replace(self, columns=columns, lines=self.lines[flags])
 
 
-def keep(column: Cells | Source, flags: Flags) -> Any:
+def keep(column: Cells | Source | Unreadable, flags: Flags) -> Any:
+    if isinstance(column, Unreadable):
+        return column
     return column.keep(flags) if isinstance(column, Cells) else take(column, np.flatnonzero(flags))
 
 

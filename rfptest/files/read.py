@@ -1,5 +1,6 @@
 """Opens a file of any kind, telling kinds apart by content and not by name."""
 
+from dataclasses import replace
 from typing import Any
 
 from rfptest.files.arff import is_arff, read_arff
@@ -39,6 +40,7 @@ def read_raw(path: Any, request: Request, notes: Notes) -> RawTable:
             if stream.head.startswith(start):
                 raise ValueError(f"the file is {what}, which is not read; save it as CSV")
         if stream.head.startswith(_WORKBOOKS):
+            request = replace(request, sheet=None) if stream.used_name else request
             table = cleared(read_workbook(stream.content(), request, notes), request, notes)
         elif reader := typed_reader(stream.head):
             table = reader(stream.content(), request, notes)
@@ -59,7 +61,7 @@ def _read_text(stream: Stream, request: Request, notes: Notes) -> RawTable:
         try:
             with Text(stream, encoding) as text:
                 if is_arff(stream.head):
-                    table = read_arff(text)
+                    table = read_arff(text, own)
                     table = table.keep(~skipped(table, request))
                 else:
                     table = cleared(read_delimited(text, request, own), request, own)

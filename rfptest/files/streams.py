@@ -29,7 +29,8 @@ class Stream:
     def __init__(self, file: IO[bytes], stack: ExitStack, member: str | None) -> None:
         self._packed, self._packed_size = file, file.seek(0, os.SEEK_END)
         self._size: int | None = self._packed_size
-        self.chose_member = False
+        self.chose_member = self.used_name = False
+        """Whether it came out of an archive; and whether `member` was needed to choose it."""
         for _ in range(_MAX_LAYERS + 1):
             file.seek(0)
             self.file, self.head = file, file.read(4096)
@@ -40,7 +41,7 @@ class Stream:
             if packer and (packer is not bz2.open or self.head[4:10] == b"1AY&SY"):
                 file, self._size = stack.enter_context(packer(file)), None
             elif self.head.startswith(b"PK\x03\x04") and (found := _member(file, stack, member)):
-                (file, self._size), self.chose_member = found, True
+                (file, self._size, self.used_name), self.chose_member = found, True
             else:
                 check_unpacked(self._size or 0)
                 return
@@ -128,8 +129,10 @@ def chosen(names: Sequence[str], wanted: str | None, kind: str) -> str:
     raise ValueError(f"sheet=: there is no {kind} {wanted!r}; {suggest(wanted, names)}")
 
 
-def _member(file: IO[bytes], stack: ExitStack, wanted: str | None) -> tuple[IO[bytes], int] | None:
-    """Open an archive's table, unless the archive is a workbook."""
+def _member(
+    file: IO[bytes], stack: ExitStack, wanted: str | None
+) -> tuple[IO[bytes], int, bool] | None:
+    """Open an archive's table, unless the archive is a workbook. Tell whether it was named."""
     archive = stack.enter_context(zipfile.ZipFile(file))
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         file.seek(0)
@@ -140,6 +143,7 @@ def _member(file: IO[bytes], stack: ExitStack, wanted: str | None) -> tuple[IO[b
     tables = [n for n in names if not Path(n).name.lower().startswith(("readme", "licen"))]
     name = chosen(tables or names, None if len(names) == 1 else wanted, "part")
     try:
-        return stack.enter_context(archive.open(name)), archive.getinfo(name).file_size
+        is_named = wanted == name or len(names) > 1
+        return stack.enter_context(archive.open(name)), archive.getinfo(name).file_size, is_named
     except (RuntimeError, NotImplementedError) as error:
         raise ValueError(f"the archive cannot be opened ({error}); unpack it first") from None

@@ -7,11 +7,14 @@ import numpy as np
 from rfptest.data.sources import Coded, code_cells
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
-from rfptest.files.raw import Cells, RawTable, as_name
+from rfptest.files.raw import Cells, RawTable, Unreadable, as_name
 
 
 def transposed(table: RawTable, request: Request, notes: Notes) -> RawTable:
     """The first column has the features' names. The header stays, unless it only names samples."""
+    for name, one in zip(table.names, table.columns, strict=True):
+        if isinstance(one, Unreadable):
+            raise ValueError(f"column {name!r} holds {one.holds}; save the file without it")
     columns = [one if isinstance(one, Cells) else _as_cells(one) for one in table.columns]
     places = [j for j in range(1, len(columns)) if table.names[j] or columns[j].filled().any()]
     if not places:

@@ -1,7 +1,10 @@
 """Reads files that state their types: Parquet, Feather, SPSS, Stata, SAS and R."""
 
+import codecs
+import datetime as dt
 import io
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -9,24 +12,29 @@ import numpy as np
 
 from rfptest.data.containers import vector_source
 from rfptest.data.sources import Coded, Source, code_cells, length
+from rfptest.files.labels import with_labels
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
-from rfptest.files.raw import RawTable, as_name, check_size
+from rfptest.files.r_objects import r_columns
+from rfptest.files.raw import RawTable, Unreadable, as_name, check_size
 from rfptest.files.rows import is_row_labels
-from rfptest.files.streams import as_damage, chosen
+from rfptest.files.streams import as_damage
+from rfptest.files.words import as_moments
 
 Reader = Callable[[bytes, Request, Notes], RawTable]
+
+# A header of text may begin with the same letters, but goes on as a name or a delimiter does.
+_PARQUET_OPENING = re.compile(rb"PAR1(?![A-Z0-9,;|._\s-])")
+# A workspace; or one object, in binary or in ASCII with the versions of its format and writer.
+_R_OPENING = re.compile(rb"RD[XA][23]\n|X\n\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
 
 
 def typed_reader(head: bytes) -> Reader | None:
     """Return the reader of a file that begins so."""
     is_old_stata = len(head) > 100 and 104 <= head[0] <= 115 and head[1:3] in (b"\1\1", b"\2\1")
     for matches, reader in (
-        (
-            head.startswith(b"PAR1") and not head[4:5].isupper() and head[4:5] not in b",;\t _",
-            _parquet,
-        ),
-        (head.startswith((b"ARROW1\0", b"FEA1", b"\xff\xff\xff\xff")), _feather),
+        (_PARQUET_OPENING.match(head) is not None, _parquet),
+        (head.startswith((b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff")), _feather),
         (head.startswith((b"$FL2", b"$FL3")), partial(_statistical, "SPSS", "read_sav")),
         (b"SPSS PORT FILE" in head[:200], partial(_statistical, "SPSS", "read_por")),
         (
@@ -35,28 +43,35 @@ def typed_reader(head: bytes) -> Reader | None:
         ),
         (head[12:16] == b"\xc2\xea\x81\x60", partial(_statistical, "SAS", "read_sas7bdat")),
         (head.startswith(b"HEADER RECORD*******LIB"), partial(_statistical, "SAS", "read_xport")),
-        (head.startswith((b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")), _r),
+        (_R_OPENING.match(head) is not None, _r),
     ):
         if matches:
             return reader
     return None
 
 
-def _table(columns: Iterable[tuple[Any, Source]], notes: Notes) -> RawTable:
+def _table(columns: Iterable[tuple[Any, Source | Unreadable]], notes: Notes) -> RawTable:
     pairs = [(as_name(name), source) for name, source in columns]
     if any(is_row_labels(name) for name, _ in pairs):
         notes.add("left out the unnamed column that holds row labels")
     pairs = [(name, source) for name, source in pairs if not is_row_labels(name)]
-    if not pairs or not length(pairs[0][1]):
+    n_rows = next((length(one) for _, one in pairs if not isinstance(one, Unreadable)), 0)
+    if not n_rows:
         raise ValueError("the file is empty; it needs some rows and columns")
-    lines = np.arange(1, length(pairs[0][1]) + 1)
+    lines = np.arange(1, n_rows + 1)
     return RawTable([name for name, _ in pairs], [one for _, one in pairs], lines, line_word="row")
 
 
 def _from_arrow(table: Any, notes: Notes) -> RawTable:
     import pyarrow as pa
 
-    def source(column: Any) -> Source:
+    def source(column: Any) -> Source | Unreadable:
+        try:
+            return converted(column)
+        except (OverflowError, ValueError, NotImplementedError):
+            return Unreadable(f"values of the type {column.type} that cannot be converted")
+
+    def converted(column: Any) -> Source:
         if pa.types.is_nested(column.type):  # Harmless as text, so that it can be dropped.
             return code_cells(None if cell is None else str(cell) for cell in column.to_pylist())
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
@@ -72,7 +87,7 @@ def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
     import pyarrow.parquet as pq
 
     with as_damage("Parquet file"):
-        file = pq.ParquetFile(pa.BufferReader(content))
+        file = pq.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         check_size(file.metadata.num_rows * file.metadata.num_columns)
         table = file.read()
         table.validate(full=True)
@@ -97,78 +112,34 @@ def _statistical(
 ) -> RawTable:
     import pyreadstat
 
-    options = {} if function == "read_por" else {"encoding": request.encoding}
-    read = partial(getattr(pyreadstat, function), **options)
+    def read(**options: Any) -> Any:
+        if request.encoding and function != "read_por":  # It needs iconv's name, not Python's.
+            options["encoding"] = codecs.lookup(request.encoding).name.replace("iso8", "iso-8")
+        return getattr(pyreadstat, function)(io.BytesIO(content), **options)
+
     with as_damage(f"{kind} file"):
-        about = read(io.BytesIO(content), metadataonly=True)[1]
+        about = read(metadataonly=True)[1]
         check_size((about.number_rows or 0) * about.number_columns, 40)
-        frame, about = read(
-            io.BytesIO(content), **({"user_missing": True} if function == "read_sav" else {})
-        )
+        frame, about = read(**({"user_missing": True} if function == "read_sav" else {}))
+        # pyreadstat gives durations as times of day, which wrap. Stata has no such type.
+        timed = [name for name, one in frame.items() if kind != "Stata" and _holds_times(one)]
+        if timed:
+            for name, one in read(usecols=timed, disable_datetime_conversion=True)[0].items():
+                frame[name] = as_moments(one.to_numpy(float), "m8[us]")
     columns = []
     for name, column in frame.items():
-        declared = np.zeros(len(column), np.bool_)
-        for one in about.missing_ranges.get(name, ()):
-            declared |= column.between(one["lo"], one["hi"]).to_numpy()
-        if declared.any():
-            notes.about(name, declared.sum(), "took declared codes as missing", "the file says so")
-        source = vector_source(column.mask(declared | (column == "")), "a column")
-        if labels := about.variable_value_labels.get(name):
-            ordered = about.variable_measure.get(name) == "ordinal"
-            source = (
-                source
-                if name in request.numeric
-                else _labelled(name, source, labels, ordered, notes)
-            )
-        columns.append((name, source))
+        # Whole numbers with a gap among them come as objects.
+        source = vector_source(column.mask(column == "").infer_objects(), "a column")
+        labels = about.variable_value_labels.get(name, {})
+        missing = [(one["lo"], one["hi"]) for one in about.missing_ranges.get(name, ())]
+        ordered = about.variable_measure.get(name) == "ordinal"
+        columns.append((name, with_labels(name, source, labels, missing, request, notes, ordered)))
     return _table(columns, notes)
 
 
-def _labelled(
-    name: str, source: Source, labels: Mapping[Any, str], ordered: bool, notes: Notes
-) -> Source:
-    """Use a column's value labels, if every value has one."""
-    coded = source if isinstance(source, Coded) else code_cells(source.tolist())
-    bare = [code for code, cell in enumerate(coded.cells) if cell not in labels]
-    if bare and not isinstance(source, Coded):
-        for code, cell in enumerate(coded.cells):
-            if cell in labels:
-                what = f"kept {as_name(cell)}, labelled {labels[cell]!r}, as a number"
-                notes.about(
-                    name,
-                    np.sum(coded.codes == code),
-                    what,
-                    f"na=[{as_name(cell)}] makes it missing",
-                )
-        return source
-    levels = list(dict.fromkeys(labels.get(cell, cell) for cell in sorted(coded.cells)))
-    places = np.array([*(levels.index(labels.get(cell, cell)) for cell in coded.cells), -1])
-    notes.about(name, np.sum(coded.codes >= 0), "used the value labels", "numeric= keeps the codes")
-    return Coded(levels, places[coded.codes], declared=True, ordered=ordered)
+def _holds_times(column: Any) -> bool:
+    return column.dtype == object and any(isinstance(one, dt.time) for one in column.dropna()[:1])
 
 
 def _r(content: bytes, request: Request, notes: Notes) -> RawTable:
-    import pandas as pd
-    import rdata
-
-    def timed(unit: str, values: Any, _: Any) -> Any:
-        return pd.to_datetime(
-            np.ma.filled(np.ma.asarray(values, float), np.nan), unit=unit
-        ).to_numpy()
-
-    makers = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": partial(timed, "D"),
-        "POSIXct": partial(timed, "s"),
-    }
-    is_one = content.startswith(b"X")
-    with as_damage("R file"):
-        parsed = rdata.parser.parse_data(content, extension=".rds" if is_one else ".rda")
-        found = rdata.conversion.convert(
-            parsed, makers, default_encoding=request.encoding or "utf8"
-        )
-    found = found if isinstance(found, dict) else {"table": found}
-    tables = {str(name): one for name, one in found.items() if getattr(one, "ndim", 0) == 2}
-    table = tables[chosen(list(tables), request.sheet, "data frame")]
-    table = table.to_pandas() if hasattr(table, "to_pandas") else pd.DataFrame(table)
-    return _table(((name, vector_source(one, "a column")) for name, one in table.items()), notes)
+    return _table(r_columns(content, request, notes), notes)

@@ -1,8 +1,10 @@
 """Reads a sheet of an xlsx, xls, xlsb or ods workbook, with calamine."""
 
+import datetime as dt
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
@@ -22,7 +24,7 @@ from rfptest.files.raw import Cells, RawTable, Row, as_name, check_size, tidy
 from rfptest.files.streams import as_damage, check_unpacked, chosen
 from rfptest.support.limits import check_memory
 
-_BYTES_A_CELL = 100
+_BYTES_A_CELL, _FALSE_LEAP_DAY = 100, 60
 _CELL = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"'
 _ERROR = re.compile(_CELL + rb'[^>]*\bt="e"[^>]*>(?:(?!</(?:\w+:)?c>).)*?v>(#[^<]*)<', re.DOTALL)
 _UNSAVED = re.compile(
@@ -71,7 +73,7 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
                 "unmerge them to undo that",
                 add=True,
             )
-    columns = [Cells.of(cells) for cells in zip(*grid[start:], strict=True)]
+    columns = [Cells.of(_unwrapped(cells, parts)) for cells in zip(*grid[start:], strict=True)]
     unsaved: dict[str, int] = {}
     for row, column in parts.unsaved(name):
         if row >= start:
@@ -80,6 +82,25 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
     lines = np.arange(start + 1, len(grid) + 1)
     names = names if columns else []
     return RawTable(names, columns, lines, "workbook", day_zero=parts.day_zero, unsaved=unsaved)
+
+
+def _unwrapped(cells: tuple[Any, ...], parts: "_Parts") -> Sequence[Any]:
+    """A time of 24 hours or more comes as a date in the calendar's first weeks."""
+    kinds = set(map(type, cells))
+    if dt.time not in kinds or not kinds & {dt.date, dt.datetime}:
+        return cells
+    # Excel counts a 29 February 1900, so before it the days start one later.
+    zero = max(dt.datetime.fromisoformat(parts.day_zero), dt.datetime(1899, 12, 31))
+
+    def since(cell: Any) -> Any:
+        if isinstance(cell, dt.time):
+            return dt.datetime.combine(zero, cell) - zero
+        if isinstance(cell, dt.date):
+            elapsed = dt.datetime.fromisoformat(cell.isoformat()) - zero
+            return elapsed if elapsed.days < _FALSE_LEAP_DAY else cell
+        return cell
+
+    return list(map(since, cells))
 
 
 def _first_rows(grid: list[list[Any]], request: Request) -> list[Row]:

@@ -153,6 +153,9 @@ def _mark_axis(ax: Any, curve: Curve, x: Any, missing: float | None) -> None:
     if curve.kind == "level":
         ticks, names = list(x), [label(name, 18) for name in curve.x]
     elif curve.kind == "date":
+        # A margin may not reach past the calendar's ends, as it would from 31 December 9999.
+        ends = date2num(np.array(["0001-01-02", "9999-12-31"], "M8[D]"))
+        ax.set_xlim(*np.clip(ax.get_xlim(), *ends))
         locator = AutoDateLocator(minticks=2, maxticks=5)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

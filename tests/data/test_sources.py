@@ -84,3 +84,13 @@ def test_text_in_a_frame_is_coded_in_order_of_appearance(cells, dtype):
 def test_a_label_that_first_comes_late_in_an_array_is_kept(last):
     cells = ["yes", "no"] * 300 + [last]
     assert cells_of(vector_source(np.array(cells), "y")) == cells
+
+
+def test_arrow_durations_record_batches_and_sparse_dummies():
+    wait = pa.array([5, 90_000], pa.duration("s"))
+    names, (source,) = table_sources(pa.record_batch({"wait": wait}), "X")
+    backed = vector_source(pd.Series(pd.arrays.ArrowExtensionArray(wait)), "X")
+    assert names == ["wait"]
+    assert source.tolist() == backed.tolist() == wait.to_pylist()
+    flags = pd.get_dummies(pd.Series(["b", "a"]), sparse=True, drop_first=True)["b"]
+    assert vector_source(flags, "X").tolist() == [True, False]

@@ -1,0 +1,157 @@
+"""Finds the tables in an R file, and reads each column by its class.
+
+rdata parses the file. Only the chosen table is converted, so a function or a model that was
+saved beside it is never in the way.
+"""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rfptest.data.sources import Coded, Source, code_cells
+from rfptest.files.labels import with_labels
+from rfptest.files.notes import Notes
+from rfptest.files.options import Request
+from rfptest.files.raw import Unreadable
+from rfptest.files.streams import as_damage, chosen
+from rfptest.files.words import as_moments
+
+Column = tuple[str, Source | Unreadable]
+
+_SECONDS = {"Date": 86_400, "POSIXct": 1}
+_LAST_SECOND = 9e12  # The last that 64 bits can count in microseconds.
+_REFUSED = {"VEC": "a list", "CPLX": "complex numbers", "RAW": "raw bytes"}
+
+
+def r_columns(content: bytes, request: Request, notes: Notes) -> list[Column]:
+    import rdata
+
+    is_one = not content.startswith(b"RD")
+    with as_damage("R file"):
+        parsed = rdata.parser.parse_data(content, extension=".rds" if is_one else ".rda")
+        reader = _Reader(request.encoding or _native(parsed.extra.encoding), request, notes)
+        tables = reader.tables(parsed.object)
+    table = tables[chosen(list(tables), request.sheet, "data frame")]
+    with as_damage("R file"):
+        return list(reader.columns("", table))
+
+
+def _native(name: str | None) -> str:
+    """Return the writer's own encoding. One that had only ASCII has passed UTF-8 through."""
+    try:
+        name = codecs.lookup(name or "ascii").name
+    except LookupError:
+        return "utf-8"
+    return "utf-8" if name == "ascii" else name
+
+
+def _resolved(one: Any) -> Any:
+    return one.referenced_object or one
+
+
+def _kind(one: Any) -> str:
+    return str(one.info.type.name)
+
+
+class _Reader:
+    def __init__(self, encoding: str, request: Request, notes: Notes) -> None:
+        self._encoding, self._request, self._notes = encoding, request, notes
+
+    def tables(self, top: Any) -> dict[str, Any]:
+        """A file holds one object, a workspace of named ones, or a named list."""
+        if self._is_table(top):
+            return {"table": top}
+        named = self._pairs(top)
+        if _kind(top) == "VEC":
+            named = dict(zip(self._attribute(top, "names"), top.value, strict=False))
+        return {name: one for name, one in named.items() if self._is_table(one)}
+
+    def columns(self, name: str, one: Any) -> Iterator[Column]:
+        """A frame or matrix inside a frame gives several columns, named as R prints them."""
+        prefix = f"{name}." if name else ""
+        if "data.frame" in self._attribute(one, "class"):
+            for own, part in zip(self._attribute(one, "names"), one.value, strict=True):
+                yield from self.columns(prefix + (own or ""), _resolved(part))
+        elif _kind(one) not in ("LGL", "INT", "REAL", "STR"):
+            yield name, Unreadable(_REFUSED.get(_kind(one), "R objects"))
+        elif len(shape := self._attribute(one, "dim")) > 2:
+            yield name, Unreadable(f"an array of {len(shape)} dimensions")
+        elif len(shape) == 2 and (shape[1] != 1 or not name):
+            labels = self._pairs(one.attributes).get("dimnames")
+            names = self._values(labels.value[1]) if labels else []
+            for j, own in enumerate(names or map(str, range(shape[1]))):
+                values = one.value[j * shape[0] : (j + 1) * shape[0]]
+                yield from self._vector(prefix + (own or ""), replace(one, value=values))
+        else:
+            yield from self._vector(name, one)
+
+    def _vector(self, name: str, one: Any) -> Iterator[Column]:
+        classes = self._attribute(one, "class")
+        source: Source
+        if "factor" in classes:
+            # A level may be NA, or be repeated.
+            levels = code_cells(self._attribute(one, "levels"))
+            codes = np.r_[-1, levels.codes][np.ma.filled(one.value, 0)]
+            source = Coded(levels.cells, codes, declared=True, ordered="ordered" in classes)
+        elif _kind(one) == "STR":
+            source = code_cells(self._values(one))
+        elif _kind(one) == "LGL":
+            has_gaps = np.ma.is_masked(one.value)
+            source = code_cells(one.value.tolist()) if has_gaps else np.asarray(one.value)
+        else:
+            source = _numbers(one.value, classes)
+        if "haven_labelled" in classes:
+            coded = self._pairs(one.attributes).get("labels")
+            pairs = (self._values(coded), self._attribute(coded, "names")) if coded else ([], [])
+            missing = [(code, code) for code in self._attribute(one, "na_values")]
+            missing += filter(None, [tuple(self._attribute(one, "na_range"))])
+            labels = dict(zip(*pairs, strict=True))
+            source = with_labels(name, source, labels, missing, self._request, self._notes)
+        yield name, source
+
+    def _is_table(self, one: Any) -> bool:
+        is_frame = "data.frame" in self._attribute(one, "class")
+        return is_frame or len(self._attribute(one, "dim")) == 2
+
+    def _pairs(self, cell: Any) -> dict[str, Any]:
+        """Return the named entries of a pairlist."""
+        found = {}
+        while cell is not None and _kind(cell) == "LIST":
+            if cell.tag is not None:
+                found[self._text(_resolved(cell.tag).value) or ""] = _resolved(cell.value[0])
+            cell = cell.value[1]
+        return found
+
+    def _attribute(self, one: Any, name: str) -> list[Any]:
+        found = self._pairs(one.attributes).get(name)
+        return [] if found is None else self._values(found)
+
+    def _values(self, one: Any) -> list[Any]:
+        if _kind(one) == "STR":
+            return [self._text(cell) for cell in one.value]
+        return one.value.tolist() if isinstance(one.value, np.ndarray) else []
+
+    def _text(self, cell: Any) -> str | None:
+        from rdata.conversion import convert_char
+
+        text = convert_char(cell, default_encoding=self._encoding)
+        if not isinstance(text, bytes):
+            return text
+        self._notes.add("read some text as Windows-1252; if it is not, pass encoding=")
+        return text.decode("cp1252", "replace")
+
+
+def _numbers(values: Any, classes: list[str]) -> Source:
+    if "integer64" in classes:  # Its bits are kept in a double, and the least stands for NA.
+        whole = np.asarray(values, np.float64).view(np.int64)
+        values = np.ma.masked_equal(whole, np.iinfo(np.int64).min)
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    values = np.asarray(values)
+    for unit in filter(None, map(_SECONDS.get, classes)):
+        seconds = values * float(unit)
+        return as_moments(np.where(np.abs(seconds) < _LAST_SECOND, seconds, np.nan), "M8[us]")
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
