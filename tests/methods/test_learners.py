@@ -196,3 +196,11 @@ def test_a_score_is_not_taken_for_a_loss(score):
         rfptest.feature_test(X, y, 0, loss=score, **FEW)
     with pytest.raises(ValueError, match="loss is"):
         compare_ensembles(X.T[:2], X.T[2:], y, loss=score)
+
+
+def test_a_classifier_without_probabilities_votes_among_three_classes():
+    from sklearn.svm import SVC
+
+    X = np.random.default_rng(0).normal(size=(300, 3))
+    classes = np.array([*"uvw"])[np.digitize(X[:, 0], [-0.5, 0.5])]
+    assert rfptest.feature_test(X, classes, 0, learner=SVC(), n_trees=20, rng=0).pvalue < 0.05

@@ -94,6 +94,8 @@ class LearnerBagger:
             prefix = next((f"{name}__" for name, one in parameters.items() if one is last), "")
             self._task = {f"{prefix}task": "classification" if self._classifies else "regression"}
         y = train.response.values
+        # Several classes are no numbers, so a classifier that gives no probabilities votes.
+        self._classifies |= y.shape[1] > 1 and hasattr(learner, "decision_function")
         self._labels = y.argmax(axis=1) if y.shape[1] > 1 else (y[:, 0] == y.max()).astype(int)
         self._outcomes = np.eye(y.shape[1]) if y.shape[1] > 1 else np.array([[y.min()], [y.max()]])
         if self._classifies and not np.array_equal(self._outcomes[self._labels], y):
@@ -118,6 +120,9 @@ class LearnerBagger:
         def one(member: Any) -> Floats:
             if isinstance(member, np.ndarray):
                 return np.broadcast_to(member, shape)
+            if isinstance(member, _Classifier) and not hasattr(member.model, "predict_proba"):
+                places = np.searchsorted(member.model.classes_, member.model.predict(X))
+                return self._outcomes[member.classes][places]
             if isinstance(member, _Classifier):
                 return np.asarray(member.model.predict_proba(X)) @ self._outcomes[member.classes]
             return np.asarray(member.predict(X), dtype=float).reshape(shape)
