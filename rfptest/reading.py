@@ -33,11 +33,11 @@ def read_table(path: Any, target: str | None = None, **options: Unpack[ReadOptio
     """
     import pandas as pd
 
-    from rfptest.files.columns import FileColumns
+    from rfptest.files.joined import open_columns
 
     check_options("read_table", options, ReadOptions)
     request = Request.of({**options, "target": None if target is None else as_name(target)})
-    file = FileColumns(path, request)
+    file = open_columns(path, request)
     file.set_types()
     dropped = set(file.match(request.drop, "drop="))
     if request.target is not None:

@@ -280,6 +280,8 @@ def _add_reading(parser: argparse.ArgumentParser, command: str) -> None:
         "--keep-rows", action="store_true", help="keep rows that look like units, totals or remarks"
     )
     add("--transpose", action="store_true", help="the file has a row for each feature")
+    add("--join", metavar="FILE", help="a second file, such as the samples' metadata")
+    add("--on", metavar="COLUMN", help="the IDs by which --join matches rows")
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add("--delimiter", metavar="CHAR", help="what separates the cells")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")

@@ -12,6 +12,7 @@ from rfptest.data.encode import encode
 from rfptest.data.oddities import oddity_of
 from rfptest.data.sources import Coded, Source, code_array, is_missing
 from rfptest.files.columns import FileColumns
+from rfptest.files.joined import open_columns
 from rfptest.files.options import Request
 from rfptest.files.raw import as_name
 from rfptest.support.checks import DataWarning, listing, warn
@@ -30,7 +31,7 @@ def open_file(path: str, flags: Namespace, **more: Any) -> FileColumns:
     target = as_name(flags.target[0]) if flags.target else None
     words = [*(getattr(flags, "clusters", None) or ()), getattr(flags, "strata", None)]
     as_text = [name for word in words if word for name in dict.fromkeys([word, *word.split(",")])]
-    return FileColumns(
+    return open_columns(
         path, Request.of({**vars(flags), "target": target, "as_text": as_text or None, **more})
     )
 
@@ -86,6 +87,8 @@ class Inputs:
             self._with_role(name, "--coordinates")
             for name in file.match(flags.coordinates, "--coordinates")
         ]
+        if flags.on is not None:
+            self._roles.setdefault(flags.on, "--on")
         features = self._features()
         file.require(self._targets + [event] * bool(event))
         self.y = self._response(file, False)

@@ -33,9 +33,13 @@ def inspect(flags: Namespace) -> Report:
         kind = "labels" if name in file.categorical else kind
         rows.append([name, kind, values, f"{np.count_nonzero(is_missing(source)):,}"])
         doubts[name] = [ODDITIES[oddity]] if (oddity := oddity_of(name, source)) else []
-    noted = file.notes.by_column()
-    notes = [f"Note: {note}." for note in file.notes.general()]
-    notes += [f"{name}: {one}." for name in doubts for one in (*noted[name], *doubts[name])]
+    # What is to be said of several columns is said once.
+    noted: dict[str, list[str]] = {}
+    for name, own in doubts.items():
+        for doubt in own:
+            noted.setdefault(doubt, []).append(name)
+    notes = [f"Note: {note}." for note in file.notes.all()]
+    notes += [f"{joined(names, 8)}: {doubt}." for doubt, names in noted.items()]
     facts = [("Rows", f"{len(file.lines):,}"), ("Columns", f"{len(rows) - 1:,}")]
     return Report(str(flags.file), facts, rows, list(map(in_flags, notes)), n_text_columns=3)
 

@@ -26,6 +26,7 @@ _DURATION = re.compile(r"(-?)(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d)(?::([0-5
 _MONTH_YEAR = re.compile(rf"({_MONTH})[-/ ']+(\d\d)", re.IGNORECASE)
 _SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
 _SHORT_YEAR = re.compile(r"(?!.*\d{4})[^:]*[-/. ']\d\d(?![:\d])")
+_SAS_COLON = re.compile(rf"^(\d\d{_MONTH}\d\d(?:\d\d)?):", re.IGNORECASE)  # as in 01MAR2019:08:30
 _THEN_CLOCK = rf"(?:(?:,? +|t)({_CLOCK}))?"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _DIGITS = re.compile(rf"(\d{{1,4}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{1,4}}){_THEN_CLOCK}", re.IGNORECASE)
@@ -49,6 +50,7 @@ def seconds(value: dt.date | dt.time | dt.timedelta) -> float:
 
 
 def looks_like_date(text: str) -> bool:
+    text = _SAS_COLON.sub(r"\1 ", text)
     digits = _DIGITS.fullmatch(text)
     if digits:
         return len(digits[1]) == 4 or len(digits[4]) in (2, 4)
@@ -72,6 +74,7 @@ def has_short_year(text: str) -> bool:
 
 def read_date(text: str, order: str, last_year: int) -> float | None:
     """Return the moment that `text` spells, taking all-digit dates in this order."""
+    text = _SAS_COLON.sub(r"\1 ", text)
     try:
         if _ISO.fullmatch(text):
             return seconds(dt.date.fromisoformat(text))

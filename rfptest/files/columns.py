@@ -115,12 +115,23 @@ class FileColumns:
         forced = labels or name in self.categorical
         source = (self._untyped if isinstance(column, Cells) else self._typed)(name, column, forced)
         if isinstance(source, Coded):
+            self._tell_spacing(name, source)
             if not (source.ordered or (isinstance(column, Coded) and column.declared)):
                 source = _arranged(source, name in self._responses)
             return _as_codes(source) if forced and not labels else source
         if source.dtype.kind in "fiu":
             source = self._without_codes(name, source)
         return source
+
+    def _tell_spacing(self, name: str, coded: Coded) -> None:
+        if len(coded.cells) <= _MANY_LEVELS:
+            plain = [" ".join(str(cell).split()) for cell in coded.cells]
+            counts = Counter(plain)
+            if odd := [
+                i for i, one in enumerate(plain) if counts[one] > 1 and one != coded.cells[i]
+            ]:
+                what = "kept labels apart that differ only in spacing"
+                self._teller(name, coded)(odd, what, "correct them if they are one")
 
     def _teller(self, name: str, coded: Coded) -> Tell:
         def tell(codes: Any, what: str, cure: str) -> None:

@@ -26,13 +26,6 @@ class Notes:
     def general(self) -> list[str]:
         return list(dict.fromkeys(self._general))
 
-    def by_column(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
-        for (what, cure), counts in self._counts.items():
-            for column, count in counts.items():
-                found[column].append(f"{what} ({_cells(count)}); {cure}")
-        return found
-
     def all(self) -> list[str]:
         return self.general() + [
             f"{what} in {listing(counts, 4)} ({_cells(sum(counts.values()))}); {cure}"

@@ -30,6 +30,8 @@ class ReadOptions(TypedDict, total=False):
         Leave in the rows that look like units, totals or remarks.
     transpose
         The file has a row for each feature, with its name first.
+    join, on
+        A second file, and the column of IDs by which its rows are matched to the first's.
     decimal
         "." or ",".
     date_order
@@ -54,6 +56,8 @@ class ReadOptions(TypedDict, total=False):
     skip_lines: Any
     keep_rows: bool
     transpose: bool
+    join: Any
+    on: str | None
     decimal: str | None
     date_order: str | None
     last_year: int | None
@@ -78,6 +82,8 @@ class Request:
     skip_lines: tuple[range, ...] = ()
     keep_rows: bool = False
     transpose: bool = False
+    join: Any = None
+    on: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     last_year: int = 2039
@@ -94,7 +100,7 @@ class Request:
         given = {f.name: options[f.name] for f in fields(cls) if options.get(f.name) is not None}
         for name in given.keys() & {"na", "not_na", "categorical", "numeric", "drop", "as_text"}:
             given[name] = tuple(map(str, _several(given[name])))
-        for name in given.keys() & {"sheet", "target", "encoding"}:
+        for name in given.keys() & {"sheet", "target", "encoding", "on"}:
             given[name] = str(given[name])
         for name, choices in (("decimal", ".,"), ("date_order", ORDERS)):
             if name in given:
@@ -106,8 +112,24 @@ class Request:
             given["delimiter"] = _delimiter(given["delimiter"])
         if given.get("no_header") and "header_line" in given:
             raise ValueError("no_header=True goes against header_line=; pass one of them")
+        if ("join" in given) != ("on" in given):
+            raise ValueError("join= and on= go together: a second file, and its column of IDs")
         given["skip_lines"] = tuple(map(_lines, _parts(given.get("skip_lines", ()))))
         return cls(**given)
+
+    def without_layout(self) -> "Request":
+        """Return what also holds for a joined file: how cells are spelled, and nothing else."""
+        kept = (
+            "on",
+            "decimal",
+            "date_order",
+            "last_year",
+            "na",
+            "not_na",
+            "categorical",
+            "as_text",
+        )
+        return Request(self.on, **{name: getattr(self, name) for name in kept})
 
     def skips(self, line: int) -> bool:
         return any(line in lines for lines in self.skip_lines)

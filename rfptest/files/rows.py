@@ -58,7 +58,11 @@ def cleared(table: RawTable, request: Request, notes: Notes) -> RawTable:
             f"{len(short):,} of the rows have fewer cells than the header, first in line "
             f"{short[0]}; their last cells are taken as missing, unless skip_lines= leaves them out"
         )
-    return table if request.transpose else named(table, notes)
+    if request.transpose:
+        return table
+    if request.on is not None and request.on not in table.names and is_row_labels(table.names[0]):
+        table = replace(table, names=[request.on, *table.names[1:]])  # They are the IDs.
+    return named(table, notes)
 
 
 def skipped(table: RawTable, request: Request) -> Flags:

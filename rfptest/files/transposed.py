@@ -33,7 +33,9 @@ def transposed(table: RawTable, request: Request, notes: Notes) -> RawTable:
         for row, own in enumerate(numbers)
     ]
     samples = [table.names[place] for place in places]
-    if len(set(samples)) < len(samples) or table.names[0] == request.target:
+    if request.on is not None and request.on not in names:
+        names, found = [request.on, *names], [Cells.of(samples), *found]
+    elif len(set(samples)) < len(samples) or table.names[0] == request.target:
         names, found = [table.names[0] or "header", *names], [Cells.of(samples), *found]
     elif not request.no_header:
         notes.add("left out the header, which names the samples; no_header=True makes it a feature")

@@ -138,3 +138,10 @@ def test_the_reference_level_does_not_follow_the_order_of_the_rows():
         frame = read("\n".join(["wet,soil", *order]), target="wet")
         assert list(frame.soil.cat.categories) == ["sand", "clay", "peat"]
         assert list(frame.wet.cat.categories) == ["no", "yes"]
+
+
+def test_sas_moments_in_text_and_labels_that_differ_in_spacing():
+    rows = "01MAR2019:08:30:00,Low Moor\n04MAR2019:00:00:00,Low  Moor\n07APR2019:17:05:00,Tarn\n"
+    with pytest.warns(rfptest.DataWarning, match="differ only in spacing in 'site'"):
+        frame = read("seen,site\n" + rows)
+    assert frame.seen[0] == dt.datetime(2019, 3, 1, 8, 30)
