@@ -21,18 +21,19 @@ class JoinedColumns(FileColumns):
     """The rows of the first file whose ID is also in the second, with the columns of both."""
 
     def __init__(self, path: Any, request: Request) -> None:
-        assert request.on is not None
-        request = replace(request, as_text=(*request.as_text, request.on))
+        on = request.on
+        assert on is not None
+        request = replace(request, as_text=(*request.as_text, on))
         super().__init__(path, request)
         self._joined: set[str] = set()
         try:
             self._other = other = FileColumns(request.join, request.without_layout())
-            theirs = _ids(other, request.on)
+            theirs = _ids(other, on)
         except ValueError as error:
             raise ValueError(f"in the file of join=, {error}") from None
-        ours = _ids(self, request.on)
+        ours = _ids(self, on)
         places = {one: row for row, one in enumerate(theirs) if one is not None}
-        rows = np.array([places.get(one, -1) for one in ours])
+        rows = np.array([-1 if one is None else places.get(one, -1) for one in ours])
         if (rows < 0).all():
             raise ValueError(
                 f"on=: the files share no ID; one has {listing(ours, 2)}, and the other "
@@ -47,7 +48,7 @@ class JoinedColumns(FileColumns):
                     f"not in the other: {listing(lone, 3)}"
                 )
         self._raw, self._rows = self._raw.keep(rows >= 0), rows[rows >= 0]
-        more = [name for name in other.names if name != request.on]
+        more = [name for name in other.names if name != on]
         self.names = [*self.names, *more]
         self._counts.update(more)
         self._joined = set(more) - set(self._places)
