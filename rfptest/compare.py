@@ -148,7 +148,7 @@ def _members(given: Any, X_test: Any, role: str) -> tuple[Floats, tuple[Any, ...
             f"{role} must be members by test rows, not of shape {each.shape}; {_SINGLE}"
         )
     if len(each) == 1:
-        raise ValueError(f"{role} has one member, so there is nothing to swap; {_SINGLE}")
+        warn(f"{role} has one member, so p cannot be much below 0.5; {_SINGLE}", DataWarning)
     if not np.isfinite(each).all() or np.abs(each).max() > 1e140:
         raise ValueError(
             f"{role} holds missing, infinite or enormous values; correct or rescale it"

@@ -97,9 +97,11 @@ def test_predicted_labels_are_compared_by_their_mistakes():
 
 def test_single_and_fitted_models_are_pointed_to_their_tests():
     model = LinearRegression().fit(X, Y)
-    for pair in ((Y, Y), (Y[None], Y[None]), (model, model)):
+    for pair in ((Y, Y), (model, model)):
         with pytest.raises((TypeError, ValueError), match="compare_models"):
             rfptest.compare_ensembles(*pair, Y, X_test=X)
+    with pytest.warns(rfptest.DataWarning, match="compare_models"):
+        rfptest.compare_ensembles(Y[None], Y[None] + 1, Y, rng=0)
     with pytest.warns(rfptest.DataWarning, match="model_importance"):
         rfptest.feature_test(X, Y, 0, learner=model, n_trees=4)
     with pytest.raises(ValueError, match="model_importance"):

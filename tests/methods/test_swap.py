@@ -29,6 +29,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*has one member")
 @pytest.mark.parametrize("name", LOSSES)
 @pytest.mark.parametrize("seed", range(8))
 def test_each_loop_matches_the_literal_algorithm(name, seed):
