@@ -106,5 +106,8 @@ def test_single_and_fitted_models_are_pointed_to_their_tests():
         rfptest.feature_test(X, Y, 0, learner=model, n_trees=4)
     with pytest.raises(ValueError, match="model_importance"):
         rfptest.feature_test(X, Y, 0, learner=FrozenEstimator(model))
-    full, muted = (rfptest.ForestRegressor(n_trees=9).fit(X[:300], y) for y in (Y[:300], Y[300:]))
+    full, muted = (
+        rfptest.ForestRegressor(n_trees=50, random_state=0).fit(X[:300], y)
+        for y in (Y[:300], Y[300:])
+    )
     assert rfptest.compare_ensembles(full, muted, Y[300:], X_test=X[300:], rng=0).pvalue < 0.01
