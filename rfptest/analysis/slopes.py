@@ -66,7 +66,10 @@ class Slopes:
         size = float(left @ term[0] - (inner := self.left @ term[0]) @ self.solution @ inner)
         if size <= 1e-6 * len(left):
             return 0.0
-        squares = np.square(self.residuals @ term[0]) / (size * self.noises + 1e-300)
+        # Where the noise is larger than elsewhere, its pooled variance would make a step of it.
+        own = self.by_unit(self.residuals * (left - inner @ self.solution @ self.left))
+        variances = np.maximum(size * self.noises, np.square(own).sum(axis=1))
+        squares = np.square(self.residuals @ term[0]) / (variances + 1e-300)
         excess = max(float(squares.max()) - tuning.STEP_PENALTY, 0)
         return min(tuning.UNDERSMOOTHING * excess * len(left) / size, 1e6)
 
