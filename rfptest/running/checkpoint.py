@@ -5,6 +5,8 @@ The file is JSON lines: a header, then one line for each finished task.
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,10 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
+        if not self._path.parent.is_dir():
+            raise FileNotFoundError(
+                f"the checkpoint's folder {self._path.parent} does not exist; make it first"
+            )
         content = self._path.read_bytes() if self._path.exists() else b""
         # A line that was cut short has no line end, and is written again.
         self._whole = content[: content.rfind(b"\n") + 1]
@@ -93,7 +99,8 @@ class Checkpoint:
                 "all by today's, choose another checkpoint"
             )
             self.cautions = [warn(message, DataWarning)]
-        os.truncate(self._path, len(self._whole))
+        with self._writing():
+            os.truncate(self._path, len(self._whole))
         return done
 
     def add(self, task: Task, outcomes: list[Outcome]) -> None:
@@ -103,17 +110,7 @@ class Checkpoint:
             line["cautions"] = [outcome.caution for outcome in outcomes]
         if any(outcome.by_response for outcome in outcomes):
             line["by_response"] = [outcome.by_response for outcome in outcomes]
-        if self._has_failed:  # The last line may be cut short, so nothing can follow it.
-            return
-        try:
-            self._write(line, "ab")
-        except OSError as error:
-            self._has_failed = True
-            warn(
-                f"could not write the checkpoint {self._path} ({error.strerror}); "
-                "the run goes on without it",
-                DataWarning,
-            )
+        self._write(line, "ab")
 
     def _read(self, text: bytes, number: int, job: Job) -> dict[tuple[int, int], Outcome]:
         try:
@@ -144,5 +141,18 @@ class Checkpoint:
         )
 
     def _write(self, line: dict[str, Any], mode: str) -> None:
-        with self._path.open(mode) as file:
-            file.write(json.dumps(line).encode() + b"\n")
+        if not self._has_failed:  # The last line may be cut short, so nothing can follow it.
+            with self._writing(), self._path.open(mode) as file:
+                file.write(json.dumps(line).encode() + b"\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._has_failed = True
+            warn(
+                f"could not write the checkpoint {self._path} ({error.strerror}); "
+                "the run goes on without it",
+                DataWarning,
+            )

@@ -7,7 +7,6 @@ import pytest
 
 import rfptest
 from rfptest.command import outputs
-from rfptest.running.checkpoint import Checkpoint
 
 
 def test_the_other_outputs_are_made_and_the_result_is_printed(survey, run, monkeypatch):
@@ -27,16 +26,22 @@ def test_the_other_outputs_are_made_and_the_result_is_printed(survey, run, monke
     assert Path("estimates.csv").stat().st_size
 
 
-def test_a_checkpoint_that_fails_warns_once_and_the_run_goes_on(survey, tmp_path, monkeypatch):
-    def write(self, line, mode):
-        if mode == "ab":
+@pytest.mark.parametrize("failing", ["wb", "ab"])
+def test_a_checkpoint_that_fails_warns_once_and_the_run_goes_on(
+    failing, survey, tmp_path, monkeypatch
+):
+    def open_or_fail(path, mode="r", *rest, usual=Path.open, **options):
+        if mode == failing:
             raise OSError(errno.ENOSPC, "No space left on device")
+        return usual(path, mode, *rest, **options)
 
     numbers = survey.select_dtypes("number").dropna()
     X, y = numbers.iloc[:, 1:], numbers.iloc[:, 0]
     expected = rfptest.importance(X, y, method="scores", rng=0).pvalues
-    monkeypatch.setattr(Checkpoint, "_write", write)
+    monkeypatch.setattr(Path, "open", open_or_fail)
     with pytest.warns(rfptest.DataWarning, match="goes on without it") as caught:
         found = rfptest.importance(X, y, method="scores", rng=0, checkpoint=tmp_path / "run")
     assert len(caught) == 1
     assert found.pvalues.tolist() == expected.tolist()
+    with pytest.raises(FileNotFoundError, match=r"folder .*absent does not exist"):
+        rfptest.analyze(X, y, checkpoint=tmp_path / "absent" / "run")
