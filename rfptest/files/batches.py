@@ -22,7 +22,7 @@ _ZERO, _SPACE = ord("0"), ord(" ")
 def plain_numbers(cells: Any, decimal: str | None) -> tuple[Floats, Flags]:
     """Return the numbers in an Arrow array of text, NaN elsewhere, and which others are filled.
 
-    A cell with a leading zero, such as 01001, may be a code, and so is not plain.
+    A cell with a leading zero, such as 01001, may be a code, and so is not plain. Nor is 1E1.
     """
     ends = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
     data = cells.buffers()[2]
@@ -37,6 +37,9 @@ def plain_numbers(cells: Any, decimal: str | None) -> tuple[Floats, Flags]:
     plain = (
         filled & (last - _ZERO < 10) & ~((first == _ZERO) & (second - _ZERO < 10) & (lengths > 1))
     )
+    if len(marks := np.flatnonzero(text[: ends[-1] - 1] == ord("E"))):
+        owners = ends.searchsorted(marks[text[marks + 1] - _ZERO < 10], "right") - 1
+        plain[owners[second[owners] != ord(".")]] = False
     if decimal != ".":
         data = pa.py_buffer(data.to_pybytes().translate(_MARKS[decimal]))
 

@@ -16,13 +16,12 @@ from rfptest.files.labels import with_labels
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.raw import Unreadable
-from rfptest.files.streams import as_damage, chosen
+from rfptest.files.streams import chosen, read_by_library
 from rfptest.files.words import as_moments
 
 Column = tuple[str, Source | Unreadable]
 
-_SECONDS = {"Date": 86_400, "POSIXct": 1}
-_LAST_SECOND = 9e12  # The last that 64 bits can count in microseconds.
+_SECONDS = {"Date": 86_400, "POSIXct": 1, "nanotime": 1e-9}
 _REFUSED = {"VEC": "a list", "CPLX": "complex numbers", "RAW": "raw bytes"}
 
 
@@ -30,12 +29,12 @@ def r_columns(content: bytes, request: Request, notes: Notes) -> list[Column]:
     import rdata
 
     is_one = not content.startswith(b"RD")
-    with as_damage("R file"):
+    with read_by_library("R file"):
         parsed = rdata.parser.parse_data(content, extension=".rds" if is_one else ".rda")
         reader = _Reader(request.encoding or _native(parsed.extra.encoding), request, notes)
         tables = reader.tables(parsed.object)
     table = tables[chosen(list(tables), request.sheet, "data frame")]
-    with as_damage("R file"):
+    with read_by_library("R file"):
         return list(reader.columns("", table))
 
 
@@ -77,6 +76,8 @@ class _Reader:
                 yield from self.columns(prefix + (own or ""), _resolved(part))
         elif _kind(one) not in ("LGL", "INT", "REAL", "STR"):
             yield name, Unreadable(_REFUSED.get(_kind(one), "R objects"))
+        elif self._has_slots(one):
+            yield name, Unreadable(f"objects of the class {self._attribute(one, 'class')[0]}")
         elif len(shape := self._attribute(one, "dim")) > 2:
             yield name, Unreadable(f"an array of {len(shape)} dimensions")
         elif len(shape) == 2 and (shape[1] != 1 or not name):
@@ -89,7 +90,7 @@ class _Reader:
             yield from self._vector(name, one)
 
     def _vector(self, name: str, one: Any) -> Iterator[Column]:
-        classes = self._attribute(one, "class")
+        classes = self._attribute(one, "class") + self._attribute(one, ".S3Class")
         source: Source
         if "factor" in classes:
             # A level may be NA, or be repeated.
@@ -111,6 +112,14 @@ class _Reader:
             labels = dict(zip(*pairs, strict=True))
             source = with_labels(name, source, labels, missing, self._request, self._notes)
         yield name, source
+
+    def _has_slots(self, one: Any) -> bool:
+        """An S4 object, such as lubridate's Period, may keep parts of its values beside them."""
+        slots = self._pairs(one.attributes)
+        is_s4 = "class" in slots and bool(self._attribute(slots["class"], "package"))
+        return is_s4 and any(
+            _kind(slot) == "REAL" and len(slot.value) == len(one.value) for slot in slots.values()
+        )
 
     def _is_table(self, one: Any) -> bool:
         is_frame = "data.frame" in self._attribute(one, "class")
@@ -152,6 +161,5 @@ def _numbers(values: Any, classes: list[str]) -> Source:
         values = values.astype(float).filled(np.nan)
     values = np.asarray(values)
     for unit in filter(None, map(_SECONDS.get, classes)):
-        seconds = values * float(unit)
-        return as_moments(np.where(np.abs(seconds) < _LAST_SECOND, seconds, np.nan), "M8[us]")
+        return as_moments(values * float(unit), "M8[us]")
     return values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -19,6 +19,8 @@ from rfptest.support.progress import showing, stage
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
+    b"PARE\x15": "Parquet with a password",
+    b"\x1c\0\0\0\0\0\0\0ENCRYPTED": "from SPSS, with a password",
     b"\x89HDF": "HDF5 or NetCDF",
     b"SQLite format": "an SQLite database",
     b"MATLAB 5": "from MATLAB",
@@ -59,7 +61,7 @@ def _read_text(stream: Stream, request: Request, notes: Notes) -> RawTable:
     for encoding in [known] if known else ["utf-8", "cp1252"]:
         own = Notes()
         try:
-            with Text(stream, encoding) as text:
+            with Text(stream, encoding, keeps_escapes=is_arff(stream.head)) as text:
                 if is_arff(stream.head):
                     table = read_arff(text, own)
                     table = table.keep(~skipped(table, request))

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import warnings
 import zipfile
@@ -93,7 +94,7 @@ def opened(source: Any, member: str | None) -> Iterator[Stream]:
 
 
 @contextmanager
-def as_damage(kind: str) -> Iterator[None]:
+def read_by_library(kind: str) -> Iterator[None]:
     """Another library's reader fails in many ways. Even a panic in Rust comes as an exception."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -101,9 +102,14 @@ def as_damage(kind: str) -> Iterator[None]:
     except (MemoryError, KeyboardInterrupt, TooLargeError):
         raise
     except BaseException as error:
-        raise ValueError(
-            f"the {kind} is damaged, or has a password ({str(error)[:200]}); save it as xlsx or CSV"
-        ) from None
+        cause, cure = "is damaged, or has a part that cannot be read", "save it again, or as CSV"
+        if isinstance(error, NotImplementedError):
+            cause, cure = "has a part that cannot be read", "save it as CSV"
+        elif isinstance(error, UnicodeError) or "requested encoding" in str(error):
+            cause, cure = "has text in another encoding", "pass encoding="
+        elif re.search("password|encrypt", str(error), re.IGNORECASE):
+            cause, cure = "has a password", "save it without one"
+        raise ValueError(f"the {kind} {cause} ({str(error)[:200]}); {cure}") from None
 
 
 def check_unpacked(size: float) -> None:
@@ -120,7 +126,7 @@ def chosen(names: Sequence[str], wanted: str | None, kind: str) -> str:
         if len(names) == 1:
             return names[0]
         if not names:
-            raise ValueError(f"the file is empty: it holds no {kind}")
+            raise ValueError(f"the file is empty, or holds no {kind}; save the table as one")
         raise ValueError(f"the file has the {kind}s {listing(names)}; choose one with sheet=")
     if wanted in names:
         return wanted

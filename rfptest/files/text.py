@@ -29,18 +29,23 @@ _JUDGED_ROWS = 30
 # A stray quote, a number run into a word or another number, or another delimiter.
 _MUDDLED = re.compile(r' "|" |"$|^\d+ [^:]*$|^[^:]* -?\d+$|[\t;|]|\D,|,\D')
 _END = "\0"  # No text has it.
+# Lines whose quotation marks all enclose whole cells. Inside, one is doubled, or else escaped.
+_DOUBLED, _ESCAPED = (
+    re.compile(rf'(?:[^"]*+(?<![^\t;|, ])"(?:{inner}|[^"])*+"(?![^\t;|, \n]))*+[^"]*+')
+    for inner in ('""', r'\\"')
+)
 
 
 class Text:
-    """A file's text, with one kind of line end."""
+    """A file's text, with one kind of line end, and one way to put a quotation mark in a cell."""
 
-    def __init__(self, stream: Stream, encoding: str) -> None:
+    def __init__(self, stream: Stream, encoding: str, keeps_escapes: bool = False) -> None:
         stream.file.seek(0)
         try:
             self._file = io.TextIOWrapper(stream.file, encoding)
         except LookupError:
             raise ValueError(f"encoding={encoding!r} is unknown; try cp1252 or utf-16") from None
-        self._stream, self._n_read = stream, 0
+        self._stream, self._n_read, self._keeps_escapes = stream, 0, keeps_escapes
 
     def __enter__(self) -> "Text":
         return self
@@ -66,6 +71,8 @@ class Text:
                 "the file is not text, nor a kind of table that is known; save it as CSV, "
                 "or pass encoding="
             )
+        if "\\" in text and not self._keeps_escapes:
+            return "".join(map(_with_doubled_quotes, split_lines(text)))
         return text
 
     def lines(self) -> Iterator[str]:
@@ -73,6 +80,12 @@ class Text:
 
     def share_read(self) -> float:
         return min(self._n_read / (self._stream.size_after(self._n_read) or 1), 1)
+
+
+def _with_doubled_quotes(line: str) -> str:
+    """R's write.table escapes a quotation mark. A cell may also just end in a backslash."""
+    is_escaped = '\\"' in line and not _DOUBLED.fullmatch(line) and _ESCAPED.fullmatch(line)
+    return line.replace('\\"', '""') if is_escaped else line
 
 
 def evident_encoding(head: bytes) -> str | None:

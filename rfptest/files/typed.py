@@ -1,10 +1,8 @@
 """Reads files that state their types: Parquet, Feather, SPSS, Stata, SAS and R."""
 
-import codecs
-import datetime as dt
-import io
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,14 +10,13 @@ import numpy as np
 
 from rfptest.data.containers import vector_source
 from rfptest.data.sources import Coded, Source, code_cells, length
-from rfptest.files.labels import with_labels
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.r_objects import r_columns
 from rfptest.files.raw import RawTable, Unreadable, as_name, check_size
 from rfptest.files.rows import is_row_labels
-from rfptest.files.streams import as_damage
-from rfptest.files.words import as_moments
+from rfptest.files.statistical import statistical_columns
+from rfptest.files.streams import read_by_library
 
 Reader = Callable[[bytes, Request, Notes], RawTable]
 
@@ -74,6 +71,9 @@ def _from_arrow(table: Any, notes: Notes) -> RawTable:
     def converted(column: Any) -> Source:
         if pa.types.is_nested(column.type):  # Harmless as text, so that it can be dropped.
             return code_cells(None if cell is None else str(cell) for cell in column.to_pylist())
+        if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+            with suppress(pa.ArrowInvalid):  # Older writers of Parquet do not mark their text.
+                column = column.cast(pa.large_string())
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
             encoded = column.combine_chunks().dictionary_encode()
             return Coded(encoded.dictionary.to_pylist(), encoded.indices.fill_null(-1).to_numpy())
@@ -86,7 +86,7 @@ def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with as_damage("Parquet file"):
+    with read_by_library("Parquet file"):
         file = pq.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         check_size(file.metadata.num_rows * file.metadata.num_columns)
         table = file.read()
@@ -98,7 +98,7 @@ def _feather(content: bytes, request: Request, notes: Notes) -> RawTable:
     import pyarrow as pa
     import pyarrow.feather
 
-    with as_damage("Feather file"):
+    with read_by_library("Feather file"):
         if content.startswith(b"\xff"):
             table = pa.ipc.open_stream(content).read_all()
         else:
@@ -110,35 +110,7 @@ def _feather(content: bytes, request: Request, notes: Notes) -> RawTable:
 def _statistical(
     kind: str, function: str, content: bytes, request: Request, notes: Notes
 ) -> RawTable:
-    import pyreadstat
-
-    def read(**options: Any) -> Any:
-        if request.encoding and function != "read_por":  # It needs iconv's name, not Python's.
-            options["encoding"] = codecs.lookup(request.encoding).name.replace("iso8", "iso-8")
-        return getattr(pyreadstat, function)(io.BytesIO(content), **options)
-
-    with as_damage(f"{kind} file"):
-        about = read(metadataonly=True)[1]
-        check_size((about.number_rows or 0) * about.number_columns, 40)
-        frame, about = read(**({"user_missing": True} if function == "read_sav" else {}))
-        # pyreadstat gives durations as times of day, which wrap. Stata has no such type.
-        timed = [name for name, one in frame.items() if kind != "Stata" and _holds_times(one)]
-        if timed:
-            for name, one in read(usecols=timed, disable_datetime_conversion=True)[0].items():
-                frame[name] = as_moments(one.to_numpy(float), "m8[us]")
-    columns = []
-    for name, column in frame.items():
-        # Whole numbers with a gap among them come as objects.
-        source = vector_source(column.mask(column == "").infer_objects(), "a column")
-        labels = about.variable_value_labels.get(name, {})
-        missing = [(one["lo"], one["hi"]) for one in about.missing_ranges.get(name, ())]
-        ordered = about.variable_measure.get(name) == "ordinal"
-        columns.append((name, with_labels(name, source, labels, missing, request, notes, ordered)))
-    return _table(columns, notes)
-
-
-def _holds_times(column: Any) -> bool:
-    return column.dtype == object and any(isinstance(one, dt.time) for one in column.dropna()[:1])
+    return _table(statistical_columns(kind, function, content, request, notes), notes)
 
 
 def _r(content: bytes, request: Request, notes: Notes) -> RawTable:

@@ -24,7 +24,9 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 _BOUND = re.compile(r"([<>\u2264\u2265])=?\s*(?=[-\d.,])")
 _UNDETECTED = re.compile(r"<\s*(?:lod|loq|dl|mdl|ld|lq)|bdl|bld", re.I)
 _PADDED = re.compile(r"0\d+")
+_POWER = re.compile(r"\d+E\d+")  # Plots and wells are named so, and programs do not write so.
 _MANY, _SAMPLED = 500, 100
+_LAST_SECOND = 9e12  # The last that 64 bits can count in microseconds.
 
 
 def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool) -> Source:
@@ -40,6 +42,10 @@ def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool
     texts = {i: cell for i, cell in enumerate(cells) if isinstance(cell, str)}
     if not numeric and _are_padded_codes(cells, texts):
         tell(range(len(cells)), "read codes with leading zeros as labels", AS_NUMBERS)
+        return as_labels(coded)
+    powers = [] if numeric else [i for i, text in texts.items() if _POWER.fullmatch(text)]
+    if powers and len(powers) == len(cells):
+        tell(powers, "read codes such as '1E1' as labels", AS_NUMBERS)
         return as_labels(coded)
     bounds = {i: found for i, text in texts.items() if (found := _BOUND.match(text))}
     undetected = [i for i, text in texts.items() if _UNDETECTED.fullmatch(text)]
@@ -84,6 +90,8 @@ def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool
         tell(signed, "dropped the unit or sign from numbers", AS_LABELS)
     if padded := [i for i, text in texts.items() if _PADDED.fullmatch(text) and not numeric]:
         tell(padded, "read digits with a leading zero as numbers", AS_LABELS)
+    if powers:
+        tell(powers, "read cells such as '1E1' as powers of ten", AS_LABELS)
     return np.append(values, np.nan)[coded.codes]
 
 
@@ -128,7 +136,7 @@ def _timed(
 
 
 def as_moments(seconds: Floats, dtype: str) -> Any:
-    gaps = np.isnan(seconds)
+    gaps = ~(np.abs(seconds) < _LAST_SECOND)
     moments = np.round(np.where(gaps, 0, seconds) * 1e6).astype(np.int64).view(dtype)
     moments[gaps] = "NaT"
     return moments

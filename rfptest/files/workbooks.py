@@ -21,7 +21,7 @@ from rfptest.files.header import (
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.raw import Cells, RawTable, Row, as_name, check_size, tidy
-from rfptest.files.streams import as_damage, check_unpacked, chosen
+from rfptest.files.streams import check_unpacked, chosen, read_by_library
 from rfptest.support.limits import check_memory
 
 _BYTES_A_CELL, _FALSE_LEAP_DAY = 100, 60
@@ -36,18 +36,16 @@ _REPEATS = re.compile(
 
 
 def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
-    from python_calamine import CalamineWorkbook
-
-    with as_damage("workbook"):
+    with read_by_library("workbook"):
         parts = _Parts(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        book = _opened(content)
     sheets: dict[str, Any] = {}
     for name in (
         book.sheet_names
         if request.sheet is None
         else [chosen(book.sheet_names, request.sheet, "sheet")]
     ):
-        with as_damage("workbook"):
+        with read_by_library("workbook"):
             parts.check_extent(name)
             sheet = book.get_sheet_by_name(name)
             if sheet.end:
@@ -82,6 +80,26 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
     lines = np.arange(start + 1, len(grid) + 1)
     names = names if columns else []
     return RawTable(names, columns, lines, "workbook", day_zero=parts.day_zero, unsaved=unsaved)
+
+
+def _opened(content: bytes) -> Any:
+    """calamine refuses harmless flaws in a zip archive, so one that it refuses is packed again."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError:
+        if "EncryptedPackage".encode("utf-16-le") in content:
+            raise ValueError("it is encrypted") from None
+        if not content.startswith(b"PK"):
+            raise
+    again = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(again, "w") as new:
+        if any(name.startswith(("word/", "ppt/")) for name in old.namelist()):
+            raise NotImplementedError("it is a document or slides, and has no sheets")
+        for name in old.namelist():
+            new.writestr(name, old.read(name))
+    return CalamineWorkbook.from_filelike(io.BytesIO(again.getvalue()))
 
 
 def _unwrapped(cells: tuple[Any, ...], parts: "_Parts") -> Sequence[Any]:

@@ -125,7 +125,7 @@ def test_an_ambiguous_number_or_date_waits_for_its_flag(run):
         (bytes(range(256)) * 9, "text"),
         (b"PK\x03\x04junk", "not a readable xlsx"),
         (b"PAR1junkPAR1", "Parquet file is damaged"),
-        (b"\xd0\xcf\x11\xe0junk", "save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0junk", "workbook is damaged"),
     ],
 )
 def test_a_broken_file_gets_one_line(content, message, run):

@@ -15,5 +15,11 @@ d$moment <- as.POSIXct("2020-01-02 03:00", tz = "UTC") + 0:3
 d$seen <- c(TRUE, NA, FALSE, TRUE)
 d$count <- c(1L, NA, 3L, 4L)
 d$visits <- list(1, 2:3, 4, 5:7)
+d$tick <- structure(
+  readBin(writeBin(c(0L, 0L, 1000L, 0L, 2000L, 0L, 3000L, 0L), raw()), "double", 4),
+  class = "nanotime", .S3Class = "integer64"
+)
+setClass("Period", contains = "numeric", representation(day = "numeric"))
+d$stay <- new("Period", c(0, 0, 0, 0), day = c(1, 2, 3, 4))
 helper <- function(x) x + 1
 save(d, helper, file = "classes.RData")

@@ -3,12 +3,14 @@
 import datetime as dt
 import io
 import zipfile
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
@@ -27,7 +29,7 @@ def read(content, **options):
 
 
 def test_each_class_of_r():
-    frame = rfptest.read_table(CLASSES, drop="visits")
+    frame = rfptest.read_table(CLASSES, drop=["visits", "stay"])
     assert plain(frame) == {
         "ok": [1.5, 2.5, 3.5, 4.5],
         "series": [10, 20, 30, 40],
@@ -41,10 +43,117 @@ def test_each_class_of_r():
         "moment": [dt.datetime(2020, 1, 2, 3, 0, second) for second in range(4)],
         "seen": [True, None, False, True],
         "count": [1, None, 3, 4],
+        "tick": [dt.datetime(1970, 1, 1, microsecond=count) for count in range(4)],
     }
     assert list(frame.soil.cat.categories) == ["sand", "clay"]
     with pytest.raises(ValueError, match="'visits' holds a list; leave it out with drop="):
-        rfptest.read_table(CLASSES, "count")
+        rfptest.read_table(CLASSES, "count", drop="stay")
+    with pytest.raises(ValueError, match="'stay' holds objects of the class Period"):
+        rfptest.read_table(CLASSES, "count", drop="visits")
+
+
+DAY, SPAN = dt.datetime(2020, 1, 1), dt.timedelta(hours=25)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cell", "expected"),
+    [
+        (pa.bool_(), True, 1),
+        (pa.uint64(), 2**63, 2.0**63),
+        (pa.decimal128(5, 2), Decimal("-3.25"), -3.25),
+        (pa.decimal256(50, 2), Decimal("1.50"), 1.5),
+        (pa.date32(), DAY.date(), DAY),
+        (pa.date64(), DAY.date(), DAY),
+        (pa.timestamp("ns"), DAY, DAY),
+        (pa.timestamp("s", "UTC"), DAY, DAY),
+        (pa.time32("s"), dt.time(2), dt.timedelta(hours=2)),
+        (pa.duration("ms"), SPAN, SPAN),
+        (pa.binary(), "lœss".encode(), "lœss"),
+        (pa.large_string(), "peat", "peat"),
+        (pa.dictionary(pa.int8(), pa.string()), "peat", "peat"),
+        (pa.list_(pa.int8()), [1, 2], "[1, 2]"),
+    ],
+    ids=str,
+)
+def test_each_type_of_arrow(kind, cell, expected):
+    pyarrow.feather.write_feather(
+        pa.table({"v": pa.array([cell, None], kind)}), file := io.BytesIO()
+    )
+    column = read(file.getvalue()).v
+    assert (column[0], column.isna().tolist()) == (expected, [False, True])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "displays", "number", "expected"),
+    [
+        ("sav", "DATE11 ADATE10 DATETIME20 YMDHMS19 MOYR8 QYR8 WKYR10", 13_797_216_000, DAY),
+        ("sav", "TIME8 DTIME11 MTIME8", 90_000, SPAN),
+        ("sav", "F8.2 WKDAY9 PCT8 DOLLAR8", 7, 7),
+        ("dta", "%td %-td %d %tdDD/NN/CCYY", 21_915, DAY),
+        ("dta", "%tc %tC %tcCCYY-NN-DD_HH:MM", 21_915 * 86_400_000, DAY),
+        ("dta", "%tcHH:MM", 90_000_000, SPAN),
+        ("dta", "%9.0g %tm %ty", 720, 720),
+        ("xport", "DATE9 YYMMDD10 MONYY7 WORDDATE18 E8601DA10", 21_915, DAY),
+        ("xport", "DATETIME20 E8601DT19 DTDATE9", 21_915 * 86_400, DAY),
+        ("xport", "TIME8 HHMM5", 90_000, SPAN),
+    ],
+)
+def test_each_display_format(suffix, displays, number, expected, tmp_path):
+    formats = {f"v{place}": one for place, one in enumerate(displays.split())}
+    frame = pd.DataFrame({"ok": [1.5, 2.5], **{name: [number, np.nan] for name in formats}})
+    getattr(pyreadstat, f"write_{suffix}")(frame, path := tmp_path / "t", variable_format=formats)
+    found = rfptest.read_table(path, drop="ok")
+    assert found.iloc[0].tolist() == [expected] * len(formats)
+    assert found.iloc[1].isna().all()
+
+
+def test_a_date_may_be_declared_missing_and_text_may_be_in_another_encoding(tmp_path):
+    pyreadstat.write_sav(
+        pd.DataFrame({"seen": [13_797_216_000, 99.0], "site": ["cafex", "moor"]}),
+        path := tmp_path / "t.sav",
+        variable_format={"seen": "DATE11"},
+        missing_ranges={"seen": [99]},
+    )
+    frame = read(path.read_bytes().replace(b"cafex", b"caf\xe9s"))
+    assert plain(frame) == {"seen": [DAY, None], "site": ["cafés", "moor"]}
+
+
+def test_a_password_is_named_only_where_there_is_one():
+    with pytest.raises(ValueError, match="has a password"):
+        read(b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"))
+    with zipfile.ZipFile(letter := io.BytesIO(), "w") as archive:
+        archive.writestr("[Content_Types].xml", "<Types/>")
+        archive.writestr("word/document.xml", "<document/>")
+    for content, cause in ((letter.getvalue(), "a document"), (b"$FL2 cut short", "is damaged")):
+        with pytest.raises(ValueError, match=cause) as refusal:
+            read(content)
+        assert "password" not in str(refusal.value)
+
+
+def test_a_workbook_whose_zip_headers_disagree_on_the_time():
+    pd.DataFrame({"depth": [1.5, 2.5]}).to_excel(file := io.BytesIO(), index=False)
+    content = bytearray(file.getvalue())
+    for part in zipfile.ZipFile(file).infolist():
+        content[part.header_offset + 10] ^= 1
+    assert read(bytes(content)).depth.tolist() == [1.5, 2.5]
+
+
+def test_a_backslash_escapes_a_quotation_mark_unless_it_ends_the_cell():
+    rows = ['"n","part"', r'1,"5\" pipe"', r'2,"6\""', r'3,"C:\data\"', '4,"a ""b"""']
+    assert plain(read("\n".join(rows)))["part"] == ['5" pipe', '6"', "C:\\data\\", 'a "b"']
+
+
+def test_codes_like_powers_of_ten():
+    content = "plot,dose,size\n1E1,1E3,1.5E7\n2E1,250,2.0E7\n1E2,500,1e+05\n"
+    with pytest.warns(rfptest.DataWarning) as notes:
+        frame = read(content)
+    assert plain(frame) == {
+        "plot": ["1E1", "2E1", "1E2"],
+        "dose": [1000, 250, 500],
+        "size": [1.5e7, 2e7, 1e5],
+    }
+    assert any("powers of ten in 'dose'" in str(note.message) for note in notes)
+    assert read(content, numeric="plot")["plot"].tolist() == [10, 20, 100]
 
 
 @pytest.mark.parametrize("seed", range(5))
