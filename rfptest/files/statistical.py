@@ -19,7 +19,7 @@ _DAY = 86_400
 _ORIGINS = {"SPSS": -141_428 * _DAY, "Stata": -3653 * _DAY, "SAS": -3653 * _DAY}
 # Only its display format tells a time from a number. Each pattern has the seconds in a unit, and
 # whether it is a date or a duration. The first that matches holds.
-_TIMES = {
+_TIMES: dict[str, list[tuple[str, float, bool]]] = {
     "SPSS": [
         (r"([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*", 1, True),
         (r"[DM]?TIME[\d.]*", 1, False),

@@ -1,13 +1,12 @@
 """Reads a sheet of an xlsx, xls, xlsb or ods workbook, with calamine."""
 
 import datetime as dt
+import inspect
 import io
-import re
 import zipfile
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -21,23 +20,15 @@ from rfptest.files.header import (
 from rfptest.files.notes import Notes
 from rfptest.files.options import Request
 from rfptest.files.raw import Cells, RawTable, Row, as_name, check_size, tidy
-from rfptest.files.streams import check_unpacked, chosen, read_by_library
-from rfptest.support.limits import check_memory
+from rfptest.files.streams import chosen, read_by_library
+from rfptest.files.workbook_parts import BYTES_A_CELL, Parts
 
-_BYTES_A_CELL, _FALSE_LEAP_DAY = 100, 60
-_CELL = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"'
-_ERROR = re.compile(_CELL + rb'[^>]*\bt="e"[^>]*>(?:(?!</(?:\w+:)?c>).)*?v>(#[^<]*)<', re.DOTALL)
-_UNSAVED = re.compile(
-    _CELL + rb'(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
-_REPEATS = re.compile(
-    rb'number-(rows|columns)-repeated="(\d{4,})"[^>]*>(?=<text:p|<table:table-cell [^>]*value)'
-)
+_FALSE_LEAP_DAY = 60
 
 
 def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
     with read_by_library("workbook"):
-        parts = _Parts(content)
+        parts = Parts(content)
         book = _opened(content)
     sheets: dict[str, Any] = {}
     for name in (
@@ -47,9 +38,9 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
     ):
         with read_by_library("workbook"):
             parts.check_extent(name)
-            sheet = book.get_sheet_by_name(name)
+            sheet = _sheet(book, name, parts)
             if sheet.end:
-                check_size((sheet.end[0] + 1) * (sheet.end[1] + 1), _BYTES_A_CELL)
+                check_size((sheet.end[0] + 1) * (sheet.end[1] + 1), BYTES_A_CELL)
                 sheets[name] = sheet
     name = _likeliest(sheets, request, notes)
     grid = sheets[name].to_python(skip_empty_area=False)
@@ -60,7 +51,9 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
     header = find_header(rows, request, notes)
     start = rows[header.n_rows][0] - 1 if header.n_rows < len(rows) else len(grid)
     names = header.names + [""] * (len(grid[0]) - len(header.names))
-    for (top, left), (bottom, _) in sheets[name].merged_cell_ranges or ():
+    with read_by_library("workbook"):
+        merged = list(parts.ods_merges(name)) if parts.is_ods else sheets[name].merged_cell_ranges
+    for (top, left), (bottom, _) in merged or ():
         if start <= top < bottom < len(grid) and left < len(names):
             for cells in grid[top + 1 : bottom + 1]:
                 cells[left] = grid[top][left]
@@ -102,7 +95,14 @@ def _opened(content: bytes) -> Any:
     return CalamineWorkbook.from_filelike(io.BytesIO(again.getvalue()))
 
 
-def _unwrapped(cells: tuple[Any, ...], parts: "_Parts") -> Sequence[Any]:
+def _sheet(book: Any, name: str, parts: Parts) -> Any:
+    """Newer releases of calamine must be asked for merged cells, and have none of an ods file."""
+    if "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters:
+        return book.get_sheet_by_name(name, load_merged_cells=not parts.is_ods)
+    return book.get_sheet_by_name(name)
+
+
+def _unwrapped(cells: tuple[Any, ...], parts: Parts) -> Sequence[Any]:
     """A time of 24 hours or more comes as a date in the calendar's first weeks."""
     kinds = set(map(type, cells))
     if dt.time not in kinds or not kinds & {dt.date, dt.datetime}:
@@ -144,61 +144,3 @@ def _likeliest(sheets: dict[str, Any], request: Request, notes: Notes) -> str:
         if len(names) == 1:
             notes.add(f"read the sheet {names[0]!r}, of {len(sheets)}; sheet= chooses another")
     return chosen(names, None, "sheet")
-
-
-class _Parts:
-    """What calamine does not tell of a zipped workbook: its size, errors and empty formulas."""
-
-    def __init__(self, content: bytes) -> None:
-        self.day_zero, self._paths = "1899-12-30", {}
-        self._last: tuple[str | None, bytes] = (None, b"")
-        if not content.startswith(b"PK"):
-            return
-        self._archive = archive = zipfile.ZipFile(io.BytesIO(content))
-        size = sum(part.file_size for part in archive.infolist())
-        check_unpacked(size)
-        check_memory(4 * size, "the unpacked workbook", "save it as CSV")
-        if "content.xml" in archive.namelist():
-            repeats = {b"rows": 1, b"columns": 1}
-            for axis, count in _REPEATS.findall(archive.read("content.xml")):
-                repeats[axis] += int(count)
-            check_size(repeats[b"rows"] * repeats[b"columns"], _BYTES_A_CELL)
-        if "xl/workbook.xml" in archive.namelist():
-            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            targets = {link.get("Id"): link.get("Target", "") for link in links}
-            for sheet in book.iterfind(".//{*}sheet"):
-                target = next(targets[v] for key, v in sheet.items() if key.endswith("}id"))
-                self._paths[sheet.get("name")] = target[1:] if target[0] == "/" else f"xl/{target}"
-            if any(one.get("date1904") in ("1", "true") for one in book.iterfind("{*}workbookPr")):
-                self.day_zero = "1904-01-01"
-
-    def _xml(self, sheet: str) -> bytes:
-        if self._last[0] != sheet and sheet in self._paths:
-            self._last = (sheet, self._archive.read(self._paths[sheet]))
-        return self._last[1]
-
-    def check_extent(self, sheet: str) -> None:
-        """One stray cell far away would have calamine fill all the space up to it, or abort."""
-        xml = self._xml(sheet)
-        if re.search(rb' r="(?:[A-Z]{3}|[A-Z]{2}\d{5}|[A-Z]\d{7})', xml):
-            cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
-            height = max((int(row) for _, row in cells), default=0)
-            width = max((_column(one) + 1 for one in {letters for letters, _ in cells}), default=0)
-            check_size(height * width, _BYTES_A_CELL)
-
-    def errors(self, sheet: str) -> list[tuple[int, int, str]]:
-        xml = self._xml(sheet)
-        found = _ERROR.findall(xml) if b't="e"' in xml else []
-        return [(int(row) - 1, _column(letters), text.decode()) for letters, row, text in found]
-
-    def unsaved(self, sheet: str) -> list[tuple[int, int]]:
-        xml = self._xml(sheet)
-        found = _UNSAVED.findall(xml) if b"<f" in xml else []
-        return [(int(row) - 1, _column(letters)) for letters, row in found]
-
-
-def _column(letters: bytes) -> int:
-    return (
-        sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1])) - 1
-    )

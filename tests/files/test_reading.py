@@ -17,6 +17,9 @@ import rdata
 import xlwt
 from dialects import plain, random_table, written
 from fuzz import ARFF, mutated, read
+from odf import table as odf
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.text import P
 from support import caps_memory
 
 import rfptest
@@ -175,6 +178,24 @@ def test_many_dates_are_read_as_few_are():
     for form in ("%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d.%m.%y %H:%M"):
         frame = pd.DataFrame({"y": 1.5, "when": moments})
         assert table(frame.to_csv(index=False, date_format=form))[0]["when"] == list(moments)
+
+
+def test_cells_merged_down_an_ods_sheet_are_filled(tmp_path):
+    book, sheet = OpenDocumentSpreadsheet(), odf.Table(name="data")
+    book.spreadsheet.addElement(sheet)
+    sites = ["site", "Fen", None, None, "Moor", "Bog", None, "Heath", "Carr"]
+    for place, (y, site) in enumerate(zip(["y", *Y], sites, strict=True)):
+        sheet.addElement(row := odf.TableRow())
+        for text, height in ((y, 1), (site, {1: 3, 5: 2}.get(place, 1))):
+            cell = odf.CoveredTableCell()
+            if text is not None:
+                cell = odf.TableCell(valuetype="string", numberrowsspanned=height)
+                cell.addElement(P(text=str(text)))
+            row.addElement(cell)
+    book.save(path := tmp_path / "merged.ods")
+    found, notes = table(path.read_bytes())
+    assert found["site"] == ["Fen"] * 3 + ["Moor", "Bog", "Bog", "Heath", "Carr"]
+    assert "filled merged cells" in notes
 
 
 def test_workbooks_keep_their_merges_types_and_errors():
