@@ -126,7 +126,7 @@ def linear_tree(design, x):
 
 
 def step_tree(inputs, x):
-    """Yield the contrast of the two sides of each split of a regression tree, the best first."""
+    """Yield the gain and the two sides of each split of a regression tree, the best first."""
 
     def best_split(leaf):
         lows = np.vstack([leaf & (one <= np.unique(one[leaf])[:, None]) for one in inputs])
@@ -137,8 +137,8 @@ def step_tree(inputs, x):
     leaves = [best_split(np.ones(len(x), bool))]
     for _ in range(T.STEP_SPLITS):
         leaves.sort(key=lambda leaf: leaf[0])
-        _, *sides = leaves.pop()
-        yield 1.0 * sides[0] - sides[1]
+        gain, *sides = leaves.pop()
+        yield gain, *sides
         leaves += map(best_split, sides)
 
 
@@ -152,19 +152,25 @@ def guard(X, x, terms, slopes, evidence, residuals, seed):
     common += np.max((curves @ standard(residuals)) ** 2) / n
     strong = T.STRONG * n / (n + T.SHORT)
     share = min(fitted.var(), 1) * common**2 / (common**2 + strong**2) - T.LEAST_SHARED
-    if share <= 0:
-        return [], np.ones(n)
+    share, noise, effects = max(share, 0), max(np.std(x - fitted), T.LEAST_NOISE), []
     order = np.argsort(-sizes * (T.IRRELEVANT + evidence / (evidence + T.RELEVANT)))
     leading = X.T[order[: np.count_nonzero(sizes)]]
     inputs = [fitted, (slopes * terms.is_linear) @ terms.terms, *leading[:8]]
+    trends = [basis(column)[0][0] for column in leading[:4]]
+    leaf = max(T.STEP_LEAF * (2 * sizes.max() / sizes.sum() - 1), 1)
+    for gain, low, high in step_tree([*trends, *inputs[:2]], x / noise):
+        few = min(low.sum(), high.sum())
+        excess = min(gain, 2 * few * np.log1p((low | high).sum() / few)) - T.SPLIT_PENALTY
+        variance = share**2 * min(few / leaf, 1) ** 4 + T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
+        effects.append((1.0 * low - high, variance))
+    if not share:
+        return effects, np.ones(n)
     bags = Bags(n, None, T.FEATURE_TREES, T.FEATURE_PARTS, derive(seed, 0))
     guess, disagreement = Forest(bags, inputs, [0] * len(inputs), x[None], 1).moments()
-    effects = [(term, share**2) for term in (*curves, *np.vstack(basis(guess)[:2]))]
-    trends = [basis(column)[0][0] for column in leading[:4]]
-    effects += [(side, share**2) for side in step_tree([*trends, *inputs[:2]], x)]
+    effects += [(term, share**2) for term in (*curves, *np.vstack(basis(guess)[:2]))]
     trends = standard(np.array([*trends, fitted, *(trends[0] * one for one in trends[1:2])]))
     design = np.vstack([np.ones(n), trends])
-    splits = linear_tree(design, x / max(np.std(x - fitted), T.LEAST_NOISE))
+    splits = linear_tree(design, x / noise)
     for number, (gain, side) in enumerate(splits):
         variance = T.SPLIT_VARIANCE * share * (gain - T.SPLIT_PENALTY) ** 2 / n
         effects += [(term, variance) for term in (*design * side, *trends[: 9 * (number == 0)])]
@@ -201,6 +207,7 @@ def z_score(direction, y, inverse, variances, counts):
     noise = (residuals**2 @ counts) / (variances * counts @ free) * (n_free + 1) / n_free
     noise *= 1 - slope**2 / (residuals @ residuals)
     variance = max(sandwich, T.FLOOR * noise * (left**2 @ variances))
+    variance *= 1 + T.UNFITTED * (information - 1)
     degrees = min(T.DEGREES / overlap, n_free)
     square = (degrees - 0.5) * np.log1p(score**2 / variance / degrees)
     carriers = score**2 / np.sum(left**2 * y**2)

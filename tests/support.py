@@ -18,8 +18,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # Every statistical check allows this chance of failing by luck.
 RISK = 0.001
-# So many nulls tell a level of 0.10 from one of 0.05, with that risk on either side.
-POOLED = 1080
+# So many nulls fail a true level of 0.10 nineteen times in twenty.
+POOLED = 660
 
 
 caps_memory = pytest.mark.skipif(

@@ -21,7 +21,6 @@ from rfptest.regression.response import ResponseFit
 from rfptest.support.arrays import Floats
 
 _FREE = 1e6  # The prior variance of a free slope, in squared standard errors.
-_LOG_ODDS = 2.0  # The noise of a logistic or Cox model, in units of its linear predictor.
 
 
 class Describer:
@@ -30,7 +29,7 @@ class Describer:
     def __init__(self, response: ResponseFit) -> None:
         self.response, family, predictors = response, response.family, response.predictors
         fit, n_rows = response.full[0], predictors.n_rows
-        spreads = _LOG_ODDS * np.sqrt(tuning.UNDERSMOOTHING * fit.strengths)
+        spreads = tuning.LOG_ODDS * np.sqrt(tuning.UNDERSMOOTHING * fit.strengths)
         outputs, ratio = family.described(fit.terms.values * spreads[:, None])
         each = bool(response.study.data.response.names)
         self.y = standardized(outputs, each)
@@ -69,9 +68,10 @@ class Describer:
             (feature.fit.terms, tuning.UNDERSMOOTHING * feature.fit.strengths),
         ]
         through_link = interacting.of_the_rest()
-        effects = np.vstack(
-            [pooled_effects(parts), random_effects(predictors.standardized(through_link), 1.0)]
-        )
+        effects = [
+            pooled_effects(parts),
+            random_effects(predictors.standardized(through_link), 1.0),
+        ]
         model, clusters = predictors.model(effects), response.study.clusters
 
         n_knots = count_knots(predictors.n_rows, len(varying))
@@ -92,7 +92,7 @@ class Describer:
         plain = slopes.left
         if predictors is not response.weighted:
             # Slopes are best found among whitened rows, but variance is that of the rows as given.
-            rows = response.weighted.whitened(predictors.whiten.undone(effects))
+            rows = [response.weighted.whitened(predictors.whiten.undone(np.vstack(effects)))]
             plain = response.weighted.model(rows).residuals(response.weighted.whitened(terms))
         mains = terms[: len(terms) - len(interacting.values)]
         return Description(self, columns, mains, interacting, plain, slopes)

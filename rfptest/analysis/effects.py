@@ -61,7 +61,7 @@ def effect_of(described: Description, pvalue: float) -> Effect:
 def screened_effects(describer: Describer, columns: list[int]) -> Floats:
     """Size many columns at once, by their plain terms alone. Each has a row, as an `Effect` is."""
     response, predictors = describer.response, describer.response.predictors
-    model = predictors.model(pooled_effects(response.variances(response.full)))
+    model = predictors.model([pooled_effects(response.variances(response.full))])
     residuals, (owners, terms) = model.residuals(describer.whitened), predictors.plain
     left = np.maximum(1 - np.square(terms @ model.basis.T).sum(axis=1), 1e-3)
     raw = np.square(terms @ residuals.T).sum(axis=1) / left / describer.total

@@ -9,7 +9,6 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.analysis.description import Description
-from rfptest.analysis.own_terms import TRIMMED
 from rfptest.analysis.slopes import quantile
 from rfptest.regression.variables import Variable
 from rfptest.support.arrays import Floats, Indices
@@ -76,7 +75,7 @@ def rows_at(variable: Variable, count: int) -> Indices:
     """Return a row at each of so many quantiles of a number, but for the very ends."""
     known = np.flatnonzero(~variable.missing)
     ordered = known[np.argsort(variable.codes[known], kind="stable")]
-    shares = np.linspace(TRIMMED, 1 - TRIMMED, count)
+    shares = np.linspace(tuning.TRIMMED, 1 - tuning.TRIMMED, count)
     return _distinct(variable, ordered[np.ceil(shares * len(ordered)).astype(np.intp) - 1])
 
 

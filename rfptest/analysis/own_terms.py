@@ -14,11 +14,6 @@ from rfptest.regression.variables import Variable
 from rfptest.results.curves import VOID
 from rfptest.support.arrays import Floats, Indices
 
-# A curve stops short of this share of the rows at each end, where it would be mostly noise.
-TRIMMED = 0.01
-# The link also gets a linear effect of this size, in case the lasso found none.
-_NUDGE = 0.3
-
 
 class Spline(NamedTuple):
     """A column's terms, by rows: those with free slopes, and the hinges, which are penalized."""
@@ -33,7 +28,7 @@ def spline_of(variable: Variable, n_knots: int) -> Spline:
         return Spline(variable.trends(), variable.trends()[:0])
     known, line = ~variable.missing, variable.line
     ordered, axis = np.sort(line[known]), (variable.clipped + variable.rank) / 2
-    trimmed = int(TRIMMED * len(ordered))
+    trimmed = int(tuning.TRIMMED * len(ordered))
     ordered = ordered[trimmed : len(ordered) - trimmed]
     # No slope is carried across a stretch with no data: the curve starts afresh beyond it.
     voids = ordered[:-1][np.diff(ordered) > VOID * (ordered[-1] - ordered[0])]
@@ -81,7 +76,8 @@ class Interacting:
         every = slice(None)
         self._offsets = self._products(every, every).mean(axis=1, keepdims=True)
         self._rest = index - own.fitted
-        self._trend = _NUDGE * predictors.of_column(group[0]).paired.values[:1].sum(axis=0)
+        # The link also gets a linear effect, in case the lasso found none.
+        self._trend = tuning.NUDGE * predictors.of_column(group[0]).paired.values[:1].sum(axis=0)
         self.values = self.at(every, every)
 
     def at(self, sources: Indices | slice, rows: Indices | slice) -> Floats:

@@ -46,7 +46,7 @@ class Numbers(Family):
             means = np.interp(grid[:, None] + errors, np.sort(scores), np.sort(y)).mean(axis=1)
             curves.append((grid, means))
         return lambda indices: np.array(
-            [np.interp(index, *curve) for index, curve in zip(indices, curves, strict=True)]
+            [_on_grid(index, *curve) for index, curve in zip(indices, curves, strict=True)]
         )
 
     def on_own_scale(self) -> Floats:
@@ -71,6 +71,13 @@ class ManyZeros(Counts):
         super().__init__(outputs, weights)
         self.targets.append(standardized(1.0 * (outputs > 0), each=True))
         self.shares = (*np.multiply(self.shares, 1 - tuning.ZEROS), tuning.ZEROS)
+
+
+def _on_grid(points: Floats, grid: Floats, heights: Floats) -> Floats:
+    """As `np.interp`, which does not know that the grid is even, and so has to search it."""
+    places = (np.clip(points, grid[0], grid[-1]) - grid[0]) * (1 / (grid[1] - grid[0] + 1e-30))
+    cells = np.minimum(places.astype(np.intp), len(grid) - 2)
+    return heights.take(cells) + (places - cells) * np.diff(heights).take(cells)
 
 
 def normal_scores(outputs: Floats) -> Floats:

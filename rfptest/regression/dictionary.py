@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rfptest.regression.terms import Terms
-from rfptest.support.arrays import Floats, Indices
+from rfptest.support.arrays import Floats
 
 
 class Dictionary:
@@ -13,9 +13,7 @@ class Dictionary:
     to hold."""
 
     def __init__(self, blocks: Sequence[Terms], paired: Terms) -> None:
-        self._blocks, self._starts = blocks, np.cumsum([0, *map(len, blocks)])
-        self.keys = np.concatenate([block.keys for block in blocks])
-        self.penalties = np.concatenate([block.penalties for block in blocks])
+        self._blocks, self.mains = [block.whitened for block in blocks], Terms.joined(blocks)
         self.paired, values = paired, paired.values
         n_rows, squares, owners = values.shape[1], np.square(values), paired.columns[:, 0]
         variances = squares @ squares.T / n_rows - np.square(values @ values.T / n_rows)
@@ -28,17 +26,10 @@ class Dictionary:
 
     def main_scores(self, residuals: Floats) -> Floats:
         """Return the length of each main term's products with some whitened residuals."""
-        products = np.concatenate([block.whitened @ residuals.T for block in self._blocks])
+        products = np.concatenate([block @ residuals.T for block in self._blocks])
         return np.sqrt(np.vecdot(products, products))
 
     def product_scores(self, pulls: Floats) -> Floats:
         """The same for the products, given the residuals whitened twice."""
         values = self.paired.values
         return np.sqrt(sum(np.square((values * pull) @ values.T) for pull in pulls)) / self.spreads
-
-    def mains(self, places: Indices) -> list[Terms]:
-        blocks = self._starts.searchsorted(places, "right") - 1
-        return [
-            self._blocks[block][places[blocks == block] - self._starts[block]]
-            for block in {0, *blocks.tolist()}
-        ]

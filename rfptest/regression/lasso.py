@@ -14,7 +14,7 @@ from rfptest import tuning
 from rfptest.regression._lasso import descend
 from rfptest.regression.dictionary import Dictionary
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.terms import STRIDE, Terms, among, packed
+from rfptest.regression.terms import Terms, among
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -58,7 +58,7 @@ class Fit:
 
     def evidence(self, n_columns: int) -> Floats:
         """Return, for each column, the sum of its terms' squared z-scores."""
-        return self.terms.by_column(self.terms.values.shape[1] * self.strengths, n_columns)
+        return self.terms.by_column(self.terms.n_rows * self.strengths, n_columns)
 
     def offered(self, terms: Terms) -> "Fit":
         """Return the same fit, with more terms whose slopes are 0."""
@@ -82,27 +82,26 @@ def lasso(
     Given a `start`, its products are the only ones that may enter.
     """
     empty = Fit(dictionary.paired[:0], np.zeros((len(target), 0)), 1.0)
-    working = _WorkingSet(predictors, target, start or empty)
-    owners, keys = dictionary.paired.columns[:, 0], dictionary.keys
-    allowed, allowed_pairs = ~ban(*(keys // STRIDE).T), ~ban(owners[:, None], owners[None])
+    working, mains = _WorkingSet(predictors, target, start or empty), dictionary.mains
+    owners = dictionary.paired.columns[:, 0]
+    is_open = ~ban(*mains.columns.T) & mains.lacked_by(working.terms)
+    allowed_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
     for turn in range(_MAX_ROUNDS):
         check_cancelled()
         residuals = working.solve() / np.float32(working.noise * predictors.n_rows**0.5)
         count = _ENTERING + int(np.count_nonzero(working.slopes[0])) // 2
-        ratios = dictionary.main_scores(residuals) / (
-            working.thresholds(dictionary.penalties) + _IGNORED
-        )
-        is_new = ~among(packed(keys), packed(working.terms.keys))
-        entering = dictionary.mains(places := _largest(ratios * (allowed & is_new), count))
+        ratios = dictionary.main_scores(residuals) * is_open
+        places = _largest(ratios / (working.thresholds(mains.penalties) + _IGNORED), count)
+        entering, is_open[places] = mains[places], False
         # Products would stand in for the main terms until those are in.
-        if start is None and (turn > 1 or not len(places)):
+        if allowed_pairs is not None and (turn > 1 or not len(places)):
             pulls = predictors.whiten.transposed(residuals).astype(np.float32, copy=False)
             ratios = dictionary.product_scores(pulls) * allowed_pairs
             ratios /= working.thresholds(predictors.product_penalty) + _IGNORED
-            pairs = np.divmod(_largest(ratios.ravel(), count), max(len(owners), 1))
-            new = predictors.products(dictionary.paired, *pairs)
-            entering.append(new[new.lacked_by(working.terms)])
-        if not sum(map(len, entering)):
+            if len(pairs := _largest(ratios.ravel(), count)):
+                new = predictors.products(dictionary.paired, *np.divmod(pairs, len(owners)))
+                entering = Terms.joined([entering, new[new.lacked_by(working.terms)]])
+        if not len(entering):
             return working.fit()
         working.add(entering)
     working.solve()
@@ -125,10 +124,9 @@ class _WorkingSet:
         self._leading = float(np.sqrt(variances[-1] / self._total)) if self._total else 1.0
         self.terms, self.slopes = start.terms, np.array(start.slopes, order="C")
         self.noise, self._stiffness = start.noise, start.stiffness
-        values = start.terms.whitened
-        self._gram, self._inner = (
-            one @ values.T / np.float64(self._n_rows) for one in (values, target)
-        )
+        self._blocks = [values := start.terms.whitened]
+        """The terms' whitened values, as they entered."""
+        self._gram, self._inner = (one @ values.T / self._n_rows for one in (values, target))
 
     def fit(self) -> Fit:
         whole = Fit(self.terms, self.slopes, self.noise, self._stiffness)
@@ -138,11 +136,12 @@ class _WorkingSet:
         """Over several outputs, a score's length is near 1, and varies as the leading one does."""
         return self._stiffness * (1 + self._leading * (penalties - 1))
 
-    def add(self, parts: list[Terms]) -> None:
-        old, self.terms = len(self.terms), Terms.joined([self.terms, *parts])
-        new, gram = self.terms.whitened[old:], np.empty((len(self.terms),) * 2)
+    def add(self, terms: Terms) -> None:
+        old, self.terms, new = len(self.terms), Terms.joined([self.terms, terms]), terms.whitened
+        self._blocks.append(new)
+        gram = np.empty((len(self.terms),) * 2, np.float32)
         gram[:old, :old] = self._gram
-        gram[old:] = new @ self.terms.whitened.T / self._n_rows
+        gram[old:] = np.hstack([new @ block.T for block in self._blocks]) / self._n_rows
         gram[:old, old:] = gram[old:, :old].T
         np.fill_diagonal(gram, 1)
         self._gram = gram
@@ -152,7 +151,7 @@ class _WorkingSet:
     def solve(self) -> Floats:
         """Fit the slopes and the noise in turn. Return the residuals."""
         n_rows = self._n_rows
-        gradient = np.ascontiguousarray(self._inner - self.slopes @ self._gram)
+        gradient = np.ascontiguousarray(self._inner - self.slopes @ self._gram, np.float32)
         for _ in range(_MAX_RESCALINGS):
             unit, before = self.noise / n_rows**0.5, self.noise
             thresholds = self.thresholds(self.terms.penalties) * unit
@@ -165,4 +164,7 @@ class _WorkingSet:
                 self._stiffness *= count / self._most + _SETTLED
             elif abs(self.noise / before - 1) < _SETTLED:
                 break
-        return self._target - self.slopes.astype(np.float32) @ self.terms.whitened
+        residuals, slopes = self._target, self.slopes.astype(np.float32)
+        for block in filter(len, self._blocks):
+            residuals, slopes = residuals - slopes[:, : len(block)] @ block, slopes[:, len(block) :]
+        return residuals

@@ -13,6 +13,8 @@ from rfptest import tuning
 from rfptest.regression.terms import Terms, packed
 from rfptest.support.arrays import Floats
 
+_BAND = 64  # terms
+
 
 def random_effects(terms: Floats, variances: Floats | float) -> Floats:
     """Scale whitened terms of mean square 1. `variances` are of slopes, over that of the noise."""
@@ -22,17 +24,11 @@ def random_effects(terms: Floats, variances: Floats | float) -> Floats:
 
 def pooled_effects(parts: Sequence[tuple[Terms, Floats]]) -> Floats:
     """The same for several sets of terms. One that is in several has the sum of its variances."""
-    keys = np.concatenate([packed(terms.keys) for terms, _ in parts])
-    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    variances = np.zeros(len(keys))
+    every = Terms.joined([terms for terms, _ in parts])
+    _, firsts, places = np.unique(packed(every.keys), return_index=True, return_inverse=True)
+    variances = np.zeros(len(every))
     variances[firsts] = np.bincount(places, np.concatenate([own for _, own in parts]))
-    each = np.split(variances, np.cumsum([len(terms) for terms, _ in parts]))
-    return np.vstack(
-        [
-            random_effects(terms.whitened[own > 0], own[own > 0])
-            for (terms, _), own in zip(parts, each, strict=False)
-        ]
-    )
+    return random_effects(every[variances > 0].whitened, variances[variances > 0])
 
 
 class MixedModel:
@@ -41,26 +37,26 @@ class MixedModel:
     def __init__(
         self,
         constant: Floats,
-        effects: Floats,
+        effects: Sequence[Floats],
         weights: Floats | None = None,
         absorbed: Floats | float = 0.0,
     ) -> None:
         from scipy.linalg import lapack
 
         self.roots = None if weights is None else np.sqrt(weights).astype(np.float32)
-        constant, effects = self.weighted(constant), self.weighted(effects)
-        constant = constant / np.linalg.norm(constant)
-        if weights is not None or np.any(absorbed):
-            effects = effects - np.outer(effects @ constant, constant)
-        gram = (effects @ effects.T).astype(float)
-        # Rounding in single precision must not outweigh the identity.
-        gram.flat[:: len(gram) + 1] += 1 + 1e-7 * gram.trace()
-        self.basis = np.empty((1 + len(effects), len(constant)), np.float32)
+        constant = self.weighted(constant)
+        terms = np.vstack([constant / np.linalg.norm(constant), *effects], dtype=np.float32)
+        if self.roots is not None:
+            terms[1:] *= self.roots
+        gram = (terms @ terms.T).astype(float)
+        # The intercept has no penalty. Rounding in single precision must not outweigh the others'.
+        gram.flat[len(gram) + 1 :: len(gram) + 1] += 1 + 1e-7 * gram.trace()
+        inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0].astype(np.float32)
+        self.basis = np.empty_like(terms)
         """B, such that the inverse of V is I - B'B once the intercept is out."""
-        self.basis[0] = constant
-        if len(effects):
-            inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]
-            np.matmul(inverse.astype(np.float32), effects, out=self.basis[1:])
+        for start in range(0, len(terms), _BAND):  # Half of the inverse is zeros.
+            end = start + _BAND
+            np.matmul(inverse[start:end, :end], terms[:end], out=self.basis[start:end])
         self.free = np.maximum(1 - absorbed - np.einsum("kn,kn->n", self.basis, self.basis), 0.01)
         """One less each row's leverage."""
 

@@ -86,23 +86,24 @@ class Predictors:
         """The same, each with a mean square of 1."""
         return unit_rows(self.whitened(vectors)) * np.float32(self.n_rows**0.5)
 
-    def model(self, effects: Floats, weights: Floats | None = None) -> MixedModel:
-        """Return the mixed model of some whitened random effects."""
+    def model(self, effects: Sequence[Floats], weights: Floats | None = None) -> MixedModel:
+        """Return the mixed model of some sets of whitened random effects."""
         return MixedModel(self.constant, effects, weights, self.whiten.absorbed)
 
     def rewhitened(self, whiten: Whitening) -> "Predictors":
         return Predictors(self.variables, self.given.tolist(), whiten, self.approximations)
 
     def terms_of(self, keys: Indices, values: Floats, penalties: Floats) -> Terms:
-        """Centre and scale some functions of the columns. Any that is constant becomes 0."""
-        values = self.centred(values)
+        """Centre and scale some functions of the columns, in place. A constant becomes 0."""
+        values -= (values @ self._shares.astype(np.float32))[:, None]
         whitened = self.whiten(values).astype(np.float32, copy=False)
         squares = np.vecdot(whitened, whitened) / self.n_rows
         scales = np.where(squares > 1e-10, squares, np.inf) ** -0.5
         values *= scales[:, None]
-        if whitened is not values:
-            whitened *= scales[:, None]
-        return Terms(keys, values, whitened, scales, penalties)
+        if whitened is values:
+            return Terms.of(keys, scales, penalties, values, None)
+        whitened *= scales[:, None]
+        return Terms.of(keys, scales, penalties, values, whitened)
 
     def products(self, paired: Terms, first: Indices, second: Indices) -> Terms:
         keys = np.column_stack([paired.keys[first, 0], paired.keys[second, 0]])
@@ -116,16 +117,18 @@ class Predictors:
         if column not in self._terms:
             check_cancelled()
             variable = self.variables[column]
-            basis, paired = variable.basis(), variable.paired()
-            values = np.vstack([*basis, paired], dtype=np.float32)
-            n_linear, count = len(basis.linear), len(values) - len(paired)
-            keys = column * STRIDE + np.r_[:count, PAIRED : PAIRED + len(paired)]
-            penalties = self._penalties[1 * (np.arange(len(values)) >= n_linear)]
-            terms = self.terms_of(np.column_stack([keys, keys]), values, penalties)
+            linear, *bends = variable.basis()
+            curves, first = np.vstack(bends), column * STRIDE
             self._terms[column] = ColumnTerms(
-                terms[:n_linear], terms[n_linear:count], terms[count:]
+                self._numbered(first, linear, self._penalties[0]),
+                self._numbered(first + len(linear), curves, self._penalties[1]),
+                self._numbered(first + PAIRED, variable.paired(), self._penalties[1]),
             )
         return self._terms[column]
+
+    def _numbered(self, first: int, values: Floats, penalty: float) -> Terms:
+        keys = np.arange(first, first + len(values)).repeat(2).reshape(-1, 2)
+        return self.terms_of(keys, np.asarray(values, np.float32), np.full(len(values), penalty))
 
     def for_response(self, target: Floats) -> Dictionary:
         """Return the terms from which a whitened response is fitted."""
@@ -156,10 +159,7 @@ class Predictors:
         return self._joined([self.of_column(column).linear for column in self.given.tolist()])
 
     def _joined(self, parts: list[Terms]) -> Terms:
-        if parts:
-            return Terms.joined(parts)
-        values = np.zeros((0, self.n_rows), np.float32)
-        return Terms(np.zeros((0, 2), np.int64), values, values, np.zeros(0), np.zeros(0))
+        return Terms.joined(parts or [self._numbered(0, np.zeros((0, self.n_rows)), 0)])
 
     @cached_property
     def plain(self) -> tuple[Indices, Floats]:

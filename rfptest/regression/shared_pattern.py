@@ -2,7 +2,7 @@
 
 Whatever the lasso misses of such a pattern is left in both, and looks like an effect. So the
 column gets a far richer fit than prediction would call for, and the rows that no fit places
-well, such as those beside a jump, count for less. All of this fades in with the `share`.
+well, such as those beside a jump, count for less. Nearly all of this fades in with the `share`.
 """
 
 from typing import NamedTuple
@@ -12,10 +12,9 @@ import numpy as np
 from rfptest import tuning
 from rfptest.regression.feature import FeatureFit
 from rfptest.regression.forests import Bags, Forest
-from rfptest.regression.linear_tree import linear_tree
 from rfptest.regression.mixed import random_effects
 from rfptest.regression.predictors import Predictors
-from rfptest.regression.step_tree import step_tree
+from rfptest.regression.trees import Split, linear_tree, step_tree
 from rfptest.regression.variables import N_SMOOTH, Variable, unit_rows
 from rfptest.support.arrays import Floats
 
@@ -32,8 +31,9 @@ def guard(
 ) -> Guard:
     """`evidence` is each column's in the response's fit, and `residuals` are that fit's."""
     x, fitted = feature.axis @ feature.targets, feature.axis @ feature.fitted
-    if (explained := min(fitted.var() / (x.var() + 1e-12), 1)) <= tuning.LEAST_SHARED:
+    if not feature.sizes.any():
         return Guard([])
+    explained = min(fitted.var() / (x.var() + 1e-12), 1)
     # The response may follow the columns that predict x, or a curve in their sum.
     curves = predictors.standardized(np.vstack(Variable(fitted).basis()))
     common = float(evidence @ np.minimum(tuning.FOLLOWED * feature.sizes, 1))
@@ -41,12 +41,20 @@ def guard(
     # Few rows give little evidence, even of a strong pattern.
     strong = tuning.STRONG * len(x) / (len(x) + tuning.SHORT)
     share = explained * common**2 / (common**2 + strong**2)
-    if (share := share - tuning.LEAST_SHARED) <= 0:
-        return Guard([])
+    share = max(share - tuning.LEAST_SHARED, 0)
     linear = feature.axis @ feature.fit.only(predictors.is_linear(feature.fit.terms)).fitted
     relevance = evidence / (evidence + tuning.RELEVANT)
     order = np.argsort(-feature.sizes * (tuning.IRRELEVANT + relevance), kind="stable")
     columns = order[: np.count_nonzero(feature.sizes)].tolist()
+    trends = [predictors.variables[c].trends()[0] for c in columns[:_TREE_COLUMNS]]
+    noise = max(float(np.std(x - fitted)), tuning.LEAST_NOISE)
+    # A border across several columns must be traced row by row. In one column a jump takes one
+    # cut, and small leaves would only take out the rows in which x differs from its neighbours.
+    lead = 2 * feature.sizes.max() / feature.sizes.sum() - 1
+    splits = step_tree(np.array([*trends, fitted, linear]), x, noise)
+    steps = _step_effects(predictors, list(splits), share, max(tuning.STEP_LEAF * lead, 1))
+    if not share:
+        return Guard([steps])
 
     table, used = predictors.variables.table, columns[:_FOREST_COLUMNS]
     inputs = [fitted, linear, *(table.arrays[c] for c in used)]
@@ -55,19 +63,31 @@ def guard(
     guess, disagreement = forest.moments()
     of_guess = Variable(guess).basis()
     more = predictors.standardized(np.vstack([of_guess.linear, of_guess.curves[:N_SMOOTH]]))
-    effects = [random_effects(curves, share**2), random_effects(more, share**2)]
-
-    trends = [predictors.variables[c].trends()[0] for c in columns[:_TREE_COLUMNS]]
-    steps = step_tree(np.array([*trends, fitted, linear]), x)
-    effects.append(random_effects(predictors.standardized(steps), share**2))
+    effects = [random_effects(curves, share**2), random_effects(more, share**2), steps]
     trends += [fitted, *(trends[0] * other for other in trends[1:2])]
-    effects += _tree_effects(predictors, np.array(trends), x, float(np.std(x - fitted)), share)
+    effects += _tree_effects(predictors, np.array(trends), x, noise, share)
     if not feature.is_continuous:  # Trees disagree about a class just where its rows tell most.
         return Guard(effects)
     calm = tuning.TOLERATED * (np.median(disagreement) + 1e-9) / (disagreement + 1e-9)
     return Guard(
         effects, np.minimum(calm, 1) ** (tuning.STEEPNESS * min(share / tuning.FULL_SHARE, 1))
     )
+
+
+def _step_effects(predictors: Predictors, splits: list[Split], share: float, leaf: float) -> Floats:
+    """Return the contrast of each split's sides. A clear jump counts whatever the share.
+
+    Any other split fades out if a side has fewer rows than `leaf`.
+    """
+    n_rows = predictors.n_rows
+    terms, variances = np.zeros((len(splits), n_rows), np.float32), np.zeros(len(splits))
+    for place, (gain, (low, high)) in enumerate(splits):
+        terms[place, low], terms[place, high], few = 1, -1, min(len(low), len(high))
+        # A jump in m rows of n is no rarer than picking those rows by chance.
+        excess = min(gain, 2 * few * np.log1p((len(low) + len(high)) / few)) - tuning.SPLIT_PENALTY
+        variances[place] = share**2 * min(few / leaf, 1) ** 4
+        variances[place] += tuning.SPLIT_VARIANCE * max(excess, 0) ** 2 / n_rows
+    return random_effects(predictors.standardized(terms[variances > 0]), variances[variances > 0])
 
 
 def _tree_effects(
@@ -77,7 +97,7 @@ def _tree_effects(
     n_rows, effects = len(x), list[Floats]()
     inputs = unit_rows(inputs - inputs.mean(axis=1, keepdims=True)) * n_rows**0.5
     design = np.vstack([np.ones(n_rows), inputs], dtype=np.float32)
-    for split in linear_tree(inputs, x, max(noise, tuning.LEAST_NOISE)):
+    for split in linear_tree(inputs, x, noise):
         terms, rows = np.zeros_like(design), min(split.sides, key=len)
         terms[:, rows] = design[:, rows]
         terms = terms if effects else np.vstack([terms, design[1:]])

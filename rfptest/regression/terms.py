@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.cached import cached_property
 
 # A function of one column is numbered `column * STRIDE + place`. The places from PAIRED on are
 # those of `Variable.paired`, and the others those of its basis.
@@ -15,38 +16,56 @@ STRIDE, PAIRED = 128, 120
 
 @dataclass(frozen=True)
 class Terms:
-    """Terms that are centred, and have a mean square of 1 once they are whitened."""
+    """Terms that are centred, and have a mean square of 1 once they are whitened.
+
+    Choosing or joining terms copies none of their values, until these are asked for.
+    """
 
     keys: Indices
     """Terms by 2: the numbers of its two factors, which are equal unless it is a product."""
-    values: Floats
-    """Terms by rows."""
-    whitened: Floats
-    """The same array, if the rows need no whitening."""
     scales: Floats
     """What each was multiplied by, to have that mean square."""
     penalties: Floats
     """The z-score that each must pass to enter a fit."""
+    vectors: Any
+    """Terms by 1 or 2 arrays: its values and, if the rows need whitening, the same whitened."""
+    n_rows: int
+
+    @staticmethod
+    def of(
+        keys: Indices, scales: Floats, penalties: Floats, values: Floats, whitened: Floats | None
+    ) -> "Terms":
+        arrays = [values] if whitened is None else [values, whitened]
+        vectors = np.column_stack([np.fromiter(one, object, len(keys)) for one in arrays])
+        terms = Terms(keys, scales, penalties, vectors, values.shape[1])
+        vars(terms).update(values=values, whitened=arrays[-1])
+        return terms
+
+    @cached_property
+    def values(self) -> Floats:
+        """Terms by rows."""
+        return stacked(self.vectors[:, 0], self.n_rows)
+
+    @cached_property
+    def whitened(self) -> Floats:
+        is_plain = self.vectors.shape[1] == 1
+        return self.values if is_plain else stacked(self.vectors[:, 1], self.n_rows)
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def __getitem__(self, places: Any) -> "Terms":
-        values = self.values[places]
-        whitened = values if self.whitened is self.values else self.whitened[places]
-        return Terms(
-            self.keys[places], values, whitened, self.scales[places], self.penalties[places]
-        )
+        each = self.keys, self.scales, self.penalties, self.vectors
+        keys, scales, penalties, vectors = (one[places] for one in each)
+        return Terms(keys, scales, penalties, vectors, self.n_rows)
 
     @staticmethod
     def joined(parts: Sequence["Terms"]) -> "Terms":
-        keys, values, scales, penalties = (
+        keys, scales, penalties, vectors = (
             np.concatenate([getattr(part, name) for part in parts])
-            for name in ("keys", "values", "scales", "penalties")
+            for name in ("keys", "scales", "penalties", "vectors")
         )
-        is_plain = all(part.whitened is part.values for part in parts)
-        whitened = values if is_plain else np.concatenate([part.whitened for part in parts])
-        return Terms(keys, values, whitened, scales, penalties)
+        return Terms(keys, scales, penalties, vectors, parts[0].n_rows)
 
     @property
     def columns(self) -> Indices:
@@ -68,6 +87,10 @@ class Terms:
         first, second = self.columns.T
         sums = np.bincount(first, sizes, n_columns)
         return (sums + np.bincount(second, sizes * self.is_product, n_columns)).astype(float)
+
+
+def stacked(vectors: Any, n_rows: int) -> Floats:
+    return np.array(vectors.tolist(), np.float32).reshape(-1, n_rows)
 
 
 def packed(keys: Indices) -> Indices:

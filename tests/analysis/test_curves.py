@@ -93,7 +93,7 @@ def test_free_slopes_have_the_sandwich_covariance_of_the_whole_regression():
     solution = np.linalg.pinv(design).T
     residuals, free = y[0] - solution @ y[0] @ design, 1 - (solution * design).sum(axis=0) - 1 / 80
     scores = solution[:3] * residuals / np.sqrt(free)
-    model = MixedModel(np.ones(80), 30 * design[3:])
+    model = MixedModel(np.ones(80), [30 * design[3:]])
     slopes = Slopes.of(model, design[:3], y, np.full(3, 1e6), None)
     assert slopes.values[0] == pytest.approx(solution[:3] @ y[0], abs=1e-3)
     assert slopes.covariance([0]) == pytest.approx(scores @ scores.T, abs=1e-4)

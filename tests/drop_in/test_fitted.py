@@ -42,7 +42,7 @@ def test_a_proxy_that_the_model_leans_on_is_not_flagged(clustered):
         model, y = lambda t: t.mean(axis=1), rows[:, 0] + noise
         return rfptest.model_importance(model, rows, y, 1, rng=random, **options).pvalues[0]
 
-    assert count_rejections(one, POOLED // 2) <= most_rejections(POOLED // 2)
+    assert count_rejections(one, POOLED) <= most_rejections(POOLED)
 
 
 @pytest.mark.parametrize("loss", [None, "log_loss", mean_absolute_error, lambda y, p: (y - p) ** 4])

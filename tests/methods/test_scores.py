@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import (
     POOLED,
     RISK,
@@ -62,6 +63,7 @@ def null_case(kind, random):
         "gate": X[:, 1] * (X[:, 2] > 0),
         "slant": 1.0 * (X[:, 1] + X[:, 2] > 0),
         "stairs": np.floor(1.5 * X[:, 1]),
+        "tail": 4.0 * (X[:, 1] > 2),
     }.get(kind, X[:, 1].copy())
     X[:, 0] = pattern + 0.4 * X[:, 0]
     y = 2 * pattern + noise * (np.exp(X[:, 1] / 2) if kind in ("uneven", "long") else 1)
@@ -84,8 +86,8 @@ def null_pvalue(kind, random):
 
 def test_a_proxy_is_not_flagged():
     """The pooled bound fails a level of 0.10, and each kind's own fails a gross fault."""
-    kinds = ("line", "curve", "gate", "stairs", "uneven", "classes", "weights", "clusters")
-    runs = POOLED // len(kinds)
+    kinds = ("line", "curve", "gate", "stairs", "tail", "uneven", "classes", "weights", "clusters")
+    runs = -(-POOLED // len(kinds))
     counts = [count_rejections(partial(null_pvalue, kind), runs, label=kind) for kind in kinds]
     assert max(counts) <= most_rejections(runs)
     assert sum(counts) <= most_rejections(runs * len(kinds))
@@ -106,7 +108,7 @@ def test_nor_is_it_in_a_large_table(kind):
 
 
 def test_the_pooled_bound_can_fail():
-    assert fewest_rejections(POOLED, 0.1) >= most_rejections(POOLED)
+    assert stats.binom.sf(most_rejections(POOLED), POOLED, 0.1) > 0.95
 
 
 def test_a_forest_finds_a_three_way_signal():

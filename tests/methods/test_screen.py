@@ -31,14 +31,13 @@ def test_it_holds_the_level_and_each_row_is_the_single_test(given):
         assert alone.pvalue == max(result.pvalues[column], alone.min_pvalue)
 
 
-def test_it_passes_on_what_the_full_test_finds():
-    run = partial(rfptest.importance, X, Y, range(40), method="scores", rng=0)
+def test_it_passes_on_the_effects_that_the_full_test_finds():
+    run = partial(rfptest.importance, X, Y, range(5), method="scores", rng=0)
     screened, full = run(), run(approximate=False)
     assert screened.settings["approximations"] == ["neighbours", "screening"]
     assert "approximate=False" in str(screened)
     assert (full.settings["approximations"], "approximate=False" in str(full)) == ([], False)
-    assert (full.pvalues < 0.002).sum() >= 2
-    assert screened.pvalues[full.pvalues < 0.002].max() < 0.01
+    assert max(*full.pvalues[:2], *screened.pvalues[:2]) < 0.002
 
 
 def test_a_wide_analysis_has_effects_for_every_column_and_a_short_page(tmp_path):

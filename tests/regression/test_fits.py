@@ -16,17 +16,18 @@ def test_descent_meets_the_conditions_for_a_minimum(seed):
     terms = standard(random.normal(size=(12, 40)) + random.normal(size=40))
     y = random.normal(size=(1 + seed % 3, 3)) @ terms[:3] + random.normal(size=40)
     slopes, thresholds = np.zeros((len(y), 12)), random.uniform(0.05, 0.5, 12)
-    descend(terms @ terms.T / 40, y @ terms.T / 40, slopes, thresholds, 1e-10)
+    gram, gradient = (np.float32(one @ terms.T / 40) for one in (terms, y))
+    descend(gram, gradient, slopes, thresholds, 1e-6)
     pulls, sizes = (y - slopes @ terms) @ terms.T / 40, np.linalg.norm(slopes, axis=0)
     kept = sizes > 0
     assert 0 < kept.sum() < 12
-    assert pulls[:, kept] == pytest.approx((slopes * thresholds)[:, kept] / sizes[kept], abs=1e-6)
-    assert (np.linalg.norm(pulls, axis=0) <= thresholds + 1e-6).all()
+    assert pulls[:, kept] == pytest.approx((slopes * thresholds)[:, kept] / sizes[kept], abs=1e-5)
+    assert (np.linalg.norm(pulls, axis=0) <= thresholds + 1e-5).all()
 
 
 def test_descent_refuses_arrays_that_do_not_match():
     with pytest.raises(ValueError, match="do not match"):
-        descend(np.eye(3), np.zeros((1, 2)), np.zeros((1, 3)), np.ones(3), 0.1)
+        descend(np.eye(3, dtype="f4"), np.zeros((1, 2), "f4"), np.zeros((1, 3)), np.ones(3), 0.1)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -35,7 +36,7 @@ def test_the_mixed_model_inverts_its_covariance(weighted):
     effects, weights = standard(random.normal(size=(5, 30))), random.uniform(0.2, 2, 30)
     roots = np.sqrt(weights if weighted else np.ones(30))
     inverse = np.linalg.inv(np.eye(30) + np.outer(roots, roots) * (effects.T @ effects + 1e8))
-    model = MixedModel(np.ones(30), effects, weights if weighted else None)
+    model = MixedModel(np.ones(30), [effects], weights if weighted else None)
     assert model.residuals(np.eye(30)) == pytest.approx(inverse, abs=1e-4)
     assert model.free == pytest.approx(inverse.diagonal(), abs=1e-4)
 

@@ -22,8 +22,8 @@ class Adjustment(NamedTuple):
 
     residuals: list[Residuals]
     """The response's, on each scale that is tested."""
-    effects: Floats
-    """The random effects, whitened."""
+    effects: list[Floats]
+    """Sets of random effects, whitened."""
     weights: Floats | None = None
     """How much each row counts, unless all count alike."""
     bias: float = 0.0
@@ -46,8 +46,7 @@ def adjust(
     more, weights = guard(response.predictors, feature, evidence, residuals[0].values, bags)
     if response.time_column is not None and response.time_column not in group:
         more.append(_occasions(response, response.time_column))
-    effects = np.vstack([effects, *more]) if more else effects
-    return Adjustment(residuals, effects, weights, _bias(feature, fits)), relevance
+    return Adjustment(residuals, [effects, *more], weights, _bias(feature, fits)), relevance
 
 
 def _occasions(response: ResponseFit, column: int) -> Floats:

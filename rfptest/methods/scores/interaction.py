@@ -73,7 +73,7 @@ class InteractionTest:
         # The effects must interact on every scale on which they might add up.
         scales = response.family.additive_residuals(response.fitted(fits), mains.values)
         bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
-        adjustments = (Adjustment([scale], effects, bias=bias) for scale in scales)
+        adjustments = (Adjustment([scale], [effects], bias=bias) for scale in scales)
         outcomes = [self._judge.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 

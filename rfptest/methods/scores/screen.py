@@ -25,7 +25,7 @@ class Screen:
     def __init__(self, response: ResponseFit, seed: int) -> None:
         self._response, self._seed, predictors = response, seed, response.predictors
         self._fitted = {column for fit in response.full for column in fit.columns}
-        self._model = predictors.model(pooled_effects(response.variances(response.full)))
+        self._model = predictors.model([pooled_effects(response.variances(response.full))])
         y = response.family.residuals(response.fitted(response.full))[0].values
         residuals = self._model.residuals(predictors.whitened(y))
         self._loss = float(np.square(residuals).sum() / predictors.n_rows)

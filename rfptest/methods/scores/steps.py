@@ -51,7 +51,7 @@ class ScoreTest:
             self.forest = ResidualForest(response, derive(seed, LEARNED))
         else:
             residuals = response.family.residuals(response.fitted(response.full))
-            self._unadjusted = Adjustment(residuals, np.zeros((0, predictors.n_rows), np.float32))
+            self._unadjusted = Adjustment(residuals, [])
 
     def run(self, groups: Sequence[Group]) -> list[Outcome]:
         with one_blas_thread():

@@ -1,0 +1,3 @@
+from rfptest.support.arrays import Floats, Indices
+
+def best_linear_cut(design: Floats, leaf: Indices) -> tuple[float, int, int]: ...
