@@ -6,6 +6,9 @@ from rfptest.engine._subsamples cimport Subsamples
 from rfptest.kernels._paths cimport Cut, Kernels, NodeRows
 from rfptest.support._runtime cimport Workspace
 
+cdef enum:
+    PACKED_ROWS = 32767  # the most rows whose fixed-point responses sum within an int32
+
 
 cdef struct Level:
     double mean
@@ -49,4 +52,7 @@ cdef class Splitter:
 
 
 cdef bint open_packed(NodeRows* node, const double* y, double* scratch) noexcept nogil
+cdef Cut scan_packed(
+    Splitter self, const NodeRows* node, uint64_t* packed, Py_ssize_t n_bins
+) noexcept nogil
 cdef int32_t packed_gain(int32_t n_left, int32_t left, int32_t n_right, int32_t right) noexcept nogil

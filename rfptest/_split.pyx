@@ -25,7 +25,6 @@ from rfptest.kernels._paths cimport (
 )
 
 cdef enum:
-    PACKED_ROWS = 32767  # the most rows whose fixed-point responses sum within an int32
     FEW_LEVELS = 64
     MAX_ORDERINGS = 16   # outputs by which the levels of a column are ordered in turn
 
@@ -74,7 +73,10 @@ cdef class Splitter:
         for ordering in range(n_orderings):
             n_bins = bin_rows(self, node, column, ordering)
             tally(self, node, n_bins)
-            cut = scan_packed(self, node, n_bins) if is_packed(self, node) else scan(self, node, n_bins)
+            if is_packed(self, node):
+                cut = scan_packed(self, node, self.packed, n_bins)
+            else:
+                cut = scan(self, node, n_bins)
             if cut.gain > best.gain:
                 best = cut
                 best.high = ordering
@@ -312,20 +314,22 @@ cdef Cut scan(Splitter self, const NodeRows* node, Py_ssize_t n_bins) noexcept n
     return cut
 
 
-cdef inline Cut scan_packed(Splitter self, const NodeRows* node, Py_ssize_t n_bins) noexcept nogil:
+cdef Cut scan_packed(
+    Splitter self, const NodeRows* node, uint64_t* packed, Py_ssize_t n_bins
+) noexcept nogil:
     # The same, in single precision.
     cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_BIN, low=0, high=0)
     cdef uint64_t running = 0
     cdef int32_t n_left, left, gain
     cdef Py_ssize_t i
     if self.kernels.scan != NULL:
-        self.kernels.scan(node, self.packed, n_bins, &cut)  # The vector twin of the loop below.
+        self.kernels.scan(node, packed, n_bins, &cut)  # The vector twin of the loop below.
         return cut
     for i in range(n_bins):
-        if self.packed[i] == 0:
+        if packed[i] == 0:
             continue
-        running += self.packed[i]
-        self.packed[i] = 0
+        running += packed[i]
+        packed[i] = 0
         n_left, left = <int32_t>running, <int32_t>(running >> 32)
         if min(n_left, node.size - n_left) >= node.min_leaf:
             gain = packed_gain(n_left, left, node.size - n_left, node.total - left)

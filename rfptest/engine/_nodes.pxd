@@ -28,6 +28,9 @@ cdef class NodeWriter:
     cdef int list_levels(
         self, const Pending* parent, int32_t column, const int32_t* rows, int32_t size
     ) except -1 nogil
+    cdef int32_t* more_levels(self, Py_ssize_t index, int64_t count) except NULL nogil
+    # Copy a finished tree, which was grown on the rows of `node`, to that node's place.
+    cdef int graft(self, const Pending* node, const Tree* part, int32_t* stack) except -1 nogil
     # Copy the first `count` trees, which are finished, to their places from `first` on.
     cdef int keep(self, Py_ssize_t count, Trees trees, Py_ssize_t first) except -1 nogil
 

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.stdlib cimport free, qsort, realloc
+from libc.string cimport memcpy
 
 from rfptest.kernels._paths cimport COUNT_BITS, LISTED_LEVELS, MASK_LEVELS
 
@@ -53,13 +54,7 @@ cdef class NodeWriter:
                 bits |= <int64_t>1 << rank_at(self.samples.ranks, column, rows[i])
             split_on_levels(node, exact, bits)
             return 0
-        if tree.n_levels + size > self.level_room[parent.tree]:
-            levels = <int32_t*>realloc(tree.levels, 8 * (tree.n_levels + size))
-            if levels == NULL:
-                with gil:
-                    raise MemoryError("no memory left for a tree; lower subsample_size")
-            tree.levels, self.level_room[parent.tree] = levels, 2 * (tree.n_levels + size)
-        levels = tree.levels + tree.n_levels
+        levels = self.more_levels(parent.tree, size)
         for i in range(size):
             levels[i] = rank_at(self.samples.ranks, column, rows[i])
         qsort(levels, size, 4, compare_ranks)
@@ -68,6 +63,46 @@ cdef class NodeWriter:
             count += levels[i] != levels[count - 1]
         node.mask, node.bound, exact[0] = LISTED_LEVELS, 0, tree.n_levels << COUNT_BITS | count
         tree.n_levels += count
+        return 0
+
+    cdef int32_t* more_levels(self, Py_ssize_t index, int64_t count) except NULL nogil:
+        # Make room at the end of a tree's list of levels, and return it.
+        cdef Tree* tree = self.trees[index]
+        cdef int32_t* levels
+        if tree.n_levels + count > self.level_room[index]:
+            levels = <int32_t*>realloc(tree.levels, 8 * (tree.n_levels + count))
+            if levels == NULL:
+                with gil:
+                    raise MemoryError("no memory left for a tree; lower subsample_size")
+            tree.levels, self.level_room[index] = levels, 2 * (tree.n_levels + count)
+        return tree.levels + tree.n_levels
+
+    cdef int graft(self, const Pending* node, const Tree* part, int32_t* stack) except -1 nogil:
+        # The part's places, but for its root's, are those that the node's descendants would have.
+        cdef Tree* tree = self.trees[node.tree]
+        cdef Py_ssize_t n_outputs = self.samples.n_outputs, n_waiting = 1, place, size = node.size
+        cdef int32_t shift = node.child - 1
+        cdef Node one
+        memcpy(tree.values + node.start * n_outputs, part.values, 8 * size * n_outputs)
+        memcpy(tree.sizes + node.start, part.sizes, 4 * size)
+        memcpy(tree.exact + (shift >> 1), part.exact, 8 * (size - 1))
+        stack[0] = 0
+        while n_waiting:
+            n_waiting -= 1
+            one = part.nodes[stack[n_waiting]]
+            place = stack[n_waiting] + shift if stack[n_waiting] else node.place
+            if one.bound == LEAF:
+                tree.nodes[place] = leaf_node(place, one.mask + node.start)
+                continue
+            stack[n_waiting], stack[n_waiting + 1], n_waiting = one.child + 1, one.child, n_waiting + 2
+            one.child += shift
+            tree.nodes[place] = one
+            if one.mask == LISTED_LEVELS:
+                tree.exact[one.child >> 1] += tree.n_levels << COUNT_BITS
+        if part.n_levels:
+            memcpy(self.more_levels(node.tree, part.n_levels), part.levels, 4 * part.n_levels)
+        tree.n_levels += part.n_levels
+        tree.n_leaves -= size - part.n_leaves
         return 0
 
     cdef int keep(self, Py_ssize_t count, Trees trees, Py_ssize_t first) except -1 nogil:

@@ -40,6 +40,11 @@ cdef class Subsamples:
     cdef check_range(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t n_places)
     # Load the plan's subsample `index`, as number `tree` of those in hand.
     cdef const Subsample* load(self, Py_ssize_t index, Py_ssize_t tree) except NULL nogil
+    # Load the rows of a node of `whole`, which has the same plan, as the one subsample in hand.
+    cdef int load_node(self, Subsamples whole, const Pending* node) except -1 nogil
+    cdef int copy_and_rank(
+        self, const Subsample* sample, Py_ssize_t start, Py_ssize_t size
+    ) except -1 nogil
 
 
 cdef inline int32_t* rows_of(Subsamples samples, const Pending* node) noexcept nogil:

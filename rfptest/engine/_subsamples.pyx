@@ -51,7 +51,7 @@ cdef class Subsamples:
             raise ValueError("the plan does not fit these trees")
 
     cdef const Subsample* load(self, Py_ssize_t index, Py_ssize_t tree) except NULL nogil:
-        cdef Py_ssize_t i, output, n_outputs = self.n_outputs, start = tree * self.capacity
+        cdef Py_ssize_t i, start = tree * self.capacity
         cdef Py_ssize_t size = self.ends[index] - self.starts[index], own = self.set_of[index]
         cdef const int32_t* rows = &self.all_rows[self.starts[index]]
         cdef Subsample* sample = self.items + tree
@@ -63,19 +63,42 @@ cdef class Subsamples:
             memcpy(self.rows + start, rows, 4 * size)
             return sample
 
-        cdef RowSource source = RowSource(rows, NULL, self.source.from_donors)
-        cdef const double* y = &self.all_y[0, 0]
-        cdef double* own_y = <double*>self.y + start * n_outputs
         memcpy(<int32_t*>self.source.rows + start, rows, 4 * size)
+        if self.source.donors != NULL:
+            memcpy(<int32_t*>self.source.donors + start, &self.all_donors[self.starts[index]], 4 * size)
         for i in range(size):
             self.rows[start + i] = start + i
+        self.copy_and_rank(sample, start, size)
+        return sample
+
+    cdef int load_node(self, Subsamples whole, const Pending* node) except -1 nogil:
+        cdef const int32_t* rows = rows_of(whole, node)
+        cdef int32_t* own = <int32_t*>self.source.rows
+        cdef Py_ssize_t i, last = 0
+        self.items[0] = whole.items[node.tree]
+        self.items.size, self.rows[0], own[0] = node.size, 0, rows[0]
+        for i in range(1, node.size):  # A row that a bootstrap repeats is ranked once.
+            last += rows[i] != rows[i - 1]
+            self.rows[i], own[last] = last, rows[i]
+        for i in range(last + 1 if whole.source.rows != NULL else 0):
+            if self.source.donors != NULL:
+                (<int32_t*>self.source.donors)[i] = whole.source.donors[own[i]]
+            own[i] = whole.source.rows[own[i]]
+        return self.copy_and_rank(self.items, 0, last + 1)
+
+    cdef int copy_and_rank(
+        self, const Subsample* sample, Py_ssize_t start, Py_ssize_t size
+    ) except -1 nogil:
+        # Read the rows of the table that `source` lists from `start` on.
+        cdef Py_ssize_t i, output, n_outputs = self.n_outputs
+        cdef RowSource source = RowSource(self.source.rows + start, NULL, self.source.from_donors)
+        cdef const double* y = &self.all_y[0, 0]
+        cdef double* own_y = <double*>self.y + start * n_outputs
         for output in range(n_outputs):
             for i in range(size):
-                own_y[i * n_outputs + output] = y[rows[i] * n_outputs + output]
+                own_y[i * n_outputs + output] = y[source.rows[i] * n_outputs + output]
         for i in range(size if self.weights != NULL else 0):
-            (<double*>self.weights)[start + i] = self.all_weights[rows[i]]
+            (<double*>self.weights)[start + i] = self.all_weights[source.rows[i]]
         if self.source.donors != NULL:
-            source.donors = &self.all_donors[self.starts[index]]
-            memcpy(<int32_t*>self.source.donors + start, source.donors, 4 * size)
-        self.ranker.fill(sample.allowed, sample.n_allowed, source, size, start)
-        return sample
+            source.donors = self.source.donors + start
+        return self.ranker.fill(sample.allowed, sample.n_allowed, source, size, start)

@@ -81,6 +81,10 @@ class Plan:
     def drawn_rows(self) -> int:
         return int((self.ends - self.starts).sum())
 
+    def of_size(self, size: int) -> "Plan":
+        """Return a plan of one tree of `size` rows, by which to size a grower."""
+        return replace(self.only(np.zeros(1, int)), starts=np.int64([0]), ends=np.int64([size]))
+
     def only(self, trees: Indices) -> "Plan":
         """Keep some of the trees."""
         return replace(

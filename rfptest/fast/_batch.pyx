@@ -14,6 +14,7 @@ from rfptest.fast._lanes cimport LaneSplitter
 from rfptest.fast._screen cimport flag_changes, substitute_gains
 from rfptest.fast._sorted cimport SortingSplitter
 from rfptest.fast._stacks cimport OWN_STACKS, Stacks, push, push_pending
+from rfptest.fast._tallies cimport TallySplitter
 from rfptest.fast._thresholds cimport note_threshold, set_thresholds
 from rfptest.kernels._paths cimport (
     BY_BIN, CLASS_WORDS, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS,
@@ -45,6 +46,8 @@ cdef class BatchGrower(Grower):
 
     cdef LaneSplitter lanes
     cdef SortingSplitter sorter  # None for one output and no weights
+    cdef TallySplitter tallier
+    cdef BatchGrower subtrees    # None unless the trees are long
     cdef Stacks stacks
     cdef Growth growth
     cdef Py_ssize_t window, first_tree
@@ -67,9 +70,13 @@ cdef class BatchGrower(Grower):
         self.window = max(1, min(MAX_WINDOW, 256 // self.rules.mtry, 65536 // ranks.n_columns))
         self.searches = self.make_searches(self.window)
         self.lanes = LaneSplitter(self.splitter, self.window)
+        self.tallier = TallySplitter(self.splitter)
+        if self.samples.capacity > LANE_ROWS:
+            self.subtrees = BatchGrower(plan.of_size(LANE_ROWS), None, 1)
         if not plan.single_unweighted:
             self.sorter = SortingSplitter(self.splitter, plan.weights is None and plan.has_classes)
             self.growth.weights, self.growth.classes = self.samples.weights, self.sorter.classes
+            self.tallier.classes = self.sorter.classes
         for index in range(LEVEL_ROWS + 1):
             self.growth.min_leaves[index] = self.min_leaf(index)
 
@@ -87,7 +94,7 @@ cdef class BatchGrower(Grower):
             raise ValueError("the plan cannot be screened like this")
         check_indices(substitutes, n_columns, -1)
         self.substitutes, self.needs_regrow = substitutes, needs_regrow
-        self.lanes.substitutes = &substitutes[0]
+        self.lanes.substitutes, self.subtrees = &substitutes[0], None
 
     def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last):
         """Grow the plan's trees from `first` up to `last`, into their places in `trees`."""
@@ -98,16 +105,39 @@ cdef class BatchGrower(Grower):
                 count, self.first_tree = self.batch_size(first, last), first
                 for index in range(count):
                     self.plant(first + index, index, self.parents)
-                    push_pending(&self.growth, self.parents[0])
-                    if self.sorter is not None:
-                        self.sorter.read_classes(rows_of(self.samples, self.parents), self.parents.size)
-                self.lanes.read_ranks()
-                self.split_all(self.fits_small_node_kernel(count))
-                set_thresholds(&self.growth, self.samples)
-                self.make_leaves(count)
+                    self.push_root(self.parents)
+                self.grow_batch(count)
                 self.writer.keep(count, trees, first)
                 first += count
                 poll_interrupt(self.space, 64 * count * self.growth.capacity)
+
+    cdef inline void push_root(self, const Pending* root) noexcept nogil:
+        push_pending(&self.growth, root[0])
+        if self.sorter is not None:
+            self.sorter.read_classes(rows_of(self.samples, root), root.size)
+
+    cdef int grow_batch(self, Py_ssize_t count) except -1 nogil:
+        self.lanes.read_ranks()
+        self.tallier.read_ranks()
+        self.split_all(self.fits_small_node_kernel(count))
+        set_thresholds(&self.growth, self.samples)
+        self.make_leaves(count)
+        return self.grow_subtrees()
+
+    cdef int grow_subtrees(self) except -1 nogil:
+        # A long tree's nodes of middling size are ranked afresh, and grown as trees of their own.
+        # Their ranks then fit in 16 bits and stay in cache.
+        cdef Pending node, root
+        cdef int stack
+        for stack in range(LEAVES + 1, self.stacks.last + 1):
+            while self.stacks.pop(stack, 1, &node, self.stacks.ceilings[stack]):
+                root = Pending(node.seed, 0, 0, node.size, place=0, child=1, depth=node.depth)
+                self.subtrees.samples.load_node(self.samples, &node)
+                self.subtrees.writer.start(0, node.size)
+                self.subtrees.push_root(&root)
+                self.subtrees.grow_batch(1)
+                self.writer.graft(&node, self.subtrees.writer.trees[0], self.splitter.bins)
+        return 0
 
     cdef Py_ssize_t batch_size(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         # Even batches, and of one column set wherever many trees in a row have it.
@@ -132,7 +162,9 @@ cdef class BatchGrower(Grower):
         ):
             return False
         for index in range(count):
-            if self.samples.set_of[self.first_tree + index] != self.samples.set_of[self.first_tree]:
+            if samples[index].allowed != samples.allowed:
+                return False
+            if samples[index].n_allowed != samples.n_allowed:
                 return False
         self.growth.n_allowed, self.growth.unfit = samples.n_allowed, 0
         for index in range(samples.n_allowed):
@@ -145,11 +177,16 @@ cdef class BatchGrower(Grower):
 
     cdef int split_all(self, bint small_node_kernel) except -1 nogil:
         cdef int stack
+        cdef int32_t largest_in_lanes = self.lanes.largest
+        if self.lanes.substitutes == NULL:
+            largest_in_lanes = min(largest_in_lanes, self.tallier.smallest)
         for stack in range(self.stacks.last, LEAVES, -1):
+            if self.subtrees is not None and self.stacks.ceilings[stack] <= LANE_ROWS:
+                break
             while self.growth.tops[stack] > self.stacks.bottoms[stack]:
                 if small_node_kernel and self.stacks.ceilings[stack] <= LEVEL_ROWS:
                     self.split_small_nodes(stack)
-                elif self.stacks.ceilings[stack] > self.lanes.largest:
+                elif self.stacks.ceilings[stack] > largest_in_lanes:
                     self.stacks.pop(stack, 1, self.parents, 0)
                     self.split_one(self.parents)
                 elif stack == PAIRS:
@@ -162,10 +199,14 @@ cdef class BatchGrower(Grower):
         cdef Search* search = self.searches
         cdef int32_t turn, substitute
         self.start_search(node, search)
-        if self.sorter is None or self.lanes.substitutes != NULL or node.size > self.sorter.largest:
+        if self.lanes.substitutes != NULL:
             self.try_candidates(search)
-        else:
+        elif self.tallier.smallest <= node.size <= self.tallier.largest:
+            self.tallier.search(search)
+        elif self.sorter is not None and node.size <= self.sorter.largest:
             self.sorter.search(search)
+        else:
+            self.try_candidates(search)
         for turn in range(search.turns if self.lanes.substitutes != NULL else 0):
             substitute = self.substitutes[search.drawn[turn]]
             if substitute >= 0:

@@ -13,6 +13,7 @@ from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan, Rules
 from rfptest.engine.predict import predict_all, predict_mean
 from rfptest.fast._batch import batch_grower
+from rfptest.forests._draws import count_draws, repeated
 from rfptest.forests.bagging import Bagging, check_forests_fit, table_columns
 from rfptest.forests.grow import shared_ranks
 from rfptest.forests.saved import exported, restored
@@ -42,9 +43,10 @@ class Sampling:
         """Return how often a tree drew each row."""
         if self.n_draws is None:
             return np.ones(self.n_rows, int) if self.weights is None else 1 * (self.weights > 0)
-        uniform = (derive_each(derive(self.seed, _ROWS, tree), self.n_draws) >> 11) * 2.0**-53
+        seed = derive(self.seed, _ROWS, tree)
         if self.weights is None:
-            return np.bincount((uniform * self.n_rows).astype(np.intp), minlength=self.n_rows)
+            return count_draws(seed, self.n_rows, self.n_draws)
+        uniform = (derive_each(seed, self.n_draws) >> 11) * 2.0**-53
         ends = self.weights.cumsum()
         drawn = (ends / ends[-1]).searchsorted(np.sort(uniform), "right")
         return np.bincount(drawn, minlength=self.n_rows)
@@ -103,7 +105,7 @@ class BootstrapForest:
         def grow(first: int) -> None:
             last, weights = min(first + step, n_trees), None
             if repeats:
-                samples = [np.repeat(rows, sampling.counts(tree)) for tree in range(first, last)]
+                samples = [repeated(sampling.counts(tree)) for tree in range(first, last)]
             else:
                 weights = sampling.masses(first)
                 samples, weights = [rows[weights > 0]], weights / weights.max()

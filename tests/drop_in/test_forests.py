@@ -79,6 +79,27 @@ def test_a_seed_gives_the_plain_carts_forest_on_any_threads(options, monkeypatch
         assert np.array_equal(chances(1), expected)
 
 
+@pytest.mark.parametrize("n_classes", [0, 2, 3, 12])
+@pytest.mark.parametrize("n_rows", [700, 9000, 70_000])
+def test_repeated_rows_and_long_trees_are_the_plain_carts(n_rows, n_classes, monkeypatch):
+    random = np.random.default_rng(n_rows + n_classes)
+    table = random.integers(0, [10**6, 2, 17, 300, 5, 90, 10**6], (n_rows, 7)).astype(float)
+    y = (table % 7).sum(axis=1) + table[:, 0] / 10**5 + random.normal(size=n_rows)
+    table[:, 2:][random.random((n_rows, 5)) < 0.1] = np.nan
+    kind = RandomForestClassifier if n_classes else RandomForestRegressor
+    y = y.argsort().argsort() * n_classes // n_rows if n_classes else y
+    between = table + np.array([0.3, 0, 0.3, 0.3, 0, 0, 0])
+
+    def grown():
+        forest = kind(2, max_features=3, categorical=[4, 5], random_state=0).fit(table, y)
+        return forest.predict_trees(table), forest.apply(between)
+
+    found = grown()
+    monkeypatch.setattr("rfptest.forests.bootstrap.batch_grower", rfptest._tree.Grower)
+    with plain_cart():
+        assert all(map(np.array_equal, found, grown()))
+
+
 def test_out_of_bag_predictions_and_importances():
     forest = RandomForestRegressor(30, oob_score=True, random_state=0).fit(X, Y)
     unseen = np.array([~np.isin(range(300), rows) for rows in forest.estimators_samples_])

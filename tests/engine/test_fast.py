@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import messy, plain_cart
 
-from rfptest import Forest
+from rfptest import Forest, feature_test
 from rfptest.forests import grow
 
 
@@ -77,6 +77,28 @@ def test_any_number_of_rows_gives_the_same_trees(size, kernel_path):
     X, _, _, _ = messy(size, n=9000)
     y = np.nansum(np.tanh(X), axis=1) + np.random.default_rng(0).normal(size=len(X))
     assert_same_as_plain(np.hstack([X, X[::-1]]), y, n_trees=2, subsample_size=size)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_long_trees_are_the_same_when_grown_in_parts(seed, kernel_path, monkeypatch):
+    X, y, weights, categorical = messy(seed, n=20_000)
+    monkeypatch.setattr(grow, "worth_ranking", lambda *_: seed % 3)
+    rules = {"min_leaf_fraction": 0.1} if seed > 5 else {}
+    assert_same_as_plain(
+        X, y, weights, n_trees=2, subsample_size=19_000, categorical=categorical, **rules
+    )
+
+
+def test_long_trees_of_a_muted_table_are_the_same():
+    X, y, _, _ = messy(0, n=30_000)
+
+    def null():
+        options = {"n_trees": 4, "subsample_size": 9000, "n_permutations": 20, "rng": 0}
+        return feature_test(X, y, 0, method="trees", **options).null_distribution
+
+    found = null()
+    with plain_cart():
+        assert np.array_equal(found, null())
 
 
 @pytest.mark.parametrize("layout", ["rows", "columns", "float32"])

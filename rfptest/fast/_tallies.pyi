@@ -1,0 +1,4 @@
+from rfptest._split import Splitter
+
+class TallySplitter:
+    def __init__(self, splitter: Splitter) -> None: ...
