@@ -83,7 +83,8 @@ class Plan:
 
     def of_size(self, size: int) -> "Plan":
         """Return a plan of one tree of `size` rows, by which to size a grower."""
-        return replace(self.only(np.zeros(1, int)), starts=np.int64([0]), ends=np.int64([size]))
+        starts = np.zeros(1, np.int64)
+        return replace(self.only(starts), starts=starts, ends=starts + size)
 
     def only(self, trees: Indices) -> "Plan":
         """Keep some of the trees."""
