@@ -188,7 +188,9 @@ cdef inline int32_t bin_rows(
         for i in range(size):
             bins[i] = bins[i] or n_bins
         n_bins += 1
-    n_bins = self.kernels.compact(bins, size, n_bins, self.seen, self.before)  # Drops empty bins.
+    # Drop empty bins, where they may be many. Those of a packed node cost far less.
+    if n_bins >= (BINS_PER_ROW * size if is_packed(self, node) else size // 4):
+        n_bins = self.kernels.compact(bins, size, n_bins, self.seen, self.before)
     return order_levels(self, node, n_bins, n_levels, ordering) if n_levels else n_bins
 
 

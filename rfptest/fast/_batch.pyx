@@ -70,13 +70,12 @@ cdef class BatchGrower(Grower):
         self.window = max(1, min(MAX_WINDOW, 256 // self.rules.mtry, 65536 // ranks.n_columns))
         self.searches = self.make_searches(self.window)
         self.lanes = LaneSplitter(self.splitter, self.window)
-        self.tallier = TallySplitter(self.splitter)
         if self.samples.capacity > LANE_ROWS:
             self.subtrees = BatchGrower(plan.of_size(LANE_ROWS), None, 1)
         if not plan.single_unweighted:
             self.sorter = SortingSplitter(self.splitter, plan.weights is None and plan.has_classes)
             self.growth.weights, self.growth.classes = self.samples.weights, self.sorter.classes
-            self.tallier.classes = self.sorter.classes
+        self.tallier = TallySplitter(self.splitter, self.sorter)
         for index in range(LEVEL_ROWS + 1):
             self.growth.min_leaves[index] = self.min_leaf(index)
 
@@ -367,7 +366,7 @@ cdef class BatchGrower(Grower):
 
     cdef void make_leaves(self, Py_ssize_t count) noexcept nogil:
         # First as if each row had a leaf of its own, as most do. Only larger ones were stacked.
-        cdef Py_ssize_t index, i, output, size, n_outputs = self.samples.n_outputs
+        cdef Py_ssize_t index, i, size, n_outputs = self.samples.n_outputs
         cdef const double* y = self.samples.y
         cdef const int32_t* rows
         cdef Tree tree
@@ -376,9 +375,12 @@ cdef class BatchGrower(Grower):
             rows = self.samples.rows + index * self.samples.capacity
             for i in range(size):
                 tree.sizes[i] = 1
-            for output in range(n_outputs):
+            if n_outputs == 1:
                 for i in range(size):
-                    tree.values[i * n_outputs + output] = y[rows[i] * n_outputs + output]
+                    tree.values[i] = y[rows[i]]
+            else:
+                for i in range(size):
+                    memcpy(tree.values + i * n_outputs, y + rows[i] * n_outputs, 8 * n_outputs)
         while self.growth.tops[<int>LEAVES] > self.stacks.bottoms[<int>LEAVES]:
             self.growth.tops[<int>LEAVES] -= 1
             self.make_leaf(self.growth.tops[<int>LEAVES])

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from rfptest._split cimport Splitter
 from rfptest._tree cimport Search
@@ -11,7 +11,7 @@ from rfptest.support._runtime cimport Workspace
 cdef struct Entry:
     uint64_t term    # what it adds to its tally
     uint32_t offset  # of its ranks
-    uint32_t slot    # its class's place within a bin
+    uint32_t slot    # the word of its class, within a bin
 
 
 @cython.final
@@ -22,6 +22,7 @@ cdef class TallySplitter:
     cdef const int32_t* classes  # each row's, or NULL for one output
     cdef int32_t smallest        # node that is worth bringing here
     cdef int32_t largest
+    cdef int32_t most_sorted     # rows that `_sorted.pyx` can take
     cdef Py_ssize_t room         # for one column's tallies
     cdef uint64_t* tallies       # all zero between searches
     cdef uint64_t* turned        # one column's, with the missing values last
@@ -34,10 +35,11 @@ cdef class TallySplitter:
     cdef Entry* entries
     cdef int32_t* distinct       # each entry's row
     cdef int32_t* ends           # each entry's last place in the node, plus 1
-    cdef Py_ssize_t width        # the tallies in a bin: 1, or the classes that the node has
+    cdef Py_ssize_t width        # the words in a bin
     cdef int32_t* slots          # of each class
-    cdef double* totals          # of each slot
-    cdef double* lefts
+    cdef uint64_t* totals        # laid out as a bin
+    cdef uint64_t* lefts
+    cdef int64_t total_squares
 
     # Call whenever the ranks have been filled in.
     cdef void read_ranks(self) noexcept nogil

@@ -5,11 +5,12 @@ The gains are those of `_split.pyx`, which still takes levels, and columns with 
 """
 
 cimport cython
-from libc.stdint cimport INT32_MAX, int64_t, uint16_t
+from libc.stdint cimport INT32_MAX, int16_t, int64_t, uint16_t
 from libc.string cimport memcpy, memset
 
 from rfptest._split cimport PACKED_ROWS, open_packed, scan_packed
 from rfptest.engine._ranks cimport NARROW_RANKS
+from rfptest.fast._sorted cimport SortingSplitter
 from rfptest.kernels._paths cimport (
     BINS_PER_ROW, BY_RANK, BY_SHIFTED_RANK, LEVEL_ROWS, PAD, Cut, NodeRows,
 )
@@ -18,22 +19,26 @@ from rfptest.support._runtime cimport poll_interrupt
 
 cdef enum:
     AT_ONCE = 4  # columns in a pass
-    # Sorting is quicker past so many tallies a row, in the average column:
-    PACKED_TALLIES = 2
-    CLASS_TALLIES = 32
+    # Up to so many rows, four classes share a word, and their squared gaps sum exactly.
+    SHORT_ROWS = 16384
 
 
 @cython.final
 cdef class TallySplitter:
-    """One thread's buffers. Set `classes` if the outputs are of classes."""
+    """One thread's buffers. `sorter` is None for one output, and else knows any classes."""
 
-    def __cinit__(self, Splitter splitter not None):
+    def __cinit__(self, Splitter splitter not None, SortingSplitter sorter):
         cdef Workspace space = Workspace()
         cdef Py_ssize_t n_outputs = splitter.samples.n_outputs
         self.splitter, self.ranks, self.space = splitter, splitter.ranks, space
-        self.largest = min(splitter.samples.capacity, <int>PACKED_ROWS)
+        if sorter is not None:
+            self.classes, self.most_sorted = sorter.classes, sorter.largest
+        self.largest = splitter.samples.capacity
+        if self.classes == NULL:
+            self.largest = min(self.largest, <int>PACKED_ROWS)
         cdef Py_ssize_t n_rows = self.largest + PAD
-        self.room = min(BINS_PER_ROW * n_rows, (self.ranks.sample + 1) * n_outputs) + PAD
+        cdef Py_ssize_t n_ranks = min(self.ranks.sample + 1, <int>NARROW_RANKS)
+        self.room = min(BINS_PER_ROW * n_rows, n_ranks * n_outputs) + PAD
         self.tallies = <uint64_t*>space.zeros((AT_ONCE + 1) * self.room, 8)
         self.turned = self.tallies + AT_ONCE * self.room
         self.copy = <int32_t*>space.zeros(n_rows, 4)
@@ -42,21 +47,22 @@ cdef class TallySplitter:
         self.distinct = <int32_t*>space.allocate(n_rows, 4)
         self.ends = <int32_t*>space.allocate(n_rows, 4)
         self.slots = <int32_t*>space.allocate(n_outputs, 4)
-        self.totals = <double*>space.allocate(2 * n_outputs, 8)
+        self.totals = <uint64_t*>space.allocate(2 * n_outputs, 8)
         self.lefts = self.totals + n_outputs
 
     cdef void read_ranks(self) noexcept nogil:
         cdef Py_ssize_t column, n_columns = self.ranks.n_columns
-        cdef double n_tallies = 0
+        # Tallying is quicker than sorting once a node has a row for each rank of the average column.
+        cdef double even = 0
         for column in range(n_columns):
-            n_tallies += self.ranks.n_ranks[column]
-        n_tallies *= self.splitter.samples.n_outputs / <double>n_columns
+            even += self.ranks.n_ranks[column] / <double>n_columns
         if self.ranks.capacity * self.ranks.stride >> 31:  # too many for the offsets
             self.smallest = INT32_MAX
         elif self.classes != NULL:
-            self.smallest = <int32_t>min(n_tallies / CLASS_TALLIES, INT32_MAX)
+            even *= (self.splitter.samples.n_outputs + 7) // 8
+            self.smallest = <int32_t>min(even, self.most_sorted + 1)
         elif self.splitter.single_unweighted:
-            self.smallest = <int32_t>max(n_tallies / PACKED_TALLIES, LEVEL_ROWS + 1)
+            self.smallest = <int32_t>max(even, LEVEL_ROWS + 1)
         else:
             self.smallest = INT32_MAX
 
@@ -116,7 +122,7 @@ cdef bint open_node(TallySplitter self, NodeRows* node) noexcept nogil:
         count += rows[i] != rows[i + 1]
     distinct[count], ends[count] = rows[size - 1], size
     node.rows, node.offsets, self.n_entries, self.is_open = rows, offsets, count + 1, False
-    return open_numbers(self, node) if self.classes == NULL else open_classes(self)
+    return open_numbers(self, node) if self.classes == NULL else open_classes(self, size)
 
 
 cdef inline bint open_numbers(TallySplitter self, NodeRows* node) noexcept nogil:
@@ -138,15 +144,18 @@ cdef inline bint open_numbers(TallySplitter self, NodeRows* node) noexcept nogil
     return True
 
 
-cdef inline bint open_classes(TallySplitter self) noexcept nogil:
-    cdef Py_ssize_t i, label, width = 0, n_entries = self.n_entries
+cdef inline bint open_classes(TallySplitter self, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i, label, slot, n_present = 0, n_entries = self.n_entries
     cdef Py_ssize_t n_classes = self.splitter.samples.n_outputs
     cdef uint32_t start = 0, stride = self.ranks.stride
+    cdef int shift = 2 * (size <= SHORT_ROWS), part = (1 << shift) - 1
     cdef int32_t* slots = <int32_t*>memset(self.slots, 0, 4 * n_classes)
+    cdef uint64_t* totals = <uint64_t*>memset(self.totals, 0, 8 * n_classes)
     cdef const int32_t* classes = self.classes
     cdef const int32_t* rows = self.distinct
     cdef const int32_t* ends = self.ends
     cdef Entry* entries = self.entries
+    cdef int64_t count, squares = 0
     for i in range(n_entries):
         label = classes[rows[i]]
         entries[i] = Entry(ends[i] - start, rows[i] * stride, label)
@@ -154,12 +163,14 @@ cdef inline bint open_classes(TallySplitter self) noexcept nogil:
         start = ends[i]
     # `slots` now has the classes' sizes. Only those that are present get a slot.
     for label in range(n_classes):
-        self.totals[width], slots[label] = slots[label], width
-        width += self.totals[width] > 0
-    for i in range(n_entries if 1 < width < n_classes else 0):
-        entries[i].slot = slots[entries[i].slot]
-    self.width = width
-    return width > 1
+        count, slots[label] = slots[label], n_present
+        totals[n_present >> shift] += count << 16 * (n_present & part)
+        n_present, squares = n_present + (count > 0), squares + count * count
+    for i in range(n_entries if n_present > 1 else 0):
+        slot = slots[entries[i].slot]
+        entries[i].term, entries[i].slot = entries[i].term << 16 * (slot & part), slot >> shift
+    self.width, self.total_squares = (n_present + 7) // 8 * 2 if shift else n_present, squares
+    return n_present > 1
 
 
 cdef void tally(TallySplitter self, const int32_t* columns, Py_ssize_t count) noexcept nogil:
@@ -213,8 +224,10 @@ cdef inline Cut scan(
     cdef Cut cut
     if self.classes == NULL:
         cut = scan_packed(self.splitter, node, tallies, n_bins)
-    else:
+    elif node.size > SHORT_ROWS:
         cut = scan_classes(self, node, tallies, n_bins)
+    else:
+        cut = scan_short_classes(self, node, tallies, n_bins)
     cut.form = form
     return cut
 
@@ -225,8 +238,8 @@ cdef Cut scan_classes(
     # With l of a class's t rows among the k on the left, its gap is l n - t k.
     cdef Py_ssize_t i, slot, width = self.width
     cdef int64_t count, n_left = 0, size = node.size
-    cdef double* lefts = <double*>memset(self.lefts, 0, 8 * width)
-    cdef const double* totals = self.totals
+    cdef int64_t* lefts = <int64_t*>memset(self.lefts, 0, 8 * width)
+    cdef const int64_t* totals = <int64_t*>self.totals
     cdef double gap, gain, best = -1
     cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_RANK, low=0, high=0)
     for i in range(n_bins):
@@ -239,16 +252,53 @@ cdef Cut scan_classes(
         if size - n_left < node.min_leaf:
             break
         for slot in range(width):
-            lefts[slot] += <int64_t>tallies[i * width + slot]
+            lefts[slot] += tallies[i * width + slot]
             gap = lefts[slot] * size - totals[slot] * n_left
             gain += gap * gap
         gain /= n_left * (size - n_left)
         if gain > best and n_left >= node.min_leaf:
             best, cut.low, cut.n_left = gain, i, n_left
     memset(tallies, 0, 8 * n_bins * width)
-    if best >= 0:
-        best *= 2.0 ** 60  # `_split.pyx` gives a row the weight 2^30.
-        memcpy(&cut.gain, &best, 8)
+    return with_gain(cut, best)
+
+
+cdef Cut scan_short_classes(
+    TallySplitter self, const NodeRows* node, uint64_t* tallies, Py_ssize_t n_bins
+) noexcept nogil:
+    # The same from three sums over the classes, which compile to vector instructions.
+    cdef Py_ssize_t i, slot, width = 8 * (self.width >> 1), where = 0
+    cdef int16_t* lefts = <int16_t*>memset(self.lefts, 0, 2 * width)
+    cdef int16_t* counts = <int16_t*>tallies
+    cdef const int16_t* totals = <int16_t*>self.totals
+    cdef int32_t squares, products
+    cdef int16_t n_left
+    cdef int64_t k, n = node.size, bits, best = -1, best_left = 0, better
+    cdef double gain
+    for i in range(n_bins):
+        n_left, squares, products = 0, 0, 0
+        for slot in range(width):
+            lefts[slot] += counts[slot]
+            n_left += lefts[slot]
+            squares += lefts[slot] * lefts[slot]
+            products += lefts[slot] * totals[slot]
+        k, counts = n_left, counts + width
+        if n - k < node.min_leaf:
+            break
+        gain = n * (n * squares - 2 * k * products) + k * k * self.total_squares
+        gain /= max(k * (n - k), 1)
+        memcpy(&bits, &gain, 8)
+        better = -<int64_t>((bits > best) & (k >= node.min_leaf))  # A branch would be mispredicted.
+        best, where = best ^ (best ^ bits) & better, where ^ (where ^ i) & better
+        best_left ^= (best_left ^ k) & better
+    memset(tallies, 0, 2 * n_bins * width)
+    memcpy(&gain, &best, 8)
+    return with_gain(Cut(-1, best_left, BY_RANK, where, 0), gain if best >= 0 else -1)
+
+
+cdef inline Cut with_gain(Cut cut, double gain) noexcept nogil:
+    if gain >= 0:
+        gain *= 2.0 ** 60  # `_split.pyx` gives a row the weight 2^30.
+        memcpy(&cut.gain, &gain, 8)
     return cut
 
 

@@ -41,7 +41,7 @@
 
 /* How a lane works out its gains. It counts up to four classes in each of a few words. */
 enum { RFP_PACKED_SUMS, RFP_WEIGHTED, RFP_CLASSES };
-#define RFP_CLASS_WORDS 2
+#define RFP_CLASS_WORDS 4
 
 /* A node being split, with one unweighted response in fixed point. Its room is 4 or a
  * multiple of 8, and no less than its size. */

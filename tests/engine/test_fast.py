@@ -119,7 +119,7 @@ def test_values_that_share_a_bucket_are_still_told_apart(layout, kernel_path):
     assert_same_as_plain(X, steps, n_trees=10, subsample_size=300, mtry=1)
 
 
-@pytest.mark.parametrize("n_classes", [0, 3, 4, 5, 8, 9])
+@pytest.mark.parametrize("n_classes", [0, 3, 5, 9, 16, 17])
 @pytest.mark.parametrize("n_columns", [4, 17, 40, 64])
 def test_small_nodes_with_weights_or_classes_give_the_same_trees(n_columns, n_classes, kernel_path):
     random = np.random.default_rng(n_columns + n_classes)

@@ -25,10 +25,8 @@ KERNEL int32_t F(close_up)(int32_t *ranks, int32_t size, int32_t n_ranks, int sp
     return count << spare;
 }
 
-/* Renumber ranks so that there are at most RFP_BINS_PER_ROW * (size + 1), some perhaps
- * unused, and return that number. */
+/* Renumber ranks so that none is unused, and return how many there are. */
 KERNEL int32_t F(compact)(int32_t *ranks, int32_t size, int32_t n_ranks, uint64_t *seen, int32_t *before) {
-    if (n_ranks / RFP_BINS_PER_ROW < size) return n_ranks;
     /* Far more ranks than rows: drop the unused stretches first. */
     if (n_ranks >> 20 > size) n_ranks = F(close_up)(ranks, size, n_ranks, 12, seen, before);
     if (n_ranks >> 8 > size) n_ranks = F(close_up)(ranks, size, n_ranks, 6, seen, before);
