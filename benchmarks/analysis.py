@@ -3,15 +3,12 @@
 Each run has a fresh process. Linux only.
 """
 
-import multiprocessing
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, machine, markdown, mean_time, publish, resident
+from common import arguments, in_new_process, machine, markdown, mean_time, publish, with_peak
 from engine import friedman
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
@@ -68,10 +65,8 @@ def _cost(
             str(rfptest.analyze(X, y, categorical=own, rng=0, n_jobs=n_jobs))
 
     run(X[:200, :10], y[:200])  # Loads the code.
-    Path("/proc/self/clear_refs").write_text("5")
-    before = resident("VmRSS")
-    seconds = mean_time(partial(run, X, y), 3)
-    return seconds * N_TREES / (n_trees or N_TREES), resident("VmHWM") - before
+    seconds, peak = with_peak(partial(mean_time, partial(run, X, y), 3))
+    return seconds * N_TREES / (n_trees or N_TREES), peak
 
 
 @cache
@@ -79,8 +74,7 @@ def cost(
     shape: tuple[int, int], n_jobs: int, n_trees: int, seed: int, kind: str = "Friedman"
 ) -> Any:
     """Return the seconds and peak megabytes of `analyze` or, given `n_trees`, of the peer."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return np.array(process.submit(_cost, shape, n_jobs, n_trees, seed, kind).result())
+    return np.array(in_new_process(_cost, shape, n_jobs, n_trees, seed, kind))
 
 
 def named(shape: tuple[int, int]) -> str:

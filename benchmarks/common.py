@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, seeded simulations, and Markdown tables."""
 
 import argparse
+import multiprocessing
 import platform
 import re
 import time
@@ -39,6 +40,19 @@ def resident(field: str) -> float:
     )
 
 
+def with_peak(function: Callable[[], Any]) -> tuple[Any, float]:
+    """Return a call's result, and the most megabytes that it added to this process."""
+    Path("/proc/self/clear_refs").write_text("5")
+    before = resident("VmRSS")
+    return function(), resident("VmHWM") - before
+
+
+def in_new_process(function: Callable[..., Any], *values: Any) -> Any:
+    """Call a function where no earlier work has left memory to reuse."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *values).result()
+
+
 def machine() -> str:
     """Describe the hardware."""
     name = platform.processor() or platform.machine()
@@ -73,6 +87,21 @@ def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Ar
     if names := list(parts):
         parser.add_argument("--only", nargs="+", choices=names, default=names, help="parts to run")
     return parser
+
+
+def run_parts(
+    description: str | None, *parts: Callable[[Any], None], data: bool = False, **counts: int
+) -> None:
+    """Run the parts that the command line asks for. Each of `counts` is a flag and its default."""
+    named = {part.__name__: part for part in parts}
+    parser = arguments(description, named)
+    if data:
+        parser.add_argument("data", type=Path, help="the folder of the public tables")
+    for name, default in counts.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
+    flags = parser.parse_args()
+    for name in flags.only:
+        named[name](flags)
 
 
 def _seeded(function: Callable[[np.random.Generator], Any], label: str, run: int) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import arguments, machine, markdown, mean_time, publish, rejections, resident, simulate
+from common import machine, markdown, mean_time, publish, rejections, resident, run_parts, simulate
 from fields import NULL, WEAK, Field, fields
 from numpy.random import Generator
 from yardstick import NOISES, TRUTHS, plant, tables
@@ -189,15 +189,5 @@ def cost(flags: Namespace) -> None:
     print(text)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (level, needless, notice, intervals, cost)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=1000)
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, level, needless, notice, intervals, cost, data=True, runs=1000)

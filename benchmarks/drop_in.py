@@ -1,8 +1,8 @@
-"""The drop-in forests beside scikit-learn's and oneDAL's, and `model_importance` beside CFI."""
+"""The drop-in forests beside scikit-learn's, oneDAL's and R's ranger."""
 
-import contextlib
-import io
-import time
+import importlib
+import subprocess
+import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
@@ -10,11 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yardstick
-from common import arguments, machine, markdown, mean_time, publish, quietly_on_one_thread
+from common import (
+    in_new_process,
+    machine,
+    markdown,
+    mean_time,
+    publish,
+    quietly_on_one_thread,
+    run_parts,
+    with_peak,
+)
 from engine import friedman
 from scipy.stats import gmean
 from sklearn import datasets, ensemble
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.model_selection import ShuffleSplit
 from tables import TIMED, whole
 
@@ -45,6 +54,19 @@ def forest_of(module: Any, y: Any, n_trees: int) -> Any:
     return module.RandomForestClassifier(n_trees, random_state=0, n_jobs=1)
 
 
+def ranger(X: Floats, y: Any, n_trees: int, new: Floats, save_memory: bool = False) -> Any:
+    """Return the seconds and peak megabytes of ranger's fit, and its predictions of `new`."""
+    classes, n_columns = y.dtype.kind != "f", X.shape[1]
+    mtry = int(n_columns**0.5) if classes else n_columns // 3
+    with tempfile.TemporaryDirectory() as folder:
+        np.c_[X, y].astype(float).tofile(Path(folder, "seen.bin"))
+        new.astype(float).tofile(Path(folder, "new.bin"))
+        numbers = map(str, map(int, (n_columns, n_trees, mtry, classes, save_memory)))
+        script = Path(__file__).with_suffix(".R")
+        said = subprocess.check_output(["Rscript", script, folder, *numbers])
+        return *map(float, said.split()), np.fromfile(Path(folder, "found.bin"))
+
+
 def speed(flags: Namespace) -> None:
     from sklearnex import ensemble as onedal
 
@@ -57,7 +79,8 @@ def speed(flags: Namespace) -> None:
         each, single = (
             [mean_time(partial(one.predict, rows), 0.2) for one in forests] for rows in (X, X[:1])
         )
-        ratios.append([fits[1] / fits[0], fits[2] / fits[0], min(each[1:]) / each[0]])
+        fits.append(min(ranger(X, y, n_trees, X[:2], saving)[0] for saving in (False, True)))
+        ratios.append([*np.divide(fits[1:], fits[0]), min(each[1:]) / each[0]])
         ratios[-1].append(single[2] / single[0])
         rows.append([f"{name}, {len(y):,} x {X.shape[1]}", *(f"{one:.1f}x" for one in ratios[-1])])
     rows.append(["**geometric mean**", *(f"**{one:.1f}x**" for one in gmean(ratios))])
@@ -65,81 +88,62 @@ def speed(flags: Namespace) -> None:
         "table",
         "fit: oneDAL",
         "scikit-learn",
+        "ranger",
         "predict: the faster",
         "one row: scikit-learn",
     ]
     publish(PAGE, "speed", f"{markdown(header, rows)}\n\nRun on: {machine()}.", flags.update_docs)
 
 
+def _peak(peer: str, X: Floats, y: Any, n_trees: int) -> float:
+    module: Any = importlib.import_module(peer)
+    quietly_on_one_thread()
+    forest_of(module, y, 1).fit(X[:200], y[:200])  # Loads the code.
+    return with_peak(partial(forest_of(module, y, n_trees).fit, X, y))[1]
+
+
+def memory(flags: Namespace) -> None:
+    cases = [(*one, N_TREES) for one in problems() if one[0] in ("digits", "diamonds")]
+    cases.append(("a million rows of Friedman's", *friedman(1_000_000, 20, 0), LONG_TREES))
+    rows = []
+    for name, X, y, n_trees in cases:
+        peers = "rfptest", "sklearnex.ensemble", "sklearn.ensemble"
+        peaks = [in_new_process(_peak, peer, X, y, n_trees) for peer in peers]
+        peaks.append(ranger(X, y, n_trees, X[:2], True)[1])
+        rows.append([f"{name}, {n_trees} trees", *(f"{one:,.0f}" for one in peaks)])
+    header = ["peak megabytes of a fit", "rfptest", "oneDAL", "scikit-learn", "ranger"]
+    publish(PAGE, "memory", markdown(header, rows), flags.update_docs)
+
+
 def accuracy(flags: Namespace) -> None:
     """Long tables are cut to 5,000 rows."""
+    from sklearnex import ensemble as onedal
+
     quietly_on_one_thread()
     differences, covered = [], []
     for name, X, y in problems():
         scores, hits = [], []
         for seen, new in ShuffleSplit(5, test_size=0.25, random_state=0).split(y):
             seen, new = seen[:3750], new[:1250]
-            forests = (forest_of(module, y, 50) for module in (rfptest, ensemble))
+            forests = (forest_of(module, y, 50) for module in (rfptest, ensemble, onedal))
             scores.append([one.fit(X[seen], y[seen]).score(X[new], y[new]) for one in forests])
+            score = r2_score if y.dtype.kind == "f" else accuracy_score
+            scores[-1].append(score(y[new], ranger(X[seen], y[seen], 50, X[new])[2]))
             if y.dtype.kind == "f" and "Friedman" not in name:
                 forest = rfptest.RandomForestRegressor(min_samples_leaf=5, random_state=0)
                 low, high = forest.fit(X[seen], y[seen]).predict_quantiles(X[new], [0.05, 0.95]).T
                 hits.append(np.mean((low <= y[new]) & (y[new] <= high)))
         print(name, np.mean(scores, axis=0).round(3), np.round(hits, 3))
-        differences.append(np.subtract(*np.mean(scores, axis=0)))
+        differences.append(np.mean(scores, axis=0)[0] - np.mean(scores, axis=0)[1:])
         covered += [f"{np.mean(hits):.0%} on {name}"] if hits else []
+    peers = zip(("scikit-learn", "oneDAL", "ranger"), np.transpose(differences), strict=True)
+    gaps = ", ".join(f"{one.min():+.3f} to {one.max():+.3f} from {name}'s" for name, one in peers)
     text = (
-        f"Over five splits of those tables, held-out scores are {min(differences):+.3f} to "
-        f"{max(differences):+.3f} from scikit-learn's. With leaves of five rows, 90% intervals "
+        f"Over five splits, held-out scores are {gaps}. With leaves of five rows, 90% intervals "
         f"from `predict_quantiles` cover {', '.join(covered)}."
     )
     publish(PAGE, "accuracy", text, flags.update_docs)
 
 
-def _importance(peer: bool, case: yardstick.Case) -> dict[str, Any]:
-    """LightGBM is fitted to half of the rows, and tested on the rest."""
-    from lightgbm import LGBMRegressor
-
-    (X, new), (y, truth) = ((one[::2], one[1::2]) for one in (case.X, case.y))
-    model = LGBMRegressor(min_child_samples=5, n_jobs=1, verbose=-1).fit(X, y)
-    if peer:
-        from hidimstat import CFI
-
-        test = CFI(model, feature_types="continuous", random_state=case.seed)
-    start = time.process_time()
-    if peer:
-        with contextlib.redirect_stderr(io.StringIO()):
-            test.fit(X, y).importance(new, truth)
-        pvalues = test.pvalues_
-    else:
-        pvalues = rfptest.model_importance(model, new, truth, rng=case.seed, n_jobs=1).pvalues
-    return {**yardstick.rates(case, pvalues), "seconds": time.process_time() - start}
-
-
-def importance(flags: Namespace) -> None:
-    rows = []
-    for name, peer in (("`model_importance`", False), ("hidimstat's `CFI`", True)):
-        runs = flags.runs // (1 + 4 * peer)
-        weak, strong = (
-            yardstick.measure(partial(_importance, peer), yardstick.tables(flags.data), runs, one)
-            for one in (False, True)
-        )
-        first = weak[weak.seed < flags.runs // 5]
-        rows.append([name, runs, weak.level.mean(), strong.level.mean(), first.power.mean()])
-        rows[-1].append(f"{first.seconds.mean():.2f}")
-    header = ["", "runs a table", "level", "level, strong", "power", "seconds"]
-    publish(PAGE, "importance", markdown(header, rows), flags.update_docs)
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (speed, accuracy, importance)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=15)
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, speed, memory, accuracy)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from common import arguments, markdown, publish, rejections, simulate
+from common import markdown, publish, rejections, run_parts, simulate
 from numpy.random import Generator
 from peers_on_tables import r_pvalues
 
@@ -135,14 +135,5 @@ def several(flags: Namespace) -> None:
     publish(PAGE, "several", text, flags.update_docs)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (survival, interactions, several)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument("--runs", type=int, default=1000)
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, survival, interactions, several, runs=1000)

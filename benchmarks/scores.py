@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import arguments, markdown, publish, rejections, simulate
+from common import markdown, publish, rejections, run_parts, simulate
 from numpy.random import Generator
 from problems import PATTERNS, PROBLEMS, Problem, shared_pattern
 from sklearn import datasets
@@ -251,15 +251,5 @@ def wide(flags: Namespace) -> None:
     print(f"{runs} runs a row.\n\n{markdown(header, rows)}")
 
 
-def main() -> None:
-    parts = {one.__name__: one for one in (level, patterns, copies, long, intervals, real, wide)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=400)
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, level, patterns, copies, long, intervals, real, wide, data=True, runs=400)

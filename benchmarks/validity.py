@@ -6,11 +6,10 @@ All three see the same data sets: ours the first 1,000 of each problem, the peer
 from argparse import Namespace
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, markdown, publish, rejections, simulate
+from common import markdown, publish, rejections, run_parts, simulate
 from planted import planted_problems
 from problems import NULL, PROBLEMS
 
@@ -133,17 +132,5 @@ def planted(flags: Namespace) -> None:
     )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (power, level, limits, planted)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument(
-        "data", type=Path, help="the folder of forested, forestfires and ebird_bunting.csv"
-    )
-    parser.add_argument("--runs", type=int, default=1000)
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, power, level, limits, planted, data=True, runs=1000)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import arguments, markdown, publish, quietly_on_one_thread
+from common import markdown, publish, quietly_on_one_thread, run_parts
 from numpy.random import Generator
 from peers_on_tables import cficv_pvalues, least_squares_pvalues, r_pvalues
 from scipy.stats import false_discovery_control, rankdata
@@ -221,17 +221,5 @@ def importance(case: Case) -> dict[str, Any]:
     return rates(case, result.pvalues)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (scores, long, peers)}
-    parser = arguments(__doc__, parts)
-    parser.add_argument("data", type=Path, help="the folder of the public tables")
-    parser.add_argument("--runs", type=int, default=90, help="data sets for each table")
-    parser.add_argument("--peer-runs", type=int, default=15, help="the same, beside the peers")
-    parser.add_argument("--slow-peer-runs", type=int, default=0, help="and beside hidimstat")
-    flags = parser.parse_args()
-    for name in flags.only:
-        parts[name](flags)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, scores, long, peers, data=True, runs=90, peer_runs=15, slow_peer_runs=0)

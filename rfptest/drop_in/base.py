@@ -160,7 +160,8 @@ class DropIn:
 
     @property
     def _fitted(self) -> BootstrapForest:
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
         return self._forest
 
     @property
@@ -169,7 +170,11 @@ class DropIn:
 
     def _table(self, X: Any) -> Any:
         known = self._fitted.table
-        return encode_table_like(checked_table(self, X, False), known.names, known.fields, "X")
+        # scikit-learn's checks take longer than a prediction, so what they would pass skips them.
+        plain = type(X) is np.ndarray and X.dtype.kind == "f" and X.shape[1:] == (known.n_columns,)
+        if not (plain and len(X) and not known.names.given and not np.isinf(X).any()):
+            X = checked_table(self, X, False)
+        return encode_table_like(X, known.names, known.fields, "X")
 
     def _columns(self, X: Any) -> Columns:
         return table_columns(self._table(X))

@@ -74,16 +74,15 @@ def impurity_importances(forest: BootstrapForest, n_jobs: int) -> Floats:
 def quantiles_of(forest: BootstrapForest, columns: Columns, shares: Floats, n_jobs: int) -> Floats:
     """Return rows by quantiles by outputs.
 
-    As in Meinshausen (2006), a training row counts by its share of each leaf that it has in common
-    with the new row.
+    After Meinshausen (2006), a training row counts by its share of each leaf that it has in common
+    with the new row. The shares are of the tree's own draws, so their mean is the prediction.
     """
     from scipy.sparse import csr_array, hstack, vstack
 
-    table, weights = forest.table, forest.sampling.weights
-    weights = np.ones(table.n_rows) if weights is None else weights
-    reached, held = [], []
+    table, reached, held = forest.table, [], []
     each = forest.leaves(columns, n_jobs), forest.leaves(table_columns(table), n_jobs)
-    for new, known in zip(*each, strict=True):
+    for tree, (new, known) in enumerate(zip(*each, strict=True)):
+        weights = forest.sampling.masses(tree)
         used, places = np.unique(new, return_inverse=True)
         reached.append(csr_array((np.ones(len(new)), (np.arange(len(new)), places))))
         sizes = np.bincount(known, weights)

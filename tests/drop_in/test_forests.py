@@ -128,7 +128,11 @@ def test_it_is_as_accurate_as_scikit_learns():
 def test_quantiles_are_those_of_the_rows_that_share_the_leaves():
     forest = RandomForestRegressor(7, min_samples_leaf=5, random_state=0).fit(X[:250], Y[:250])
     shared = forest.apply(X[250:])[:, None] == forest.apply(X[:250])
+    shared = shared * np.transpose(
+        [np.bincount(one, None, 250) for one in forest.estimators_samples_]
+    )
     weights = (shared / shared.sum(axis=1, keepdims=True)).sum(axis=2)
+    assert weights @ Y[:250] / 7 == pytest.approx(forest.predict(X[250:]))
     shares = [0, 0.0513, 0.4871, 0.9507]
     expected = [
         np.quantile(Y[:250][row > 0], shares, weights=row[row > 0], method="inverted_cdf")

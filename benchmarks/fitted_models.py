@@ -1,0 +1,52 @@
+"""`model_importance` beside hidimstat's CFI, on planted responses."""
+
+import contextlib
+import io
+import time
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import yardstick
+from common import markdown, publish, run_parts
+
+import rfptest
+
+
+def _importance(peer: bool, case: yardstick.Case) -> dict[str, Any]:
+    """LightGBM is fitted to half of the rows, and tested on the rest."""
+    from lightgbm import LGBMRegressor
+
+    (X, new), (y, truth) = ((one[::2], one[1::2]) for one in (case.X, case.y))
+    model = LGBMRegressor(min_child_samples=5, n_jobs=1, verbose=-1).fit(X, y)
+    if peer:
+        from hidimstat import CFI
+
+        test = CFI(model, feature_types="continuous", random_state=case.seed)
+    start = time.process_time()
+    if peer:
+        with contextlib.redirect_stderr(io.StringIO()):
+            test.fit(X, y).importance(new, truth)
+        pvalues = test.pvalues_
+    else:
+        pvalues = rfptest.model_importance(model, new, truth, rng=case.seed, n_jobs=1).pvalues
+    return {**yardstick.rates(case, pvalues), "seconds": time.process_time() - start}
+
+
+def importance(flags: Namespace) -> None:
+    rows = []
+    for name, peer in (("`model_importance`", False), ("hidimstat's `CFI`", True)):
+        runs = flags.runs // (1 + 4 * peer)
+        weak, strong = (
+            yardstick.measure(partial(_importance, peer), yardstick.tables(flags.data), runs, one)
+            for one in (False, True)
+        )
+        first = weak[weak.seed < flags.runs // 5]
+        rows.append([name, runs, weak.level.mean(), strong.level.mean(), first.power.mean()])
+        rows[-1].append(f"{first.seconds.mean():.2f}")
+    header = ["", "runs a table", "level", "level, strong", "power", "seconds"]
+    publish("forests.md", "importance", markdown(header, rows), flags.update_docs)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, importance, data=True, runs=15)
