@@ -165,7 +165,8 @@ def guard(X, x, terms, slopes, evidence, residuals, seed):
         effects.append((1.0 * low - high, variance))
     if not share:
         return effects, np.ones(n)
-    bags = Bags(n, None, T.FEATURE_TREES, T.FEATURE_PARTS, derive(seed, 0))
+    n_trees = np.clip(T.FEATURE_TREES * T.SUBSAMPLE // n, T.FEATURE_TREES, T.MOST_TREES)
+    bags = Bags(n, None, n_trees, T.FEATURE_PARTS, derive(seed, 0))
     guess, disagreement = Forest(bags, inputs, [0] * len(inputs), x[None], 1).moments()
     effects += [(term, share**2) for term in (*curves, *np.vstack(basis(guess)[:2]))]
     trends = standard(np.array([*trends, fitted, *(trends[0] * one for one in trends[1:2])]))

@@ -6,7 +6,8 @@ from plain_scores import plain_test
 from support import RISK
 
 import rfptest
-from rfptest.regression import lasso
+from rfptest.engine._columns import Columns
+from rfptest.regression import forests, lasso
 from rfptest.support._random import derive
 
 
@@ -26,10 +27,19 @@ def both(seed):
     return result, *plain_test(X, y, 0, derive(seed, 0))
 
 
+def bent(inputs, n_levels):
+    """A fit in ranks is evenly spaced, so some rows lie on a cut, and rounding picks their side.
+
+    Bending a forest's inputs keeps their order, and moves those rows off the cuts.
+    """
+    return Columns([np.exp(np.asarray(one, float) / 2) for one in inputs], n_levels)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_with_the_lasso_solved_closely_they_agree(seed, monkeypatch):
     for name, value in {"_SETTLED": 1e-5, "_IGNORED": 0, "_MAX_ROUNDS": 50}.items():
         monkeypatch.setattr(lasso, name, value)
+    monkeypatch.setattr(forests, "Columns", bent)
     result, statistic, null = both(seed)
     assert result.statistic == pytest.approx(statistic, abs=0.02, rel=0.01)
     # Each p-value is a share of 10,000 draws.

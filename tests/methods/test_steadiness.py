@@ -17,14 +17,28 @@ CHANGES = {
 }
 
 
+def skewed(seed):
+    random = np.random.default_rng(seed)
+    X = np.exp(random.normal(size=(150, 1)) + 0.4 * random.normal(size=(150, 6)))
+    X[:, 3:] = X[:, 3:].round()
+    y = np.log(X[:, 0]) + (X[:, 3] > 1) + X[:, 2] ** 0.5 / 2 + 0.4 * random.normal(size=150)
+    return X, y, random
+
+
+def test_the_seed_moves_a_short_tables_statistic_little():
+    """With 64 trees in the forest of the feature, the spread is 0.16."""
+    spreads = [
+        np.std([rfptest.feature_test(X, y, 2, method="scores", rng=k).statistic for k in range(6)])
+        for X, y, _ in map(skewed, range(10))
+    ]
+    assert np.mean(spreads) < 0.135
+
+
 @pytest.mark.parametrize("change", CHANGES)
 def test_small_p_values_seldom_move_fivefold(change):
     jumps = []
     for seed in range(25):
-        random = np.random.default_rng(seed)
-        X = np.exp(random.normal(size=(150, 1)) + 0.4 * random.normal(size=(150, 6)))
-        X[:, 3:] = X[:, 3:].round()
-        y = np.log(X[:, 0]) + (X[:, 3] > 1) + X[:, 2] ** 0.5 / 2 + 0.4 * random.normal(size=150)
+        X, y, random = skewed(seed)
         low, high = np.sort([pvalues(X, y), pvalues(*CHANGES[change](X, y, random))], axis=0)
         jumps += [*(high > 5 * low)[low <= 0.05]]
     assert len(jumps) >= 40

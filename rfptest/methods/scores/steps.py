@@ -41,10 +41,12 @@ class ScoreTest:
         )
         self._screen = Screen(response, derive(seed, SCREEN)) if settings.screens else None
         if len(predictors.given):
+            # Trees on few rows are noisy and cheap, so a short table gets more of them.
+            n_trees = tuning.FEATURE_TREES * tuning.SUBSAMPLE // predictors.n_rows
             self.bags = Bags(
                 predictors.n_rows,
                 units_of(study),
-                tuning.FEATURE_TREES,
+                min(max(n_trees, tuning.FEATURE_TREES), tuning.MOST_TREES),
                 tuning.FEATURE_PARTS,
                 derive(seed, BAGS),
             )
