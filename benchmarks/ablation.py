@@ -94,6 +94,7 @@ def crossing(random: Generator) -> float:
 POWER = ("power: planted responses", planted)
 RISK = real("level: a risk score", partial(real_tables.level, nulls=("score",)), 16, "score")
 DEEP = real("power: a three-way signal", real_tables.deep, 4, "deep")
+PLAIN = real("power: clear linear effects", real_tables.plain, 16, "plain")
 RARE = ("level: a rare flag and a rare class", partial(rate, rare_events, "rare"))
 CROSSING = ("level: hazards that cross", partial(rate, crossing, "crossing"))
 MEAN = ("power: a mean that moves in the tail", partial(rate, mean_alone, "mean"))
@@ -104,6 +105,8 @@ RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
         pattern("disc"),
     ),
     "the step tree": ({TUNING + "STEP_SPLITS": 0}, pattern("stairs", 200)),
+    "small steps that fade": ({TUNING + "STEP_LEAF": 0}, PLAIN),
+    "the allowance for shrinkage": ({TUNING + "UNFITTED": 0}, pattern("stairs", 200)),
     "the linear tree": ({TUNING + "SPLITS": 0}, pattern("switch")),
     "all of the guard": ({TUNING + "LEAST_SHARED": 1}, problem("an index", 2)),
     "the allowance for bias": ({TUNING + "BIAS": 0}, RISK),

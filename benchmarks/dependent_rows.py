@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import machine, markdown, mean_time, publish, rejections, resident, run_parts, simulate
+from common import machine, markdown, mean_time, publish, rejections, run_parts, simulate, with_peak
 from fields import NULL, WEAK, Field, fields
 from numpy.random import Generator
 from yardstick import NOISES, TRUTHS, plant, tables
@@ -171,10 +171,8 @@ def _cost(n: int) -> tuple[float, float]:
     drawn = np.array([wavy(points, random) + 0.3 * random.normal(size=n) for _ in range(6)]).T
     X, y = drawn[:, :5], drawn[:, 0] + drawn[:, 5]
     rfptest.importance(X[:99], y[:99], coordinates=points[:99], **SCORES)  # Loads the code.
-    Path("/proc/self/clear_refs").write_text("5")
-    before = resident("VmRSS")
-    seconds = mean_time(partial(rfptest.importance, X, y, coordinates=points, rng=0, **SCORES), 0)
-    return seconds, resident("VmHWM") - before
+    run = partial(rfptest.importance, X, y, coordinates=points, rng=0, **SCORES)
+    return with_peak(partial(mean_time, run, 0))
 
 
 def cost(flags: Namespace) -> None:

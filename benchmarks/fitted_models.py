@@ -7,6 +7,8 @@ from argparse import Namespace
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import yardstick
 from common import markdown, publish, run_parts
 
@@ -30,7 +32,15 @@ def _importance(peer: bool, case: yardstick.Case) -> dict[str, Any]:
         pvalues = test.pvalues_
     else:
         pvalues = rfptest.model_importance(model, new, truth, rng=case.seed, n_jobs=1).pvalues
-    return {**yardstick.rates(case, pvalues), "seconds": time.process_time() - start}
+    seconds, pvalues = time.process_time() - start, np.nan_to_num(pvalues, nan=1)
+    each = {"true": pvalues[case.true], "null": np.delete(pvalues, case.true)}
+    return {**yardstick.rates(case, pvalues), "seconds": seconds, **each}
+
+
+def calibrated_power(results: pd.DataFrame) -> float:
+    """Return the power at the cut-off that flags 5% of the null features."""
+    cut = np.quantile(np.concatenate([*results["null"]]), 0.05)
+    return float(np.mean([np.mean(one < cut) for one in results["true"]]))
 
 
 def importance(flags: Namespace) -> None:
@@ -43,8 +53,16 @@ def importance(flags: Namespace) -> None:
         )
         first = weak[weak.seed < flags.runs // 5]
         rows.append([name, runs, weak.level.mean(), strong.level.mean(), first.power.mean()])
-        rows[-1].append(f"{first.seconds.mean():.2f}")
-    header = ["", "runs a table", "level", "level, strong", "power", "seconds"]
+        rows[-1] += [calibrated_power(first), f"{first.seconds.mean():.2f}"]
+    header = [
+        "",
+        "runs a table",
+        "level",
+        "level, strong",
+        "power",
+        "at a level of 0.05",
+        "seconds",
+    ]
     publish("forests.md", "importance", markdown(header, rows), flags.update_docs)
 
 

@@ -1,16 +1,14 @@
 """Redoes the studies of Coleman, Peng and Mentch (2022), for docs/paper.md."""
 
-import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from applications import applications
-from common import arguments, machine, markdown, publish, rejections, simulate
+from common import markdown, publish, rejections, run_parts, simulate
 from figures import curves, panels, save
 from numpy.random import Generator
 from scipy import stats
@@ -187,24 +185,5 @@ def jackknife(flags: Namespace) -> None:
     publish("paper.md", "jackknife", markdown(["trees, B", *sizes], rows), flags.update_docs)
 
 
-def main() -> None:
-    parts = {
-        part.__name__: part for part in (normality, jackknife, applications, power, robustness)
-    }
-    parser = arguments(__doc__, parts)
-    parser.add_argument(
-        "data", type=Path, help="the folder of forested, forestfires and ebird_bunting.csv"
-    )
-    parser.add_argument("--runs", type=int, default=500, help="runs at each point of a power curve")
-    flags, start = parser.parse_args(), time.perf_counter()
-    for name in flags.only:
-        parts[name](flags)
-    if len(flags.only) == len(parts):
-        text = (
-            f"The whole run took {(time.perf_counter() - start) / 60:.0f} minutes on: {machine()}."
-        )
-        publish("paper.md", "time", text, flags.update_docs)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, normality, jackknife, applications, power, robustness, data=True, runs=500)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from common import arguments, machine, markdown, mean_time, publish, resident
+from common import arguments, machine, markdown, mean_time, publish, with_peak
 
 import rfptest
 
@@ -53,9 +53,7 @@ def write(path: Path, shape: tuple[int, int], kind: str) -> None:
 def _cost(read: Any, path: Path, small: Path) -> tuple[float, float]:
     warnings.simplefilter("ignore")
     read(small)  # Loads the code.
-    Path("/proc/self/clear_refs").write_text("5")
-    before = resident("VmRSS")
-    return mean_time(partial(read, path), 0), resident("VmHWM") - before
+    return with_peak(partial(mean_time, partial(read, path), 0))
 
 
 def row(label: str, peer: Any, path: Path, small: Path, rounds: int) -> list[str]:
@@ -66,8 +64,7 @@ def row(label: str, peer: Any, path: Path, small: Path, rounds: int) -> list[str
             for _ in range(rounds)
         ]
     ours, theirs = np.min(costs, axis=0)
-    cells = [f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)]
-    return [label, *cells, *(f"{ratio:.2f}" for ratio in ours / theirs)]
+    return [label, f"{ours[0]:.2f}", f"{ours[1]:.0f}", *(f"{one:.2f}" for one in ours / theirs)]
 
 
 def main() -> None:
@@ -89,7 +86,7 @@ def main() -> None:
             table(*shape, True).to_excel(name, index=False, engine="openpyxl")
         peer = partial(pd.read_excel, engine="openpyxl")
         rows.append(row("xlsx of 50,000 x 20, against openpyxl", peer, path, small, 1))
-    text = markdown(["file", "`read_table`", "pandas", "time ratio", "memory ratio"], rows)
+    text = markdown(["file", "seconds", "MB", "time, over pandas'", "memory, over pandas'"], rows)
     publish("performance.md", "reading", f"{text}\n\nRun on: {machine()}.", flags.update_docs)
 
 

@@ -9,11 +9,10 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, markdown, mean_time, publish, resident
+from common import arguments, markdown, mean_time, publish, with_peak
 from engine import friedman, scikit_trees
 from peer import cficv
 from sklearn.ensemble import RandomForestRegressor
@@ -49,9 +48,7 @@ def _cost(n: int, p: int, n_test: int, options: dict[str, Any]) -> tuple[float, 
     given = {"X_test": X[n:], "y_test": y[n:]} if n_test else {}
     rfptest.feature_test(X[:200], y[:200], 0, method=options.get("method"))  # Loads the code.
     run = partial(rfptest.feature_test, X[:n], y[:n], 0, rng=0, n_jobs=2, **given, **options)
-    Path("/proc/self/clear_refs").write_text("5")
-    before, first = resident("VmRSS"), mean_time(run, 0)
-    peak = resident("VmHWM") - before
+    first, peak = with_peak(partial(mean_time, run, 0))
     return np.median([first, mean_time(run), mean_time(run)]), peak
 
 

@@ -67,39 +67,39 @@ def both_methods(make: Any, cell: Cell, random: np.random.Generator) -> list[flo
     return [blocks.pvalue, test(problem.X, problem.y, **options).pvalue]
 
 
-def peer(cell: Cell, level: float) -> Any:
+def peer(cell: Cell) -> Any:
     """CFICV has no overall test, refuses missing values, and here has 50 trees and no levels."""
     if cell.column is None or cell.problem in ("30% missing", "proxies") or cell.n_trees:
         return "n/a"
     from peer import peer_pvalues  # hidimstat is slow to import.
 
     columns = PEER_COLUMNS.get(cell.problem, [NULL])
-    return rejections(peer_pvalues(cell.problem, columns)[:, columns.index(cell.column)], level)
+    return rejections(peer_pvalues(cell.problem, columns)[:, columns.index(cell.column)])
 
 
-def measure(cells: list[Cell], levels: list[float], runs: int) -> list[list[Any]]:
+def measure(cells: list[Cell], runs: int, strict: bool = False) -> list[list[Any]]:
+    """With `strict`, our methods' rates at 0.01 follow."""
     rows = []
     for cell in cells:
         pvalues = simulate(partial(both_methods, PROBLEMS[cell.problem], cell), runs, cell.problem)
-        rows.append([cell.label])
-        for level in levels:
-            rows[-1] += [*rejections(pvalues, level), peer(cell, level)]
+        rows.append([cell.label, *rejections(pvalues), peer(cell)])
+        rows[-1] += [*rejections(pvalues, 0.01)] * strict
     return rows
 
 
 def level(flags: Namespace) -> None:
     header = ["null case", "blocks", "Algorithm 1", "CFICV"]
-    header += [f"{name} at 0.01" for name in header[1:]]
+    header += [f"{name} at 0.01" for name in header[1:3]]
     publish(
         "validity.md",
         "level",
-        markdown(header, measure(LEVEL, [0.05, 0.01], flags.runs)),
+        markdown(header, measure(LEVEL, flags.runs, strict=True)),
         flags.update_docs,
     )
 
 
 def power(flags: Namespace) -> None:
-    rows = measure(POWER, [0.05], flags.runs)
+    rows = measure(POWER, flags.runs)
     publish(
         "validity.md",
         "power",

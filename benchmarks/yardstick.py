@@ -181,8 +181,10 @@ def scores(flags: Namespace) -> None:
     overall = strong.iloc[-1]
     print(table.to_string())
     table = table.drop(index=[*TRUTHS, *NOISES], columns=["level at 0.01", "a finding alone"])
+    each = table.iloc[:-1].astype(float)
+    rows = [["all tables", *table.iloc[-1]], ["the least", *each.min()], ["the most", *each.max()]]
     text = (
-        f"{markdown(['weak signals', *table.columns], table.itertuples())}\n\nWith strong signals, "
+        f"{markdown(['weak signals', *table.columns], rows)}\n\nWith strong signals, "
         f"the level at 0.01 is {overall['level at 0.01']:.3f}, and the false discovery rate is "
         f"{overall['FDR']:.3f} for `importance`. For findings it is "
         f"{findings['FDR of findings']:.3f}, over {flags.runs // 12} runs a table."

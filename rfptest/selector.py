@@ -122,19 +122,20 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         """Return the selected columns of X."""
         check_is_fitted(self)
         frame = nw.from_native(X, eager_only=True, pass_through=True)
-        if not isinstance(frame, nw.DataFrame) or all(
-            kind.is_numeric() for kind in frame.schema.values()
-        ):
+        if not isinstance(frame, nw.DataFrame):
             return super().transform(X)
-        # scikit-learn would first make one array of all the columns, which dates do not allow.
+        wanted, places = _get_output_config("transform", self)["dense"], self.get_support(True)
+        is_numeric = all(kind.is_numeric() for kind in frame.schema.values())
+        if is_numeric and (wanted == "default" or not len(places)):
+            return super().transform(X)
+        # scikit-learn would first make one array of all the columns, which loses their types.
         validate_data(self, X, reset=False, skip_check_array=True)
-        kept = frame[:, self.get_support(indices=True).tolist()]
-        wanted = _get_output_config("transform", self)["dense"]
-        if not kept.columns:  # A frame without columns may have lost its rows.
+        if not len(places):  # A frame without columns may have lost its rows.
             return np.empty((len(frame), 0))
+        kept = frame[:, places.tolist()]
         if wanted == "default":
             return kept.to_numpy()
-        return kept.to_pandas() if wanted == "pandas" else kept.to_polars()
+        return _as_pandas(kept) if wanted == "pandas" else kept.to_polars()
 
     def _test_groups(self, X: Any, y: Any, options: Any) -> None:
         """Keep every candidate's p-value, so that `alpha` can be changed without fitting again."""
@@ -186,3 +187,16 @@ class SignificanceSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _as_pandas(frame: nw.DataFrame[Any]) -> Any:
+    """Integers and booleans with missing values get pandas' nullable types, and do not widen."""
+    import pandas as pd
+
+    converted = frame.to_pandas()
+    if not frame.implementation.is_pandas():
+        for name, kind in frame.schema.items():
+            if (kind.is_integer() or kind == nw.Boolean) and frame[name].null_count():
+                nullable = str(kind) if kind.is_integer() else "boolean"
+                converted[name] = pd.array(frame[name].to_list(), nullable)
+    return converted

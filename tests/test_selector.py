@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -80,14 +81,28 @@ def _mixed():
     return X, (2 * X.a + 3 * (X.c == "x") + random.normal(size=120) / 2).to_numpy(), random
 
 
+TYPED = {
+    "large": np.arange(40) + 2**60,
+    "single": np.linspace(0, 1, 40, dtype="f4"),
+    "count": pd.array([None, *np.arange(39) % 7], "Int16"),
+    "flag": pd.array([None, *(np.arange(39) % 2 == 0)], "boolean"),
+    "level": pd.Categorical(list("wxyz") * 10),
+    "day": pd.date_range("2020", periods=40, unit="us"),
+}
+
+
+@pytest.mark.parametrize("n_columns", [3, 6], ids=["numbers", "mixed"])
 @pytest.mark.parametrize("output", ["pandas", "polars"])
-@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
-def test_the_output_keeps_types_and_names(convert, output):
-    X, y, _ = _mixed()
-    selector = SignificanceSelector(random_state=0).set_output(transform=output)
-    kept = selector.fit_transform(convert(X), y)
-    assert type(kept).__module__.startswith(output)
-    assert (kept["a"].to_list(), kept["c"].to_list()) == (X.a.tolist(), X.c.tolist())
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_the_output_keeps_types_rows_and_names(convert, output, n_columns):
+    X = pd.DataFrame(TYPED).iloc[:, :n_columns]
+    selector = SignificanceSelector(min_features=9, random_state=0).set_output(transform=output)
+    kept = selector.fit_transform(convert(X), Y[:40])
+    if output == "pandas":
+        pd.testing.assert_frame_equal(kept, X, check_categorical=False)
+    else:
+        expected = pl.from_pandas(X)
+        assert (kept.schema, kept.rows()) == (expected.schema, expected.rows())
 
 
 def test_an_array_takes_each_response_that_a_frame_does():
