@@ -8,6 +8,7 @@ import numpy as np
 
 from rfptest.data.study import MIN_ROWS
 from rfptest.data.table import Table
+from rfptest.estimates.choice import frequency_of
 from rfptest.estimates.design import plain_level
 from rfptest.estimates.steps import Estimator
 from rfptest.results.estimates import BETWEEN, WITHIN, Estimate, Subgroup
@@ -22,21 +23,30 @@ _DIFFERENT = 0.01  # the p-value under which the two slopes are told apart
 def by_subgroup(
     estimator: Estimator, pair: Sequence[int], leading: Sequence[int]
 ) -> Iterator[Subgroup]:
-    """Fit the regression again within each level, or each half, of the coarser of a pair."""
+    """Fit the regression again within each level, or each half, of the coarser of a pair.
+
+    A subgroup is left out if the other feature is unknown there, or has too many levels to fit.
+    """
     table = estimator.study.data.table
     splitter, column = sorted((pair[1], pair[0]), key=lambda c: len(np.unique(table.arrays[c])))
     labels = table.names.labels
+    # Every subgroup must have the same reference, and the same step.
+    whole = estimator.regressors([column])[0]
+    behind = whole.terms[: len(whole.levels)]
+    if whole.step is not None:
+        behind = np.isfinite(table.arrays[column])[None]
     for name, rows in _subgroups(table, splitter):
-        if rows.sum() >= MIN_ROWS:
-            own = estimator.within(np.flatnonzero(rows))
-            # Every subgroup must have the same reference, and the same step.
-            whole = estimator.regressors([column])[0]
-            counted = np.count_nonzero(whole.terms[: len(whole.levels), rows], axis=1).tolist()
-            some = replace(whole, terms=whole.terms[:, rows], counts=counted)
-            others = [c for c in own.columns_for([column, *leading], _MAX_SLOPES) if c != column]
-            unreported = [replace(one, levels=[]) for one in own.regressors(others)]
-            if estimates := own.estimates([some, *unreported])[0]:
-                yield Subgroup(labels[column], labels[splitter], name, estimates)
+        counted = (behind @ (rows * frequency_of(estimator.study))).astype(int).tolist()
+        if rows.sum() < MIN_ROWS or not any(counted):
+            continue
+        own = estimator.within(np.flatnonzero(rows))
+        if column not in (columns := own.columns_for([column, *leading], _MAX_SLOPES)):
+            continue
+        some = replace(whole, terms=whole.terms[:, rows], counts=counted)
+        others = own.regressors([c for c in columns if c != column])
+        unreported = [replace(one, levels=[]) for one in others]
+        if estimates := own.estimates([some, *unreported])[0]:
+            yield Subgroup(labels[column], labels[splitter], name, estimates)
 
 
 def _subgroups(table: Table, column: int) -> Iterator[tuple[str, Flags]]:
