@@ -48,10 +48,11 @@ class MixedModel:
         terms = np.vstack([constant / np.linalg.norm(constant), *effects], dtype=np.float32)
         if self.roots is not None:
             terms[1:] *= self.roots
-        gram = (terms @ terms.T).astype(float)
-        # The intercept has no penalty. Rounding in single precision must not outweigh the others'.
-        gram.flat[len(gram) + 1 :: len(gram) + 1] += 1 + 1e-7 * gram.trace()
-        inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0].astype(np.float32)
+        try:
+            root = _root(terms)
+        except np.linalg.LinAlgError:  # Where rows repeat, their rounding errors add up.
+            root = _root(terms.astype(float))
+        inverse = lapack.dtrtri(root, lower=1)[0].astype(np.float32)
         self.basis = np.empty_like(terms)
         """B, such that the inverse of V is I - B'B once the intercept is out."""
         for start in range(0, len(terms), _BAND):  # Half of the inverse is zeros.
@@ -67,3 +68,11 @@ class MixedModel:
         """Multiply weighted vectors by the inverse of V."""
         left = (vectors @ self.basis.T) @ self.basis
         return np.subtract(vectors, left, out=left)
+
+
+def _root(terms: Floats) -> Floats:
+    """Return the Cholesky factor of the terms' products, with the penalties added."""
+    gram = (terms @ terms.T).astype(float)
+    # The intercept has no penalty. Rounding in single precision must not outweigh the others'.
+    gram.flat[len(gram) + 1 :: len(gram) + 1] += 1 + 1e-7 * gram.trace()
+    return np.linalg.cholesky(gram)

@@ -50,3 +50,13 @@ def test_a_column_is_standardized_and_ranked_among_its_known_values(unit):
     assert variable.rank[known] == pytest.approx(standard(rankdata(values[known])), abs=1e-6)
     assert variable.codes[known].tolist() == rankdata(values[known], "dense").tolist()
     assert not np.any([one[~known] for one in (variable.line, variable.rank, variable.codes)])
+
+
+def test_dependent_effects_on_repeated_rows_are_taken_out():
+    """In single precision, their products are not positive definite."""
+    levels = np.repeat(np.arange(3), 3000)
+    for seed in range(5):
+        random = np.random.default_rng(seed)
+        effects, y = 30 * random.normal(size=(5, 3))[:, levels], random.normal(size=9000)
+        left = MixedModel(np.ones(9000), [effects]).residuals(y)
+        assert left == pytest.approx(y - y.reshape(3, -1).mean(axis=1)[levels], abs=1e-3)
