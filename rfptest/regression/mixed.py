@@ -60,6 +60,8 @@ class MixedModel:
             np.matmul(inverse[start:end, :end], terms[:end], out=self.basis[start:end])
         self.free = np.maximum(1 - absorbed - np.einsum("kn,kn->n", self.basis, self.basis), 0.01)
         """One less each row's leverage."""
+        self.inflation = 1 / np.maximum(1 - np.float32(absorbed), 0.5)
+        """Rows are fewer than they seem by this factor: less their mean, a pair's two are one."""
 
     def weighted(self, vectors: Floats) -> Floats:
         return vectors if self.roots is None else vectors * self.roots

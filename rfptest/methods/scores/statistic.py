@@ -35,7 +35,8 @@ class Scorer:
             self._shares, counts = self._squares @ self._sums, np.bincount(clusters)
             taken = np.square(model.basis @ self._sums).sum(axis=0) / counts
             self._free = np.minimum(1 - taken, model.free @ self._sums / counts).clip(0.1)
-        self._overlap = np.vecdot(self._shares, self._shares)[:, None].clip(1e-12, 0.9)
+        inflated = self._shares * model.inflation if clusters is None else self._shares
+        self._overlap = np.vecdot(self._shares, inflated)[:, None].clip(1e-12, 0.9)
 
     def z_scores(self, y: Floats, variances: Floats, modelled: float = 0.0) -> Floats:
         """Return directions by outputs. `y` is whitened and weighted, and varies as `variances`."""
@@ -46,7 +47,7 @@ class Scorer:
         # The sum of the units' squared parts of the score; and its sandwich variance, from the
         # residuals that the direction itself leaves.
         if self._sums is None:
-            parts = self._squares @ np.square(y).T
+            parts = self._squares @ (np.square(y) * model.inflation).T
             own = self._squares @ (np.square(residuals) / free).T
             own -= 2 * slopes * ((self._squares * self.vectors) @ (residuals / free).T)
             own += np.square(slopes) * (np.square(self._squares) @ (1 / free))[:, None]
