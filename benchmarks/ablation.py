@@ -86,6 +86,11 @@ def rare_events(random: Generator) -> float:
     return real_tables.scores(X, X[:, 1] + random.logistic(size=200) > 2.5, [0], 0)[0]
 
 
+def jump_in_a_tail(random: Generator) -> float:
+    problem = shared_pattern(lambda X: 4.0 * (X[:, 1] > 2), random)
+    return real_tables.scores(problem.X, problem.y, [2], 0)[0]
+
+
 def crossing(random: Generator) -> float:
     X, time, event = responses.censored_times(responses.CROSSING, random, 1200)
     return rfptest.feature_test(X, time, 0, event=event, rng=random, **responses.SCORES).pvalue
@@ -94,8 +99,8 @@ def crossing(random: Generator) -> float:
 POWER = ("power: planted responses", planted)
 RISK = real("level: a risk score", partial(real_tables.level, nulls=("score",)), 16, "score")
 DEEP = real("power: a three-way signal", real_tables.deep, 4, "deep")
-PLAIN = real("power: clear linear effects", real_tables.plain, 16, "plain")
 RARE = ("level: a rare flag and a rare class", partial(rate, rare_events, "rare"))
+TAIL = ("level: a shared jump in a tail", partial(rate, jump_in_a_tail, "tail"))
 CROSSING = ("level: hazards that cross", partial(rate, crossing, "crossing"))
 MEAN = ("power: a mean that moves in the tail", partial(rate, mean_alone, "mean"))
 RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
@@ -104,9 +109,8 @@ RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
         {"rfptest.regression.shared_pattern.Forest": NoForest},
         pattern("disc"),
     ),
-    "the step tree": ({TUNING + "STEP_SPLITS": 0}, pattern("stairs", 200)),
-    "small steps that fade": ({TUNING + "STEP_LEAF": 0}, PLAIN),
-    "the allowance for shrinkage": ({TUNING + "UNFITTED": 0}, pattern("stairs", 200)),
+    "the step tree": ({TUNING + "STEP_SPLITS": 0}, TAIL),
+    "its faint steps": ({TUNING + "STEP_VARIANCE": 0}, pattern("stairs", 200)),
     "the linear tree": ({TUNING + "SPLITS": 0}, pattern("switch")),
     "all of the guard": ({TUNING + "LEAST_SHARED": 1}, problem("an index", 2)),
     "the allowance for bias": ({TUNING + "BIAS": 0}, RISK),

@@ -126,7 +126,7 @@ def linear_tree(design, x):
 
 
 def step_tree(inputs, x):
-    """Yield the gain and the two sides of each split of a regression tree, the best first."""
+    """Yield the two sides of each split of a regression tree, the best first."""
 
     def best_split(leaf):
         lows = np.vstack([leaf & (one <= np.unique(one[leaf])[:, None]) for one in inputs])
@@ -137,8 +137,8 @@ def step_tree(inputs, x):
     leaves = [best_split(np.ones(len(x), bool))]
     for _ in range(T.STEP_SPLITS):
         leaves.sort(key=lambda leaf: leaf[0])
-        gain, *sides = leaves.pop()
-        yield gain, *sides
+        _, *sides = leaves.pop()
+        yield sides
         leaves += map(best_split, sides)
 
 
@@ -157,11 +157,13 @@ def guard(X, x, terms, slopes, evidence, residuals, seed):
     leading = X.T[order[: np.count_nonzero(sizes)]]
     inputs = [fitted, (slopes * terms.is_linear) @ terms.terms, *leading[:8]]
     trends = [basis(column)[0][0] for column in leading[:4]]
-    leaf = max(T.STEP_LEAF * (2 * sizes.max() / sizes.sum() - 1), 1)
-    for gain, low, high in step_tree([*trends, *inputs[:2]], x / noise):
-        few = min(low.sum(), high.sum())
-        excess = min(gain, 2 * few * np.log1p((low | high).sum() / few)) - T.SPLIT_PENALTY
-        variance = share**2 * min(few / leaf, 1) ** 4 + T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
+    for low, high in step_tree([*trends, *inputs[:2]], x):
+        few, leaf = min(low.sum(), high.sum()), low | high
+        line = np.array([leaf, leaf * fitted]).T
+        step = low - line @ np.linalg.lstsq(line, 1.0 * low)[0]
+        gain = (step @ (x - fitted) / noise) ** 2 / (step @ step + 1e-6)
+        excess = min(gain, 2 * few * np.log1p(leaf.sum() / few)) - T.SPLIT_PENALTY
+        variance = T.STEP_VARIANCE * share**8 + T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
         effects.append((1.0 * low - high, variance))
     if not share:
         return effects, np.ones(n)
@@ -208,7 +210,6 @@ def z_score(direction, y, inverse, variances, counts):
     noise = (residuals**2 @ counts) / (variances * counts @ free) * (n_free + 1) / n_free
     noise *= 1 - slope**2 / (residuals @ residuals)
     variance = max(sandwich, T.FLOOR * noise * (left**2 @ variances))
-    variance *= 1 + T.UNFITTED * (information - 1)
     degrees = min(T.DEGREES / overlap, n_free)
     square = (degrees - 0.5) * np.log1p(score**2 / variance / degrees)
     carriers = score**2 / np.sum(left**2 * y**2)

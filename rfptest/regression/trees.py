@@ -21,11 +21,20 @@ class Split(NamedTuple):
     sides: tuple[Indices, Indices]
 
 
-def step_tree(inputs: Floats, target: Floats, noise: float) -> Iterator[Split]:
-    """Yield the splits of an ordinary regression tree. Gains are in variances of the noise."""
+def step_tree(inputs: Floats, target: Floats, fitted: Floats, noise: float) -> Iterator[Split]:
+    """Yield the splits of an ordinary regression tree.
+
+    A gain is what the step adds to a line in `fitted`, within its leaf, in variances of the noise.
+    """
+    residuals = (target - fitted) / noise
     inputs, target = (np.ascontiguousarray(one, np.float32) for one in (inputs, target / noise))
     search = partial(best_step_cut, inputs, target)
-    return islice(_best_first(inputs, search, 2, 0), tuning.STEP_SPLITS)
+    for _, (low, high) in islice(_best_first(inputs, search, 2, 0), tuning.STEP_SPLITS):
+        rows = np.concatenate([low, high])
+        line, step = fitted[rows].astype(float), np.arange(len(rows)) < len(low)
+        line, left = line - line.mean(), step - len(low) / len(rows)
+        left -= line * (line @ left / (line @ line + 1e-12))
+        yield Split(float((left @ residuals[rows]) ** 2 / (left @ left + 1e-6)), (low, high))
 
 
 def linear_tree(inputs: Floats, target: Floats, noise: float) -> Iterator[Split]:

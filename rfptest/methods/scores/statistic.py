@@ -66,8 +66,6 @@ class Scorer:
         pooled = dispersion * (self._squares @ variances.T)
         spread = modelled * pooled + (1 - modelled) * own / (1 - self._overlap)
         spread = np.maximum(spread, tuning.FLOOR * pooled)
-        # A direction that lies among the random effects also scores what the lasso left of them.
-        spread *= 1 + tuning.UNFITTED * (self._information - 1)
         # Student's t, with as many degrees of freedom as units carry the direction, as a normal.
         degrees = tuning.DEGREES / self._overlap / (1 - modelled) ** 2
         degrees = np.minimum(degrees, min(n_free, len(free) - 1))
