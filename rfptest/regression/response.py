@@ -84,7 +84,7 @@ class ResponseFit:
         self.full = [one.full for one in self.fits]
 
     def fitted(self, fits: Sequence[Fit]) -> list[Floats]:
-        return [whole.fitted(fit) for whole, fit in zip(self.fits, fits, strict=True)]
+        return [self.within(whole.fitted(fit)) for whole, fit in zip(self.fits, fits, strict=True)]
 
     def variances(self, fits: Sequence[Fit]) -> list[tuple[Terms, Floats]]:
         """Return each fit's terms, with the variances that they have as random effects."""
