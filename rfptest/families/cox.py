@@ -41,16 +41,21 @@ class Cox(Likelihood):
         shared[0, 0] -= 1
         return super().curvature(design, linear, variance) - shared
 
-    def kept(self, linear: Floats, directions: Floats) -> Floats:
+    def kept(self, linear: Floats, free: Floats, directions: Floats) -> Floats:
         """Return the share of each direction's variance that lies within the risk sets.
 
-        The rest goes with time, as where entry is late, and the baseline takes it up.
+        The rest goes with time, as where entry is late, and the baseline takes it up. What it
+        takes of any direction shows in the residuals already, so the share is relative to that
+        of noise. `free` is what each row keeps of its variance once strata lose their means.
         """
         risks = _risks(linear)
         totals = self._totals(risks * self.weights)
-        means = self._sets.sums(directions * risks) / totals
-        whole = np.square(directions) @ (self._run_up(linear) / self.weights) + 1e-300
-        return np.clip(1 - np.square(means) @ self._events / whole, _LEAST_KEPT, 1)
+        variances = self._run_up(linear) / self.weights + 1e-300
+        taken = np.square(self._sets.sums(directions * risks) / totals) @ self._events
+        of_noise = (self._sets.sums(np.square(risks)) / totals / totals) @ self._events
+        usual = (variances.sum() - of_noise) / (variances @ free + 1e-300)
+        shares = 1 - taken / (np.square(directions) @ variances + 1e-300)
+        return shares.clip(_LEAST_KEPT, 1) / max(usual, _LEAST_KEPT)
 
     def _run_up(self, linear: Floats, shares: Any = 1.0) -> Floats:
         risks = _risks(linear)

@@ -84,7 +84,9 @@ class ResponseFit:
         self.full = [one.full for one in self.fits]
 
     def fitted(self, fits: Sequence[Fit]) -> list[Floats]:
-        return [self.within(whole.fitted(fit)) for whole, fit in zip(self.fits, fits, strict=True)]
+        """Return each target's fit, in which any strata have their own intercepts."""
+        each = zip(self.family.targets, self.fits, fits, strict=True)
+        return [target - self.within(target - whole.fitted(fit)) for target, whole, fit in each]
 
     def variances(self, fits: Sequence[Fit]) -> list[tuple[Terms, Floats]]:
         """Return each fit's terms, with the variances that they have as random effects."""
