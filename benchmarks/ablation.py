@@ -91,6 +91,14 @@ def jump_in_a_tail(random: Generator) -> float:
     return real_tables.scores(problem.X, problem.y, [2], 0)[0]
 
 
+def overlapping(random: Generator) -> float:
+    """Only the rows where two levels meet in a covariate can tell the factor from it."""
+    level, noise = random.integers(3, size=400), random.normal(size=(3, 400))
+    X = np.column_stack([level, 3 * level + noise[0], noise[1]])
+    y = 1.5 * (level == 2) + 0.3 * X[:, 1] + noise[2]
+    return rfptest.feature_test(X, y, 0, categorical=[0], rng=random, **responses.SCORES).pvalue
+
+
 def crossing(random: Generator) -> float:
     X, time, event = responses.censored_times(responses.CROSSING, random, 1200)
     return rfptest.feature_test(X, time, 0, event=event, rng=random, **responses.SCORES).pvalue
@@ -101,6 +109,7 @@ RISK = real("level: a risk score", partial(real_tables.level, nulls=("score",)),
 DEEP = real("power: a three-way signal", real_tables.deep, 4, "deep")
 RARE = ("level: a rare flag and a rare class", partial(rate, rare_events, "rare"))
 TAIL = ("level: a shared jump in a tail", partial(rate, jump_in_a_tail, "tail"))
+OVERLAP = ("power: levels that overlap in a covariate", partial(rate, overlapping, "overlap"))
 CROSSING = ("level: hazards that cross", partial(rate, crossing, "crossing"))
 MEAN = ("power: a mean that moves in the tail", partial(rate, mean_alone, "mean"))
 RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
@@ -111,6 +120,7 @@ RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
     ),
     "the step tree": ({TUNING + "STEP_SPLITS": 0}, TAIL),
     "its faint steps": ({TUNING + "STEP_VARIANCE": 0}, pattern("stairs", 200)),
+    "the fading of small steps": ({TUNING + "STEP_LEAF": 0}, OVERLAP),
     "the linear tree": ({TUNING + "SPLITS": 0}, pattern("switch")),
     "all of the guard": ({TUNING + "LEAST_SHARED": 1}, problem("an index", 2)),
     "the allowance for bias": ({TUNING + "BIAS": 0}, RISK),

@@ -157,13 +157,15 @@ def guard(X, x, terms, slopes, evidence, residuals, seed):
     leading = X.T[order[: np.count_nonzero(sizes)]]
     inputs = [fitted, (slopes * terms.is_linear) @ terms.terms, *leading[:8]]
     trends = [basis(column)[0][0] for column in leading[:4]]
+    least = max(T.STEP_LEAF * (2 * sizes.max() / sizes.sum() - 1), 1)
     for low, high in step_tree([*trends, *inputs[:2]], x):
         few, leaf = min(low.sum(), high.sum()), low | high
         line = np.array([leaf, leaf * fitted]).T
         step = low - line @ np.linalg.lstsq(line, 1.0 * low)[0]
         gain = (step @ (x - fitted) / noise) ** 2 / (step @ step + 1e-6)
         excess = min(gain, 2 * few * np.log1p(leaf.sum() / few)) - T.SPLIT_PENALTY
-        variance = T.STEP_VARIANCE * share**8 + T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
+        variance = T.STEP_VARIANCE * share**8 * min(few / least, 1) ** 4
+        variance += T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
         effects.append((1.0 * low - high, variance))
     if not share:
         return effects, np.ones(n)

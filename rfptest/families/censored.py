@@ -67,7 +67,8 @@ class CensoredTimes(Family):
             )
             moments[:, 0, rows] += own.tied_moments(own.fit(design[:, rows], linear[rows]))
         # Martingale residuals are so skewed that their own squares are a poor guide.
-        kept = partial(self._cox.kept, linear, 1 - 1 / np.bincount(self._strata)[self._strata])
+        free = 1 - self.weights / np.bincount(self._strata, self.weights)[self._strata]
+        kept = partial(self._cox.kept, linear, free)
         return [Residuals(self._cox.y - means, variances, modelled=tuning.MODELLED, kept=kept)]
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:

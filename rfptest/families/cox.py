@@ -52,8 +52,11 @@ class Cox(Likelihood):
         totals = self._totals(risks * self.weights)
         variances = self._run_up(linear) / self.weights + 1e-300
         taken = np.square(self._sets.sums(directions * risks) / totals) @ self._events
-        of_noise = (self._sets.sums(np.square(risks)) / totals / totals) @ self._events
-        usual = (variances.sum() - of_noise) / (variances @ free + 1e-300)
+        of_noise = (
+            self._sets.sums(np.square(risks * self.weights)) / totals / totals
+        ) @ self._events
+        each = variances * self.weights**2
+        usual = (each.sum() - of_noise) / (each @ free + 1e-300)
         shares = 1 - taken / (np.square(directions) @ variances + 1e-300)
         return shares.clip(_LEAST_KEPT, 1) / max(usual, _LEAST_KEPT)
 

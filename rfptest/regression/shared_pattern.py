@@ -49,7 +49,10 @@ def guard(
     trends = [predictors.variables[c].trends()[0] for c in columns[:_TREE_COLUMNS]]
     noise = max(float(np.std(x - fitted)), tuning.LEAST_NOISE)
     splits = step_tree(np.array([*trends, fitted, linear]), x, fitted, noise)
-    steps = _step_effects(predictors, list(splits), share)
+    # A border across several columns must be traced row by row. In one column a jump takes one
+    # cut, and small leaves would only take out the rows in which x differs from its neighbours.
+    lead = 2 * feature.sizes.max() / feature.sizes.sum() - 1
+    steps = _step_effects(predictors, list(splits), share, max(tuning.STEP_LEAF * lead, 1))
     if not share:
         return Guard([steps])
 
@@ -71,10 +74,11 @@ def guard(
     )
 
 
-def _step_effects(predictors: Predictors, splits: list[Split], share: float) -> Floats:
+def _step_effects(predictors: Predictors, splits: list[Split], share: float, leaf: float) -> Floats:
     """Return the contrast of each split's sides. A clear jump counts whatever the share.
 
-    Other splits cost power, so they fade in only as the share nears 1.
+    Other splits cost power, so they fade in only as the share nears 1, and as their smaller
+    side nears `leaf` rows.
     """
     n_rows = predictors.n_rows
     terms, variances = np.zeros((len(splits), n_rows), np.float32), np.zeros(len(splits))
@@ -82,7 +86,7 @@ def _step_effects(predictors: Predictors, splits: list[Split], share: float) -> 
         terms[place, low], terms[place, high], few = 1, -1, min(len(low), len(high))
         # A jump in m rows of n is no rarer than picking those rows by chance.
         excess = min(gain, 2 * few * np.log1p((len(low) + len(high)) / few)) - tuning.SPLIT_PENALTY
-        variances[place] = tuning.STEP_VARIANCE * share**8
+        variances[place] = tuning.STEP_VARIANCE * share**8 * min(few / leaf, 1) ** 4
         variances[place] += tuning.SPLIT_VARIANCE * max(excess, 0) ** 2 / n_rows
     return random_effects(predictors.standardized(terms[variances > 0]), variances[variances > 0])
 

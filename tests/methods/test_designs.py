@@ -27,6 +27,31 @@ def test_a_feature_that_only_goes_with_the_design_is_not_flagged():
     assert sum(counts) <= most_rejections(runs * len(DESIGNS))
 
 
+def combined(case, random):
+    """Column 0 is null. Each group of rows has its own level of it, and of the response."""
+    size = {"small strata, Cox": 4, "large strata, rates": 60, "clusters, late entry": 16}[case]
+    group, X = np.arange(240) // size, random.normal(size=(240, 2))
+    level, own = random.normal(size=(2, 240 // size))[:, group]
+    linear, X[:, 0] = 0.8 * X[:, 1] + level, 0.6 * X[:, 1] + 0.8 * X[:, 0] + 1.5 * own
+    if "rates" in case:
+        X += 3 * level[:, None]
+        y, options = random.poisson(np.exp(linear + level / 2)), {"task": "counts", "strata": group}
+    else:
+        y = random.exponential(np.exp(-linear))
+        y, options = y.clip(max=2), {"event": y < 2, "strata": group}
+    if "clusters" in case:
+        entry = random.exponential(0.5, 240)
+        y, options = y + entry, {"event": y < 2, "entry": entry, "clusters": group}
+    return rfptest.feature_test(X, y, 0, method="scores", rng=random, **options).pvalue
+
+
+@pytest.mark.parametrize(
+    "case", ["small strata, Cox", "large strata, rates", "clusters, late entry"]
+)
+def test_nor_is_it_where_a_link_meets_groups_of_rows(case):
+    assert count_rejections(partial(combined, case), 100, label=case) <= most_rejections(100)
+
+
 @pytest.mark.parametrize("name", DESIGNS)
 def test_an_effect_is_found(name):
     assert count_rejections(partial(pvalue, name, 1.5), 10) >= fewest_rejections(10, 0.95)

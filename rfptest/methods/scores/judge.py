@@ -46,7 +46,8 @@ class Judge:
             return self.nothing()
         shape = len(adjustment.residuals), len(adjustment.residuals[0].values), len(vectors)
         first, whiten = adjustment.residuals[0], self._predictors.whiten
-        scored = y, variances, first.modelled
+        # No model's variances allow for all that the rows of a cluster share.
+        scored = y, variances, first.modelled if self._study.clusters is None else 0.0
         z_scores = scorer.z_scores(*scored)
         for clusters in self._study.finer:  # A score must stand out however the rows are grouped.
             own = Scorer(model, vectors, clusters).z_scores(*scored)
