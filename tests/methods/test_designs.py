@@ -11,6 +11,9 @@ from support import POOLED, count_rejections, fewest_rejections, messy, most_rej
 
 import rfptest
 from rfptest.command.main import main
+from rfptest.data.loading import load_study
+from rfptest.regression.approximations import Approximations
+from rfptest.regression.response import ResponseFit, weighted_predictors
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfptest.DataWarning")
 
@@ -27,29 +30,33 @@ def test_a_feature_that_only_goes_with_the_design_is_not_flagged():
     assert sum(counts) <= most_rejections(runs * len(DESIGNS))
 
 
-def combined(case, random):
-    """Column 0 is null. Each group of rows has its own level of it, and of the response."""
-    size = {"small strata, Cox": 4, "large strata, rates": 60, "clusters, late entry": 16}[case]
+def grouped_times(option, size, random):
+    """Column 0 is null. Each group of rows has its own level of it, and of the hazard."""
     group, X = np.arange(240) // size, random.normal(size=(240, 2))
     level, own = random.normal(size=(2, 240 // size))[:, group]
     linear, X[:, 0] = 0.8 * X[:, 1] + level, 0.6 * X[:, 1] + 0.8 * X[:, 0] + 1.5 * own
-    if "rates" in case:
-        X += 3 * level[:, None]
-        y, options = random.poisson(np.exp(linear + level / 2)), {"task": "counts", "strata": group}
-    else:
-        y = random.exponential(np.exp(-linear))
-        y, options = y.clip(max=2), {"event": y < 2, "strata": group}
-    if "clusters" in case:
-        entry = random.exponential(0.5, 240)
-        y, options = y + entry, {"event": y < 2, "entry": entry, "clusters": group}
+    y = random.exponential(np.exp(-linear)).clip(max=2)
+    options = {"event": y < 2, option: group}
+    if option == "clusters":
+        options["entry"] = random.exponential(0.5, 240)
+        y += options["entry"]
     return rfptest.feature_test(X, y, 0, method="scores", rng=random, **options).pvalue
 
 
-@pytest.mark.parametrize(
-    "case", ["small strata, Cox", "large strata, rates", "clusters, late entry"]
-)
-def test_nor_is_it_where_a_link_meets_groups_of_rows(case):
-    assert count_rejections(partial(combined, case), 100, label=case) <= most_rejections(100)
+@pytest.mark.parametrize(("option", "size"), [("strata", 3), ("clusters", 16)])
+def test_nor_is_it_in_small_risk_sets_or_clusters_that_enter_late(option, size):
+    assert count_rejections(partial(grouped_times, option, size), 100) <= most_rejections(100)
+
+
+def test_a_link_gives_each_stratum_its_own_level():
+    """Else the misfit grows with the level, and passes for a curve in any feature that follows it."""
+    random, group = np.random.default_rng(0), np.arange(360) // 60
+    X = random.normal(size=(360, 2))
+    y = random.poisson(np.exp(0.5 * X[:, 0] + 0.6 * group))
+    study = load_study(X, y, {"task": "counts", "strata": group, "method": "scores"}).compact()
+    response = ResponseFit(study, weighted_predictors(study, Approximations()))
+    [residuals] = response.family.residuals(response.fitted(response.full))
+    assert np.abs(np.bincount(group, residuals.values[0]) / np.bincount(group, y)).max() < 0.25
 
 
 @pytest.mark.parametrize("name", DESIGNS)
