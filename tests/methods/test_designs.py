@@ -49,7 +49,7 @@ def test_nor_is_it_in_small_risk_sets_or_clusters_that_enter_late(option, size):
 
 
 def test_a_link_gives_each_stratum_its_own_level():
-    """Else the misfit grows with the level, and passes for a curve in any feature that follows it."""
+    """Else the misfit follows the level, and passes for a curve in a feature that does too."""
     random, group = np.random.default_rng(0), np.arange(360) // 60
     X = random.normal(size=(360, 2))
     y = random.poisson(np.exp(0.5 * X[:, 0] + 0.6 * group))
