@@ -104,7 +104,7 @@ def _peak(peer: str, X: Floats, y: Any, n_trees: int) -> float:
 
 def memory(flags: Namespace) -> None:
     cases = [(*one, N_TREES) for one in problems() if one[0] in ("digits", "diamonds")]
-    cases.append(("a million rows of Friedman's", *friedman(1_000_000, 20, 0), LONG_TREES))
+    cases.append(("a million rows of Friedman's", *friedman(1_000_000, 20, 0), 4))
     rows = []
     for name, X, y, n_trees in cases:
         peers = "rfptest", "sklearnex.ensemble", "sklearn.ensemble"
