@@ -106,8 +106,9 @@ def beside_r(ours: Any, names: list[str], flags: Namespace) -> None:
             error = np.sqrt(pooled * (1 - pooled) * (1 / flags.runs + 1 / R_RUNS))
             gaps.append(abs(a - b) / error if error else 0)
     header = ["beta / sigma", *(f"M{1 + i // 4} {name}" for i, name in enumerate(names))]
+    print(markdown(header, rows))
     text = (
-        f"{markdown(header, rows)}\n\nOf these {len(gaps)} pairs, {sum(g > 2 for g in gaps)} "
+        f"Of {len(gaps)} pairs, {sum(g > 2 for g in gaps)} "
         f"differ by more than two standard errors; the widest gap is {max(gaps):.1f}."
     )
     publish("paper.md", "r", text, flags.update_docs)
