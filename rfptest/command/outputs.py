@@ -20,7 +20,8 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
 
 def check_outputs(flags: Namespace) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace another."""
-    taken = {"the input": flags.file, "--test-file": flags.test_file}
+    inputs = {"the input": flags.file, "--test-file": flags.test_file, "--join": flags.join}
+    taken = {role: path and os.path.expanduser(path) for role, path in inputs.items()}  # as read
     for flag in ("checkpoint", "output", "plot", "report", "estimates"):
         path = getattr(flags, flag, None)
         if path is None:

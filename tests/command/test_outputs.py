@@ -45,3 +45,22 @@ def test_a_checkpoint_that_fails_warns_once_and_the_run_goes_on(
     assert found.pvalues.tolist() == expected.tolist()
     with pytest.raises(FileNotFoundError, match=r"folder .*absent does not exist"):
         rfptest.analyze(X, y, checkpoint=tmp_path / "absent" / "run")
+
+
+@pytest.mark.parametrize("output", ["--output", "--checkpoint", "--plot"])
+@pytest.mark.parametrize("spelled", ["{}", "~/{}", "../{home}/{}", "soft-{}", "hard-{}"])
+@pytest.mark.parametrize("role", ["main.png", "meta.png", "test.png"])
+def test_no_output_replaces_an_input(role, spelled, output, run, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    names = {name: name for name in ("main.png", "meta.png", "test.png")}
+    for name in names:
+        Path(name).write_text("id,y\n")
+        Path(f"soft-{name}").symlink_to(name)
+        Path(f"hard-{name}").hardlink_to(name)
+    names[role] = spelled.format(role, home=tmp_path.name)
+    main, meta, test = names.values()
+    inputs = main, "--target", "y", "--join", meta, "--on", "id", "--test-file", test
+    status, _, err = run("importance", *inputs, output, role)
+    assert status == 2
+    assert "would overwrite" in err
+    assert Path(role).read_text() == "id,y\n"
