@@ -18,7 +18,7 @@ OVERALL = ("one shuffle, as in the paper", "a shuffle a tree", "blocks")
 def one_split(X: Any, y: Any, mtry: int, overall_trees: int, random: np.random.Generator) -> Any:
     """Return the overall p-values, then each feature's p-value and z-score by Algorithm 1."""
     common = {"rng": random, "n_jobs": 1}
-    trees = {"mtry": mtry, "min_split_size": 6, "random_split_prob": 0, **common}
+    trees = {"swap": "trees", "mtry": mtry, "min_split_size": 6, "random_split_prob": 0, **common}
     overall = [
         rfptest.overall_test(X, y, muting="permute", n_trees=overall_trees, **trees),
         rfptest.overall_test(X, y, n_trees=overall_trees, **trees),

@@ -35,6 +35,7 @@ def one_run(n_muted: int, n_columns: int, muting: str, random: np.random.Generat
             X,
             y,
             range(n_muted),
+            swap="trees",
             muting=muting,
             n_trees=reuse * N_ROWS // SUBSAMPLE,
             rng=random,

@@ -245,6 +245,7 @@ def compare(case: Case) -> list[str]:
 def overhead(case: Case) -> str:
     """Time a whole test against the same number of trees grown and predicted alone."""
     options = {
+        "swap": "trees",
         "X_test": case.X_test,
         "y_test": case.target[case.n :],
         "rng": 0,
@@ -254,7 +255,7 @@ def overhead(case: Case) -> str:
     runs = [partial(rfptest.feature_test, case.X, case.y, 2, **options), partial(ours, case)]
     test, trees = np.min([[mean_time(run) for run in runs] for _ in range(25)], axis=0)
     return (
-        f"On Model 2, a whole `feature_test` with 999 permutations takes {1e3 * test:.1f} ms, "
+        f"On Model 2, Algorithm 1 with 999 permutations takes {1e3 * test:.1f} ms, "
         f"{test / trees:.2f} times its {N_TREES} trees alone."
     )
 

@@ -17,7 +17,7 @@ import rfptest
 from rfptest import datasets
 
 # These make our trees behave as those of R's randomForest, which the paper used.
-ENGINE = {"min_split_size": 6, "random_split_prob": 0, "n_jobs": 1}
+ENGINE = {"swap": "trees", "min_split_size": 6, "random_split_prob": 0, "n_jobs": 1}
 N_TEST = 100
 SIGNALS = np.linspace(0.005, 2.25, 9)
 BETAS = np.r_[np.linspace(0.01, 2.5, 8), np.linspace(5, 20, 7)]

@@ -62,13 +62,13 @@ def targets() -> str:
     rows = []
     X, y = friedman(1_000_000, 50, 0)
     runs = [
-        partial(rfptest.feature_test, X, y, 0, n_jobs=2),
+        partial(rfptest.feature_test, X, y, 0, swap="trees", n_jobs=2),
         partial(scikit_algorithm_1, X.astype(np.float32), y, 0),
     ]
     ours, theirs = side_by_side(runs, 5)
     rows.append(
         [
-            "`feature_test` on 1,000,000 x 50; Algorithm 1 on scikit-learn",
+            "Algorithm 1 on 1,000,000 x 50; the same on scikit-learn",
             ours,
             theirs,
             f"{theirs / ours:.1f}x faster",
@@ -90,13 +90,16 @@ def targets() -> str:
         ]
     )
     table = markdown(["work; what it is set against", "seconds", "against", "ratio"], rows)
-    peak = cost(1_000_000, 50)[1]
-    return f"{table}\n\nThe million-row test peaks at {peak:.0f} MB above its 400 MB input."
+    seconds, peak = cost(1_000_000, 50)
+    return (
+        f"{table}\n\nThe default test of a million rows takes {seconds:.1f} s, and peaks at "
+        f"{peak:.0f} MB above its 400 MB input."
+    )
 
 
 def growth() -> str:
     rows = []
-    for method, n_test, n_trees in (("trees", 10_000, 125), ("blocks", 0, 16)):
+    for method, n_test, n_trees in (("trees", 10_000, 160), ("blocks", 0, 16)):
         base = {"n": 20_000, "p": 20, "n_test": n_test, "n_trees": n_trees, "method": method}
         seconds, megabytes = cost(**base)
         row = [method, f"{seconds:.2f} s, {megabytes:.0f} MB"]

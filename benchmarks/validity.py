@@ -64,7 +64,7 @@ def both_methods(make: Any, cell: Cell, random: np.random.Generator) -> list[flo
     test = rfptest.overall_test if overall else partial(rfptest.feature_test, features=cell.column)
     options = {"n_trees": cell.n_trees, "rng": random, "n_jobs": 1, **problem.options}
     blocks = test(problem.X, problem.y, method="blocks", muting=cell.muting, **options)
-    return [blocks.pvalue, test(problem.X, problem.y, **options).pvalue]
+    return [blocks.pvalue, test(problem.X, problem.y, swap="trees", **options).pvalue]
 
 
 def peer(cell: Cell) -> Any:

@@ -128,7 +128,7 @@ def feature_test(X: Any, y: Any, features: Any, **options: Unpack[Options]) -> P
 def overall_test(X: Any, y: Any, **options: Unpack[Options]) -> PermutationResult:
     """Test whether any feature helps to predict y, as an F-test does in a linear model.
 
-    With `method="trees"`, muting defaults to "permute_per_tree", since one shuffle of every
+    With `swap="trees"`, muting defaults to "permute_per_tree", since one shuffle of every
     column gives too many false positives.
 
     Parameters

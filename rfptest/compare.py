@@ -11,9 +11,9 @@ from rfptest.data.encode import Field, encode
 from rfptest.data.response import encode_response_like, encode_weights
 from rfptest.forests.forest import Forest
 from rfptest.methods.base import DEFAULT_PERMUTATIONS, check_permutations, check_permutations_fit
+from rfptest.methods.losses import check_loss
 from rfptest.methods.trees._swap import draw_permutations
 from rfptest.methods.trees.calibration import check_reuse
-from rfptest.methods.trees.losses import check_loss
 from rfptest.methods.trees.swap import DIFFERENCES, compare_unlabelled, is_constant, start_swap
 from rfptest.results.single import PermutationResult
 from rfptest.support.arrays import Floats

@@ -107,8 +107,11 @@ class Options(_Common, total=False):
     Other Parameters
     ----------------
     method
-        "trees", the default, is Algorithm 1 of Coleman, Peng and Mentch (2022). "scores" and
+        "trees", the default, is the test of Coleman, Peng and Mentch (2022). "scores" and
         "blocks" are this project's own; "scores" asks whether a feature adds anything.
+    swap
+        Trees only: "forests", the default, is this project's exact form of the test. "trees" is
+        Algorithm 1 as published, which can give too many false positives.
     given
         Scores only: the columns to allow for. By default all the others; [] for none.
     n_permutations
@@ -116,16 +119,17 @@ class Options(_Common, total=False):
         Scores draw up to 3,999 by default, as each p-value needs; given a number, just that many.
     muting
         Trees and blocks: what replaces a tested column. "permute", the default, shuffles it.
-        "conditional" and "knockoff" draw it given the other columns. Trees also take
-        "permute_per_tree" and "drop". Or give a table of replacements, or a function
+        "conditional" and "knockoff" draw it given the other columns. "permute_per_tree"
+        and "drop" imply `swap="trees"`. Or give a table of replacements, or a function
         `muting(X, columns, rng)` that returns one.
     covariance
         That of X, for `muting="knockoff"`. By default it is estimated.
     n_trees
-        Trees and blocks: the trees in each forest, B. By default 125, or 16 for blocks.
+        Trees and blocks: the trees in each forest, B. By default 160, and up to 1,024 on a small
+        table; 125 for a learner or `swap="trees"`; for blocks, 16 in each block.
     subsample_size
-        The rows that each tree draws, k, or their share. By default floor(n^0.6), or 70% of a
-        block.
+        The rows that each tree draws, k, or their share. By default floor(n^0.6), or for blocks
+        70% of one. Where forests are swapped, it is cut to what a block holds.
     mtry
         The candidate features at each split. By default a third of them, or 11 for blocks.
     min_leaf_fraction
@@ -141,14 +145,17 @@ class Options(_Common, total=False):
     learner
         Trees only: an estimator to bag in place of our trees.
     test_size
-        Trees only: the share, or count, of rows or clusters held out. By default 0.15.
+        Trees only: the share, or count, of rows or clusters held out. By default none, since
+        the blocks predict each other; or 0.15 with `swap="trees"`.
     X_test, y_test, test_weight
         Trees only: a test set of your own, and a weight for each of its rows.
     n_blocks
-        Blocks only: by default 8, or what the data and `n_permutations` call for.
+        The blocks of rows whose forests are swapped. By default 8, or what the data and
+        `n_permutations` call for.
     """
 
     method: Literal["trees", "blocks", "scores"]
+    swap: Literal["forests", "trees"]
     given: Any
     n_permutations: int | None
 

@@ -63,6 +63,15 @@ OPTIONS = {
     "blocks options": {"method": "blocks", "n_blocks": 5, "n_trees": 4, "mtry": 2, "n_repeats": 2},
 }
 
+
+def published(call):
+    """Return the call as it must now be written, if it ran Algorithm 1."""
+    is_trees = (
+        call.func is not rfptest.compare_ensembles and call.keywords.get("method") != "blocks"
+    )
+    return partial(call, swap="trees") if is_trees else call
+
+
 CALLS = {
     **{f"importance, {k}": partial(rfptest.importance, X, Y, **v) for k, v in OPTIONS.items()},
     **{
@@ -106,7 +115,8 @@ CHECKPOINTS = {
 
 def numbers(result):
     table = result.table()
-    return {"pvalue": table["pvalue"], "statistic": table["statistic"], "settings": result.settings}
+    settings = {name: value for name, value in result.settings.items() if name != "swap"}
+    return {"pvalue": table["pvalue"], "statistic": table["statistic"], "settings": settings}
 
 
 def forest_digest(seed):

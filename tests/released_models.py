@@ -29,7 +29,7 @@ ANALYSES = {
 CHECKPOINTED = {
     "analysis": ANALYSES["rates"],
     "blocks": partial(rfptest.importance, X[:30], Y[:30], method="blocks"),
-    "trees": partial(rfptest.importance, X, Y, n_trees=20),
+    "trees": partial(rfptest.importance, X, Y, n_trees=20, swap="trees"),
 }
 
 

@@ -2,9 +2,20 @@
 
 import json
 import pickle
+from functools import partial
 
 import pytest
-from released_calls import CALLS, CHECKPOINTS, NUMBERS, SEEDS, X, Y, forest_digest, numbers
+from released_calls import (
+    CALLS,
+    CHECKPOINTS,
+    NUMBERS,
+    SEEDS,
+    X,
+    Y,
+    forest_digest,
+    numbers,
+    published,
+)
 from support import ROOT
 
 import rfptest
@@ -28,7 +39,7 @@ def objects():
 @pytest.mark.parametrize("name", CALLS)
 def test_a_seed_keeps_its_result(name):
     for seed, pinned in zip(SEEDS, PINNED[name], strict=True):
-        assert_same(CALLS[name](rng=seed), pinned)
+        assert_same(published(CALLS[name])(rng=seed), pinned)
 
 
 def test_a_seed_keeps_its_forest():
@@ -40,7 +51,9 @@ def test_a_checkpoint_resumes(name, tmp_path):
     lines = (SAVED / f"checkpoint-1-{name}.jsonl").read_text().splitlines(keepends=True)
     path = tmp_path / "run.jsonl"
     path.write_text("".join(lines[:-1]))
-    result = rfptest.importance(NUMBERS, Y, checkpoint=path, **CHECKPOINTS[name])
+    result = published(partial(rfptest.importance, NUMBERS, Y, **CHECKPOINTS[name]))(
+        checkpoint=path
+    )
     assert_same(result, PINNED[f"checkpoint, {name}"])
     assert len(path.read_text().splitlines()) == len(lines)
 

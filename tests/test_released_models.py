@@ -57,3 +57,11 @@ def test_a_finished_checkpoint_gives_its_p_values(name, tmp_path):
     path = tmp_path / "run.jsonl"
     path.write_bytes((SAVED / f"checkpoint-3-{name}.jsonl").read_bytes())
     assert CHECKPOINTED[name](checkpoint=path).pvalues.tolist() == PINNED[f"checkpoint, {name}"]
+
+
+def test_a_checkpoint_of_algorithm_1_says_how_to_resume_it(tmp_path):
+    path, saved = tmp_path / "run.jsonl", (SAVED / "checkpoint-3-trees.jsonl").read_bytes()
+    path.write_bytes(saved)
+    with pytest.raises(ValueError, match="needs swap='trees'"):
+        CHECKPOINTED["trees"](checkpoint=path, swap=None)
+    assert path.read_bytes() == saved

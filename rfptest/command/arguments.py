@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 from rfptest.data.dates import ORDERS
 from rfptest.data.response import TASKS
 from rfptest.files.options import ReadOptions
+from rfptest.methods.losses import LOSSES
 from rfptest.methods.outcome import ADJUSTMENTS
-from rfptest.methods.registry import METHODS
-from rfptest.methods.trees.losses import LOSSES
+from rfptest.methods.registry import METHODS, SWAPS
 from rfptest.muting.registry import MUTINGS
 from rfptest.options import AnalysisOptions
 from rfptest.version import __version__
@@ -49,6 +49,10 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
         "choices": list(METHODS),
         "help": "; ".join(f"{name}: {method.purpose}" for name, method in METHODS.items()),
     },
+    "swap": {
+        "choices": list(SWAPS),
+        "help": "forests: exact, the default; trees: the paper's Algorithm 1 as published",
+    },
     "muting": {
         "choices": list(MUTINGS),
         "help": "how a feature is muted; conditional asks whether it adds anything",
@@ -60,11 +64,11 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
     },
     "test_size": {
         "type": _share_or_count,
-        "help": "the share or number of rows to hold out (0.15)",
+        "help": "the share or number of rows to hold out: none, or 0.15 with --swap trees",
     },
     "n_permutations": {"type": int, "help": "by default 999, or enough for the adjustment"},
     "n_repeats": {"type": int, "help": "rerun on fresh splits or blocks, and merge the p-values"},
-    "n_blocks": {"type": int, "help": "blocks of rows, for --method blocks"},
+    "n_blocks": {"type": int, "help": "blocks of rows, whose forests are swapped"},
     "n_trees": {"type": int, "help": "trees in each forest"},
     "subsample_size": {
         "type": _share_or_count,
@@ -80,7 +84,7 @@ _TEST_FLAGS: dict[str, dict[str, Any]] = {
 PASSED_ON = (*_TEST_FLAGS, "rng", "adjust", "checkpoint", "alpha", "approximate")
 
 _OPTION_NAMES = re.compile(
-    r"""(?<!['"\w-])(?:(method|muting|loss|task|test_size|n_\w+)=['"]?([\w,.]*\w)['"]?"""
+    r"""(?<!['"\w-])(?:(method|swap|muting|loss|task|test_size|n_\w+)=['"]?([\w,.]*\w)['"]?"""
     rf"|({'|'.join(name for name in _TEST_FLAGS if '_' in name)}|mtry|rng|sample_weight)\b)"
 )
 

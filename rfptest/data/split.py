@@ -4,7 +4,7 @@ import numpy as np
 
 from rfptest.data.study import Part, Study
 from rfptest.support._random import draw, permutation
-from rfptest.support.arrays import Indices, index_range
+from rfptest.support.arrays import Flags, Indices, index_range
 
 
 def units_of(clusters: Indices | None, rows: Indices) -> Indices:
@@ -37,3 +37,13 @@ def assign_blocks(units: Indices, n_blocks: int, seed: int) -> Indices:
     blocks = np.empty(len(sizes), np.int32)
     blocks[order] = np.arange(len(sizes), dtype=np.int64) * n_blocks // len(sizes)
     return blocks[units]
+
+
+def evened(units: Indices, blocks: Indices) -> Flags:
+    """Flag each unit's first rows, as many as the smallest unit of its block has."""
+    sizes, order = np.bincount(units), np.argsort(units, kind="stable")
+    places = np.empty(len(units), np.intp)
+    places[order] = np.arange(len(units)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    fewest = np.full(blocks.max() + 1, len(units))
+    np.minimum.at(fewest, blocks, sizes[units])
+    return places < fewest[blocks]

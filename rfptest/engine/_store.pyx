@@ -6,6 +6,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+from rfptest.engine._columns cimport check_indices
 from rfptest.kernels._paths cimport (
     COUNT_BITS, LEAF, LISTED_LEVELS, MISSING_LEFT, MISSING_RIGHT, TILE, Node, number_code,
     split_on_levels,
@@ -45,6 +46,7 @@ cdef class Trees:
         if self.items == NULL:
             raise MemoryError(f"no memory for {n_trees:,} trees; lower n_trees")
         self.n_trees, self.n_outputs, self.n_columns = n_trees, n_outputs, n_columns
+        self.lenders = []
 
     def __dealloc__(self):
         cdef Py_ssize_t index
@@ -106,6 +108,31 @@ cdef class Trees:
             np.frombuffer((<char*>tree.values)[: 8 * n_values]).reshape(-1, self.n_outputs),
             np.frombuffer((<char*>tree.levels)[: 4 * tree.n_levels], np.int32),
         )
+
+    def borrow(
+        self, const int32_t[::1] places, Trees source not None, const int32_t[::1] chosen
+    ):
+        """Fill empty `places` with the `chosen` trees of another store, without copying them."""
+        check_indices(places, self.n_trees)
+        check_indices(chosen, source.n_trees)
+        if (
+            places.shape[0] != chosen.shape[0]
+            or (source.n_outputs, source.n_columns) != (self.n_outputs, self.n_columns)
+            or self.owns(places)
+        ):
+            raise ValueError("those trees do not fit these places")
+        self.lenders.append(source)
+        cdef Py_ssize_t i
+        for i in range(places.shape[0]):
+            self.items[places[i]] = source.items[chosen[i]]
+            self.items[places[i]].block = NULL
+
+    cdef bint owns(self, const int32_t[::1] places) noexcept:
+        cdef Py_ssize_t i
+        for i in range(places.shape[0]):
+            if self.items[places[i]].block != NULL:
+                return True
+        return False
 
     def numbered(self, Py_ssize_t first, Py_ssize_t last):
         """Return copies of some trees that predict the place of a row's leaf among their nodes."""

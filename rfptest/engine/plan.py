@@ -77,6 +77,12 @@ class Plan:
     def largest_sample(self) -> int:
         return int((self.ends - self.starts).max())
 
+    @property
+    def most_leaves(self) -> int:
+        """Bound the leaves of any one tree."""
+        leaves = max(self.largest_sample // self.rules.min_leaf_size, 1)
+        return min(leaves, 2 ** min(self.rules.max_depth, 31))
+
     @cached_property
     def drawn_rows(self) -> int:
         return int((self.ends - self.starts).sum())

@@ -11,7 +11,7 @@ from rfptest.data.loading import MIN_CLUSTERS
 from rfptest.data.response import encode_clusters, encode_response_like, encode_weights
 from rfptest.data.sources import length
 from rfptest.data.study import MIN_ROWS, weighted_rows
-from rfptest.methods.trees.losses import check_loss
+from rfptest.methods.losses import check_loss
 from rfptest.support.arrays import Floats
 from rfptest.support.checks import function_name
 

@@ -10,7 +10,7 @@ from rfptest.data.table import Table
 from rfptest.engine._columns import Columns
 from rfptest.engine.plan import Plan, Rules
 from rfptest.support._random import derive, derive_each, draw
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.arrays import Floats, Indices, Seeds, index_range
 from rfptest.support.checks import check_count, check_real
 from rfptest.support.limits import MAX_ROWS, MAX_THREADS, MAX_TREES, check_memory
 from rfptest.support.threads import usable_cores
@@ -124,18 +124,33 @@ def plan_forest(
     columns: Columns, y: Floats, weights: Floats | None, bagging: Bagging, pool: Indices, seed: int
 ) -> Plan:
     """Plan a forest on every column, each tree drawing its rows from `pool`."""
-    starts = np.arange(bagging.n_trees, dtype=np.int64) * bagging.subsample_size
+    rows = subsamples(bagging, pool, seed).ravel()
+    ends = np.arange(1, bagging.n_trees + 1, dtype=np.int64) * bagging.subsample_size
+    seeds = derive_each(derive(seed, _SPLITS), bagging.n_trees)
+    return plan_trees(columns, y, weights, bagging.rules, rows, ends, seeds)
+
+
+def plan_trees(
+    columns: Columns,
+    y: Floats,
+    weights: Floats | None,
+    rules: Rules,
+    rows: Indices,
+    ends: Indices,
+    seeds: Seeds,
+) -> Plan:
+    """Plan trees on every column, whose `rows` lie end to end."""
     every = index_range(columns.n_columns)
     return Plan(
         columns=columns,
         y=y,
         weights=weights,
-        rules=bagging.rules,
-        rows=subsamples(bagging, pool, seed).ravel(),
-        starts=starts,
-        ends=starts + bagging.subsample_size,
-        seeds=derive_each(derive(seed, _SPLITS), bagging.n_trees),
+        rules=rules,
+        rows=rows,
+        starts=np.append(0, ends[:-1]),
+        ends=ends,
+        seeds=seeds,
         column_sets=[every],
-        set_of=np.zeros(bagging.n_trees, np.int32),
+        set_of=np.zeros(len(seeds), np.int32),
         labels=every,
     )

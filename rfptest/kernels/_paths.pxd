@@ -51,6 +51,7 @@ cdef extern from "rfptest/kernels/tree.h" nogil:
 
     int32_t code "rfp_code"(double value, int32_t n_levels) noexcept
     int32_t number_code "rfp_number_code"(int64_t ordinal) noexcept
+    bint level_goes_right "rfp_level_goes_right"(const Tree*, const Node*, int32_t rank) noexcept
     void split_on_levels "rfp_split_on_levels"(Node* node, int64_t* exact, int64_t left_ranks) noexcept
 
 

@@ -89,15 +89,18 @@ static inline int rfp_is_listed(const int32_t *ranks, int64_t count, int32_t ran
     return ranks[0] == rank;
 }
 
+static inline int rfp_level_goes_right(const rfp_tree *tree, const rfp_node *node, int32_t rank) {
+    const int64_t exact = tree->exact[node->child >> 1];
+    if (node->mask != RFP_LISTED_LEVELS) return rank > 62 || !(exact >> rank & 1);
+    return !rfp_is_listed(tree->levels + (exact >> RFP_COUNT_BITS), exact & ((1 << RFP_COUNT_BITS) - 1), rank);
+}
+
 static inline int rfp_goes_right_exactly(const rfp_tree *tree, const rfp_node *node,
                                          const rfp_batch *batch, int64_t row) {
     const rfp_column *column = batch->columns + node->column / RFP_TILE;
     const double value = rfp_cell(column, batch->rows[row]);
-    const int64_t exact = tree->exact[node->child >> 1];
-    if (node->mask & 1) return rfp_ordinal(value) > exact;
-    const int32_t rank = rfp_level_rank(value, column->n_levels);
-    if (node->mask != RFP_LISTED_LEVELS) return rank > 62 || !(exact >> rank & 1);
-    return !rfp_is_listed(tree->levels + (exact >> RFP_COUNT_BITS), exact & ((1 << RFP_COUNT_BITS) - 1), rank);
+    if (node->mask & 1) return rfp_ordinal(value) > tree->exact[node->child >> 1];
+    return rfp_level_goes_right(tree, node, rfp_level_rank(value, column->n_levels));
 }
 
 static inline size_t rfp_step_exactly(const rfp_tree *tree, size_t at, const rfp_batch *batch, int64_t row) {

@@ -80,6 +80,8 @@ class Method(ABC):
     """Whether the groups of one task may share columns."""
     revision: ClassVar[int] = 1
     """Counts the releases in which its results changed, so that a checkpoint can tell."""
+    earlier_checkpoints: ClassVar[str] = ""
+    """Ends the refusal of a checkpoint of another revision, if there is a way to resume it."""
 
     common: Common
     n_permutations: int

@@ -7,10 +7,15 @@ from typing import Any
 from rfptest.data.study import Group, Study
 from rfptest.forests.bagging import TREE_OPTIONS, Bagging
 from rfptest.methods.base import Call, Described, Method
+from rfptest.methods.losses import Loss
 from rfptest.muting.base import Muting
 from rfptest.muting.registry import kind_named
 
 MUTED_OPTIONS = frozenset({"muting", "covariance", "loss", *TREE_OPTIONS})
+CONSTANT = (
+    "every member of the ensemble predicts a constant, so no feature can be significant; "
+    "check the learner's penalty, or min_leaf_size and min_split_size"
+)
 _STOPPING_FROM = 5000  # Fewer permutations cost less than the forests do.
 
 
@@ -18,6 +23,7 @@ _STOPPING_FROM = 5000  # Fewer permutations cost less than the forests do.
 class MutedMethod(Method):
     muting: Muting
     bagging: Bagging
+    loss: Loss
     stops_early: bool
 
     @property

@@ -47,6 +47,12 @@ def judge(statistics: Floats, loss_full: float, loss_muted: float, size: float =
     return Outcome(pvalue, observed, z_score, float(loss_full), float(loss_muted), null)
 
 
+def judge_losses(losses: Floats) -> Outcome:
+    """The same, given each permutation's full and muted loss."""
+    with np.errstate(invalid="ignore"):
+        return judge(losses[:, 1] - losses[:, 0], losses[0, 0], losses[0, 1], np.abs(losses).max())
+
+
 def no_effect(loss: float, n_permutations: int) -> Outcome:
     """Return the outcome where the muted data is the real data."""
     return Outcome(1.0, 0.0, 0.0, loss, loss, np.zeros(n_permutations))

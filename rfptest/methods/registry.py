@@ -4,18 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from rfptest.data.forms import special_form
-from rfptest.methods.base import Call, Common, Method
+from rfptest.methods.base import Call, Common, Described, Method
 from rfptest.methods.blocks.settings import Blocks
+from rfptest.methods.exact.settings import ForestSwap
 from rfptest.methods.scores.settings import Scores
-from rfptest.methods.trees.settings import Trees
+from rfptest.methods.trees.settings import TreeSwap
+from rfptest.muting.registry import kind_named
 from rfptest.support.checks import check_choice
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Trees, Blocks, Scores)}
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (ForestSwap, Blocks, Scores)}
+SWAPS: dict[str, type[Method]] = {kind.swap: kind for kind in (ForestSwap, TreeSwap)}
 
 
 def method_named(options: Mapping[str, Any]) -> type[Method]:
     """Return the method that the options ask for, if it takes them all."""
-    kind = METHODS[check_choice("method", options.get("method", Trees.name), METHODS)]
+    kind = METHODS[check_choice("method", options.get("method", ForestSwap.name), METHODS)]
+    if kind is ForestSwap:  # The mutings that only Algorithm 1 has imply it.
+        muting = options.get("muting")
+        is_published = isinstance(muting, str) and not kind_named(muting).makes_copies()
+        usual = TreeSwap.swap if is_published else ForestSwap.swap
+        kind = SWAPS[check_choice("swap", options.get("swap", usual), SWAPS)]
     for name in options:
         takers = [f"method={other.name!r}" for other in METHODS.values() if name in other.options]
         if name in kind.refusals:
@@ -32,6 +40,12 @@ def method_named(options: Mapping[str, Any]) -> type[Method]:
     ):
         raise ValueError(f"method={kind.name!r} takes no task='counts'; use method='scores'")
     return kind
+
+
+def method_of(settings: Described) -> type[Method]:
+    """Return the method that gave a result. One that was saved with no swap is Algorithm 1's."""
+    kind = METHODS[settings["method"]]
+    return SWAPS[settings.get("swap", TreeSwap.swap)] if kind is ForestSwap else kind
 
 
 def check_response(kind: type[Method], y: Any) -> None:

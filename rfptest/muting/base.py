@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,6 +31,9 @@ class Muted:
         """The first copy, if there is one."""
         return self.copies[0] if self.copies else []
 
+    def only(self, copy: int) -> "Muted":
+        return replace(self, copies=self.copies[copy : copy + 1])
+
 
 class Muting(ABC):
     """One way to mute columns."""
@@ -48,6 +51,11 @@ class Muting(ABC):
     """It can make several copies that are exchangeable with the real columns."""
     options: ClassVar[tuple[str, ...]] = ()
     """The options that it alone takes."""
+
+    @classmethod
+    def makes_copies(cls) -> bool:
+        """Tell whether it gives whole muted columns, as the exact tests need."""
+        return not (cls.per_tree or cls.removes)
 
     @classmethod
     def from_options(cls, study: Study, tested: list[int], options: dict[str, Any]) -> "Muting":

@@ -72,19 +72,29 @@ def _turns(sizes: Indices, count: int, seed: int) -> Indices:
 
 
 def _rings(strata: Indices, count: int, seed: int) -> Indices:
-    """Seat each stratum's members round a ring at random, and return `count` rotations."""
-    order = permutation(derive(seed, 0), len(strata))
-    narrow = strata.astype(np.min_scalar_type(strata.max()))  # NumPy radix-sorts these.
-    order = order[np.argsort(narrow[order], kind="stable")]
-    starts = np.flatnonzero(np.diff(narrow[order], prepend=-1))
+    """Seat each stratum's members round a ring at random, and return `count` rotations.
+
+    A ring with fewer seats than that would repeat itself, so it is seated afresh each time.
+    """
+    order = _seated(strata, derive(seed, 0))
+    starts = np.flatnonzero(np.diff(strata[order], prepend=-1))
     sizes = np.diff(starts, append=len(order))
     start, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    few = order[size < count]
     moves = np.empty((count, len(order)), np.int32)
-    for move, turns in zip(moves, _turns(sizes, count, derive(seed, 1)), strict=True):
-        move[order] = order[
-            start + (np.arange(len(order)) - start + np.repeat(turns, sizes)) % size
-        ]
+    for copy, turns in enumerate(_turns(sizes, count, derive(seed, 1))):
+        places = (np.arange(len(order)) - start + np.repeat(turns, sizes)) % size
+        moves[copy, order] = order[start + places]
+        if len(few):
+            moves[copy, few] = few[_seated(strata[few], derive(seed, 3, copy))]
     return moves
+
+
+def _seated(strata: Indices, seed: int) -> Indices:
+    """List the members by stratum, and at random within each."""
+    order = permutation(seed, len(strata))
+    narrow = strata.astype(np.min_scalar_type(strata.max()))  # NumPy radix-sorts these.
+    return order[np.argsort(narrow[order], kind="stable")]
 
 
 def _seen_from_first(moves: Indices) -> Indices:

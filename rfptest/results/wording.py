@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from rfptest.methods.registry import METHODS
+from rfptest.methods.registry import method_of
 from rfptest.results.dependence import Checks, notices
 from rfptest.support.words import joined
 
@@ -54,7 +54,7 @@ def facts(
     settings: Mapping[str, Any], subject: str | None, checks: Checks
 ) -> list[tuple[str, str]]:
     """Return the labelled lines that head a summary."""
-    method = METHODS[settings["method"]]
+    method = method_of(settings)
     return [
         ("Null hypothesis", method.null_hypothesis(settings, subject)),
         ("Method", method.account(settings, not (notices(checks) or settings["n_clusters"]))),
@@ -77,7 +77,7 @@ def model_facts(settings: Mapping[str, Any], null: str, min_pvalue: float) -> li
 
 
 def resolution(settings: Mapping[str, Any], min_pvalue: float) -> tuple[str, str]:
-    text = METHODS[settings["method"]].draws_account(settings)
+    text = method_of(settings).draws_account(settings)
     if settings.get("n_repeats", 1) > 1:
         text += f" in each of {settings['n_repeats']} repeats"
     return "Permutations", f"{text}; the smallest possible p-value is {min_pvalue:.2g}"

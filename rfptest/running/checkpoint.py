@@ -78,6 +78,8 @@ class Checkpoint:
                 raise ValueError(
                     f"the checkpoint {self._path} is for {other}; "
                     "repeat the original call, or choose another name"
+                    + job.method.earlier_checkpoints
+                    * (began != revision)
                 )
         described = json.dumps(job.method.describe(job.study))
         if "code" not in self._header and ("..." in described or "<lambda>" in described):

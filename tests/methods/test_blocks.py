@@ -49,7 +49,11 @@ def test_conditional_muting_clears_a_useless_proxy(model):
 def test_conditional_muting_clears_the_proxy_that_fools_algorithm_1():
     def count(muting):
         return count_rejections(
-            lambda r: rfptest.feature_test(*datasets.curve(rng=r), 2, muting=muting, rng=r).pvalue,
+            lambda r: (
+                rfptest.feature_test(
+                    *datasets.curve(rng=r), 2, swap="trees", muting=muting, rng=r
+                ).pvalue
+            ),
             80,
         )
 

@@ -9,7 +9,8 @@ from scipy import stats
 from support import RISK, count_rejections, plausible_count
 
 from rfptest import compare_ensembles
-from rfptest.methods.trees._swap import PROBABILITY_FLOOR, draw_permutations
+from rfptest.methods.losses import Loss
+from rfptest.methods.trees._swap import draw_permutations
 from rfptest.methods.trees.swap import GeneralSwap, LinearSwap
 
 
@@ -19,7 +20,7 @@ def flags(permutations, n_trees):
 
 def log_loss(y, p):
     right = np.where(y == 1, p, 1 - p) if p.ndim == 1 else (y * p).sum(axis=1)
-    return -np.log(np.clip(right, PROBABILITY_FLOOR, 1 - PROBABILITY_FLOOR))
+    return -np.log(np.clip(right, 0.001, 0.999))
 
 
 LOSSES = {
@@ -64,7 +65,7 @@ def test_the_linear_form_in_chunks_matches_the_general_loop():
         random.normal(size=(90, 1)),
     )
     permutations, shares = draw_permutations(0, 40, 200), np.full(90, 1 / 90)
-    linear, general = LinearSwap(permutations, 40), GeneralSwap(permutations, "squared_error")
+    linear, general = LinearSwap(permutations, 40), GeneralSwap(permutations, Loss("squared_error"))
     general.add(full, muted, y, shares)
     for part in (slice(33), slice(33, None)):
         linear.add(full[:, part], muted[:, part], y[part], shares[part])

@@ -1,4 +1,4 @@
-"""Algorithm 1 from end to end."""
+"""The trees method from end to end: Algorithm 1, and what it shares with the exact test."""
 
 import warnings
 
@@ -16,14 +16,17 @@ from support import (
 import rfptest
 from rfptest import CalibrationWarning, ResolutionWarning, datasets
 from rfptest.engine import predict
-from rfptest.methods.trees import forests
+from rfptest.methods.trees import pool
+
+PUBLISHED = {"swap": "trees"}
+each_swap = pytest.mark.parametrize("swap", ["forests", "trees"])
 
 
 def paper_pvalue(model, column, random, **settings):
     data = model(2100, rng=random, **settings)
     options = {"categorical": data.categorical, "min_split_size": 6, "random_split_prob": 0}
     return rfptest.feature_test(
-        *data, column, test_size=100, rng=random, n_jobs=1, **options
+        *data, column, test_size=100, rng=random, n_jobs=1, **options, **PUBLISHED
     ).pvalue
 
 
@@ -41,7 +44,7 @@ def test_power_matches_the_papers_engine():
 def test_the_overall_test_holds_its_level_on_noise():
     def pvalue(random):
         return rfptest.overall_test(
-            random.random((2000, 5)), random.normal(size=2000), n_trees=50, rng=random
+            random.random((2000, 5)), random.normal(size=2000), n_trees=50, rng=random, **PUBLISHED
         ).pvalue
 
     assert count_rejections(pvalue, 300) <= most_rejections(300)
@@ -71,7 +74,7 @@ def test_every_muting_and_loss_finds_a_strong_feature(muting, loss):
 @pytest.mark.parametrize(
     "options",
     [{"muting": m} for m in ("permute", "permute_per_tree", "drop", "knockoff", "conditional")]
-    + [{"method": "blocks"}],
+    + [{"method": "blocks"}, PUBLISHED],
 )
 @pytest.mark.parametrize("value", [3.0, np.nan])
 def test_a_constant_feature_has_p_1(options, value):
@@ -87,7 +90,8 @@ def test_dropping_every_column_leaves_the_mean():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_sharing_work_gives_exactly_what_regrowing_gives(seed, monkeypatch):
+@each_swap
+def test_sharing_work_gives_exactly_what_regrowing_gives(swap, seed, monkeypatch):
     X, y, weights, categorical = messy(seed, n=[60, 300][seed % 2])
     X = np.column_stack(
         [X, np.random.default_rng(seed).integers(0, [2, 50][seed % 2], (len(y), 30))]
@@ -96,27 +100,35 @@ def test_sharing_work_gives_exactly_what_regrowing_gives(seed, monkeypatch):
         "three": [-1, -2, -3],
         "again": [0, 1],
     }
-    options = {"sample_weight": weights, "categorical": categorical, "n_trees": 15, "rng": seed}
+    options = {
+        "sample_weight": weights,
+        "categorical": categorical,
+        "n_trees": 15,
+        "rng": seed,
+        "swap": swap,
+    }
     options |= {"n_permutations": 999, "min_leaf_size": 1 + seed % 3, "subsample_size": len(y) // 2}
     shared = rfptest.importance(X, y, groups, **options)
-    monkeypatch.setattr(forests, "_SHARE_FROM", 10**9)
+    monkeypatch.setattr(pool, "_SHARE_FROM", 10**9)
     assert same_numbers(shared, rfptest.importance(X, y, groups, **options))
     alone = rfptest.feature_test(X, y, groups["three"], **options)
     assert (alone.pvalue, alone.statistic) == (shared.pvalues[-2], shared.statistics[-2])
 
 
 def test_sharing_regrows_few_trees_of_a_wide_table(monkeypatch):
-    grown, real_grow = [], forests.grow
+    grown, real_grow = [], pool.grow
     monkeypatch.setattr(
-        forests, "grow", lambda plan, *rest: grown.append(len(plan.seeds)) or real_grow(plan, *rest)
+        pool, "grow", lambda plan, *rest: grown.append(len(plan.seeds)) or real_grow(plan, *rest)
     )
-    rfptest.importance(*datasets.model_3(p=200, rng=0), n_trees=20, rng=0)
+    rfptest.importance(*datasets.model_3(p=200, rng=0), n_trees=20, rng=0, **PUBLISHED)
     assert 0 < sum(grown) < 200 * 20 / 10
 
 
 def test_null_features_do_not_share_their_luck():
     scores = [
-        rfptest.importance(*simple(2000, 4, seed), [1, 2], n_trees=20, rng=seed).z_scores
+        rfptest.importance(
+            *simple(2000, 4, seed), [1, 2], n_trees=20, rng=seed, **PUBLISHED
+        ).z_scores
         for seed in range(150)
     ]
     assert abs(np.corrcoef(np.transpose(scores))[0, 1]) < 3.3 / np.sqrt(150)
@@ -124,27 +136,29 @@ def test_null_features_do_not_share_their_luck():
 
 def test_streaming_in_chunks_changes_nothing(monkeypatch):
     X, y = simple(1500)
-    whole = rfptest.importance(X, y, rng=0)
+    whole = rfptest.importance(X, y, rng=0, **PUBLISHED)
     monkeypatch.setattr(predict, "_CHUNK_ROWS", 50)
-    chunked = rfptest.importance(X, y, rng=0)
+    chunked = rfptest.importance(X, y, rng=0, **PUBLISHED)
     assert np.array_equal(chunked.pvalues, whole.pvalues)
     assert chunked.statistics == pytest.approx(whole.statistics)
 
 
-def test_rows_of_weight_zero_play_no_part():
+@each_swap
+def test_rows_of_weight_zero_play_no_part(swap):
     X, y = simple(300)
-    weights = (np.arange(300) < 200) * 1.0
+    weights = (np.arange(300) < 200) * (1.0 + np.arange(300) % 2)
     assert same_numbers(
-        rfptest.importance(X, y, sample_weight=weights, rng=0),
-        rfptest.importance(X[:200], y[:200], rng=0),
+        rfptest.importance(X, y, sample_weight=weights, swap=swap, rng=0),
+        rfptest.importance(X[:200], y[:200], sample_weight=weights[:200], swap=swap, rng=0),
     )
 
 
-def test_a_given_test_set_is_used():
+@each_swap
+def test_a_given_test_set_is_used(swap):
     X, y = simple()
-    result = rfptest.feature_test(X, y, 0, X_test=X[:50], y_test=-y[:50], rng=0)
+    result = rfptest.feature_test(X, y, 0, X_test=X[:50], y_test=-y[:50], swap=swap, rng=0)
     assert result.pvalue == 1
-    assert result.subsample_size == int(200**0.6)
+    assert result.subsample_size == {"trees": int(200**0.6), "forests": 0.8 * 200 / 8}[swap]
 
 
 def test_the_recorded_seed_repeats_the_run():
@@ -171,8 +185,8 @@ def test_permutations_are_enough_by_default_and_too_few_are_pointed_out():
     ],
 )
 def test_settings_known_to_fail_give_one_warning(n, options):
-    with pytest.warns(CalibrationWarning, match="n_trees.*method='blocks'") as caught:
-        result = rfptest.importance(*simple(n, 10), [0, 1], **options)
+    with pytest.warns(CalibrationWarning, match="n_trees.*swap='forests'") as caught:
+        result = rfptest.importance(*simple(n, 10), [0, 1], **options, **PUBLISHED)
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert "Warning:" in result.summary()
@@ -180,24 +194,26 @@ def test_settings_known_to_fail_give_one_warning(n, options):
 
 def test_one_shuffle_of_every_column_warns_sooner():
     with pytest.warns(CalibrationWarning, match="permute_per_tree"):
-        rfptest.overall_test(*simple(2000, 10), muting="permute")
+        rfptest.overall_test(*simple(2000, 10), muting="permute", **PUBLISHED)
     with pytest.warns(CalibrationWarning):
-        rfptest.overall_test(*simple(2000, 10), n_trees=500)
+        rfptest.overall_test(*simple(2000, 10), n_trees=500, **PUBLISHED)
 
 
 @pytest.mark.parametrize(("n", "p", "n_trees"), [(2100, 10, 125), (700, 500, 125), (517, 12, 250)])
 def test_the_papers_settings_and_the_blocks_method_do_not_warn(n, p, n_trees):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert not rfptest.feature_test(*simple(n, p), 1, n_trees=n_trees).cautions
+        assert not rfptest.feature_test(*simple(n, p), 1, n_trees=n_trees, **PUBLISHED).cautions
         assert not rfptest.feature_test(*simple(n, p), 1, method="blocks", n_trees=n_trees).cautions
-        assert not rfptest.overall_test(*simple(2100, 10)).cautions
+        assert not rfptest.overall_test(*simple(2100, 10), **PUBLISHED).cautions
 
 
 def test_stopping_early_changes_only_the_larger_p_values():
     X, y = simple(80, 130)
-    early = rfptest.importance(X, y, n_trees=40, rng=0)
-    whole = rfptest.importance(X, y, n_trees=40, rng=0, n_permutations=early.n_permutations)
+    early = rfptest.importance(X, y, n_trees=40, rng=0, **PUBLISHED)
+    whole = rfptest.importance(
+        X, y, n_trees=40, rng=0, **PUBLISHED, n_permutations=early.n_permutations
+    )
     small = whole.pvalues < 100 / (whole.n_permutations + 1)
     assert small.any()
     assert np.array_equal(early.pvalues[small], whole.pvalues[small])
@@ -208,10 +224,11 @@ def test_stopping_early_changes_only_the_larger_p_values():
 
 @pytest.mark.parametrize("gathered", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_deep_trees_give_each_feature_what_it_gets_alone(seed, gathered, monkeypatch):
-    monkeypatch.setattr(forests, "_GATHER_FROM", 2 if gathered else 99)
+@each_swap
+def test_deep_trees_give_each_feature_what_it_gets_alone(swap, seed, gathered, monkeypatch):
+    monkeypatch.setattr(pool, "_GATHER_FROM", 2 if gathered else 99)
     X, y, weights, categorical = messy(seed, n=400)
-    options = {"n_trees": 10, "subsample_size": 150, "rng": 0, "n_permutations": 999}
+    options = {"n_trees": 10, "subsample_size": 150, "rng": 0, "swap": swap, "n_permutations": 999}
     options |= {"sample_weight": weights, "categorical": categorical}
     alone = [rfptest.feature_test(X, y, column, **options) for column in range(X.shape[1])]
     assert rfptest.importance(X, y, **options).statistics.tolist() == [
@@ -227,5 +244,5 @@ def test_muted_forests_grown_a_few_at_a_time_are_the_same(n_columns, size, mutin
     X[:, 2] = 0
     options = {"n_trees": 10, "subsample_size": size, "muting": muting, "rng": 0}
     together = rfptest.importance(X, y, **options)
-    monkeypatch.setattr(forests, "_BYTES_AT_ONCE", 3000)
+    monkeypatch.setattr(pool, "_BYTES_AT_ONCE", 3000)
     assert rfptest.importance(X, y, **options).table() == together.table()

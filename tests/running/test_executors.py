@@ -128,7 +128,7 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, monkeypatch):
     path.write_bytes((ROOT / "tests" / "saved" / "checkpoint-1.jsonl").read_bytes())
     monkeypatch.delattr(run.Job, "run")
     cells = [[row % 7, row % 5] for row in range(40)]
-    result = rfptest.importance(cells, [row[0] for row in cells], checkpoint=path)
+    result = rfptest.importance(cells, [row[0] for row in cells], swap="trees", checkpoint=path)
     assert (result.seed, result.pvalues[0]) == (5, 0.001)
 
 

@@ -114,7 +114,11 @@ def test_requests_past_the_limits_or_memory_are_refused_at_once():
     with pytest.raises(MemoryError, match="lower n_trees or subsample_size"):
         rfptest.feature_test(X, y, 0, n_trees=10**6, subsample_size=200_000)
     with pytest.raises(MemoryError, match="lower n_permutations"):
-        rfptest.feature_test(X, y, 0, n_trees=10**6, subsample_size=2, n_permutations=10**8)
+        rfptest.feature_test(
+            X, y, 0, n_trees=10**6, subsample_size=2, n_permutations=10**8, swap="trees"
+        )
+    with pytest.raises(MemoryError, match="lower n_permutations"):
+        rfptest.feature_test(X, y, 0, n_blocks=256, n_permutations=10**8, loss="absolute_error")
     with pytest.raises(ValueError, match="the limit is 500,000,000 rows"):
         rfptest.overall_test(np.broadcast_to(1.0, (2**31, 2)), y)
     with pytest.raises(ValueError, match="up to 1,000"):

@@ -101,7 +101,7 @@ def test_the_permutation_variance_is_the_sampling_variance(case, holds, n_test):
     def run(random):
         result = rfptest.feature_test(
             *sample(random, case[0]), 1, X_test=X_test, y_test=y_test + 3, subsample_size=case[1],
-            n_trees=60, rng=random, n_jobs=1,
+            n_trees=60, swap="trees", rng=random, n_jobs=1,
         )  # fmt: skip
         return result.statistic, result.null_distribution.var()
 

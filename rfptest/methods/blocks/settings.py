@@ -7,23 +7,28 @@ from typing import Any, ClassVar, Self
 from rfptest.data.study import Group, Study
 from rfptest.forests.bagging import PAPER_DEFAULTS, Bagging, check_bagging, check_forests_fit
 from rfptest.methods.base import (
-    DEFAULT_PERMUTATIONS,
     Call,
     Common,
     Described,
     Test,
     check_permutations,
-    check_permutations_fit,
 )
 from rfptest.methods.blocks.steps import BlockTest
-from rfptest.methods.muted import MUTED_OPTIONS, MutedMethod, muting_account, stops_early
-from rfptest.muting.registry import check_muting, kind_named
+from rfptest.methods.losses import Loss
+from rfptest.methods.muted import MUTED_OPTIONS, muting_account, stops_early
+from rfptest.methods.versions.layout import (
+    USUAL_BLOCKS,
+    Layout,
+    check_blocks,
+    enough_choices,
+)
+from rfptest.methods.versions.settings import VersionMethod, check_versions_fit, exactness
+from rfptest.muting.registry import check_muting
 from rfptest.muting.simple import Permute
-from rfptest.support.checks import DataWarning, check_count, warn
-from rfptest.support.limits import MAX_BLOCKS, check_memory
+from rfptest.support.checks import DataWarning, warn
+from rfptest.support.limits import MAX_BLOCKS
 
 _LOSS = "squared_error"
-_USUAL_BLOCKS = 8
 _MAX_VERSIONS = 5
 # Each row is predicted, in every version, by every version of every other block.
 _MAX_PREDICTIONS_A_ROW = 256
@@ -33,9 +38,9 @@ _MAX_DEPTH = 2
 
 
 @dataclass(frozen=True)
-class Blocks(MutedMethod):
+class Blocks(VersionMethod):
     name = "blocks"
-    purpose = "exact for independent rows"
+    purpose = "shallow trees on what the other features leave"
     options = MUTED_OPTIONS | {"n_blocks"}
     refusals: ClassVar[Mapping[str, str]] = {
         "X_test": "it predicts every row from the other blocks; add the test rows to X",
@@ -43,15 +48,12 @@ class Blocks(MutedMethod):
         "learner": "it runs on rfptest's own trees; use method='trees'",
     }
 
-    n_blocks: int
-    n_versions: int
-
     @classmethod
     def from_call(cls, call: Call, common: Common) -> Self:
         study, options = call.study, call.options
         n_rows, n_units = len(study.data.rows), study.n_units
         muting = check_muting(call.X, study, call.groups, options, Permute)
-        if muting.per_tree or muting.removes:
+        if not muting.makes_copies():
             raise ValueError(
                 f"method='blocks' swaps the data with one muted copy, which muting={muting.name!r} "
                 "does not make; use 'permute' or 'conditional'"
@@ -64,34 +66,18 @@ class Blocks(MutedMethod):
         n_permutations = check_permutations(
             options.get("n_permutations"), common.enough_permutations(len(call.groups))
         )
-        usual = default_blocks(
-            n_units, max(n_permutations, DEFAULT_PERMUTATIONS), muting.many_copies
-        )
-        n_blocks = _check_blocks(options.get("n_blocks", usual), n_rows, n_units)
-        n_versions = count_versions(n_blocks, n_units, muting.many_copies)
-        n_permutations = min(n_permutations, n_versions**n_blocks - 1)
-        check_permutations_fit(n_permutations, n_blocks, "n_permutations or n_blocks")
+        usual = default_blocks(n_units, enough_choices(n_permutations), muting.many_copies)
+        n_blocks = check_blocks(options.get("n_blocks", usual), n_rows, n_units)
+        layout = Layout(n_blocks, count_versions(n_blocks, n_units, muting.many_copies), n_rows)
+        n_permutations = min(n_permutations, layout.n_choices - 1)
         bagging = _check_bagging(options, n_rows, n_blocks, study.data.table.n_columns)
-        copies = 16 * n_versions * n_rows * max(map(len, call.groups))
-        check_memory(copies, "the muted copies", "test fewer columns at once, or fewer rows")
-        check_forests_fit(bagging, study.data.response.values.shape[1], n_blocks * n_versions)
-        return cls(
-            common,
-            n_permutations,
-            muting,
-            bagging,
-            stops_early(call, n_permutations),
-            n_blocks,
-            n_versions,
-        )
+        check_versions_fit(call, layout, n_permutations)
+        check_forests_fit(bagging, study.data.response.values.shape[1], layout.n_forests)
+        stops = stops_early(call, n_permutations)
+        return cls(common, n_permutations, muting, bagging, Loss(_LOSS), stops, layout)
 
-    def prepare(self, study: Study, seed: int, n_groups: int) -> Test:
-        return BlockTest(study, self, seed)
-
-    def finer(self, n_permutations: int) -> str:
-        if self.n_permutations + 1 == self.n_versions**self.n_blocks:
-            return "these are all that the blocks allow, so test fewer features, or use more blocks"
-        return super().finer(n_permutations)
+    def lay_out(self, study: Study, seed: int, evens: bool) -> Test:
+        return BlockTest(study, self, seed, evens)
 
     def cautions(self, study: Study, groups: Sequence[Group]) -> list[str]:
         rules, size = self.bagging.rules, self.bagging.subsample_size
@@ -104,23 +90,13 @@ class Blocks(MutedMethod):
         return [warn(message, DataWarning)]
 
     def own_settings(self, study: Study) -> dict[str, Any]:
-        blocks = {"n_blocks": self.n_blocks, "n_versions": self.n_versions}
+        blocks = self.layout.describe()
         return {"muting": self.muting.name, "loss": _LOSS, **self.bagging.describe(), **blocks}
 
     @staticmethod
-    def null_hypothesis(settings: Described, subject: str | None) -> str:
-        if subject is None:
-            return "the response is independent of all the features"
-        if kind_named(settings["muting"]).shuffles:
-            return f"{subject} is independent of the response and of the other features"
-        return f"{subject} is independent of the response, given the other features"
-
-    @staticmethod
     def account(settings: Described, independent: bool) -> str:
-        shuffles = kind_named(settings["muting"]).shuffles
-        exact = "exact for independent rows" + ", if the muting model is right" * (not shuffles)
         return (
-            f"blocks{f' ({exact})' * independent}; {settings['n_blocks']} blocks in "
+            f"blocks{f' ({exactness(settings)})' * independent}; {settings['n_blocks']} blocks in "
             f"{settings['n_versions']} versions; {muting_account(settings)}"
         )
 
@@ -133,8 +109,8 @@ def count_versions(n_blocks: int, n_units: int, many_copies: bool) -> int:
     return max(2, min(_MAX_VERSIONS, affordable, n_units // n_blocks))
 
 
-def default_blocks(n_units: int, n_permutations: int, many_copies: bool) -> int:
-    """Return the fewest blocks that give ten times more choices than will be drawn.
+def default_blocks(n_units: int, enough: int, many_copies: bool) -> int:
+    """Return the fewest blocks that give `enough` choices.
 
     Where the data is too small for that, return the number that gives the most.
     """
@@ -144,20 +120,9 @@ def default_blocks(n_units: int, n_permutations: int, many_copies: bool) -> int:
 
     possible = range(2, min(n_units // 2, MAX_BLOCKS) + 1)
     for n_blocks in possible:
-        if n_blocks >= _USUAL_BLOCKS and n_choices(n_blocks) >= 10 * (n_permutations + 1):
+        if n_blocks >= USUAL_BLOCKS and n_choices(n_blocks) >= enough:
             return n_blocks
     return max(possible, key=n_choices)
-
-
-def _check_blocks(requested: Any, n_rows: int, n_units: int) -> int:
-    count = check_count("n_blocks", requested, 2, MAX_BLOCKS)
-    if 2 * count > n_units:
-        unit = "rows" if n_units == n_rows else "clusters"
-        raise ValueError(
-            f"too few {unit} for n_blocks={count}: each block needs two, and there are "
-            f"{n_units}; lower n_blocks to {n_units // 2}"
-        )
-    return count
 
 
 def _check_bagging(

@@ -1,7 +1,5 @@
 from rfptest.support.arrays import Bytes, Floats
 
-PROBABILITY_FLOOR: float
-
 def draw_permutations(seed: int, n_first: int, n_permutations: int) -> Bytes: ...
 def add_scores(
     first: Floats, second: Floats, y: Floats, weights: Floats, scores: Floats, losses: Floats
@@ -9,5 +7,5 @@ def add_scores(
 def signed_sums(scores: Floats, permutations: Bytes) -> Floats: ...
 def permuted_means(members: Floats, bits: Bytes) -> Floats: ...
 def add_losses(
-    members: Floats, y: Floats, weights: Floats, permutations: Bytes, name: str, losses: Floats
+    members: Floats, y: Floats, weights: Floats, permutations: Bytes, loss: int, losses: Floats
 ) -> None: ...

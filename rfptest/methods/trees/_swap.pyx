@@ -4,22 +4,18 @@ A permutation is a bit for each member of two equal ensembles, set where the mem
 the first. Permutation 0 is the observed one.
 """
 
-from libc.math cimport fabs, log
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
 
 import numpy as np
 
+from rfptest.methods._losses cimport Loss, total_loss
 from rfptest.support._random cimport child_seed, next_below, next_word
 from rfptest.support._runtime cimport Workspace, poll_interrupt
 
 
 cdef extern from "rfptest/support/popcount.h":
     int popcount "rfp_popcount"(uint64_t) noexcept nogil
-
-# Probabilities are kept this far from 0 and 1 in the log loss.
-cdef double FLOOR = 1e-3
-PROBABILITY_FLOOR = FLOOR
 
 
 def draw_permutations(uint64_t seed, Py_ssize_t n_first, Py_ssize_t n_permutations):
@@ -187,38 +183,12 @@ def permuted_means(const double[:, ::1] members, const uint8_t[::1] bits):
     return means
 
 
-cdef enum Loss:
-    SQUARED, ABSOLUTE, BINARY_LOG, CLASS_LOG
-
-LOSS_CODES = {
-    "squared_error": SQUARED, "absolute_error": ABSOLUTE,
-    "binary_log_loss": BINARY_LOG, "log_loss": CLASS_LOG,
-}
-
-
-cdef double total_loss(
-    Loss loss, const double[::1] y, const double* prediction, const double[::1] weights
-) noexcept nogil:
-    cdef double total = 0, error
-    cdef Py_ssize_t j
-    for j in range(y.shape[0]):
-        error = fabs(y[j] - prediction[j])
-        if loss == SQUARED:
-            total += weights[j] * error * error
-        elif loss == ABSOLUTE:
-            total += weights[j] * error
-        elif loss == BINARY_LOG or y[j] == 1:
-            total -= weights[j] * log(min(max(1 - error, FLOOR), 1 - FLOOR))
-    return total
-
-
 def add_losses(
     const double[:, ::1] members, const double[::1] y, const double[::1] weights,
-    const uint8_t[:, ::1] permutations, str name, double[:, ::1] losses,
+    const uint8_t[:, ::1] permutations, Loss loss, double[:, ::1] losses,
 ):
     """Add to `losses[permutation]` the weighted loss of each of the permutation's two ensembles."""
     cdef Py_ssize_t size = y.shape[0], row
-    cdef Loss loss = LOSS_CODES[name]
     if (
         not members.shape[1] == weights.shape[0] == size
         or 8 * permutations.shape[1] < members.shape[0]

@@ -62,5 +62,5 @@ def check_reuse(reuse: float) -> list[str]:
 
 
 def _caution(cause: str, cure: str) -> list[str]:
-    message = f"false positives may exceed 7.5%: {cause}; {cure}, or use method='blocks'"
+    message = f"false positives may exceed 7.5%: {cause}; {cure}, or use swap='forests'"
     return [warn(message, CalibrationWarning)]

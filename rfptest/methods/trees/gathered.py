@@ -32,19 +32,16 @@ class GatheredPool:
         columns = Columns(list(self._cells), table.n_levels)
         weights = None if pool.weights is None else pool.weights[pool.rows]
         own_rows = index_range(len(pool.rows))
-        self._plan = replace(
+        self.plan = replace(
             pool, columns=columns, y=pool.y[pool.rows], weights=weights, rows=own_rows
         )
-        self._ranks = Ranks(columns, len(own_rows), pool.largest_sample)
-        self._ranks.rank(0, table.n_columns, pool.starts)
-
-    def real(self) -> Trees:
-        return grow(self._plan, self._n_jobs, self._ranks)
+        self.ranks = Ranks(columns, len(own_rows), pool.largest_sample)
+        self.ranks.rank(0, table.n_columns, pool.starts)
 
     def muted(self, muted: Muted, trees: Indices) -> Trees:
         """Grow some of the pool's trees with a group's columns replaced."""
         plan, cells = (
-            self._plan.only(trees),
+            self.plan.only(trees),
             self._cells.reshape(len(self._cells), len(self._rows), -1),
         )
         real, rows = [cells[column, trees] for column in muted.group], self._rows[trees]
@@ -52,9 +49,9 @@ class GatheredPool:
         def put(arrays: list[Floats]) -> None:
             for column, array in zip(muted.group, arrays, strict=True):
                 cells[column, trees] = array
-                self._ranks.rank(column, column + 1, plan.starts)
+                self.ranks.rank(column, column + 1, plan.starts)
 
         put([array.take(rows) for array in muted.arrays])
-        grown = grow(plan, self._n_jobs, self._ranks)
+        grown = grow(plan, self._n_jobs, self.ranks)
         put(real)
         return grown

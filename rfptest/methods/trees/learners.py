@@ -1,8 +1,8 @@
-"""Algorithm 1's ensembles on a scikit-learn-style estimator, bagged like our trees."""
+"""Ensembles of a scikit-learn-style estimator, bagged like our trees."""
 
 import copy
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,7 @@ import numpy as np
 
 from rfptest.data.study import Part
 from rfptest.data.table import Names, Table
-from rfptest.forests.bagging import Bagging, subsamples
 from rfptest.forests.forest import Forest
-from rfptest.methods.trees.pairs import Halves
 from rfptest.muting.base import Muted
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
@@ -65,11 +63,13 @@ def check_columns_removable(learner: Any, names: Names, removed: Sequence[int], 
 
 
 class LearnerBagger:
-    """Fits ensembles from a pool of subsamples, as `ForestBagger` grows forests."""
+    """Fits ensembles. Each member has one of `samples`, which are lists of rows."""
 
-    def __init__(self, learner: Any, train: Part, pool: Bagging, seed: int, n_jobs: int) -> None:
+    def __init__(
+        self, learner: Any, train: Part, samples: Sequence[Indices], seed: int, n_jobs: int
+    ) -> None:
         self._learner, self._train, self._seed, self._n_jobs = learner, train, seed, n_jobs
-        self._samples = subsamples(pool, train.rows, seed)
+        self._samples = samples
         self._real: dict[int, Any] = {}
         parameters = learner.get_params() if hasattr(learner, "get_params") else {}
         self._unseeded = [
@@ -104,18 +104,18 @@ class LearnerBagger:
                 "or pass task='classification'"
             )
 
-    def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> Iterator["LearnerPairs"]:
-        table, pairs = self._train.table, []
-        for one, (first, second) in zip(muted, halves, strict=True):
-            new = [member for member in first.tolist() if member not in self._real]
-            self._real.update(zip(new, self._bag(Muted(()), new).members, strict=True))
-            full = _Ensemble([self._real[member] for member in first.tolist()], table.others(()))
-            pairs.append((full, self._bag(one, second.tolist()) if one.group else full))
-        yield LearnerPairs(self, pairs)
+    def fit(self, muted: Muted, members: list[int]) -> "Ensemble":
+        """Fit some members on the muted data. Those on the real data are fitted only once."""
+        if muted.group:
+            return self._bag(muted, members)
+        new = [member for member in members if member not in self._real]
+        self._real.update(zip(new, self._bag(muted, new).members, strict=True))
+        return Ensemble([self._real[member] for member in members], self._train.table.others(()))
 
-    def predict(self, ensemble: "_Ensemble", test: Part, n_jobs: int) -> Floats:
-        X = self._inputs(test.table.select(ensemble.columns).take(test.rows))
-        shape = (len(test.rows), self._outcomes.shape[1])
+    def predict(self, ensemble: "Ensemble", table: Table) -> Floats:
+        """Return members by rows by outputs."""
+        X = self._inputs(table.select(ensemble.columns))
+        shape = (table.n_rows, self._outcomes.shape[1])
 
         def one(member: Any) -> Floats:
             if isinstance(member, np.ndarray):
@@ -127,16 +127,16 @@ class LearnerBagger:
                 return np.asarray(member.model.predict_proba(X)) @ self._outcomes[member.classes]
             return np.asarray(member.predict(X), dtype=float).reshape(shape)
 
-        each = np.array(thread_map(one, ensemble.members, n_jobs))
+        each = np.array(thread_map(one, ensemble.members, self._n_jobs))
         if not np.isfinite(each).all():
             raise ValueError(
                 "the learner predicted NaN or infinity; check its settings and the data"
             )
         return each
 
-    def _bag(self, muted: Muted, members: list[int]) -> "_Ensemble":
-        table, samples = self._train.table, self._samples[members]
-        donors = muted.donors(samples) if muted.donors else samples
+    def _bag(self, muted: Muted, members: list[int]) -> "Ensemble":
+        table, samples = self._train.table, [self._samples[member] for member in members]
+        donors = muted.donors(np.array(samples)) if muted.donors else samples
         arrays = list(table.arrays)
         for column, array in zip(muted.group, muted.arrays, strict=False):
             arrays[column] = array
@@ -153,7 +153,7 @@ class LearnerBagger:
                 derive(self._seed, 2, members[index]),
             )
 
-        return _Ensemble(thread_map(one, range(len(samples)), self._n_jobs, "fitting"), columns)
+        return Ensemble(thread_map(one, range(len(samples)), self._n_jobs, "fitting"), columns)
 
     def _fit_member(self, table: Table, rows: Indices, seed: int) -> Any:
         """Return a fitted estimator, or the constant to predict where there is nothing to fit."""
@@ -211,19 +211,6 @@ class _Classifier:
 
 
 @dataclass(frozen=True)
-class _Ensemble:
+class Ensemble:
     members: list[Any]
     columns: list[int]
-
-
-@dataclass(frozen=True)
-class LearnerPairs:
-    """Each test's full and muted ensembles."""
-
-    bagger: LearnerBagger
-    pairs: list[tuple[_Ensemble, _Ensemble]]
-
-    def predict(self, test: Part, n_jobs: int) -> Iterator[tuple[Floats, Floats]]:
-        for full, muted in self.pairs:
-            each = self.bagger.predict(full, test, n_jobs)
-            yield each, each if muted is full else self.bagger.predict(muted, test, n_jobs)

@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING
 from rfptest.data.split import hold_out, units_of
 from rfptest.data.study import Group, Study
 from rfptest.engine.predict import chunks, threads_across
+from rfptest.methods.muted import CONSTANT
 from rfptest.methods.outcome import Outcome, no_effect
 from rfptest.methods.trees._swap import draw_permutations
-from rfptest.methods.trees.forests import ForestBagger
-from rfptest.methods.trees.learners import LearnerBagger, LearnerPairs
-from rfptest.methods.trees.pairs import ForestPairs, Halves
+from rfptest.methods.trees.pairs import (
+    ForestPairing,
+    ForestPairs,
+    Halves,
+    LearnerPairing,
+    LearnerPairs,
+)
 from rfptest.methods.trees.swap import Moments, Swap, is_constant, start_swap
 from rfptest.muting.base import Muted, Muter
 from rfptest.muting.regressor import Regressor
@@ -22,19 +27,15 @@ from rfptest.support.limits import check_memory
 from rfptest.support.threads import thread_fold
 
 if TYPE_CHECKING:
-    from rfptest.methods.trees.settings import Trees
+    from rfptest.methods.trees.settings import TreeSwap
 
 _SPLIT, _MUTE, _POOL, _HALVES, _PERMUTATIONS, _MODEL = range(6)
-_CONSTANT = (
-    "every member of the ensemble predicts a constant, so no feature can be significant; "
-    "check the learner's penalty, or min_leaf_size and min_split_size"
-)
 
 
 class TreeTest:
     """One split of the data, ready to test groups of columns: just one, if `lone`."""
 
-    def __init__(self, study: Study, settings: "Trees", seed: int, lone: bool) -> None:
+    def __init__(self, study: Study, settings: "TreeSwap", seed: int, lone: bool) -> None:
         self.settings, self.seed, n_jobs = settings, seed, settings.common.n_jobs
         train, self.test = hold_out(study, settings.n_held, derive(seed, _SPLIT))
         units = units_of(study.clusters, train.rows)
@@ -42,10 +43,10 @@ class TreeTest:
         regress = Regressor(train.table, train.rows, units, derive(seed, _MODEL), n_jobs)
         self.mute = Muter(train, settings.muting, shuffler, regress)
         pool = replace(settings.bagging, n_trees=2 * settings.bagging.n_trees)
-        self.bagger = (
-            ForestBagger(train, pool, derive(seed, _POOL), lone, n_jobs)
+        self.pairing = (
+            ForestPairing(train, pool, derive(seed, _POOL), lone, n_jobs)
             if settings.learner is None
-            else LearnerBagger(settings.learner, train, pool, derive(seed, _POOL), n_jobs)
+            else LearnerPairing(settings.learner, train, pool, derive(seed, _POOL), n_jobs)
         )
         self.permutations = draw_permutations(
             derive(seed, _PERMUTATIONS), settings.bagging.n_trees, settings.n_permutations
@@ -61,10 +62,10 @@ class TreeTest:
         # Define the muted data, and grow both forests.
         muted = [self.mute(group, derive(self.seed, _MUTE)) for group in groups]
         waiting = iter(muted)
-        for forests in self.bagger.fit(muted, halves):
+        for forests in self.pairing.fit(muted, halves):
             # Predict the test rows. Permute the 2B trees afresh N0 times, and count how often
             # the gap in loss is as large as the real one.
-            yield from self.swap_trees(forests, list(islice(waiting, len(forests.pairs))))
+            yield from self.swap_trees(forests, list(islice(waiting, len(forests.halves))))
 
     def halve(self, group: Group) -> Halves:
         n_trees = self.settings.bagging.n_trees
@@ -116,5 +117,5 @@ class TreeTest:
         swaps, varies = start(), [False] * len(muted)
         thread_fold(measure, parts, across, merge, "predicting")
         for swap, one, varied in zip(swaps, muted, varies, strict=True):
-            outcome = swap.outcome()._replace(caution=None if varied else _CONSTANT)
+            outcome = swap.outcome()._replace(caution=None if varied else CONSTANT)
             yield outcome if one.group else no_effect(outcome.loss_full, settings.n_permutations)

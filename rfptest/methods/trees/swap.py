@@ -1,15 +1,13 @@
 """Swaps members between two ensembles, taking their predictions a chunk of rows at a time."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from rfptest.methods.outcome import Outcome, judge
+from rfptest.methods.losses import Loss
+from rfptest.methods.outcome import Outcome, judge, judge_losses
 from rfptest.methods.stopping import drawn
 from rfptest.methods.trees import _swap
-from rfptest.methods.trees.losses import Loss
 from rfptest.support.arrays import Bytes, Floats
 
 DIFFERENCES = ("max", "mean")
@@ -89,53 +87,43 @@ class LinearSwap(_Sums):
 class GeneralSwap(_Sums):
     """Any built-in loss, by averaging the members afresh for every permutation."""
 
-    def __init__(
-        self, permutations: Bytes, name: str, bounds: tuple[float, float] = (0, 1)
-    ) -> None:
-        self._permutations, self._name, self._bounds = permutations, name, bounds
+    def __init__(self, permutations: Bytes, loss: Loss) -> None:
+        self._permutations, self._loss = permutations, loss
         self._losses = np.zeros((len(permutations), 2))
         self._sums = (self._losses,)
 
     def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
-        name, (low, high) = self._name, self._bounds
-        if name == "log_loss" and y.shape[1] == 1:
-            name = "binary_log_loss"
         step = max(_CACHED_CELLS // (2 * len(full) * y.shape[1]), 16)
         for start in range(0, len(y), step):
             part = slice(start, start + step)
-            members, truth = np.concatenate([full[:, part], muted[:, part]]), y[part]
-            if self._name == "log_loss":
-                members, truth = (members - low) / (high - low), (truth - low) / (high - low)
-            else:  # Working on errors keeps a large offset from costing digits.
-                members, truth = members - truth, np.zeros_like(truth)
+            members = np.concatenate([full[:, part], muted[:, part]])
+            kernel, members, truth = self._loss.for_kernel(members, y[part])
             weights = np.repeat(shares[part], y.shape[1])
             _swap.add_losses(
-                _flat(members), truth.ravel(), weights, self._permutations, name, self._losses
+                _flat(members), truth.ravel(), weights, self._permutations, kernel, self._losses
             )
 
     def outcome(self) -> Outcome:
-        return _judge_losses(self._losses)
+        return judge_losses(self._losses)
 
 
 class CustomSwap(_Sums):
     """A loss function. It need not add up over rows, so it takes them all in one call."""
 
-    def __init__(self, permutations: Bytes, loss: Callable[[Floats, Floats], Any]) -> None:
+    def __init__(self, permutations: Bytes, loss: Loss) -> None:
         self._permutations, self._loss = permutations, loss
         self._losses = np.zeros((len(permutations), 2))
         self._sums = (self._losses,)
 
     def add(self, full: Floats, muted: Floats, y: Floats, shares: Floats) -> None:
         members = _flat(np.concatenate([full, muted]))
-        truth = (y[:, 0] if y.shape[1] == 1 else y).copy()
-        truth.flags.writeable = False
-        _check_direction(self._loss, truth, shares)
+        total = self._loss.on_rows(y, shares)
         for losses, permutation in zip(self._losses, self._permutations, strict=True):
             for side, mean in enumerate(_swap.permuted_means(members, permutation)):
-                losses[side] = _total(self._loss(truth, mean.reshape(truth.shape)), shares)
+                losses[side] = total(mean)
 
     def outcome(self) -> Outcome:
-        return _judge_losses(self._losses)
+        return judge_losses(self._losses)
 
 
 Swap = LinearSwap | GeneralSwap | CustomSwap
@@ -146,10 +134,10 @@ def start_swap(
 ) -> Swap:
     """Choose the loop that suits a loss. Only the linear one can stop early."""
     if loss.function is not None:
-        return CustomSwap(permutations, loss.function)
+        return CustomSwap(permutations, loss)
     if loss.is_linear:
         return LinearSwap(permutations, n_members, moments)
-    return GeneralSwap(permutations, loss.name, loss.bounds)
+    return GeneralSwap(permutations, loss)
 
 
 def is_constant(predictions: Floats) -> bool:
@@ -172,36 +160,3 @@ def compare_unlabelled(
 
 def _flat(predictions: Floats) -> Floats:
     return np.ascontiguousarray(predictions).reshape(len(predictions), -1)
-
-
-def _judge_losses(losses: Floats) -> Outcome:
-    with np.errstate(invalid="ignore"):
-        return judge(losses[:, 1] - losses[:, 0], losses[0, 0], losses[0, 1], np.abs(losses).max())
-
-
-def _check_direction(loss: Callable[[Floats, Floats], Any], y: Floats, shares: Floats) -> None:
-    """Refuse a score. Near the truth, a loss is lower than far from it."""
-    if not np.ptp(y):
-        return
-    wrong = y.max() + y.min() - y if y.ndim == 1 else (1 - y) / (y.shape[1] - 1)
-    with np.errstate(all="ignore"):
-        near, far = (_total(loss(y, y + step * (wrong - y)), shares) for step in (0.05, 0.95))
-    if near - far > 1e-9 * (1 + abs(far)):
-        raise ValueError(
-            f"loss is higher for good predictions ({near:.3g}) than for bad ones ({far:.3g}), so "
-            "it is a score; pass its negative, or a loss such as 'squared_error'"
-        )
-
-
-def _total(value: Any, shares: Floats) -> float:
-    losses = np.asarray(value, dtype=float)
-    if losses.ndim == 0:
-        if shares.min() < shares.max():
-            raise ValueError("with weights, loss must return one value for each row, not a total")
-        return float(losses)
-    if len(losses) != len(shares):
-        raise ValueError(
-            f"loss must return a number or one for each of the {len(shares)} test rows, "
-            f"not an array of shape {losses.shape}"
-        )
-    return float((losses.reshape(len(shares), -1).sum(axis=1) * shares).sum())

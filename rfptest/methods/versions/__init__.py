@@ -1,0 +1,1 @@
+"""Swaps versions of whole blocks of rows, for both exact tests. Begin with `steps.py`."""
