@@ -74,7 +74,7 @@ packages: $(VENV)/.dev
 
 # The installed scikit-learn's own tests of its forests, run on ours.
 scikit-tests: $(VENV)/.dev
-	PYTHONPATH=tests/drop_in $(BIN)/pytest -q -n auto -p as_scikit -c /dev/null -p no:cacheprovider \
+	PYTHONPATH=tests/estimators $(BIN)/pytest -q -n auto -p as_scikit -c /dev/null -p no:cacheprovider \
 		--pyargs sklearn.ensemble.tests.test_forest
 
 bench-tools: $(VENV)/.built

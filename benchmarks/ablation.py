@@ -21,11 +21,11 @@ from numpy.random import Generator
 from problems import PATTERNS, PROBLEMS, shared_pattern
 
 import rfptest
-from rfptest.dependence.whitening import Whitening
+from rfptest.models.dependence.whitening import Whitening
 from rfptest.support.arrays import Floats
 
 Measure = Callable[[Path, int], float]
-TUNING, COVARIANCE = "rfptest.tuning.", "rfptest.dependence.covariance."
+TUNING, COVARIANCE = "rfptest.tuning.", "rfptest.models.dependence.covariance."
 
 
 class NoForest:
@@ -115,7 +115,7 @@ MEAN = ("power: a mean that moves in the tail", partial(rate, mean_alone, "mean"
 RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
     "the forest of residuals": ({TUNING + "LEARNED": 0}, DEEP),
     "the forest of the feature": (
-        {"rfptest.regression.shared_pattern.Forest": NoForest},
+        {"rfptest.models.additive.shared_pattern.Forest": NoForest},
         pattern("disc"),
     ),
     "the step tree": ({TUNING + "STEP_SPLITS": 0}, TAIL),

@@ -9,8 +9,8 @@ import numpy as np
 from common import arguments, markdown, publish, rejections, simulate
 
 import rfptest
-from rfptest.methods.trees.calibration import max_reuse
-from rfptest.muting.registry import MUTINGS
+from rfptest.inference.muting.registry import MUTINGS
+from rfptest.inference.trees.calibration import max_reuse
 
 N_ROWS, N_TEST, SUBSAMPLE = 400, 100, 36
 REUSES = (2, 5, 11, 23, 45, 90)

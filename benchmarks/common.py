@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from rfptest.kernels._paths import active_path
+from rfptest.engine.kernels._paths import active_path
 from rfptest.support.threads import usable_cores
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

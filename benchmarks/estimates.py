@@ -16,8 +16,8 @@ from numpy.random import Generator
 from scipy.special import expit, ndtr
 
 from rfptest.data.loading import load_study
-from rfptest.estimates.steps import Estimator
-from rfptest.results.estimates import Estimate
+from rfptest.models.estimates.records import Estimate
+from rfptest.models.estimates.steps import Estimator
 
 CALLS = {
     "lm": "lm(y ~ ., d)",

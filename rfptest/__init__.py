@@ -8,7 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rfptest import datasets, moved  # noqa: F401
-from rfptest.api import (
+from rfptest.api.ensembles import compare_ensembles
+from rfptest.api.features import (
     analyze,
     feature_test,
     importance,
@@ -16,19 +17,18 @@ from rfptest.api import (
     mediation_test,
     overall_test,
 )
-from rfptest.compare import compare_ensembles
+from rfptest.api.fitted import compare_models, model_importance
+from rfptest.api.options import AnalysisOptions, ImportanceOptions, Options
+from rfptest.api.reading import read_table
 from rfptest.engine.inspect import Tree
 from rfptest.files.options import ReadOptions
-from rfptest.fitted.tests import compare_models, model_importance
 from rfptest.forests.forest import Forest
-from rfptest.methods.trees.conditions import Conditions, check_conditions
-from rfptest.options import AnalysisOptions, ImportanceOptions, Options
-from rfptest.reading import read_table
+from rfptest.inference.trees.conditions import Conditions, check_conditions
+from rfptest.models.estimates.records import Estimate, FeatureGroup, RegressionFacts, Subgroup
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
 from rfptest.results.curves import Curve, StandIns
 from rfptest.results.dependence import DependenceCheck
-from rfptest.results.estimates import Estimate, FeatureGroup, RegressionFacts, Subgroup
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.mediation import MediationResult
 from rfptest.results.single import PermutationResult
@@ -36,11 +36,11 @@ from rfptest.support.checks import CalibrationWarning, DataWarning, ResolutionWa
 from rfptest.version import __version__
 
 if TYPE_CHECKING:
-    from rfptest.drop_in.classifier import RandomForestClassifier as RandomForestClassifier
-    from rfptest.drop_in.regressor import RandomForestRegressor as RandomForestRegressor
-    from rfptest.estimators import ForestClassifier as ForestClassifier
-    from rfptest.estimators import ForestRegressor as ForestRegressor
-    from rfptest.selector import SignificanceSelector as SignificanceSelector
+    from rfptest.estimators.classifier import RandomForestClassifier as RandomForestClassifier
+    from rfptest.estimators.regressor import RandomForestRegressor as RandomForestRegressor
+    from rfptest.estimators.selector import SignificanceSelector as SignificanceSelector
+    from rfptest.estimators.subsampled import ForestClassifier as ForestClassifier
+    from rfptest.estimators.subsampled import ForestRegressor as ForestRegressor
 
 __all__ = [
     "Analysis",
@@ -83,12 +83,17 @@ __all__ = [
 ]
 
 
+# Pickles name a class by its module. With the public one there, files are free to move.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__
+
 # These need scikit-learn, which is optional and slow to import.
 _LAZY = {
-    "ForestClassifier": "estimators",
-    "ForestRegressor": "estimators",
-    "RandomForestClassifier": "drop_in.classifier",
-    "RandomForestRegressor": "drop_in.regressor",
+    "ForestClassifier": "subsampled",
+    "ForestRegressor": "subsampled",
+    "RandomForestClassifier": "classifier",
+    "RandomForestRegressor": "regressor",
     "SignificanceSelector": "selector",
 }
 
@@ -97,7 +102,7 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'rfptest' has no attribute {name!r}")
     try:
-        return getattr(import_module(f"rfptest.{_LAZY[name]}"), name)
+        return getattr(import_module(f"rfptest.estimators.{_LAZY[name]}"), name)
     except ImportError as error:
         raise ImportError(
             f"{name} needs scikit-learn; install rfptest with its 'sklearn' extra"

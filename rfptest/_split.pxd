@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, uint64_t
 
 from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._subsamples cimport Subsamples
-from rfptest.kernels._paths cimport Cut, Kernels, NodeRows
+from rfptest.engine.kernels._paths cimport Cut, Kernels, NodeRows
 from rfptest.support._runtime cimport Workspace
 
 cdef enum:

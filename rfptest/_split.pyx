@@ -20,7 +20,7 @@ from libc.stdint cimport INT32_MAX, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     BINS_PER_ROW, BY_BIN, LANE_RANKS, LEVEL_ROWS, MIN_RANGE, PAD, ROUNDING, SCALE, active_kernels,
 )
 

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from rfptest._split cimport Splitter
 from rfptest.engine._nodes cimport NodeWriter
 from rfptest.engine._subsamples cimport Subsamples
-from rfptest.kernels._paths cimport Cut, NodeRows, Pending, Rules
+from rfptest.engine.kernels._paths cimport Cut, NodeRows, Pending, Rules
 from rfptest.support._runtime cimport Workspace
 
 

@@ -20,7 +20,7 @@ from rfptest.engine._nodes cimport write_split, write_threshold
 from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of, value_at
-from rfptest.kernels._paths cimport Tree
+from rfptest.engine.kernels._paths cimport Tree
 from rfptest.support._random cimport child_seed, next_word, quick_below, shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 

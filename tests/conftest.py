@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from rfptest.kernels import _paths
+from rfptest.engine.kernels import _paths
 
 os.environ.setdefault("MPLBACKEND", "agg")
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from rfptest import tuning as T
-from rfptest.regression.forests import Bags, Forest
+from rfptest.models.additive.forests import Bags, Forest
 from rfptest.support._random import derive, permutation
 
 

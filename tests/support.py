@@ -11,8 +11,8 @@ import pytest
 from scipy import stats
 
 from rfptest._tree import Grower
+from rfptest.engine.kernels import _paths
 from rfptest.forests import grow
-from rfptest.kernels import _paths
 
 ROOT = Path(__file__).resolve().parents[1]
 

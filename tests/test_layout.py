@@ -13,10 +13,9 @@ from rfptest import tuning
 PACKAGE = ROOT / "rfptest"
 # Each may import those before it.
 LAYERS = [
-    "version", "tuning", "support", "data", "files", "kernels", "engine", "_split", "_tree",
-    "fast", "forests", "dependence", "families", "regression", "muting", "methods", "running",
-    "results", "estimates", "analysis", "datasets", "options", "reading", "api", "compare",
-    "fitted", "estimators", "drop_in", "selector", "command", "moved", "__init__", "__main__",
+    "version", "tuning", "support", "data", "files", "engine", "_split", "_tree", "fast", "forests",
+    "models", "inference", "results", "analysis", "datasets", "api", "estimators", "command",
+    "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")
@@ -38,9 +37,9 @@ def imported_layers(path):
 
 
 def test_the_imports_of_every_language_are_read():
-    assert {"engine", "support", "kernels"} <= imported_layers(PACKAGE / "_tree.pyx")
+    assert {"engine", "support"} <= imported_layers(PACKAGE / "_tree.pyx")
     assert "_split" in imported_layers(PACKAGE / "_tree.pxd")
-    assert "support" in imported_layers(PACKAGE / "kernels" / "types.h")
+    assert "support" in imported_layers(PACKAGE / "engine" / "kernels" / "types.h")
     assert "api" in imported_layers(PACKAGE / "command" / "main.py")
 
 

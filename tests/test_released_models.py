@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -65,3 +66,17 @@ def test_a_checkpoint_of_algorithm_1_says_how_to_resume_it(tmp_path):
     with pytest.raises(ValueError, match="needs swap='trees'"):
         CHECKPOINTED["trees"](checkpoint=path, swap=None)
     assert path.read_bytes() == saved
+
+
+def test_new_pickles_name_only_public_paths(objects):
+    analysis, forest = objects["numbers"], rfptest.Forest(n_trees=2).fit(X, Y)
+    saved = [
+        *(objects[name] for name in ("numbers", "model", "two models")),
+        *(analysis.estimates[0], analysis.findings[0], forest, forest.tree(0)),
+        rfptest.ForestRegressor(n_trees=9).fit(X, Y),
+        rfptest.SignificanceSelector(method="blocks").fit(X, Y),
+        rfptest.DataWarning("text"),
+    ]
+    content = pickle.dumps(saved, protocol=2)  # This protocol spells each module out.
+    assert set(re.findall(rb"c(rfptest[\w.]*)\n", content)) == {b"rfptest"}
+    assert list(map(type, pickle.loads(content))) == list(map(type, saved))

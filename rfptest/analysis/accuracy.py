@@ -4,13 +4,13 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Study
-from rfptest.dependence.rows import whitening_of, within_strata
-from rfptest.dependence.tiles import units_of
-from rfptest.families.choice import family_of
-from rfptest.regression.approximations import Approximations
-from rfptest.regression.forests import Bags, Forest
-from rfptest.regression.predictors import Variables
-from rfptest.regression.response import TargetFit, weighted_predictors
+from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.forests import Bags, Forest
+from rfptest.models.additive.predictors import Variables
+from rfptest.models.additive.response import TargetFit, weighted_predictors
+from rfptest.models.dependence.rows import whitening_of, within_strata
+from rfptest.models.dependence.tiles import units_of
+from rfptest.models.families.choice import family_of
 from rfptest.support._random import derive, permutation
 from rfptest.support.arrays import index_range
 from rfptest.support.blas import one_blas_thread

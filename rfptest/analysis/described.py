@@ -9,8 +9,8 @@ from rfptest.analysis.effects import Effect, effect_of, screened_effects
 from rfptest.analysis.local_effects import LocalEffects
 from rfptest.analysis.shapes import Shape, shape_of
 from rfptest.data.study import Group
-from rfptest.methods.outcome import ALPHA
-from rfptest.regression.response import ResponseFit
+from rfptest.inference.outcome import ALPHA
+from rfptest.models.additive.response import ResponseFit
 from rfptest.results.curves import Curve
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import thread_map

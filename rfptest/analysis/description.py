@@ -12,12 +12,12 @@ from rfptest import tuning
 from rfptest.analysis.own_terms import Interacting, best_step, count_knots, spline_of
 from rfptest.analysis.slopes import Slopes
 from rfptest.data.study import Group
-from rfptest.dependence.tiles import units_of
-from rfptest.families.base import standardized
-from rfptest.regression.feature import FeatureFit
-from rfptest.regression.lasso import Fit
-from rfptest.regression.mixed import pooled_effects, random_effects
-from rfptest.regression.response import ResponseFit
+from rfptest.models.additive.feature import FeatureFit
+from rfptest.models.additive.lasso import Fit
+from rfptest.models.additive.mixed import pooled_effects, random_effects
+from rfptest.models.additive.response import ResponseFit
+from rfptest.models.dependence.tiles import units_of
+from rfptest.models.families.base import standardized
 from rfptest.support.arrays import Floats
 
 _FREE = 1e6  # The prior variance of a free slope, in squared standard errors.

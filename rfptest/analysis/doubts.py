@@ -9,10 +9,10 @@ from rfptest.data.response import Response
 from rfptest.data.sources import Coded, Source
 from rfptest.data.study import Study
 from rfptest.data.table import Table
-from rfptest.families.numbers import normal_scores
-from rfptest.regression.lasso import lasso, reading
-from rfptest.regression.predictors import Predictors
-from rfptest.regression.variables import Variable
+from rfptest.models.additive.lasso import lasso, reading
+from rfptest.models.additive.predictors import Predictors
+from rfptest.models.additive.variables import Variable
+from rfptest.models.families.numbers import normal_scores
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined, label_of, number
 

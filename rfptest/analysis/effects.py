@@ -11,8 +11,8 @@ import numpy as np
 from rfptest import tuning
 from rfptest.analysis.description import Describer, Description
 from rfptest.analysis.slopes import quantile
-from rfptest.methods.outcome import ALPHA
-from rfptest.regression.mixed import pooled_effects
+from rfptest.inference.outcome import ALPHA
+from rfptest.models.additive.mixed import pooled_effects
 from rfptest.support.arrays import Floats
 
 _FEW_UNITS = 1.4

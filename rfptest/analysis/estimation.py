@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfptest.data.table import Table
-from rfptest.estimates.design import plain_level
-from rfptest.estimates.steps import Estimator
-from rfptest.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
-from rfptest.methods.outcome import adjust
-from rfptest.regression.feature import FeatureFit
-from rfptest.regression.predictors import Predictors
-from rfptest.results.estimates import Estimate, RegressionFacts, Subgroup
+from rfptest.inference.outcome import adjust
+from rfptest.models.additive.feature import FeatureFit
+from rfptest.models.additive.predictors import Predictors
+from rfptest.models.estimates.design import plain_level
+from rfptest.models.estimates.records import Estimate, RegressionFacts, Subgroup
+from rfptest.models.estimates.steps import Estimator
+from rfptest.models.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
 from rfptest.support.checks import listing
 
 _CLEAR = 0.01  # A regression's p-value must be under this, and pass Benjamini-Hochberg.

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from rfptest.data.study import Group
-from rfptest.regression.predictors import Predictors
-from rfptest.regression.variables import unit_rows
+from rfptest.models.additive.predictors import Predictors
+from rfptest.models.additive.variables import unit_rows
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled, thread_map
 

@@ -6,7 +6,7 @@ from rfptest.analysis.described import Described, Tested
 from rfptest.analysis.description import Describer
 from rfptest.analysis.effects import effect_of
 from rfptest.data.study import Group
-from rfptest.results.estimates import FeatureGroup
+from rfptest.models.estimates.records import FeatureGroup
 from rfptest.support.arrays import Floats
 
 _ALIKE = 0.7  # Such features share about half of their variance.

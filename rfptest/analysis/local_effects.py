@@ -10,7 +10,7 @@ import numpy as np
 from rfptest import tuning
 from rfptest.analysis.description import Description
 from rfptest.analysis.slopes import quantile
-from rfptest.regression.variables import Variable
+from rfptest.models.additive.variables import Variable
 from rfptest.support.arrays import Floats, Indices
 
 FEW_VALUES = 7

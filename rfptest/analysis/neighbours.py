@@ -10,11 +10,11 @@ from rfptest.data.design import standardized
 from rfptest.data.places import coordinate_pairs, is_named_like_time
 from rfptest.data.study import Study
 from rfptest.data.table import Table
-from rfptest.families.choice import family_of
-from rfptest.regression.approximations import Approximations
-from rfptest.regression.predictors import Variables
-from rfptest.regression.response import TargetFit, weighted_predictors
-from rfptest.regression.variables import Variable
+from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.predictors import Variables
+from rfptest.models.additive.response import TargetFit, weighted_predictors
+from rfptest.models.additive.variables import Variable
+from rfptest.models.families.choice import family_of
 from rfptest.results.dependence import DependenceCheck
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices

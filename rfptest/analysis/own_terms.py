@@ -7,10 +7,10 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Group
-from rfptest.regression.lasso import Fit
-from rfptest.regression.predictors import Predictors
-from rfptest.regression.terms import PAIRED, STRIDE
-from rfptest.regression.variables import Variable
+from rfptest.models.additive.lasso import Fit
+from rfptest.models.additive.predictors import Predictors
+from rfptest.models.additive.terms import PAIRED, STRIDE
+from rfptest.models.additive.variables import Variable
 from rfptest.results.curves import VOID
 from rfptest.support.arrays import Floats, Indices
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.analysis.local_effects import LocalEffects
-from rfptest.results.patterns import FLAT, MISSING_HIGHER, MISSING_LOWER, SPREAD
+from rfptest.results.display.patterns import FLAT, MISSING_HIGHER, MISSING_LOWER, SPREAD
 from rfptest.support.arrays import Floats
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfptest import tuning
-from rfptest.regression.mixed import MixedModel
+from rfptest.models.additive.mixed import MixedModel
 from rfptest.support.arrays import Floats, Indices
 
 _SMOOTHINGS = 10 ** np.arange(0, 7, 0.125)  # the prior variances that are tried for the hinges

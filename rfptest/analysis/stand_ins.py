@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from rfptest.analysis.groups import similarity_of
-from rfptest.regression.predictors import Predictors
+from rfptest.models.additive.predictors import Predictors
 from rfptest.results.curves import StandIns
 
 _MAX_SHOWN = 20

@@ -18,17 +18,17 @@ from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.stand_ins import stand_ins
 from rfptest.analysis.unsaid import design_notices, second_groupings
 from rfptest.data.study import Group, Study
-from rfptest.estimates.steps import Estimator
-from rfptest.methods.base import Call, Common
-from rfptest.methods.outcome import Outcome, acted_on, adjust, merged
-from rfptest.methods.scores.settings import Interactions, Scores
-from rfptest.regression.approximations import Approximations
-from rfptest.regression.response import ResponseFit, weighted_predictors
+from rfptest.inference.base import Call, Common
+from rfptest.inference.outcome import Outcome, acted_on, adjust, merged
+from rfptest.inference.running.checkpoint import Checkpoint
+from rfptest.inference.running.job import Job
+from rfptest.inference.running.run import run_job, running
+from rfptest.inference.scores.settings import Interactions, Scores
+from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.response import ResponseFit, weighted_predictors
+from rfptest.models.estimates.steps import Estimator
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.dependence import notices
-from rfptest.running.checkpoint import Checkpoint
-from rfptest.running.job import Job
-from rfptest.running.run import run_job, running
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread

@@ -8,8 +8,8 @@ import numpy as np
 from rfptest.data.observations import numbers_of
 from rfptest.data.places import words_of
 from rfptest.data.study import Study
-from rfptest.regression.response import ResponseFit
-from rfptest.regression.variables import Variable
+from rfptest.models.additive.response import ResponseFit
+from rfptest.models.additive.variables import Variable
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.words import label_of
 

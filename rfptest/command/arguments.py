@@ -5,14 +5,14 @@ import re
 import shlex
 from typing import Any, NoReturn
 
+from rfptest.api.options import AnalysisOptions
 from rfptest.data.dates import ORDERS
 from rfptest.data.response import TASKS
 from rfptest.files.options import ReadOptions
-from rfptest.methods.losses import LOSSES
-from rfptest.methods.outcome import ADJUSTMENTS
-from rfptest.methods.registry import METHODS, SWAPS
-from rfptest.muting.registry import MUTINGS
-from rfptest.options import AnalysisOptions
+from rfptest.inference.losses import LOSSES
+from rfptest.inference.muting.registry import MUTINGS
+from rfptest.inference.outcome import ADJUSTMENTS
+from rfptest.inference.registry import METHODS, SWAPS
 from rfptest.version import __version__
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")

@@ -8,7 +8,7 @@ from rfptest.command.arguments import in_flags
 from rfptest.command.inputs import ODDITIES, open_file
 from rfptest.data.oddities import oddity_of
 from rfptest.data.sources import Coded, Source, is_missing
-from rfptest.results.report import Report, shortened
+from rfptest.results.display.report import Report, shortened
 from rfptest.support.words import joined
 
 _KINDS = {"M": "dates", "m": "durations"}

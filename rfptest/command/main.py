@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rfptest import api
+from rfptest.api import features as api
+from rfptest.api.reading import file_name
 from rfptest.command.arguments import PASSED_ON, in_flags, parse
 from rfptest.command.inputs import Inputs
 from rfptest.command.inspection import inspect
 from rfptest.command.outputs import check_outputs, write_outputs
-from rfptest.reading import file_name
 from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
-from rfptest.results.report import printable
+from rfptest.results.display.report import printable
 from rfptest.support.checks import DataWarning
 
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

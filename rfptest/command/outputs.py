@@ -11,8 +11,8 @@ from pathlib import Path
 
 from rfptest.results.analysis import Analysis
 from rfptest.results.base import Result
-from rfptest.results.report import printable
-from rfptest.results.tables import csv_text
+from rfptest.results.display.report import printable
+from rfptest.results.display.tables import csv_text
 from rfptest.support.writing import write_atomically
 
 _PLOT_FORMATS = ("png", "svg", "pdf")

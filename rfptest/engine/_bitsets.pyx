@@ -15,7 +15,7 @@ from libc.string cimport memcpy, memset
 
 from rfptest.engine._columns cimport check_indices
 from rfptest.engine._store cimport Trees
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     LEAF, MISSING_LEFT, TILE, Node, Tree, level_goes_right, level_rank, ordinal,
 )
 from rfptest.support._runtime cimport Workspace, poll_interrupt

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from rfptest.kernels._paths cimport Column
+from rfptest.engine.kernels._paths cimport Column
 from rfptest.support._runtime cimport Workspace
 
 

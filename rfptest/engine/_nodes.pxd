@@ -4,7 +4,7 @@ from libc.stdint cimport INT64_MIN, int32_t, int64_t
 from rfptest.engine._ranks cimport rank_at
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsamples, rows_of
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     BY_LEVELS, LEAF, MISSING_LEFT, MISSING_RIGHT, TILE, Cut, Node, Pending, Tree, number_code,
     ordinal, split_on_levels,
 )

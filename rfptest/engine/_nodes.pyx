@@ -4,7 +4,7 @@ cimport cython
 from libc.stdlib cimport free, qsort, realloc
 from libc.string cimport memcpy
 
-from rfptest.kernels._paths cimport COUNT_BITS, LISTED_LEVELS, MASK_LEVELS
+from rfptest.engine.kernels._paths cimport COUNT_BITS, LISTED_LEVELS, MASK_LEVELS
 
 
 @cython.final

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, uint32_t
 
-from rfptest.kernels._paths cimport Kernels
+from rfptest.engine.kernels._paths cimport Kernels
 
 
 # Rank NaN-free values from `base` up, equal ones alike. `extremes` are their least and greatest,

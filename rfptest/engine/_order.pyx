@@ -4,10 +4,10 @@ from libc.math cimport isfinite
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 
-from rfptest.kernels._paths cimport PAD, ordinal
+from rfptest.engine.kernels._paths cimport PAD, ordinal
 
 
-cdef extern from "rfptest/kernels/rank/radix.h" nogil:
+cdef extern from "rfptest/engine/kernels/rank/radix.h" nogil:
     void radix_sort "rfp_radix_sort"(uint32_t*, int32_t, int, int, uint32_t*) noexcept
 
 cdef enum:

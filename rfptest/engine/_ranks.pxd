@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 from rfptest.engine._columns cimport Columns
-from rfptest.kernels._paths cimport Kernels, Ranking
+from rfptest.engine.kernels._paths cimport Kernels, Ranking
 from rfptest.support._runtime cimport Workspace
 
 cdef enum:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 import numpy as np
 
 from rfptest.engine._order cimport rank_subset, rank_values
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     LANE_ROWS, LANES, PAD, Column, active_kernels, cell, level_rank, light_kernels,
 )
 from rfptest.support._runtime cimport poll_interrupt, prefetch

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 from rfptest.engine._columns cimport Columns, check_indices
 from rfptest.engine._store cimport Trees
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     FEW_LEAVES, MAX_STEPS, PAD, SWEEP_DEPTH, TILE, Batch, Column, Kernels, Prepared, Request, Step,
     Tree, active_kernels, cell, code, light_kernels,
 )

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from rfptest.kernels._paths cimport Tree
+from rfptest.engine.kernels._paths cimport Tree
 
 
 cdef class Trees:

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 import numpy as np
 
 from rfptest.engine._columns cimport check_indices
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     COUNT_BITS, LEAF, LISTED_LEVELS, MISSING_LEFT, MISSING_RIGHT, TILE, Node, number_code,
     split_on_levels,
 )

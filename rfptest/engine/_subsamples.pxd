@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from rfptest.engine._columns cimport Columns
 from rfptest.engine._ranks cimport Ranker, Ranks, RowSource, rows_for
-from rfptest.kernels._paths cimport Pending, cell
+from rfptest.engine.kernels._paths cimport Pending, cell
 from rfptest.support._runtime cimport Workspace
 
 

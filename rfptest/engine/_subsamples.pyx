@@ -8,7 +8,7 @@ cimport cython
 from libc.string cimport memcpy
 
 from rfptest.engine._columns cimport check_indices
-from rfptest.kernels._paths cimport LANE_ROWS, PAD
+from rfptest.engine.kernels._paths cimport LANE_ROWS, PAD
 
 
 @cython.final

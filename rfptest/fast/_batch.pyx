@@ -16,7 +16,7 @@ from rfptest.fast._sorted cimport SortingSplitter
 from rfptest.fast._stacks cimport OWN_STACKS, Stacks, push, push_pending
 from rfptest.fast._tallies cimport TallySplitter
 from rfptest.fast._thresholds cimport note_threshold, set_thresholds
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     BY_BIN, CLASS_WORDS, LANE_ROWS, LANES, LEAVES, LEVEL_ROWS, N_NOTES, PAD, PAIRS, SMALL_COLUMNS,
     SMALL_MTRY, TILE, Cut, Growth, Pending, Tree,
 )

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, uint32_t
 
 from rfptest._split cimport Splitter
 from rfptest._tree cimport Search
-from rfptest.kernels._paths cimport Kernels, Lanes
+from rfptest.engine.kernels._paths cimport Kernels, Lanes
 from rfptest.support._runtime cimport Workspace
 
 

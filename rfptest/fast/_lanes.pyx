@@ -10,7 +10,7 @@ from libc.stdint cimport UINT64_MAX, int64_t, uint64_t
 from rfptest._split cimport open_packed, packed_gain
 from rfptest.engine._ranks cimport NARROW_RANKS
 from rfptest.fast._screen cimport substitute_gains
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     LANE_RANKS, LANE_ROWS, LANES, LEVEL_ROWS, PAD, SCALE, SMALL_COLUMNS, Cut, NodeRows,
 )
 from rfptest.support._random cimport shuffle_step

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from rfptest._split cimport Splitter
 from rfptest._tree cimport Search
 from rfptest.engine._subsamples cimport Subsamples
-from rfptest.kernels._paths cimport Cut, NodeRows
+from rfptest.engine.kernels._paths cimport Cut, NodeRows
 from rfptest.support._runtime cimport Workspace
 
 

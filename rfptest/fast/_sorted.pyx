@@ -9,7 +9,7 @@ from libc.stdint cimport UINT32_MAX, uint16_t
 from libc.string cimport memcpy, memset
 
 from rfptest.engine._ranks cimport NARROW_RANKS, Ranks
-from rfptest.kernels._paths cimport BY_RANK, BY_SHIFTED_RANK, LANES, PAD
+from rfptest.engine.kernels._paths cimport BY_RANK, BY_SHIFTED_RANK, LANES, PAD
 from rfptest.support._random cimport shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 

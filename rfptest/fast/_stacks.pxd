@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
-from rfptest.kernels._paths cimport LANE_ROWS, N_STACKS, Growth, Pending
+from rfptest.engine.kernels._paths cimport LANE_ROWS, N_STACKS, Growth, Pending
 from rfptest.support._runtime cimport Workspace
 
 cdef enum:

@@ -8,7 +8,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX
 from libc.string cimport memset
 
-from rfptest.kernels._paths cimport LEVEL_ROWS, PAIRS
+from rfptest.engine.kernels._paths cimport LEVEL_ROWS, PAIRS
 
 
 cdef inline Py_ssize_t ceiling_from(Py_ssize_t smallest) noexcept:

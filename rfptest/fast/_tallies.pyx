@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 from rfptest._split cimport PACKED_ROWS, open_packed, scan_packed
 from rfptest.engine._ranks cimport NARROW_RANKS
 from rfptest.fast._sorted cimport SortingSplitter
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     BINS_PER_ROW, BY_RANK, BY_SHIFTED_RANK, LEVEL_ROWS, PAD, Cut, NodeRows,
 )
 from rfptest.support._random cimport shuffle_step

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from rfptest._tree cimport threshold_between
 from rfptest.engine._nodes cimport NodeWriter, exact_place, node_place, store_threshold
 from rfptest.engine._subsamples cimport Subsamples, table_row
-from rfptest.kernels._paths cimport (
+from rfptest.engine.kernels._paths cimport (
     ABOVE, BELOW, COLUMN, EXACT, NODE, Column, Growth, Node, Pending, cell,
 )
 from rfptest.support._runtime cimport prefetch

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, overload
 
-from rfptest.methods.outcome import adjust
-from rfptest.results import wording
+from rfptest.inference.outcome import adjust
+from rfptest.models.estimates.records import Estimate, FeatureGroup, RegressionFacts, Subgroup
 from rfptest.results.base import Result, absent
 from rfptest.results.curves import Curve, StandIns, curve_table
 from rfptest.results.dependence import DependenceCheck
-from rfptest.results.estimates import Estimate, FeatureGroup, RegressionFacts, Subgroup
-from rfptest.results.methods import methods_of
-from rfptest.results.narration import Narration
-from rfptest.results.report import Report, Table
+from rfptest.results.display import wording
+from rfptest.results.display.methods import methods_of
+from rfptest.results.display.narration import Narration
+from rfptest.results.display.report import Report, Table
 from rfptest.support.arrays import Floats
 from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
@@ -273,31 +273,31 @@ class Analysis(Result):
         """
         if path is None:
             return Narration(self).report()
-        from rfptest.results.page import page_of
+        from rfptest.results.display.page import page_of
 
         write_atomically(path, page_of(self).encode(errors="backslashreplace"))
         return Path(path)
 
     def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:
         """Draw the effects of the findings, and of other features, up to `top` in all."""
-        from rfptest.results.figures import plot_effects
+        from rfptest.results.display.figures import plot_effects
 
         return plot_effects(self, ax, top)
 
     def plot_estimates(self, ax: Any = None, *, top: int | None = 30) -> Any:
         """Draw a forest plot of the `top` estimates, those of findings first."""
-        from rfptest.results.forest_plot import plot_estimates
+        from rfptest.results.display.forest_plot import plot_estimates
 
         return plot_estimates(self, ax, top)
 
     def plot_curves(self, features: Any = None, *, top: int | None = 12) -> Any:
         """Draw the curves of the `top` findings, or of some `features`, and return the figure."""
-        from rfptest.results.curve_figures import plot_curves
+        from rfptest.results.display.curve_figures import plot_curves
 
         return plot_curves(self, features, top)
 
     def plot_stand_ins(self, ax: Any = None) -> Any:
         """Draw how alike the leading features are, and return the axes."""
-        from rfptest.results.figures import plot_stand_ins
+        from rfptest.results.display.figures import plot_stand_ins
 
         return plot_stand_ins(self, ax)

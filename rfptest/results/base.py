@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Self, Union, get_args, get_origin
 
 import numpy as np
 
-from rfptest.results.report import Report
-from rfptest.results.tables import csv_text, latex_text, markdown_text, rounded
+from rfptest.results.display.report import Report
+from rfptest.results.display.tables import csv_text, latex_text, markdown_text, rounded
 from rfptest.support.writing import write_atomically
 from rfptest.version import __version__
 
@@ -141,7 +141,7 @@ class Result(ABC):
         return cls.from_dict(saved)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self.to_dict(),)
+        return type(self).from_dict, (self.to_dict(),)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -156,7 +156,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _unpickle(saved: dict[str, Any]) -> Result:
-    """Pickles name this function, so it must stay where it is."""
+    """Pickles up to release 0.2 name this function."""
     return Result.from_dict(saved)
 
 

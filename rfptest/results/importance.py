@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rfptest.methods.outcome import ADJUSTMENTS, ALPHA
-from rfptest.results import wording
+from rfptest.inference.outcome import ADJUSTMENTS, ALPHA
 from rfptest.results.base import Result, RSquared, absent
 from rfptest.results.dependence import Checks
-from rfptest.results.report import Report
+from rfptest.results.display import wording
+from rfptest.results.display.report import Report
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.words import joined, label_of
 from rfptest.version import __version__
@@ -163,6 +163,6 @@ class ImportanceResult(Result):
 
     def plot(self, ax: Any = None, *, top: int | None = 30) -> Any:
         """Draw the `top` importance scores, ranked; None draws them all."""
-        from rfptest.results.plots import plot_scores
+        from rfptest.results.display.plots import plot_scores
 
         return plot_scores(self, ax, top)

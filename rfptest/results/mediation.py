@@ -4,10 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rfptest.methods.outcome import ALPHA
-from rfptest.results import wording
+from rfptest.inference.outcome import ALPHA
 from rfptest.results.base import Result
-from rfptest.results.report import Report
+from rfptest.results.display import wording
+from rfptest.results.display.report import Report
 from rfptest.results.single import PermutationResult
 from rfptest.support.words import joined
 from rfptest.version import __version__
@@ -103,6 +103,6 @@ class MediationResult(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw both steps' null distributions. `ax`, if given, is a pair of axes."""
-        from rfptest.results.plots import plot_steps
+        from rfptest.results.display.plots import plot_steps
 
         return plot_steps(self, ax)

@@ -4,11 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rfptest.methods.outcome import Outcome
-from rfptest.results import wording
+from rfptest.inference.outcome import Outcome
 from rfptest.results.base import Result, RSquared, absent
 from rfptest.results.dependence import Checks
-from rfptest.results.report import Report
+from rfptest.results.display import wording
+from rfptest.results.display.report import Report
 from rfptest.support.arrays import Floats
 from rfptest.support.words import joined, label_of
 from rfptest.version import __version__
@@ -170,6 +170,6 @@ class PermutationResult(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution, its normal curve and the observed statistic."""
-        from rfptest.results.plots import plot_null
+        from rfptest.results.display.plots import plot_null
 
         return plot_null(self, ax)

@@ -11,9 +11,9 @@ from rfptest.analysis.description import Describer
 from rfptest.analysis.local_effects import LocalEffects
 from rfptest.analysis.slopes import Slopes
 from rfptest.data.loading import load_study
-from rfptest.regression.approximations import Approximations
-from rfptest.regression.mixed import MixedModel
-from rfptest.regression.response import ResponseFit, weighted_predictors
+from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.mixed import MixedModel
+from rfptest.models.additive.response import ResponseFit, weighted_predictors
 
 
 def curve_of(X, y, column=0, **options):

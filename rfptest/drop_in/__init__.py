@@ -1,1 +1,0 @@
-"""scikit-learn's random forests, on our own trees."""

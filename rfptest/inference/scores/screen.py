@@ -1,0 +1,76 @@
+"""A quick first test, of many columns of a very wide table at once.
+
+It scores only their plain terms, and takes out only the response's fit. A group that it finds
+promising gets the full test. Any other keeps this test's p-value, but is never given one of 0.05
+or less. So a small p-value has passed both, and is no likelier than under the full test alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfptest import tuning
+from rfptest.data.study import Group
+from rfptest.inference.outcome import ALPHA, Outcome
+from rfptest.models.additive.mixed import pooled_effects
+from rfptest.models.additive.response import ResponseFit
+from rfptest.models.additive.variables import unit_rows
+from rfptest.support.arrays import Floats
+
+_N_DRAWS, _MAX_TERMS = 999, 1000
+_PASSING = 200  # At most about so many useless columns get the full test.
+
+
+class Screen:
+    def __init__(self, response: ResponseFit, seed: int) -> None:
+        self._response, self._seed, predictors = response, seed, response.predictors
+        self._fitted = {column for fit in response.full for column in fit.columns}
+        self._model = predictors.model([pooled_effects(response.variances(response.full))])
+        y = response.family.residuals(response.fitted(response.full))[0].values
+        residuals = self._model.residuals(predictors.whitened(y))
+        self._loss = float(np.square(residuals).sum() / predictors.n_rows)
+        self._residuals = unit_rows(residuals) * np.sqrt(self._model.free.sum())
+        self._nulls: dict[int, tuple[Floats, Floats]] = {}
+
+    def settle(self, groups: Sequence[Group]) -> dict[Group, Outcome]:
+        """Return the outcomes of the groups that need no further test."""
+        predictors, n_outputs = self._response.predictors, len(self._residuals)
+        groups = [group for group in groups if self._fitted.isdisjoint(group)]
+        columns = sorted({column for group in groups for column in group})
+        owners, terms = predictors.plain_of(columns)
+        # Each term's products are summed apart, so that no result depends on the others asked for.
+        scores, taken = (
+            np.vecdot(terms[:, None], one) for one in (self._residuals, self._model.basis)
+        )
+        left = np.maximum(1 - np.square(taken).sum(axis=1), 1e-3)
+        factors = _bayes_factors(scores / np.sqrt(left)[:, None]).sum(axis=1)
+        sums, counts = (np.bincount(owners, one, predictors.n_columns) for one in (factors, None))
+        settled, each = {}, (1.0,) * len(self._response.study.data.response.names)
+        for group in groups:
+            if 0 < (count := n_outputs * int(sum(counts[c] for c in group))) <= _MAX_TERMS:
+                observed, (null, (mean, spread)) = (
+                    np.log(sum(sums[c] for c in group) / count),
+                    self._null(count),
+                )
+                pvalue = (1 + _N_DRAWS - int(null.searchsorted(observed))) / (1 + _N_DRAWS)
+                if pvalue > min(ALPHA, _PASSING / predictors.n_columns):
+                    pvalue = max(pvalue, ALPHA + 1 / (1 + _N_DRAWS))
+                    z_score, loss = float((observed - mean) / spread), self._loss
+                    settled[group] = Outcome(
+                        pvalue, float(observed), z_score, loss, loss, null, None, each
+                    )
+        return settled
+
+    def _null(self, count: int) -> tuple[Floats, Floats]:
+        """Return the sorted statistics of so many independent scores, and their mean and spread."""
+        if count not in self._nulls:
+            z_scores = np.random.default_rng(self._seed).standard_normal((count, _N_DRAWS))
+            null = np.sort(np.log(_bayes_factors(z_scores).mean(axis=0)))
+            self._nulls[count] = null, np.array([null.mean(), null.std()])
+        return self._nulls[count]
+
+
+def _bayes_factors(z_scores: Floats) -> Floats:
+    variance = tuning.EFFECT_VARIANCE
+    logs = np.square(z_scores, dtype=float) * (variance / (2 + 2 * variance))
+    return np.exp(np.minimum(logs, 600)) / (1 + variance) ** 0.5
