@@ -14,7 +14,8 @@ from rfptest.inference.muting.registry import kind_named
 MUTED_OPTIONS = frozenset({"muting", "covariance", "loss", *TREE_OPTIONS})
 CONSTANT = (
     "every member of the ensemble predicts a constant, so no feature can be significant; "
-    "check the learner's penalty, or min_leaf_size and min_split_size"
+    "check the learner's settings, or min_leaf_size and min_split_size, "
+    "against the few rows that each member gets"
 )
 _STOPPING_FROM = 5000  # Fewer permutations cost less than the forests do.
 

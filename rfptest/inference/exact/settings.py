@@ -38,9 +38,10 @@ from rfptest.support.limits import MAX_BLOCKS, check_memory
 _TREES_BY_CELLS, _FEWEST_TREES, _MOST_TREES = 2_560_000, 160, 1024
 # Versions pay only beside many trees: there are three, and one more from each of these numbers on.
 _MORE_VERSIONS = (256, 512)
-_MOST_VERSIONS = 16  # The cost of predicting grows as the square of their number.
-_FEWEST_UNITS = 3  # in a block, so that it can be shuffled in several ways
+_MOST_VERSIONS = 24  # The cost of predicting grows as the square of their number.
+_USUAL_UNITS, _FEWEST_UNITS = 5, 3  # rows or clusters in a block, at least
 _SUBSAMPLE_SHARE = 0.8  # of a block, at most by default, so that its trees differ
+_NEED_ROWS = ("learner", "min_leaf_size", "min_split_size")  # These get the whole subsample.
 _FEWEST_SCORED, _SCORED_SHARE = 10_000, 0.15  # A longer table is scored on a sample of its rows.
 
 
@@ -78,7 +79,8 @@ class ForestSwap(VersionMethod, TreeMethod):
         versions = (
             (3 + bisect(_MORE_VERSIONS, n_trees), _MOST_VERSIONS) if muting.many_copies else (2, 2)
         )
-        layout = _layout(options, n_rows, n_units, enough_choices(wanted), *versions)
+        size = check_bagging(options, n_rows, table.n_columns).subsample_size
+        layout = _layout(options, n_rows, n_units, size, wanted, *versions)
         n_permutations = min(wanted, layout.n_choices - 1)
         bagging, asked = _check_bagging(options, n_rows, table.n_columns, layout.n_blocks, n_trees)
         if n_permutations < options.get("n_permutations", 0):
@@ -128,13 +130,13 @@ class ForestSwap(VersionMethod, TreeMethod):
         described = super().own_settings(study) | self.layout.describe()
         if not (study.test or self.n_held):
             described["n_scored"] = self.layout.n_scored
-        return described | ({"asked": dict(self.asked)} if self.asked else {})
+        return described | {"asked": dict(self.asked)}
 
     @staticmethod
     def account(settings: Described, independent: bool) -> str:
         changes = "".join(
             f"; {name} is {settings[name]:,}, since the blocks do not allow {value:,}"
-            for name, value in settings.get("asked", {}).items()
+            for name, value in settings["asked"].items()
         )
         return (
             "trees, with forests swapped (rfptest's extension of Algorithm 1"
@@ -153,21 +155,32 @@ class ForestSwap(VersionMethod, TreeMethod):
 
 
 def _layout(
-    options: Mapping[str, Any], n_rows: int, n_units: int, n_choices: int, fewest: int, most: int
+    options: Mapping[str, Any],
+    n_rows: int,
+    n_units: int,
+    size: int,
+    n_permutations: int,
+    fewest: int,
+    most: int,
 ) -> Layout:
-    """Take blocks that hold the paper's subsample, or as many more as give `n_choices`.
+    """Take blocks that hold a subsample, and from `fewest` to `most` versions, for enough choices.
 
-    With too few units for that, make up the choices with versions, from `fewest` to `most`.
+    Blocks become smaller than that only where the most versions would not do.
     """
-    n_blocks = min(n_rows // paper_size(n_rows), USUAL_BLOCKS)
-    while fewest**n_blocks < n_choices:
+    n_choices, roomy = enough_choices(n_permutations), n_rows // size
+    n_blocks = min(roomy, USUAL_BLOCKS)
+    while (fewest if n_blocks < roomy else most) ** n_blocks < n_choices:
         n_blocks += 1
-    n_blocks = max(min(n_blocks, n_units // min(most, _FEWEST_UNITS), MAX_BLOCKS), 2)
+    # A few units can be shuffled in few ways, so they make a block only if the p-value needs it.
+    usual, least = (min(most, count) for count in (_USUAL_UNITS, _FEWEST_UNITS))
+    limit = max(n_units // usual, 2)
+    while 2 * most**limit <= n_permutations and limit < n_units // least:
+        limit += 1
+    n_blocks = min(n_blocks, limit, MAX_BLOCKS)
     n_blocks = check_blocks(options.get("n_blocks", n_blocks), n_rows, n_units)
     n_versions = next((one for one in range(fewest, most) if one**n_blocks >= n_choices), most)
-    return Layout(
-        n_blocks, n_versions, min(n_rows, max(_FEWEST_SCORED, int(_SCORED_SHARE * n_rows)))
-    )
+    n_scored = min(n_rows, max(_FEWEST_SCORED, int(_SCORED_SHARE * n_rows)))
+    return Layout(n_blocks, n_versions, n_scored)
 
 
 def _check_bagging(
@@ -175,7 +188,9 @@ def _check_bagging(
 ) -> tuple[Bagging, dict[str, int]]:
     """Check the tree options. Each block needs a tree, and must hold a subsample."""
     block_rows, defaults = n_rows // n_blocks, dict(PAPER_DEFAULTS)
-    defaults["subsample_size"] = min(paper_size(n_rows), max(int(_SUBSAMPLE_SHARE * block_rows), 2))
+    if options.keys().isdisjoint(_NEED_ROWS):
+        share = max(int(_SUBSAMPLE_SHARE * block_rows), 2)
+        defaults["subsample_size"] = min(paper_size(n_rows), share)
     if "learner" not in options:
         defaults["n_trees"] = n_trees
     given = check_bagging(options, n_rows, n_columns, defaults)

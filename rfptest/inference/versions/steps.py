@@ -158,4 +158,5 @@ class VersionTest:
 
 def _is_constant(predictions: Floats) -> bool:
     """Tell whether each forest predicts the same for every one of several rows."""
-    return predictions.shape[2] > 1 and bool((predictions == predictions[:, :1, :1]).all())
+    spread = np.ptp(predictions, axis=(1, 2)).max()
+    return predictions.shape[2] > 1 and bool(spread <= 1e-14 * np.abs(predictions[:, 0, 0]).max())
