@@ -5,7 +5,9 @@ import pytest
 from scipy.stats import false_discovery_control
 from support import plausible_count
 
+from rfptest import tuning
 from rfptest.inference.outcome import adjust, judge, merge
+from rfptest.inference.scores.null import Sampling, draw_null
 from rfptest.inference.stopping import drawn
 
 
@@ -54,18 +56,30 @@ def test_the_false_discovery_rules_give_scipys_bits(rule):
     assert np.array_equal(adjust(pvalues, rule), false_discovery_control(pvalues, method=rule))
 
 
-def test_stopping_early_keeps_the_level_and_draws_few():
-    random, counts = np.random.default_rng(1), []
+def swapped(statistics):
+    outcome = drawn(np.arange(20_000), statistics.__getitem__, lambda each: judge(each, 0, 0), True)
+    return outcome.pvalue, len(outcome.null)
 
-    def pvalue():
-        statistics = random.random(20_000)
-        outcome = drawn(
-            np.arange(20_000), statistics.__getitem__, lambda each: judge(each, 0, 0), True
-        )
-        counts.append(len(outcome.null))
-        return outcome.pvalue
 
-    pvalues = np.array([pvalue() for _ in range(4000)])
-    for level in (0.002, 0.05, 0.1, 0.5):
+def scored(statistics):
+    batches = statistics[1:19_751].reshape(-1, 1, tuning.BATCH_DRAWS)
+    sampling = Sampling(batches.size, stops_early=True, extends_tail=False)
+    null = draw_null(statistics[0], statistics[:0], lambda k: (batches[k, 0], batches[k]), sampling)
+    return null.pvalue, len(null.statistics)
+
+
+@pytest.mark.parametrize("test", [swapped, scored])
+def test_stopping_early_keeps_the_level_and_draws_few(test):
+    random = np.random.default_rng(1)
+    pvalues, counts = np.transpose([test(random.random(20_000)) for _ in range(4000)])
+    for level in (0.002, 0.05, 0.1, 0.4, 0.5):
         assert plausible_count((pvalues <= level).sum(), 4000, level)
     assert np.mean(counts) < 2000
+
+
+@pytest.mark.parametrize("test", [swapped, scored])
+def test_every_method_stops_at_the_hundredth_draw_that_reaches_the_statistic(test):
+    statistics = 1.0 * (np.arange(20_000) % 25 == 0)
+    pvalue, count = test(statistics)
+    assert pvalue == 100 / 2500
+    assert 2500 <= count < 3000

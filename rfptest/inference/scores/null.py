@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rfptest import tuning
+from rfptest.inference.stopping import can_stop, sequential_pvalue
 from rfptest.support._random import derive, draw
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import check_cancelled
 
 SMALLEST = 1e-15
 ROUNDING = 5e-5  # of a statistic, in single precision
-_BATCH = 250  # draws
-_ENOUGH = 80  # Drawing stops once so many reach the statistic (Besag and Clifford, 1991).
-_TAIL = 20  # If none does, the tail is extended from so many of the largest.
 _MAX_ENUMERATED = 10  # rows
 _WIDTH, _KEPT_CELLS = 64, 1 << 23
 
@@ -43,19 +41,18 @@ class Null(NamedTuple):
 
 def draw_null(observed: float, each: Floats, sampler: Sampler, sampling: Sampling) -> Null:
     """`each` has the observed statistic of each output."""
-    batches, largest, n_reaching = [], [], 0
-    for number in range(math.ceil(sampling.most / _BATCH)):
+    statistics = maxima = np.zeros(0, np.float32)
+    for number in range(math.ceil(sampling.most / tuning.BATCH_DRAWS)):
         check_cancelled()
         drawn, of_outputs = sampler(number)
-        batches.append(drawn[: sampling.most - number * _BATCH])
-        largest.append(of_outputs.max(axis=0)[: len(batches[-1])])
-        n_reaching += int(np.count_nonzero(batches[-1] >= reach_of(observed)))
-        is_beyond = sampling.extends_tail and not n_reaching and not number
+        statistics = np.append(statistics, drawn)[: sampling.most]
+        maxima = np.append(maxima, of_outputs.max(axis=0))[: sampling.most]
+        reaching = statistics >= reach_of(observed)
+        is_beyond = sampling.extends_tail and not number and not reaching.any()
         if sampling.stops_early and (
-            n_reaching >= _ENOUGH or (is_beyond and _tail(observed, drawn) * sampling.most < 1)
+            can_stop(reaching) or (is_beyond and _tail(observed, drawn) * sampling.most < 1)
         ):
             break
-    statistics, maxima = np.concatenate(batches), np.concatenate(largest)
     by_output = [_pvalue(one, maxima, sampling) for one in each.tolist()]
     return Null(_pvalue(observed, statistics, sampling), statistics, np.array(by_output))
 
@@ -66,19 +63,18 @@ def reach_of(observed: float) -> float:
 
 
 def _pvalue(observed: float, null: Floats, sampling: Sampling) -> float:
-    reaching = np.flatnonzero(null >= reach_of(observed))
-    if sampling.stops_early and len(reaching) >= _ENOUGH:
-        return _ENOUGH / (int(reaching[_ENOUGH - 1]) + 1)
-    pvalue = (1 + len(reaching)) / (1 + len(null))
-    if sampling.extends_tail and not len(reaching):
+    reaching = null >= reach_of(observed)
+    pvalue = sequential_pvalue(reaching, tuning.BATCH_DRAWS if sampling.stops_early else len(null))
+    if sampling.extends_tail and not reaching.any():
         return min(pvalue, max(_tail(observed, null), SMALLEST))
     return pvalue
 
 
 def _tail(observed: float, null: Floats) -> float:
     """The chance that a log Bayes factor passes s falls at least as exp(-s (1 + v) / v)."""
-    anchor, rate = float(np.partition(null, -_TAIL)[-_TAIL]), 1 + 1 / tuning.EFFECT_VARIANCE
-    return _TAIL / len(null) * math.exp(-rate * max(observed - anchor, 0))
+    count, rate = tuning.TAIL_DRAWS, 1 + 1 / tuning.EFFECT_VARIANCE
+    anchor = float(np.partition(null, -count)[-count])
+    return count / len(null) * math.exp(-rate * max(observed - anchor, 0))
 
 
 def count_permutations(n_rows: int) -> float:
@@ -101,7 +97,7 @@ class Draws:
         normals = self._kept.get((batch, block))
         if normals is None:
             random = np.random.default_rng(derive(self._seed, batch, block))
-            normals = random.standard_normal((_WIDTH, _BATCH), np.float32)
+            normals = random.standard_normal((_WIDTH, tuning.BATCH_DRAWS), np.float32)
             if len(self._kept) * normals.size < _KEPT_CELLS:
                 self._kept[batch, block] = normals
         return normals
@@ -109,10 +105,12 @@ class Draws:
     def orders(self, batch: int, n_rows: int, every: bool, at_once: int) -> Iterator[Indices]:
         """Yield permutations of the rows, a few `at_once`. With `every`, they are all listed."""
         if every:
-            first = 1 + batch * _BATCH
-            yield np.array(list(islice(permutations(range(n_rows)), first, first + _BATCH)))
+            first = 1 + batch * tuning.BATCH_DRAWS
+            yield np.array(
+                list(islice(permutations(range(n_rows)), first, first + tuning.BATCH_DRAWS))
+            )
             return
-        for start in range(0, _BATCH, at_once):
+        for start in range(0, tuning.BATCH_DRAWS, at_once):
             check_cancelled()
-            count = min(at_once, _BATCH - start)
+            count = min(at_once, tuning.BATCH_DRAWS - start)
             yield draw(derive(self._seed, batch, start), index_range(n_rows), n_rows, count)
