@@ -61,7 +61,7 @@ def test_the_architecture_page_names_every_folder():
 
 def test_the_methods_page_gives_every_tuned_constant():
     page = (ROOT / "docs" / "methods.md").read_text()
-    listed = {name: float(value) for name, value in re.findall(r"`([A-Z_]+)` ([\d.]*\d)", page)}
+    listed = {name: float(value) for name, value in re.findall(r"`([A-Z_]+)` ([\d.e-]*\d)", page)}
     assert listed == {name: value for name, value in vars(tuning).items() if name.isupper()}
 
 

@@ -19,8 +19,9 @@ from support import (
 
 import rfptest
 from rfptest.command.main import main
-from rfptest.models.families.cox import Cox
-from rfptest.models.families.risk_sets import RiskSets
+from rfptest.models.families.base import ridge_fit
+from rfptest.models.likelihoods.cox import Breslow
+from rfptest.models.likelihoods.risk_sets import RiskSets
 
 SCORES = {"method": "scores", "rng": 0}
 
@@ -36,17 +37,16 @@ def trial(random, effect=lambda X: 0, n=200):
 
 def test_hazards_maximize_coxs_partial_likelihood():
     X, time, event = trial(np.random.default_rng(0))
-    time, design = np.ceil(time * 8), np.vstack([np.ones(200), X.T])
+    time = np.ceil(time * 8)
 
     def loss(slopes):
         risks = np.exp(X @ slopes)
         at_risk = (time >= time[:, None]) @ risks
         return slopes @ slopes / 2 - np.log(risks / at_risk)[event].sum()
 
-    hazards = Cox(RiskSets(time, event))
-    linear = hazards.fit(design)
-    assert linear == pytest.approx(X @ minimize(loss, np.zeros(3)).x, abs=1e-3)
-    assert hazards.moments(linear)[0].sum() == pytest.approx(event.sum())
+    state = ridge_fit(Breslow(RiskSets(time, event), np.ones(200)), X.T).state
+    assert state.linear[0] == pytest.approx(X @ minimize(loss, np.zeros(3)).x, abs=1e-3)
+    assert state.means.sum() == pytest.approx(event.sum())
 
 
 def test_a_feature_that_only_affects_censoring_is_not_flagged():

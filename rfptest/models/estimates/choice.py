@@ -5,26 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.estimates.design import plain_level
-from rfptest.models.estimates.models import (
-    Conditional,
-    Cox,
-    Linear,
-    Logistic,
-    Model,
-    Multinomial,
-    Poisson,
-)
-from rfptest.models.families.risk_sets import RiskSets
+from rfptest.models.likelihoods.base import Likelihood
+from rfptest.models.likelihoods.cox import Conditional, Efron
+from rfptest.models.likelihoods.glm import Linear, Logistic, Multinomial, Poisson
+from rfptest.models.likelihoods.risk_sets import RiskSets
 from rfptest.support.arrays import Floats
-
-# An intercept for each stratum would overstate odds ratios, unless strata have so many rows.
-_LARGE_STRATUM = 30
 
 
 class Chosen(NamedTuple):
-    model: Model
+    model: Likelihood
     outputs: list[Hashable]
     """The class or response that each output's estimates are of, or None."""
     n_informative: float
@@ -44,18 +36,20 @@ def models_of(study: Study) -> Iterator[Chosen]:
     weights = study.data.shares() * len(frequency) * frequency
     outputs, n_rows = response.values.T[response.varying], frequency.sum()
     names = [None if one is None else plain_level(one) for one in response.output_names()]
+    model: Likelihood
     if response.event is not None:
         if response.event.any():
             sets = RiskSets(response.values[:, 0], response.event, response.entry, study.strata)
-            yield Chosen(Cox(sets, weights), [None], frequency[response.event].sum())
+            yield Chosen(Efron(sets, weights), [None], frequency[response.event].sum())
     elif response.sizes is not None:
         sizes = response.sizes
         if response.per == "trials" and _has_small_strata(study, frequency @ sizes):
             return
         for y, name in zip(outputs, names, strict=True):
             model = (Logistic if response.per == "trials" else Poisson)(y[None], weights * sizes)
+            n_events = float((frequency * sizes) @ y)
             # A row of many events says as much of a slope as several rows of few.
-            yield Chosen(model, [name], min(1.5 * n_rows, float((frequency * sizes) @ y)))
+            yield Chosen(model, [name], min(tuning.EVENTS_PER_ROW * n_rows, n_events))
     elif len(outputs) > 1 and not response.names:
         if _has_small_strata(study, n_rows):
             return
@@ -77,7 +71,7 @@ def _single(study: Study, y: Floats, weights: Floats, name: Hashable) -> Chosen:
         low, high = (plain_level(levels[int(v)] if levels else v) for v in (y.min(), y.max()))
         count = min(frequency[is_high].sum(), frequency[~is_high].sum())
         outputs = [name if response.names else high]
-        model: Model = Logistic(1.0 * is_high[None], weights)
+        model: Likelihood = Logistic(1.0 * is_high[None], weights)
         if _has_small_strata(study, frequency.sum()):
             model = Conditional(RiskSets(0 * y, is_high, None, study.strata), weights)
         return Chosen(model, outputs, count, baseline=low)
@@ -87,8 +81,9 @@ def _single(study: Study, y: Floats, weights: Floats, name: Hashable) -> Chosen:
 
 
 def _has_small_strata(study: Study, n_observations: Any) -> bool:
+    """An intercept for each stratum would overstate odds ratios, unless strata are large."""
     return study.strata is not None and bool(
-        n_observations / (study.strata.max() + 1) < _LARGE_STRATUM
+        n_observations / (study.strata.max() + 1) < tuning.LARGE_STRATUM
     )
 
 

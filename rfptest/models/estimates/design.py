@@ -1,4 +1,4 @@
-"""A column as the usual regression takes it: a line in a number, or levels against a reference."""
+"""A column as the usual regression takes it: a linear term, or levels against a reference."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.design import level_codes, location_scale
 from rfptest.data.table import Table
 from rfptest.support.arrays import Flags, Floats
 
 _DAY = 86_400
-_ALIASED = 1e-10  # of a term's sum of squares
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,6 @@ def independent(design: Floats) -> Flags:
     factor = np.zeros_like(gram)
     for term in range(len(gram)):
         left = gram[term:, term] - factor[term:, :term] @ factor[term, :term]
-        if left[0] > _ALIASED * max(sizes[term], 1):
+        if left[0] > tuning.ALIASED_SHARE * max(sizes[term], 1):
             kept[term], factor[term:, term] = True, left / left[0] ** 0.5
     return kept

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.models.dependence.whitening import Whitening
-from rfptest.models.estimates.models import Model
+from rfptest.models.likelihoods.base import Likelihood
+from rfptest.models.likelihoods.newton import maximize
 from rfptest.support.arrays import Floats, Indices
 
-_MOST_LEVERAGE = 0.9  # Past this, a unit's residuals say nothing of its noise.
-_N_DRAWS, _AT_ONCE = 400, 20
+_AT_ONCE = 20  # draws
 
 
 class Units(NamedTuple):
@@ -37,37 +38,44 @@ class Inference(NamedTuple):
 class Regression:
     """A model, fitted to a design of independent terms."""
 
-    def __init__(self, model: Model, design: Floats, units: Units) -> None:
+    def __init__(self, model: Likelihood, design: Floats, units: Units) -> None:
         self.model, self.design, self._units = model, design, units
-        self.slopes, self._state, self._inverse = model.fit(design)
+        fit = maximize(model, design, tolerance=tuning.ESTIMATE_TOLERANCE)
+        self.slopes, self._state, self._inverse = fit.slopes, fit.state, fit.covariance()
 
     def infer(self, contrasts: Floats, output: int) -> Inference:
         """Estimate some contrasts of one output's slopes.
 
         The variance is the sandwich, with each unit's part enlarged for its leverage (HC3). The
         degrees of freedom are Satterthwaite's, from how evenly the units share the contrast.
+        Past MAX_LEVERAGE, a unit's residuals say nothing of its noise, which is taken as typical.
         """
+        from scipy.special import stdtrit
+
         count, units = len(self.design), self._units
         own = slice(output * count, (output + 1) * count)
-        pulls = contrasts @ self._inverse[own]
-        influence = self.model.scores(self.design, self.slopes @ self.design, self._state, pulls)
+        combinations = contrasts @ self._inverse[own]
+        influence = self.model.scores(self.design, self._state, combinations)
         basis, loadings, residuals = self._linearized(output, contrasts)
         leverage = np.square(basis).sum(axis=0) / units.frequency + units.absorbed
         n_free = max(float((units.frequency * (1 - leverage)).sum()), 1)
         noise = float(residuals @ residuals) / n_free
         shares = np.square(loadings) / units.frequency
-        parts = np.square(influence / (1 - leverage.clip(max=_MOST_LEVERAGE))) / units.frequency
-        parts = np.where(leverage > _MOST_LEVERAGE, noise * np.square(loadings), parts)
+        parts = (
+            np.square(influence / (1 - leverage.clip(max=tuning.MAX_LEVERAGE))) / units.frequency
+        )
+        parts = np.where(leverage > tuning.MAX_LEVERAGE, noise * np.square(loadings), parts)
         found = [(parts.sum(axis=1), _degrees(shares, units.frequency, n_free))]
         if units.groupings:
             each = (influence, basis, loadings, noise)
             found = [_by_cluster(clusters, *each) for clusters in units.groupings]
         if units.dependence is not None:
             found.append((_in_time_or_space(units.dependence, loadings, residuals), found[0][1]))
-        # Of several ways in which rows are alike, each contrast takes that which matters most.
+        # Of several ways in which rows are alike, each contrast takes the widest interval.
         variances, degrees = np.swapaxes(found, 0, 1)
-        worst = (variances * (1 + 3 / degrees)).argmax(axis=0), np.arange(len(contrasts))
-        modelled = np.abs(np.vecdot(pulls[:, own], contrasts))
+        widths = np.sqrt(variances) * stdtrit(degrees, 0.975)
+        worst = widths.argmax(axis=0), np.arange(len(contrasts))
+        modelled = np.abs(np.vecdot(combinations[:, own], contrasts))
         values = contrasts @ self.slopes[output]
         return Inference(values, np.sqrt(variances[worst]), degrees[worst], np.sqrt(modelled))
 
@@ -101,8 +109,8 @@ class Regression:
         sizes, axes = np.linalg.eigh(scaled @ scaled.T)
         root = axes / np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-300))
         basis = root.T @ scaled
-        residuals = self._state.residuals[output] * np.sqrt(weights / (variances + 1e-9))
-        return basis, contrasts @ root @ basis, residuals
+        residuals = self.model.y[output] - self._state.means[output]
+        return basis, contrasts @ root @ basis, residuals * np.sqrt(weights / (variances + 1e-9))
 
 
 def _degrees(shares: Floats, frequency: Floats | float, most: float) -> Floats:
@@ -120,18 +128,18 @@ def _by_cluster(
     shares, sums = (np.transpose(summing @ one.T) for one in (np.square(loadings), influence))
     taken = [np.square(summing @ (basis * row).T).sum(axis=1) for row in loadings]
     leverage = taken / (shares + 1e-300)
-    parts = np.square(sums / (1 - leverage.clip(max=_MOST_LEVERAGE)))
-    parts = np.where(leverage > _MOST_LEVERAGE, noise * shares * np.bincount(clusters), parts)
+    parts = np.square(sums / (1 - leverage.clip(max=tuning.MAX_LEVERAGE)))
+    parts = np.where(leverage > tuning.MAX_LEVERAGE, noise * shares * np.bincount(clusters), parts)
     return parts.sum(axis=1), _degrees(shares, 1.0, max(clusters.max(), 1))
 
 
 def _in_time_or_space(whiten: Whitening, loadings: Floats, residuals: Floats) -> Floats:
     """Return the variances under the fitted covariance, from errors that are drawn from it."""
     random, total = np.random.default_rng(0), np.zeros(len(loadings))
-    for _ in range(_N_DRAWS // _AT_ONCE):
+    for _ in range(tuning.COVARIANCE_DRAWS // _AT_ONCE):
         errors = whiten.undone(random.standard_normal((_AT_ONCE, len(residuals))))
         total += np.square(errors @ loadings.T).sum(axis=0)
     # The noise is judged from what the same terms leave of the whitened rows.
     terms, y = whiten(np.vstack([np.ones(len(residuals)), loadings])), whiten(residuals[None])[0]
     left = y - np.linalg.lstsq(terms.T, y)[0] @ terms
-    return total / _N_DRAWS * (left @ left) / max(len(y) - len(terms), 1)
+    return total / tuning.COVARIANCE_DRAWS * (left @ left) / max(len(y) - len(terms), 1)

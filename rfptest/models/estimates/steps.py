@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.dependence.tiles import units_of
 from rfptest.models.dependence.whitening import Whitening
@@ -13,14 +14,6 @@ from rfptest.models.estimates.design import Regressor, count_terms, independent,
 from rfptest.models.estimates.inference import Inference, Regression, Units
 from rfptest.models.estimates.records import ALIASED, CURVED, UNBOUNDED, Estimate, RegressionFacts
 from rfptest.support.arrays import Floats, Indices
-
-# A model has at most one slope for every two informative rows. The other limits bound its cost.
-_ROWS_A_SLOPE, _MAX_SLOPES, _MAX_CELLS = 2, 600, 50_000_000
-# A ratio is not given if it, or the factor that its interval reaches, is past these.
-_LARGEST_RATIO, _WIDEST_FACTOR = 1e4, 1e3
-# One slope is too few if a spline adds this chi-square, and this share of the slope's own.
-_CLEARLY_CURVED, _CURVED_SHARE = 12.0, 0.15
-_ROUNDING = 1e-7  # in standard deviations of y, or in logarithms
 
 
 @dataclass(frozen=True)
@@ -31,14 +24,17 @@ class Estimator:
     references: Mapping[int, int]
     dependence: Whitening | None = None
 
-    def columns_for(self, leading: Sequence[int], most: int = _MAX_SLOPES) -> list[int]:
+    def columns_for(self, leading: Sequence[int], most: int = tuning.MAX_SLOPES) -> list[int]:
         """Return all the columns or, if they are too many, as many of the `leading` as will fit."""
         table, chosen = self.study.data.table, list(models_of(self.study))
         if not chosen:
             return []
         n_outputs = max(len(one.outputs) for one in chosen)
         rows = np.median([one.n_informative for one in chosen])
-        room = min(min(rows / _ROWS_A_SLOPE, most) / n_outputs, _MAX_CELLS / table.n_rows)
+        room = min(
+            min(rows / tuning.ROWS_PER_SLOPE, most) / n_outputs,
+            tuning.MAX_DESIGN_CELLS / table.n_rows,
+        )
         every = range(table.n_columns)
         if len(every) <= room and sum(count_terms(table, column) for column in every) <= room:
             return list(every)
@@ -82,7 +78,7 @@ class Estimator:
         design = np.vstack([np.ones(len(model.weights)), *(one.terms for one in regressors)])
         count, units = len(design), Units(study.groupings, self.dependence, frequency_of(study))
         if study.strata is not None:
-            model, design, absorbed = model.apart_from(study.strata, design)
+            model, design, absorbed = model.stratified(study.strata, design)
             # The rows of a small stratum are compared with each other, and so make one unit.
             sets = units_of(study)
             units = (
@@ -116,7 +112,7 @@ class Estimator:
 
 
 def _spline(regressor: Regressor) -> Floats:
-    """Return what a broken line, with knots at the quartiles, adds to a number's line."""
+    """Return what a linear spline, with knots at the quartiles, adds to a linear term."""
     line = regressor.terms[0]
     if regressor.step is None:
         return regressor.terms[:0]
@@ -133,15 +129,16 @@ def _numbers(
     from scipy.special import stdtr, stdtrit
 
     values, errors, degrees, model_errors = inference
-    # Where the features fix y exactly, what is left is rounding, and no evidence.
-    values, errors = np.where(np.abs(values) < _ROUNDING, 0, values), np.maximum(errors, _ROUNDING)
+    # Where the features fix y exactly, what is left is rounding, and no effect.
+    values = np.where(np.abs(values) < tuning.MIN_STANDARD_ERROR, 0, values)
+    errors = np.maximum(errors, tuning.MIN_STANDARD_ERROR)
     ratios, reach = np.abs(values) / errors, stdtrit(degrees, 0.975) * errors
     ends = np.array([values, values - reach, values + reach]) * chosen.spread
-    notes = np.where(gains > _CLEARLY_CURVED + _CURVED_SHARE * ratios**2, CURVED, "")
+    notes = np.where(gains > tuning.CURVED_CHI_SQUARE + tuning.CURVED_SHARE * ratios**2, CURVED, "")
     if chosen.model.scale != "difference":
         widths = 2 * np.maximum(errors, model_errors)
-        is_bounded = (np.abs(values) < np.log(_LARGEST_RATIO)) & (widths < np.log(_WIDEST_FACTOR))
-        is_bounded &= reach < 2 * np.log(_WIDEST_FACTOR)
+        is_bounded = np.abs(values) < np.log(tuning.MAX_RATIO)
+        is_bounded &= np.maximum(widths, reach / 2) < np.log(tuning.MAX_MARGIN)
         ends, notes = np.exp(np.where(is_bounded, ends, 0)), np.where(is_bounded, notes, UNBOUNDED)
     pvalues = 2 * stdtr(degrees, -ratios)
     yield from zip(*ends.tolist(), pvalues.tolist(), notes.tolist(), strict=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import MIN_ROWS
 from rfptest.data.table import Table
 from rfptest.models.estimates.choice import frequency_of
@@ -14,10 +15,6 @@ from rfptest.models.estimates.records import BETWEEN, WITHIN, Estimate, Subgroup
 from rfptest.models.estimates.steps import Estimator
 from rfptest.support.arrays import Flags
 from rfptest.support.words import label_of, number
-
-_MAX_SUBGROUPS, _MAX_SLOPES = 4, 100
-_LEAST_SHARE = 0.05  # of a feature's variance, both within clusters and between them
-_DIFFERENT = 0.01  # the p-value under which the two slopes are told apart
 
 
 def by_subgroup(
@@ -40,7 +37,7 @@ def by_subgroup(
         if rows.sum() < MIN_ROWS or not any(counted):
             continue
         own = estimator.within(np.flatnonzero(rows))
-        if column not in (columns := own.columns_for([column, *leading], _MAX_SLOPES)):
+        if column not in (columns := own.columns_for([column, *leading], tuning.SUBGROUP_SLOPES)):
             continue
         some = replace(whole, terms=whole.terms[:, rows], counts=counted)
         others = own.regressors([c for c in columns if c != column])
@@ -54,7 +51,7 @@ def _subgroups(table: Table, column: int) -> Iterator[tuple[str, Flags]]:
     name, known = label_of(table.names.labels[column]), values[~np.isnan(values)]
     distinct, counts = np.unique(known, return_counts=True)
     if field.classes or len(distinct) <= 2:
-        for value in np.sort(distinct[np.argsort(-counts, kind="stable")[:_MAX_SUBGROUPS]]):
+        for value in np.sort(distinct[np.argsort(-counts, kind="stable")[: tuning.MAX_SUBGROUPS]]):
             yield f"{name} is {_spelled(table, column, value)}", values == value
         return
     cut = min(np.quantile(known, 0.5, method="lower"), distinct[-2])
@@ -81,7 +78,8 @@ def within_and_between(
     for place, one in enumerate(regressors):
         if one.step is not None and one.column in found:
             mean = (np.bincount(clusters, one.terms[0]) / np.maximum(sizes, 1))[clusters]
-            if _LEAST_SHARE < mean.var() / one.terms[0].var() < 1 - _LEAST_SHARE:
+            share = mean.var() / one.terms[0].var()
+            if min(share, 1 - share) > tuning.MIN_BETWEEN_SHARE:
                 means[place] = replace(one, terms=mean[None])
     if not means:
         return
@@ -93,7 +91,7 @@ def within_and_between(
         regressors[place] = replace(regressors[place], terms=terms)
     apart = estimator.estimates([*regressors, *means.values()])
     for place, between, own in zip(means, apart[len(regressors) :], differences, strict=True):
-        if least_pvalue(own) <= _DIFFERENT:
+        if least_pvalue(own) <= tuning.BETWEEN_PVALUE:
             yield Subgroup(between[0].feature, None, WITHIN, apart[place])
             yield Subgroup(between[0].feature, None, BETWEEN, between)
 

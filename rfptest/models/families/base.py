@@ -2,14 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
+from rfptest.models.likelihoods.base import Likelihood, linear_predictor
+from rfptest.models.likelihoods.glm import Logistic, Poisson
+from rfptest.models.likelihoods.newton import Fit, maximize
 from rfptest.support.arrays import Flags, Floats, Indices
 
-WIDE_PRIOR = 10.0  # the prior standard deviation of the slope of a lasso fit, through a link
+_FEW_TERMS = 6
 
 # Takes the means of any strata out of the last axis.
 Within = Callable[[Floats], Floats]
@@ -78,7 +83,8 @@ class Family(ABC):
         y, roots = within(self.on_own_scale()), np.sqrt(self.weights)
         predictions = np.array(list(map(within, predictions)))
         errors = ((y - predictions) * roots).reshape(len(predictions), -1)
-        blends = np.array(list(combinations_with_replacement(np.eye(len(errors)), 4))).mean(axis=1)
+        parts = combinations_with_replacement(np.eye(len(errors)), tuning.BLEND_PARTS)
+        blends = np.array(list(parts)).mean(axis=1)
         centred = (y - np.average(y, axis=1, weights=self.weights, keepdims=True)) * roots
         best = np.vecdot(blends @ (errors @ errors.T), blends).min()
         return 1 - float(best) / (float(np.square(centred).sum()) or 1)
@@ -97,10 +103,31 @@ def standardized(outputs: Floats, each: bool = False) -> Floats:
     return outputs / np.sqrt((variances * len(outputs) if each else variances.sum()) + 1e-300)
 
 
-def index_design(fitted: Floats, terms: Floats | None = None) -> Floats:
-    """Return, for each output, the design that puts its lasso fit on the scale of a link."""
-    design = np.ones((len(fitted), 2 + (0 if terms is None else len(terms)), fitted.shape[1]))
-    design[:, 1] = WIDE_PRIOR * fitted
-    if terms is not None:
-        design[:, 2:] = terms
+def link_design(fitted: Sequence[Floats], terms: Floats | Sequence[Floats] = ()) -> Floats:
+    """Return, for each output, the design that puts some lasso fits on the scale of a link.
+
+    It has a constant, the fits, scaled so that their slopes are all but free, and the `terms`.
+    """
+    design = np.ones((len(fitted[0]), 1 + len(fitted) + len(terms), fitted[0].shape[1]))
+    for place, term in enumerate([*(tuning.LINK_PRIOR * one for one in fitted), *terms], 1):
+        design[:, place] = term
     return design
+
+
+def ridge_fit(likelihood: Likelihood, design: Floats, offset: Floats | float = 0.0) -> Fit:
+    """Fit slopes with N(0, 1) priors, but for an intercept, which comes first if there is one."""
+    count, leading = design.shape[-2], 1 + likelihood.has_intercept
+    penalty = 1.0 * (np.arange(count) >= likelihood.has_intercept)
+    fit = partial(maximize, likelihood, tolerance=tuning.LINK_TOLERANCE, offset=offset)
+    if count <= _FEW_TERMS:
+        return fit(design, penalty=penalty)
+    # The information is now the costly part. The first term alone is a quick and close start.
+    start = np.zeros((len(likelihood.y), count))
+    start[:, :leading] = fit(design[..., :leading, :], penalty=penalty[:leading]).slopes
+    return fit(design, penalty=penalty, start=start, precision=np.float32)
+
+
+def fitted_mean(likelihood: Logistic | Poisson, fitted: Floats) -> Callable[[Floats], Floats]:
+    """Regress on a lasso fit, and return the map from any such fit to the likelihood's means."""
+    slopes = ridge_fit(likelihood, link_design([fitted])).slopes
+    return lambda index: likelihood.mean(linear_predictor(slopes, link_design([index])))

@@ -6,16 +6,9 @@ from functools import partial
 import numpy as np
 
 from rfptest import tuning
-from rfptest.models.families.base import (
-    WIDE_PRIOR,
-    Family,
-    Residuals,
-    Within,
-    index_design,
-    standardized,
-)
-from rfptest.models.families.cox import Cox
-from rfptest.models.families.risk_sets import RiskSets
+from rfptest.models.families.base import Family, Residuals, Within, ridge_fit, standardized
+from rfptest.models.likelihoods.cox import Breslow
+from rfptest.models.likelihoods.risk_sets import RiskSets
 from rfptest.support.arrays import Flags, Floats, Indices
 
 # The variance of the log of the hazard that a row runs up before its event.
@@ -41,10 +34,11 @@ class CensoredTimes(Family):
         self._strata = np.zeros(len(time), np.intp) if strata is None else strata
         ends = [event, ~event & (self._entry < time)]
         each = [
-            Cox(RiskSets(time, one, entry, strata), weights) for one in ends[: 1 + ends[1].any()]
+            Breslow(RiskSets(time, one, entry, strata), weights)
+            for one in ends[: 1 + ends[1].any()]
         ]
         self._cox = each[0]
-        residuals = [(one.y - one.moments(0 * time)[0])[None] for one in each]
+        residuals = [one.y - one.state(0 * one.y).means for one in each]
         self.targets, self.outputs = list(map(standardized, residuals)), residuals[0]
         self.shares = (1.0, tuning.IRRELEVANT)[: len(each)]
 
@@ -55,42 +49,41 @@ class CensoredTimes(Family):
         followed, and so on any feature that affects censoring.
         """
         indices = np.vstack(fitted)
-        linear = self._cox.fit(index_design(indices[:1], WIDE_PRIOR * indices[1:])[0])
-        spread = np.sqrt(np.square(indices).mean(axis=1, keepdims=True) + 0.01)
-        indices = (indices / spread).clip(-3, 3)
+        overall = ridge_fit(self._cox, tuning.LINK_PRIOR * indices).state
+        spread = np.sqrt(np.square(indices).mean(axis=1, keepdims=True) + tuning.DRIFT_FLOOR)
+        indices = (indices / spread).clip(-tuning.DRIFT_CLIP, tuning.DRIFT_CLIP)
         first, second = np.triu_indices(len(indices))
         surface = np.vstack([indices, indices[first] * indices[second] / 2]) * tuning.DRIFT
-        design = np.vstack([np.ones(len(linear)), surface])
-        times = self._time[self._cox.y > 0]
+        event = self._cox.y[0] > 0
+        times = self._time[event]
         count = max(int((len(times) / tuning.STRETCH) ** 0.5), 1)
         ends = np.unique(np.quantile(times, np.arange(1, count + 1) / count, method="lower"))
-        means, variances = moments = np.zeros((2, 1, len(linear)))
+        means, variances = np.zeros((2, 1, len(event)))
         for start, end in zip([-np.inf, *ends[:-1]], ends, strict=True):
             rows = (self._time > start) & (self._entry < end)
-            time = self._time[rows]
-            event = (self._cox.y[rows] > 0) & (time <= end)
-            own = Cox(
-                RiskSets(time, event, self._entry[rows], self._strata[rows]), self.weights[rows]
-            )
-            moments[:, 0, rows] += own.tied_moments(own.fit(design[:, rows], linear[rows]))
+            time, entry, strata = self._time[rows], self._entry[rows], self._strata[rows]
+            sets = RiskSets(time, event[rows] & (time <= end), entry, strata)
+            own = Breslow(sets, self.weights[rows])
+            state = ridge_fit(own, surface[:, rows], overall.linear[:, rows]).state
+            means[:, rows] += state.means
+            variances[:, rows] += own.tied_variances(state)
         # Martingale residuals are so skewed that their own squares are a poor guide.
         free = 1 - self.weights / np.bincount(self._strata, self.weights)[self._strata]
-        kept = partial(self._cox.kept, linear, free)
+        kept = partial(self._cox.kept, overall, free)
         return [Residuals(self._cox.y - means, variances, modelled=tuning.MODELLED, kept=kept)]
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
-        means, variances = self._cox.tied_moments(self._cox.fit(index_design(fitted[0], terms)[0]))
-        return [Residuals((self._cox.y - means)[None], variances[None])]
+        state = ridge_fit(self._cox, np.vstack([tuning.LINK_PRIOR * fitted[0], terms])).state
+        return [Residuals(self._cox.y - state.means, self._cox.tied_variances(state))]
 
     def described(self, terms: Floats) -> tuple[Floats, float]:
         """Return the log hazard plus the martingale residuals, on the same scale.
 
         A least-squares fit of that is a step toward Cox's.
         """
-        cox = self._cox
-        linear = cox.fit(np.vstack([np.ones(len(cox.y)), terms]))
-        working = linear + (cox.y - cox.moments(linear)[0]) / cox.y.mean()
-        return working[None], float((linear.var() + _LOG_HAZARD_NOISE) / (working.var() or 1))
+        event, state = self._cox.y, ridge_fit(self._cox, terms).state
+        working = state.linear + (event - state.means) / event.mean()
+        return working, float((state.linear.var() + _LOG_HAZARD_NOISE) / (working.var() or 1))
 
     def r_squared(self, predictions: Floats, folds: Indices, within: Within) -> float:
         """A Cox model blends them, without the folds' means, which go against the folds' own."""
@@ -98,7 +91,7 @@ class CensoredTimes(Family):
         each = np.array(
             [one - (np.bincount(folds, one) / sizes)[folds] for one in predictions[:, 0]]
         )
-        linear = self._cox.fit(index_design(each[:1], WIDE_PRIOR * each[1:])[0])
+        linear = ridge_fit(self._cox, tuning.LINK_PRIOR * each).state.linear[0]
         linear, each = within(linear), within(each)
         is_right_way_up = linear @ each.sum(axis=0) > 0
         return float(is_right_way_up * linear.var() / (linear.var() + _LOG_HAZARD_NOISE))

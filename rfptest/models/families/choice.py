@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.families.base import Family
 from rfptest.models.families.censored import CensoredTimes
@@ -11,8 +12,6 @@ from rfptest.models.families.per_unit import PerUnit, Proportions, Rates
 from rfptest.support.arrays import Floats
 
 _PER: dict[str, type[PerUnit]] = {"exposure": Rates, "trials": Proportions}
-_MANY_ZEROS = 0.2  # of the rows
-_MAX_COUNT = 1e12  # Any float is whole if it is large enough.
 
 
 def family_of(study: Study) -> Family:
@@ -32,13 +31,14 @@ def family_of(study: Study) -> Family:
         return Classes(outputs, weights, each=bool(response.names))
     if lows.min() == 0 and _has_excess_zeros(outputs):
         return ManyZeros(outputs, weights)
-    are_whole = highs.max() <= _MAX_COUNT and np.array_equal(outputs, outputs.round())
-    are_counts = are_whole and 0 <= lows.min() < outputs.mean() / 2
+    # Any float is whole if it is large enough.
+    are_whole = highs.max() <= tuning.MAX_COUNT and np.array_equal(outputs, outputs.round())
+    are_counts = are_whole and 0 <= lows.min() < tuning.MIN_COUNT_SHARE * outputs.mean()
     return (Counts if are_counts else Numbers)(outputs, weights)
 
 
 def _has_excess_zeros(outputs: Floats) -> bool:
     """Small counts are often 0 too, but then are often 1, and their ranks tell as much."""
     positive = outputs[outputs > 0]
-    is_common = len(positive) < (1 - _MANY_ZEROS) * outputs.size
-    return bool(is_common and np.mean(positive == positive.min()) < _MANY_ZEROS)
+    is_common = len(positive) < (1 - tuning.MANY_ZEROS) * outputs.size
+    return bool(is_common and np.mean(positive == positive.min()) < tuning.MANY_ZEROS)

@@ -4,8 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rfptest.models.families.base import Family, Residuals, index_design, standardized
-from rfptest.models.families.likelihoods import Logistic, combined
+from rfptest.models.families.base import (
+    Family,
+    Residuals,
+    fitted_mean,
+    link_design,
+    ridge_fit,
+    standardized,
+)
+from rfptest.models.likelihoods.glm import Logistic
 from rfptest.support.arrays import Flags, Floats
 
 
@@ -24,15 +31,11 @@ class Classes(Family):
         return self.additive_residuals(fitted, fitted[0][:0])
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
-        means, variances = self._logistic.moments(
-            self._logistic.fit(index_design(fitted[0], terms))
-        )
-        return [Residuals(self._logistic.y - means, variances)]
+        state = ridge_fit(self._logistic, link_design(fitted, terms)).state
+        return [Residuals(self._logistic.y - state.means, state.variances)]
 
     def inverse_link(self, fitted: Floats, seen: Flags) -> Callable[[Floats], Floats]:
-        logistic = Logistic(self._logistic.y, self.weights * seen)
-        slopes, y = logistic.slopes(index_design(fitted)), self.targets[0]
+        chances = fitted_mean(Logistic(self._logistic.y, self.weights * seen), fitted)
+        y = self.targets[0]
         lows, spans = y.min(axis=1, keepdims=True), np.ptp(y, axis=1, keepdims=True)
-        return lambda index: (
-            lows + spans * logistic.moments(combined(slopes, index_design(index)))[0]
-        )
+        return lambda index: lows + spans * chances(index)

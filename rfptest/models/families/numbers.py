@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rfptest import tuning
-from rfptest.models.families.base import Family, Residuals, index_design, standardized
-from rfptest.models.families.likelihoods import Poisson
+from rfptest.models.families.base import Family, Residuals, link_design, ridge_fit, standardized
+from rfptest.models.likelihoods.glm import Poisson
 from rfptest.support.arrays import Flags, Floats
-
-_GRID = 100
 
 
 class Numbers(Family):
@@ -39,11 +37,10 @@ class Numbers(Family):
         curves = []
         each = zip(*(one[:, seen] for one in (*self.targets[:2], fitted)), strict=True)
         for scores, y, index in each:
-            grid = np.linspace(scores.min(), scores.max(), _GRID)
-            errors = np.sort(scores - index)[
-                ((np.arange(_GRID) + 0.5) / _GRID * len(y)).astype(int)
-            ]
-            means = np.interp(grid[:, None] + errors, np.sort(scores), np.sort(y)).mean(axis=1)
+            grid = np.linspace(scores.min(), scores.max(), tuning.SMEARING_GRID)
+            places = ((np.arange(len(grid)) + 0.5) / len(grid) * len(y)).astype(int)
+            residuals = np.sort(scores - index)[places]
+            means = np.interp(grid[:, None] + residuals, np.sort(scores), np.sort(y)).mean(axis=1)
             curves.append((grid, means))
         return lambda indices: np.array(
             [_on_grid(index, *curve) for index, curve in zip(indices, curves, strict=True)]
@@ -60,7 +57,7 @@ class Counts(Numbers):
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         poisson = Poisson(self.outputs, self.weights)
-        means = poisson.moments(poisson.fit(index_design(fitted[0], terms)))[0]
+        means = ridge_fit(poisson, link_design(fitted[:1], terms)).state.means
         return [*super().additive_residuals(fitted, terms), Residuals(self.outputs - means, means)]
 
 

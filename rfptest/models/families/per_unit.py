@@ -10,8 +10,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rfptest import tuning
-from rfptest.models.families.base import Family, Residuals, index_design, standardized
-from rfptest.models.families.likelihoods import Likelihood, Logistic, Poisson, combined
+from rfptest.models.families.base import (
+    Family,
+    Residuals,
+    fitted_mean,
+    link_design,
+    ridge_fit,
+    standardized,
+)
+from rfptest.models.likelihoods.glm import Logistic, Poisson
 from rfptest.support.arrays import Flags, Floats
 
 
@@ -33,28 +40,23 @@ class PerUnit(Family):
         """Return the link of the outputs, drawn toward their means so that it is finite."""
 
     @abstractmethod
-    def _likelihood(self, weights: Floats) -> Likelihood: ...
+    def _likelihood(self, weights: Floats) -> Logistic | Poisson: ...
 
     def residuals(self, fitted: Sequence[Floats]) -> list[Residuals]:
         return self.additive_residuals(fitted, fitted[0][:0])
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         model = self._likelihood(self.weights)
-        design = np.hstack([index_design(fitted[0], terms), index_design(fitted[1])[:, 1:]])
-        means, variances = model.moments(model.fit(design))
-        return [Residuals(model.y - means, variances, modelled=tuning.QUASI)]
+        state = ridge_fit(model, link_design(fitted, terms)).state
+        return [Residuals(model.y - state.means, state.variances, modelled=tuning.QUASI)]
 
     def inverse_link(self, fitted: Floats, seen: Flags) -> Callable[[Floats], Floats]:
         model, y = self._likelihood(self.weights * seen), self.targets[1]
-        slopes, lows = model.slopes(index_design(fitted)), model.y.min(axis=1, keepdims=True)
+        predict, lows = fitted_mean(model, fitted), model.y.min(axis=1, keepdims=True)
         units = np.ptp(y, axis=1, keepdims=True) / np.ptp(model.y, axis=1, keepdims=True)
         highs = model.y.max(axis=1, keepdims=True)
-
-        def mean(index: Floats) -> Floats:
-            means = np.minimum(model.moments(combined(slopes, index_design(index)))[0], highs)
-            return y.min(axis=1, keepdims=True) + units * (means - lows)
-
-        return mean
+        least = y.min(axis=1, keepdims=True)
+        return lambda index: least + units * (np.minimum(predict(index), highs) - lows)
 
     def on_own_scale(self) -> Floats:
         return self.targets[1]
@@ -64,9 +66,9 @@ class Rates(PerUnit):
     scale = "the scale of the log rate"
 
     def _linked(self, means: Floats) -> Floats:
-        return np.log(self.outputs + means / 2)
+        return np.log(self.outputs + tuning.LINK_SHIFT * means)
 
-    def _likelihood(self, weights: Floats) -> Likelihood:
+    def _likelihood(self, weights: Floats) -> Poisson:
         return Poisson(self.outputs * self._size, weights)
 
 
@@ -74,7 +76,8 @@ class Proportions(PerUnit):
     scale = "the scale of the log odds"
 
     def _linked(self, means: Floats) -> Floats:
-        return np.log((self.outputs + means / 2) / (1 - self.outputs + (1 - means) / 2))
+        successes = self.outputs + tuning.LINK_SHIFT * means
+        return np.log(successes / (1 + tuning.LINK_SHIFT - successes))
 
-    def _likelihood(self, weights: Floats) -> Likelihood:
+    def _likelihood(self, weights: Floats) -> Logistic:
         return Logistic(self.outputs, weights * self._size)

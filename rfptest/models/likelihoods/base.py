@@ -1,0 +1,82 @@
+"""What the solver needs of a likelihood, and what the estimates need besides."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from rfptest import tuning
+from rfptest.support.arrays import Floats, Indices
+
+MAX_EXPONENT = 200  # Exponentials of larger numbers would overflow when they are multiplied.
+
+
+class State(NamedTuple):
+    """A likelihood, evaluated at a linear predictor. The arrays are outputs by rows."""
+
+    linear: Floats
+    log_likelihood: float
+    means: Floats
+    variances: Floats
+
+
+class Likelihood(ABC):
+    """`y` is outputs by rows, and slopes are outputs by terms. `weights` are the rows'.
+
+    A design is terms by rows, or a stack of those with one for each output. A new likelihood
+    defines `state`. Its derivatives are by default those of independent outputs with a canonical
+    link; any other overrides `gradient`, `information` and `scores`.
+    """
+
+    name: ClassVar[str]
+    scale: ClassVar[str]
+    """That on which its slopes are reported."""
+    has_intercept: ClassVar[bool] = True
+    """If not, a constant changes nothing, and a design must have none."""
+    can_separate: ClassVar[bool] = False
+    """Whether it is of classes, whose variances vanish where a design separates them."""
+
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        self.y, self.weights = y, weights
+
+    @abstractmethod
+    def state(self, linear: Floats) -> State: ...
+
+    def gradient(self, design: Floats, state: State) -> Floats:
+        """Return the derivatives of the log likelihood, in the shape of the slopes."""
+        return (design @ ((self.y - state.means) * self.weights)[..., None])[..., 0]
+
+    def information(self, design: Floats, state: State) -> Floats:
+        """Return minus its second derivatives, as a stack of diagonal blocks.
+
+        There is a block for each output if they are independent, and otherwise one for them all.
+        """
+        scaled = design * np.sqrt(self.weights * state.variances).astype(design.dtype)[:, None]
+        rounding = 100 * np.finfo(design.dtype).eps  # It must not make the matrix indefinite.
+        return scaled @ scaled.mT * (1 + rounding * np.eye(design.shape[-2]))
+
+    def scores(self, design: Floats, state: State, contrasts: Floats) -> Floats:
+        """Return each row's part of the gradient along some contrasts of all the slopes."""
+        each = contrasts.reshape(len(contrasts), len(self.y), -1).swapaxes(0, 1)
+        pairs = zip(each, (self.y - state.means) * self.weights, strict=True)
+        return np.asarray(sum(own @ design * residuals for own, residuals in pairs))
+
+    def stratified(
+        self, strata: Indices, design: Floats
+    ) -> tuple["Likelihood", Floats, Floats | float]:
+        """Allow for an intercept in each stratum. If they are too many, no term is left.
+
+        Return a likelihood, a design that may have more terms at its end, and the leverage taken.
+        """
+        if strata.max() > tuning.MAX_STRATA:
+            return self, 0 * design, 0.0
+        return self, np.vstack([design, strata == np.arange(1, strata.max() + 1)[:, None]]), 0.0
+
+
+def linear_predictor(slopes: Floats, design: Floats) -> Floats:
+    return (slopes[:, None] @ design)[:, 0]
+
+
+def centred_within(strata: Indices, values: Floats, weights: Floats) -> Floats:
+    means = np.array([np.bincount(strata, row * weights) for row in values])
+    return values - (means / np.bincount(strata, weights))[:, strata]
