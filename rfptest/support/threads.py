@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -80,49 +81,36 @@ def thread_map(
             return thread_map(counted, todo, n_jobs)
     if n_jobs == 1 or len(todo) < 2:
         return [function(item) for item in todo]
-    queue = iter(range(len(todo)))
-    lock = threading.Lock()
-    done: dict[int, R] = {}
+    # Each thread draws from one queue: a future for each item would slow a millisecond's call.
+    queue, results = enumerate(todo), dict[int, R]()
     errors: list[BaseException] = []
-    outer = getattr(_local, "failures", ())
 
-    def work() -> None:
+    def drain(outer: tuple[list[BaseException], ...]) -> None:
         _local.failures = (*outer, errors)
         try:
-            while True:
+            for index, item in queue:
                 check_cancelled()
-                with lock:
-                    index = next(queue, None)
-                if index is None:
-                    return
-                done[index] = function(todo[index])
+                results[index] = function(item)
         except BaseException as error:
             errors.append(error)
+            raise
         finally:
             _local.failures = outer
 
-    started = []
+    outer, helpers = getattr(_local, "failures", ()), list[Any]()
+    pool = ThreadPoolExecutor(n_helpers := min(n_jobs, len(todo)) - 1)
     try:
-        for _ in range(min(n_jobs, len(todo)) - 1):
-            thread = threading.Thread(target=work, daemon=True)
-            try:
-                thread.start()
-            except RuntimeError:  # The system has no more threads: go on with those we have.
-                break
-            started.append(thread)
-        work()
-        for thread in started:
-            while thread.is_alive() and not errors:
-                thread.join(_PATIENCE_SECONDS)
-        # After a failure, a thread that is deep in NumPy is left to stop by itself.
-        for thread in started:
-            thread.join(_PATIENCE_SECONDS / len(started) if errors else 0)
+        with suppress(RuntimeError):  # No thread is to be had, or the main one has ended.
+            helpers.extend(pool.submit(drain, outer) for _ in range(n_helpers))
+        drain(outer)
+        wait(helpers, return_when=FIRST_EXCEPTION)
     except BaseException as error:
         errors.append(error)
-        raise
+    pool.shutdown(wait=not errors)
     if errors:
+        wait(helpers, _PATIENCE_SECONDS)  # A thread that is deep in NumPy is left to stop later.
         raise errors[0]
-    return [done[index] for index in range(len(todo))]
+    return [results[index] for index in range(len(todo))]
 
 
 def side_by_side(n_jobs: int, *work: Callable[[], Any]) -> list[Any]:
