@@ -16,7 +16,7 @@ from rfptest.files.joined import open_columns
 from rfptest.files.options import Request
 from rfptest.files.raw import as_name
 from rfptest.support.checks import DataWarning, listing, warn
-from rfptest.support.progress import showing, stage
+from rfptest.support.progress import showing
 from rfptest.support.words import joined
 
 ODDITIES = {
@@ -183,7 +183,7 @@ def _noted(file: FileColumns) -> Iterator[list[str]]:
     """Give a file's notes once it is read. They may also explain why it could not be."""
     notes: list[str] = []
     try:
-        with showing(True), stage("reading"):
+        with showing(True):
             yield notes
     finally:
         notes += [warn(note, DataWarning) for note in file.notes.all()]

@@ -55,9 +55,12 @@ def read_delimited(text: Text, request: Request, notes: Notes) -> RawTable:
     block, first = "".join(lines[sample[0][0] - 1 :]), sample[0][0]
     del rows, sample, lines
     with stage("reading", 100) as reading:
+        shown = 0
         while block:
             first += body.add(block, first)
-            reading.advance(int(100 * text.share_read()) - reading.done)
+            percent = max(int(100 * text.share_read()), shown)
+            reading.advance(percent - shown)
+            shown = percent
             block = text.block(_BLOCK // (4 if len(header.names) > _WIDE else 1))
     return body.table(notes)
 

@@ -10,11 +10,11 @@ from rfptest.files.options import Request
 from rfptest.files.raw import RawTable
 from rfptest.files.rows import cleared, skipped
 from rfptest.files.streams import Stream, opened
-from rfptest.files.text import Text, evident_encoding
+from rfptest.files.text import Text
 from rfptest.files.transposed import transposed
 from rfptest.files.typed import typed_reader
 from rfptest.files.workbooks import read_workbook
-from rfptest.support.progress import showing, stage
+from rfptest.support.progress import showing
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
@@ -37,7 +37,7 @@ _OTHER_FORMATS = {
 
 def read_raw(path: Any, request: Request, notes: Notes) -> RawTable:
     """Read a file, or standard input for "-"."""
-    with showing(True), stage("reading"), opened(path, request.sheet) as stream:
+    with showing(True), opened(path, request.sheet) as stream:
         for start, what in _OTHER_FORMATS.items():
             if stream.head.startswith(start):
                 raise ValueError(f"the file is {what}, which is not read; save it as CSV")
@@ -55,27 +55,9 @@ def read_raw(path: Any, request: Request, notes: Notes) -> RawTable:
 
 
 def _read_text(stream: Stream, request: Request, notes: Notes) -> RawTable:
-    """Decode by the given encoding, the file's own mark, UTF-8, or else Windows-1252."""
-    known = request.encoding or evident_encoding(stream.head)
-    problem = None
-    for encoding in [known] if known else ["utf-8", "cp1252"]:
-        own = Notes()
-        try:
-            with Text(stream, encoding, keeps_escapes=is_arff(stream.head)) as text:
-                if is_arff(stream.head):
-                    table = read_arff(text, own)
-                    table = table.keep(~skipped(table, request))
-                else:
-                    table = cleared(read_delimited(text, request, own), request, own)
-        except UnicodeError as error:
-            problem = str(error)
-            continue
-        if problem:  # Code pages agree on digits and signs, so at worst a name is misspelled.
-            notes.add(
-                "the file is not UTF-8, so it was read as Windows-1252; "
-                "if names look wrong, pass encoding="
-            )
-        for note in own.general():
-            notes.add(note)
-        return table
-    raise ValueError(f"the file cannot be read as text ({problem}); pass encoding=")
+    arff = is_arff(stream.head)
+    with Text(stream, request.encoding, notes, keeps_escapes=arff) as text:
+        if not arff:
+            return cleared(read_delimited(text, request, notes), request, notes)
+        table = read_arff(text, notes)
+        return table.keep(~skipped(table, request))

@@ -1,4 +1,8 @@
-"""Opens a file's bytes, unpacking any gzip, bz2, xz or zip around them."""
+"""Opens a file's bytes, unpacking any gzip, bz2, xz or zip around them.
+
+The standard library unpacks. pandas and Arrow would choose its module by the file's name, and a
+pipe or a misnamed file must be told by its content.
+"""
 
 import bz2
 import gzip
@@ -21,7 +25,8 @@ from rfptest.support.limits import MAX_UNPACKED_BYTES, TooLargeError, check_memo
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 _MAX_LAYERS, _CHUNK = 3, 1 << 24
-_SURE_FROM = 1 << 16  # packed bytes, for the unpacked size to be estimated
+# The unpacked size is estimated once this many packed bytes are read, or one chunk is unpacked.
+_SURE_FROM = 1 << 16
 
 
 class Stream:
@@ -51,7 +56,7 @@ class Stream:
     def size_after(self, n_read: int) -> float:
         """Return the unpacked size: known, or estimated from how far so many bytes have come."""
         size: float = n_read if self._size is None else self._size
-        if self._size is None and (packed := self._packed.tell()) > _SURE_FROM:
+        if self._size is None and ((packed := self._packed.tell()) > _SURE_FROM or size > _CHUNK):
             size = n_read * self._packed_size / packed
         check_unpacked(size)
         return size

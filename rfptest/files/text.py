@@ -1,6 +1,5 @@
 """Turns the bytes of a text file into blocks of whole lines, and lines into records."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,19 +8,14 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from rfptest.data.dates import looks_like_date
+from rfptest.files.encoding import NOT_TEXT, UNICODE, likely_encoding
 from rfptest.files.header import SAMPLE_ROWS, number_in
+from rfptest.files.notes import Notes
 from rfptest.files.raw import Row
 from rfptest.files.streams import Stream
 from rfptest.support.limits import MAX_LINE_CHARACTERS
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
+_SAMPLE_BYTES = 1 << 20
 # In a tie the earlier wins, since commas also serve as decimal marks.
 _DELIMITERS = "\t;|,"
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)')
@@ -39,13 +33,42 @@ _DOUBLED, _ESCAPED = (
 class Text:
     """A file's text, with one kind of line end, and one way to put a quotation mark in a cell."""
 
-    def __init__(self, stream: Stream, encoding: str, keeps_escapes: bool = False) -> None:
-        stream.file.seek(0)
-        try:
-            self._file = io.TextIOWrapper(stream.file, encoding)
-        except LookupError:
-            raise ValueError(f"encoding={encoding!r} is unknown; try cp1252 or utf-16") from None
+    def __init__(
+        self, stream: Stream, encoding: str | None, notes: Notes, keeps_escapes: bool = False
+    ) -> None:
         self._stream, self._n_read, self._keeps_escapes = stream, 0, keeps_escapes
+        self._encoding, self._notes = encoding, notes
+        self._open()
+
+    def _open(self) -> None:
+        """While the text is ASCII its encoding is left open, and Latin-1 passes the bytes on."""
+        self._stream.file.seek(0)
+        try:
+            self._file = io.TextIOWrapper(self._stream.file, self._encoding or "latin-1")
+        except LookupError:
+            raise ValueError(
+                f"encoding={self._encoding!r} is unknown; try cp1252 or utf-16"
+            ) from None
+        for start in range(0, self._n_read, _SAMPLE_BYTES):
+            self._decoded(min(_SAMPLE_BYTES, self._n_read - start), 0)
+
+    def _decoded(self, size: int, most: int = MAX_LINE_CHARACTERS) -> tuple[str, str]:
+        """Return `size` characters, and the rest of their last line."""
+        try:
+            return self._file.read(size), self._file.readline(most)
+        except UnicodeError as error:
+            raise ValueError(f"the file cannot be read as text ({error}); pass encoding=") from None
+
+    def _choose_encoding(self, undecoded: str) -> None:
+        sample = "".join([undecoded, *self._decoded(_SAMPLE_BYTES)]).encode("latin-1")
+        self._encoding = likely_encoding(self._stream.head, sample)
+        if self._encoding not in UNICODE:
+            self._notes.add(
+                f"the file is not UTF-8, so it was read as {self._encoding}; "
+                "if names look wrong, pass encoding="
+            )
+        self._file.detach()
+        self._open()
 
     def __enter__(self) -> "Text":
         return self
@@ -55,22 +78,21 @@ class Text:
 
     def block(self, size: int) -> str:
         """Return at least `size` characters, up to a line's end, or what is left."""
-        text = self._file.read(size)
-        rest = self._file.readline(MAX_LINE_CHARACTERS)
+        text, rest = self._decoded(size)
         if len(rest) == MAX_LINE_CHARACTERS:
             raise ValueError(
                 f"a line has over {MAX_LINE_CHARACTERS:,} characters, which is the limit; "
                 "check that the file is a table"
             )
         text += rest
+        if self._encoding is None and (not text.isascii() or "\0" in text):
+            self._choose_encoding(text)
+            return self.block(size)
         self._n_read += len(text)
         self._stream.size_after(self._n_read)
         text = text.replace("\ufeff", "").rstrip("\x1a\0")
         if "\0" in text:
-            raise ValueError(
-                "the file is not text, nor a kind of table that is known; save it as CSV, "
-                "or pass encoding="
-            )
+            raise ValueError(NOT_TEXT)
         if "\\" in text and not self._keeps_escapes:
             return "".join(map(_with_doubled_quotes, split_lines(text)))
         return text
@@ -86,17 +108,6 @@ def _with_doubled_quotes(line: str) -> str:
     """R's write.table escapes a quotation mark. A cell may also just end in a backslash."""
     is_escaped = '\\"' in line and not _DOUBLED.fullmatch(line) and _ESCAPED.fullmatch(line)
     return line.replace('\\"', '""') if is_escaped else line
-
-
-def evident_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in a zero beside nearly every digit and delimiter.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def split_lines(text: str) -> list[str]:

@@ -1,17 +1,13 @@
-"""One progress bar for a whole call, on a terminal or in a notebook, once it proves long.
-
-The calling thread names its stages. A thread of the bar's own draws them, so that the clock
-runs on through a step that cannot be counted.
-"""
+"""Shows a call's stages in a tqdm bar, on a terminal or in a notebook, once it proves long."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from functools import wraps
-from typing import Any, TypeVar, cast
+from dataclasses import dataclass
+from functools import cache, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,41 +18,57 @@ _COUNTED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
 _local = threading.local()
 
 
-@dataclass(eq=False)
-class Stage:
-    label: str
-    total: float = 0
-    done: float = 0
-    start: float = field(default_factory=time.monotonic)
+@dataclass
+class _Call:
+    """The time from which a call's bars show, and the bar of the stage that it is in."""
+
+    due: float
+    bar: Any = None
+
+    def new_bar(self, **options: Any) -> Any:
+        delay = max(self.due - time.monotonic(), 0)
+        return _bar_class()(
+            delay=delay, mininterval=_TICK_SECONDS / 2, miniters=0, smoothing=0, leave=False,
+            position=0, **options,
+        )  # fmt: skip
+
+    def tick(self, over: threading.Event) -> None:
+        """tqdm draws only when it is updated, so alone it shows nothing through one long step."""
+        with self.new_bar(bar_format="working [{elapsed}]") as uncounted:
+            while not over.wait(_TICK_SECONDS):
+                (uncounted if (bar := self.bar) is None else bar).update(0)
+
+
+class Stage(NamedTuple):
+    bar: Any = None
 
     def advance(self, count: float = 1) -> None:
-        self.done += count
+        if self.bar is not None:
+            self.bar.update(count)
 
 
 def is_shown() -> bool:
-    return bool(getattr(_local, "stages", None))
+    return getattr(_local, "call", None) is not None
 
 
 @contextmanager
 def showing(wanted: bool) -> Iterator[None]:
     """Show the stages of what this thread does. Within another such call, that one decides."""
-    if hasattr(_local, "stages"):
+    if hasattr(_local, "call"):
         yield
         return
-    stages, over, drawer = [Stage("working")] * (wanted and _is_watched()), threading.Event(), None
-    _local.stages = stages
+    _local.call = _Call(time.monotonic() + DELAY_SECONDS) if wanted and _is_watched() else None
+    over = threading.Event()
     try:
-        with suppress(RuntimeError):  # The system may have no thread to spare.
-            if stages:
-                thread = threading.Thread(target=_draw, args=(stages, over), daemon=True)
-                thread.start()
-                drawer = thread
+        if is_shown():
+            clock = threading.Thread(target=_local.call.tick, args=(over,), daemon=True)
+            with suppress(RuntimeError):  # The system may have no thread to spare.
+                clock.start()
         yield
     finally:
-        del _local.stages
         over.set()
-        if drawer:
-            drawer.join()
+        if vars(_local).pop("call") and clock.is_alive():
+            clock.join()
 
 
 def shows_progress(function: F) -> F:
@@ -71,14 +83,18 @@ def shows_progress(function: F) -> F:
 
 
 @contextmanager
-def stage(label: str, total: float = 0, done: float = 0) -> Iterator[Stage]:
+def stage(label: str, total: float, done: float = 0) -> Iterator[Stage]:
     """Name some work. Of stages within each other, the outermost with several steps is shown."""
-    own, stages = Stage(label, total, done), _local.stages if label and is_shown() else []
-    stages.append(own)
-    try:
-        yield own
-    finally:
-        stages.remove(own)
+    if not (label and total > 1 and is_shown()) or (call := _local.call).bar is not None:
+        yield Stage()
+        return
+    with call.new_bar(
+        desc=label, total=total, initial=done, unit_scale=total >= 1e5, bar_format=_COUNTED
+    ) as call.bar:
+        try:
+            yield Stage(call.bar)
+        finally:
+            call.bar = None
 
 
 def steps(items: Sequence[T], label: str) -> Iterator[T]:
@@ -90,35 +106,14 @@ def steps(items: Sequence[T], label: str) -> Iterator[T]:
 
 
 def _is_watched() -> bool:
+    """tqdm's own test, `disable=None`, would hide the bar in a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     return sys.stderr is not None and (hasattr(shell, "kernel") or sys.stderr.isatty())
 
 
-def _draw(stages: list[Stage], over: threading.Event) -> None:
-    if over.wait(DELAY_SECONDS):
-        return
-    import shutil
-
+@cache
+def _bar_class() -> Any:
+    """tqdm, without the monitoring thread that would outlive the call."""
     from tqdm import tqdm
 
-    width, out = min(shutil.get_terminal_size().columns - 1, 80), sys.stderr
-    with suppress(OSError, ValueError):  # A closed stream must not stop the work.
-        while True:
-            now = list(stages)
-            one = next((one for one in now if one.total > 1), now[-1])
-            counted = one.total > 1
-            line = tqdm.format_meter(
-                min(one.done, one.total),
-                one.total,
-                time.monotonic() - (one if counted else now[0]).start,
-                width,
-                one.label,
-                ascii=not str(getattr(out, "encoding", "")).lower().startswith("utf"),
-                unit_scale=one.total >= 1e5,
-                bar_format=_COUNTED if counted else "{desc} [{elapsed}]",
-            )
-            # The cursor goes back, so that a warning writes over the bar, and not after it.
-            print(f"\r{line:<{width}}", end="\r" * out.isatty(), file=out, flush=True)
-            if over.wait(_TICK_SECONDS):
-                break
-        print(f"\r{'':<{width}}\r", end="", file=out, flush=True)
+    return type("Bar", (tqdm,), {"monitor_interval": 0})

@@ -3,6 +3,7 @@
 import io
 import sys
 import threading
+import time
 import types
 
 import pytest
@@ -18,32 +19,27 @@ X, Y = simple(200)
 class Screen(io.StringIO):
     def __init__(self, terminal):
         super().__init__()
-        self.terminal, self.drawn = terminal, threading.Event()
+        self.terminal = terminal
 
     def isatty(self):
         return self.terminal
 
-    def flush(self):
-        self.drawn.set()
-
 
 @pytest.fixture
 def screen(monkeypatch):
-    """Return a function that puts a screen in place. Each step then waits to be drawn."""
+    """Return a function that puts a screen in place, on which each step is drawn."""
+
+    def drawn(self, count=1, advance=progress.Stage.advance):
+        time.sleep(1e-3)
+        advance(self, count)
 
     def start(terminal=True):
-        shown, advance = Screen(terminal), progress.Stage.advance
-
-        def slowly(self, count=1):
-            advance(self, count)
-            for _ in range(2 * (progress.is_shown() and self.done <= count)):
-                shown.drawn.clear()
-                assert shown.drawn.wait(30)
-
-        monkeypatch.setattr(progress.Stage, "advance", slowly)
+        shown = Screen(terminal)
         monkeypatch.setattr(progress, "DELAY_SECONDS", 0)
-        monkeypatch.setattr(progress, "_TICK_SECONDS", 0.001)
+        monkeypatch.setattr(progress, "_TICK_SECONDS", 1e-3)
+        monkeypatch.setattr(progress.Stage, "advance", drawn)
         monkeypatch.setattr(threads, "_STEPS_WORTH_SHOWING", 0)
+        monkeypatch.setattr(threads, "_STEPS_PER_THREAD", 1000)
         monkeypatch.setattr(sys, "stderr", shown)
         return shown
 
@@ -96,3 +92,18 @@ def test_it_can_be_turned_off_and_leaves_no_thread(screen):
     with pytest.raises(ValueError, match="no column"):
         rfptest.feature_test(X, Y, 9)
     assert threading.active_count() <= before
+
+
+def test_the_clock_runs_through_a_step_that_is_not_counted(screen):
+    shown, deadline = screen(), time.monotonic() + 30
+    with progress.showing(True):
+        while shown.getvalue().count("working") < 3:
+            assert time.monotonic() < deadline
+            time.sleep(1e-3)
+
+
+def test_a_short_call_shows_nothing(screen, monkeypatch):
+    shown = screen()
+    monkeypatch.setattr(progress, "DELAY_SECONDS", 600)
+    rfptest.importance(X, Y, n_trees=20)
+    assert not shown.getvalue()
