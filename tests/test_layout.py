@@ -86,7 +86,7 @@ def test_help_gives_every_argument_option_and_attribute(name):
 
 
 def test_the_manuals_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#(.*?))?\)", page.read_text()):
             target = page.parent / (name or page.name)
             assert target.exists(), (page.name, name)
