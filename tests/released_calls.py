@@ -46,7 +46,6 @@ OPTIONS = {
     "default": {},
     "per tree": {"muting": "permute_per_tree"},
     "drop": {"muting": "drop"},
-    "conditional": {"muting": "conditional"},
     "function": {"muting": reverse},
     "supplied": {"muting": reverse(X, list(X), None)},
     "absolute": {"loss": "absolute_error", "n_trees": 30, "n_permutations": 199},
@@ -56,11 +55,6 @@ OPTIONS = {
     "repeats": {"n_repeats": 3, "n_trees": 30},
     "tree options": {"mtry": 3, "min_leaf_size": 3, "min_leaf_fraction": 0.1, "subsample_size": 60},
     "test set": {"X_test": survey(50)[0], "y_test": survey(50)[1]},
-    "blocks": {"method": "blocks"},
-    "blocks conditional": {"method": "blocks", "muting": "conditional"},
-    "blocks function": {"method": "blocks", "muting": reverse},
-    "blocks clusters": {"method": "blocks", "clusters": SITES, "sample_weight": WEIGHTS},
-    "blocks options": {"method": "blocks", "n_blocks": 5, "n_trees": 4, "mtry": 2, "n_repeats": 2},
 }
 
 
@@ -79,8 +73,7 @@ CALLS = {
         for k, v in OPTIONS.items()
     },
     **{
-        f"{name}, {method}": partial(call, method=method)
-        for method in ("trees", "blocks")
+        f"{name}, trees": partial(call, method="trees")
         for name, call in {
             "overall": partial(rfptest.overall_test, X[["c", "d"]], Y),
             "mediation": partial(rfptest.mediation_test, X, Y, "b", "a", mtry=5),

@@ -46,7 +46,7 @@ def test_a_seed_keeps_its_forest():
     assert list(map(forest_digest, range(80))) == PINNED["forests"]
 
 
-@pytest.mark.parametrize("name", CHECKPOINTS)
+@pytest.mark.parametrize("name", [name for name in CHECKPOINTS if name != "blocks"])
 def test_a_checkpoint_resumes(name, tmp_path):
     lines = (SAVED / f"checkpoint-1-{name}.jsonl").read_text().splitlines(keepends=True)
     path = tmp_path / "run.jsonl"
@@ -56,6 +56,27 @@ def test_a_checkpoint_resumes(name, tmp_path):
     )
     assert_same(result, PINNED[f"checkpoint, {name}"])
     assert len(path.read_text().splitlines()) == len(lines)
+
+
+def test_a_checkpoint_of_blocks_keeps_its_tests_and_runs_the_rest(tmp_path):
+    lines = (SAVED / "checkpoint-1-blocks.jsonl").read_text().splitlines(keepends=True)
+    path, run = tmp_path / "run.jsonl", partial(rfptest.importance, NUMBERS, Y, rng=3)
+    path.write_text("".join(lines[:-1]))
+    with pytest.warns(rfptest.DataWarning, match="2 of the tests .* earlier method"):
+        resumed = run(checkpoint=path, **CHECKPOINTS["blocks"])
+    fresh = run(**CHECKPOINTS["blocks"])
+    expected = [*PINNED["checkpoint, blocks"]["statistic"][:2], fresh.statistics[2]]
+    assert resumed.statistics.tolist() == expected
+
+
+def test_a_checkpoint_of_algorithm_1_with_conditional_muting_names_the_earlier_method(tmp_path):
+    path = tmp_path / "run.jsonl"
+    options = {"swap": "trees", "muting": "conditional", "rng": 3, "checkpoint": path}
+    first = rfptest.importance(NUMBERS, Y, **options)
+    # Earlier releases wrote the same lines, without a revision.
+    path.write_text(path.read_text().replace(', "revision": 2', ""))
+    with pytest.warns(rfptest.DataWarning, match="3 of the tests .* earlier method"):
+        assert rfptest.importance(NUMBERS, Y, **options).pvalues.tolist() == first.pvalues.tolist()
 
 
 @pytest.mark.parametrize("name", ["test", "importance", "mediation"])

@@ -15,10 +15,10 @@ from rfptest.inference.fitted.losses import Losses, is_model, name_of, predictio
 from rfptest.inference.fitted.versions import donors_of, stacked
 from rfptest.inference.muting.base import Muter
 from rfptest.inference.muting.conditional import Conditional
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
 from rfptest.inference.outcome import Outcome, judge
 from rfptest.inference.outcome import adjust as adjusted
+from rfptest.models.additive.regressor import Regressor
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.single import PermutationResult
 from rfptest.support._random import derive
@@ -88,7 +88,7 @@ def model_importance(
         part,
         Conditional(),
         Shuffler(len(units), None if clusters is None else units, 0 * units, _N_COPIES),
-        Regressor(table, part.rows, units, derive(common.seed, _MODEL), common.n_jobs),
+        Regressor(table, part.rows, units, derive(common.seed, _MODEL)),
     )
     real, found = losses.by_unit(predictions_of(model, X)), []
     at_once = max(_CELLS_AT_ONCE // (table.n_rows * table.n_columns), 1)

@@ -78,8 +78,6 @@ class Method(ABC):
     """Threads do best with a task each, and not by sharing the work of one."""
     takes_overlaps: ClassVar[bool] = False
     """Whether the groups of one task may share columns."""
-    revision: ClassVar[int] = 1
-    """Counts the releases in which its results changed, so that a checkpoint can tell."""
     earlier_checkpoints: ClassVar[str] = ""
     """Ends the refusal of a checkpoint of another revision, if there is a way to resume it."""
 
@@ -132,6 +130,11 @@ class Method(ABC):
     def draws_account(settings: Described) -> str:
         """Say how many permutations were drawn."""
         return f"{settings['n_permutations']:,}"
+
+    @property
+    def revision(self) -> int:
+        """Counts the releases in which its results changed, so that a checkpoint can tell."""
+        return 1
 
     @property
     def min_pvalue(self) -> float:

@@ -42,6 +42,7 @@ class Blocks(VersionMethod):
     name = "blocks"
     purpose = "shallow trees on what the other features leave"
     options = MUTED_OPTIONS | {"n_blocks"}
+    revision = 2
     refusals: ClassVar[Mapping[str, str]] = {
         "X_test": "it predicts every row from the other blocks; add the test rows to X",
         "test_size": "it predicts every row from the other blocks; leave test_size out",

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rfptest.data.study import Group, Part, Study
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
+from rfptest.models.additive.regressor import Regressor
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
 
@@ -51,6 +51,8 @@ class Muting(ABC):
     """It can make several copies that are exchangeable with the real columns."""
     options: ClassVar[tuple[str, ...]] = ()
     """The options that it alone takes."""
+    revision: ClassVar[int] = 1
+    """Counts the releases in which its draws changed."""
 
     @classmethod
     def makes_copies(cls) -> bool:

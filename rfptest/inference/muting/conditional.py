@@ -9,8 +9,8 @@ import numpy as np
 from rfptest.data.design import commonest, filled, level_codes, location_scale
 from rfptest.data.study import Group
 from rfptest.inference.muting.base import Muted, Muter, Muting
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
+from rfptest.models.additive.regressor import Regressor
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
 
@@ -25,6 +25,7 @@ _MIN_SPREAD = 0.1
 class Conditional(Muting):
     name, description = "conditional", "shuffled given the other features"
     many_copies = True
+    revision = 2
 
     def mute(self, muter: Muter, group: Group, whole: Group, seed: int) -> Muted:
         real, pairs = muter.real(group), []

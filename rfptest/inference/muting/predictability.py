@@ -8,7 +8,7 @@ import numpy as np
 from rfptest.data.design import commonest, level_codes, standardized
 from rfptest.data.study import Group, Part
 from rfptest.data.table import Table
-from rfptest.inference.muting.regressor import Regressor
+from rfptest.models.additive.regressor import Regressor
 from rfptest.support.arrays import index_range
 
 _MAX_ROWS = 500
@@ -35,7 +35,7 @@ def deferred_predictability(
 
 def _each(table: Table, groups: list[Group | None]) -> list[float | None]:
     rows = index_range(table.n_rows)
-    regress = Regressor(table, rows, rows, 0, 1)
+    regress = Regressor(table, rows, rows, 0, rough=True)
 
     def r_squared(column: int, group: Group) -> float:
         values = table.arrays[column]

@@ -67,6 +67,10 @@ class TreeSwap(TreeMethod):
         each = 48 * self.bagging.n_trees + 16 * study.data.table.n_rows * max(map(len, groups))
         return each + 16 * self.n_permutations * (not self.loss.is_linear)
 
+    @property
+    def revision(self) -> int:
+        return self.muting.revision
+
     def describe_as(self, study: Study, revision: int) -> dict[str, Any]:
         return {name: value for name, value in self.describe(study).items() if name != "swap"}
 

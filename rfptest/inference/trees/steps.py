@@ -10,7 +10,6 @@ from rfptest.data.study import Group, Study
 from rfptest.engine.predict import chunks, threads_across
 from rfptest.inference.muted import CONSTANT
 from rfptest.inference.muting.base import Muted, Muter
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
 from rfptest.inference.outcome import Outcome, no_effect
 from rfptest.inference.trees._swap import draw_permutations
@@ -22,6 +21,7 @@ from rfptest.inference.trees.pairs import (
     LearnerPairs,
 )
 from rfptest.inference.trees.swap import Moments, Swap, is_constant, start_swap
+from rfptest.models.additive.regressor import Regressor
 from rfptest.support._random import derive, permutation
 from rfptest.support.limits import check_memory
 from rfptest.support.threads import thread_fold
@@ -40,7 +40,7 @@ class TreeTest:
         train, self.test = hold_out(study, settings.n_held, derive(seed, _SPLIT))
         units = units_of(study.clusters, train.rows)
         shuffler = Shuffler(len(units), None if study.clusters is None else units)
-        regress = Regressor(train.table, train.rows, units, derive(seed, _MODEL), n_jobs)
+        regress = Regressor(train.table, train.rows, units, derive(seed, _MODEL))
         self.mute = Muter(train, settings.muting, shuffler, regress)
         pool = replace(settings.bagging, n_trees=2 * settings.bagging.n_trees)
         self.pairing = (

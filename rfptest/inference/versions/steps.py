@@ -19,13 +19,13 @@ from rfptest.data.study import Group, Part
 from rfptest.engine._bitsets import MAX_ROWS
 from rfptest.inference.muted import CONSTANT
 from rfptest.inference.muting.base import Muted, Muter
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
 from rfptest.inference.outcome import Outcome, no_effect
 from rfptest.inference.versions._versions import choose
 from rfptest.inference.versions.forests import VersionForests, predict_versions
 from rfptest.inference.versions.settings import VersionMethod
 from rfptest.inference.versions.swap import start_swap
+from rfptest.models.additive.regressor import Regressor
 from rfptest.support._random import derive, draw
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import thread_map
@@ -77,7 +77,7 @@ class VersionTest:
         shuffler = Shuffler(
             len(rows), None if clusters is None else units, block_of, layout.n_versions - 1
         )
-        self.regress = Regressor(train.table, rows, units, derive(seed, _MODEL), self.n_jobs)
+        self.regress = Regressor(train.table, rows, units, derive(seed, _MODEL))
         self._muter = Muter(train, settings.muting, shuffler, self.regress)
         # Draw other choices of which version is the real one in each block.
         self.choices = choose(

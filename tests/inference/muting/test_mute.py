@@ -9,14 +9,14 @@ import rfptest
 from rfptest.data.loading import load_study
 from rfptest.inference.muting.base import Muter
 from rfptest.inference.muting.registry import MUTINGS
-from rfptest.inference.muting.regressor import Regressor
 from rfptest.inference.muting.shuffle import Shuffler
+from rfptest.models.additive.regressor import Regressor
 
 
 def muted(X, group, muting, covariance=None, categorical=None):
     study = load_study(X, np.arange(len(X)), {"categorical": categorical})
     data, way = study.data, MUTINGS[muting].from_options(study, group, {"covariance": covariance})
-    regress = Regressor(data.table, data.rows, data.rows, 0, 1)
+    regress = Regressor(data.table, data.rows, data.rows, 0)
     return np.column_stack(Muter(data, way, Shuffler(len(X)), regress)(group, 0).arrays)
 
 
