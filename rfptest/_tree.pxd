@@ -4,8 +4,18 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from rfptest._split cimport Splitter
 from rfptest.engine._nodes cimport NodeWriter
 from rfptest.engine._subsamples cimport Subsamples
-from rfptest.engine.kernels._paths cimport Cut, NodeRows, Pending, Rules
+from rfptest.engine.kernels._paths cimport Cut, NodeRows, Pending
 from rfptest.support._runtime cimport Workspace
+
+
+# As `rfptest.engine.plan.Rules`.
+cdef struct Rules:
+    int32_t mtry
+    double min_leaf_fraction
+    double random_split_prob
+    int32_t min_leaf_size
+    int32_t min_split_size
+    int32_t max_depth
 
 
 # The search of one node for its split.
@@ -33,6 +43,7 @@ cdef class Grower:
     cdef int grow_tree(self, Pending* stack, Search* search) except -1 nogil
     cdef int plant(self, Py_ssize_t index, int32_t tree, Pending* root) except -1 nogil
     cdef void start_search(self, const Pending* node, Search* search) noexcept nogil
+    cdef bint may_split(self, int32_t size, int32_t depth) noexcept nogil
     cdef int32_t min_leaf(self, int32_t size) noexcept nogil
     cdef int try_candidates(self, Search* search) except -1 nogil
     cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil

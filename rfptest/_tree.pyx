@@ -2,7 +2,8 @@
 
 A tree starts as one node that holds its subsample. For each node, `grow_tree`
 
-1. applies both conditions of Proposition 1 of Coleman, Peng and Mentch (2022): `start_search`;
+1. applies the stopping rules, and both conditions of Proposition 1 of Coleman, Peng and Mentch
+   (2022): `start_search`;
 2. draws candidate columns, and keeps the cut that lowers the impurity most: `try_candidates`;
 3. partitions the rows and sets the threshold: `split`; or, with no cut, `make_leaf`.
 
@@ -47,9 +48,9 @@ cdef class Grower:
             searches[index].gains = gains + 2 * index * n_columns
         return searches
 
-    def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last):
-        """Grow the plan's trees from `first` up to `last`, into their places in `trees`."""
-        self.samples.check_range(first, last, trees.n_trees)
+    def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last, Py_ssize_t place):
+        """Grow the plan's trees from `first` up to `last`, into `trees` from `place` on."""
+        self.samples.check_range(first, last, place, trees.n_trees)
         cdef Workspace space = Workspace()
         # Pending nodes share no rows, which bounds their number.
         cdef Pending* stack = <Pending*>space.allocate(self.samples.capacity, sizeof(Pending))
@@ -59,7 +60,7 @@ cdef class Grower:
             for index in range(first, last):
                 self.plant(index, 0, stack)
                 self.grow_tree(stack, search)
-                self.writer.keep(1, trees, index)
+                self.writer.keep(1, trees, place + index - first)
 
     cdef int plant(self, Py_ssize_t index, int32_t tree, Pending* root) except -1 nogil:
         # Load the subsample of the plan's tree `index`, and make its root.
@@ -90,21 +91,23 @@ cdef class Grower:
         # Condition (i): every column has a chance, since some nodes take just one, at random.
         cdef double uniform = <int64_t>(node.seed >> 11) * 2.0 ** -53
         search.wanted = 1 if uniform < self.rules.random_split_prob else self.rules.mtry
-
-        cdef int32_t min_leaf = self.min_leaf(node.size)
-        if (
-            min_leaf > node.size >> 1
-            or node.size < self.rules.min_split_size
-            or node.depth >= self.rules.max_depth
-        ):
+        if not self.may_split(node.size, node.depth):
             search.wanted = 0
         search.node.rows, search.node.size = rows_of(self.samples, node), node.size
-        search.node.min_leaf, search.best.gain = min_leaf, -1
+        search.node.min_leaf, search.best.gain = self.min_leaf(node.size), -1
         search.stream, search.turns = node.seed, 0
         cdef const Subsample* sample = self.samples.items + node.tree
         if search.wanted and (search.allowed != sample.allowed or search.n_allowed != sample.n_allowed):
             memcpy(search.drawn, sample.allowed, 4 * <size_t>sample.n_allowed)
             search.allowed, search.n_allowed = sample.allowed, sample.n_allowed
+
+    cdef bint may_split(self, int32_t size, int32_t depth) noexcept nogil:
+        # The stopping rules, of every forest. One that stops a size must stop it at any greater depth.
+        return (
+            (self.min_leaf(size) <= size >> 1)
+            & (size >= self.rules.min_split_size)
+            & (depth < self.rules.max_depth)
+        )
 
     cdef int32_t min_leaf(self, int32_t size) noexcept nogil:
         # Condition (ii): each child gets a share of the rows. The slack keeps 0.07 x 100 at 7.

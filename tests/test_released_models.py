@@ -71,7 +71,7 @@ def test_a_checkpoint_of_algorithm_1_says_how_to_resume_it(tmp_path):
 def test_new_pickles_name_only_public_paths(objects):
     analysis, forest = objects["numbers"], rfptest.Forest(n_trees=2).fit(X, Y)
     saved = [
-        *(objects[name] for name in ("numbers", "model", "two models")),
+        *(objects[name] for name in ("numbers", "model", "two models", "forest, classifier")),
         *(analysis.estimates[0], analysis.findings[0], forest, forest.tree(0)),
         rfptest.ForestRegressor(n_trees=9).fit(X, Y),
         rfptest.SignificanceSelector(method="blocks").fit(X, Y),

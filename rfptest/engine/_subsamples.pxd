@@ -37,7 +37,7 @@ cdef class Subsamples:
     cdef const uint64_t[::1] seeds
     cdef const uint8_t[::1] from_donors
 
-    cdef check_range(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t n_places)
+    cdef check_range(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t place, Py_ssize_t n_places)
     # Load the plan's subsample `index`, as number `tree` of those in hand.
     cdef const Subsample* load(self, Py_ssize_t index, Py_ssize_t tree) except NULL nogil
     # Load the rows of a node of `whole`, which has the same plan, as the one subsample in hand.

@@ -17,15 +17,15 @@ cdef class Subsamples:
 
     def __cinit__(self, plan, Ranks shared, Py_ssize_t count):
         self.columns, self.all_y, self.all_weights = plan.columns, plan.y, plan.weights
-        self.all_rows, self.starts, self.ends = plan.rows, plan.starts, plan.ends
-        self.seeds = plan.seeds
+        self.all_rows, self.seeds = plan.samples.rows, plan.samples.seeds
+        self.starts, self.ends = plan.samples.starts, plan.samples.ends
         self.joined_sets, self.set_starts, self.set_of = plan.joined_sets, plan.set_starts, plan.set_of
         self.all_donors, self.from_donors = plan.donors, plan.from_donors
         check_indices(self.joined_sets, self.columns.n_columns)
         check_indices(self.set_of, self.set_starts.shape[0] - 1)
 
         cdef Workspace space = Workspace()
-        cdef Py_ssize_t capacity = plan.largest_sample, n_rows = count * capacity
+        cdef Py_ssize_t capacity = plan.samples.largest, n_rows = count * capacity
         self.space, self.count, self.capacity = space, count, capacity
         self.n_outputs = self.all_y.shape[1]
         self.items = <Subsample*>space.zeros(count, sizeof(Subsample))
@@ -46,8 +46,8 @@ cdef class Subsamples:
             self.source.donors = <int32_t*>space.zeros(n_rows, 4)
             self.source.from_donors = &self.from_donors[0]
 
-    cdef check_range(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t n_places):
-        if not 0 <= first <= last <= min(n_places, self.seeds.shape[0]):
+    cdef check_range(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t place, Py_ssize_t n_places):
+        if not (0 <= first <= last <= self.seeds.shape[0] and 0 <= place <= n_places - last + first):
             raise ValueError("the plan does not fit these trees")
 
     cdef const Subsample* load(self, Py_ssize_t index, Py_ssize_t tree) except NULL nogil:

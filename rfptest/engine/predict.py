@@ -8,13 +8,12 @@ import numpy as np
 from rfptest.engine._columns import Columns
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
-from rfptest.support.arrays import Flags, Floats, Indices, index_range
+from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import spans, thread_map
 
 _CHUNK_ROWS = 16_384
 _CHUNK_CELLS = 1 << 19
 _MAX_CHUNKS_AT_ONCE = 16
-_LONG_FOLD = 1000  # rows
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -68,38 +67,13 @@ def predict_all(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
     return out
 
 
-def predict_mean(
-    trees: Trees,
-    columns: Columns,
-    rows: Indices,
-    n_jobs: int,
-    unseen: tuple[Flags, Indices] | None = None,
-) -> Floats:
-    """Return the forest's prediction for `rows`, rows by outputs.
-
-    With `unseen = (trained, fold)`, tree t has no say on row i if `trained[t, fold[i]]`.
-    """
-    every, first = index_range(trees.n_trees), np.zeros(trees.n_trees, np.int32)
+def predict_mean(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
+    """Return the forest's prediction, rows by outputs."""
+    every, rows = index_range(trees.n_trees), index_range(columns.n_rows)
     out = np.zeros((1, len(rows), trees.n_outputs))
 
-    def run_fold(fold: int) -> None:
-        assert unseen is not None
-        chosen, places = every[~unseen[0][:, fold]], np.flatnonzero(unseen[1] == fold)
-        own = np.zeros((1, len(places), trees.n_outputs))
-        for part in chunks(len(places), columns.n_columns):
-            router = Router(columns, rows[places[part]])
-            router.predict(trees, chosen, first[: len(chosen)], own[:, part], True)
-        out[:, places] = own
-
     def run(part: slice) -> None:
-        skipped = None if unseen is None else unseen[0].take(unseen[1][part], axis=1)
-        Router(columns, rows[part]).predict(trees, every, first, out[:, part], True, skipped)
+        Router(columns, rows[part]).predict(trees, every, 0 * every, out[:, part], True)
 
-    # Rows go down a tree far sooner if none is skipped, so long folds are taken one by one.
-    if unseen is not None and len(rows) >= _LONG_FOLD * unseen[0].shape[1]:
-        thread_map(run_fold, range(unseen[0].shape[1]), n_jobs)
-    else:
-        thread_map(run, chunks(len(rows), columns.n_columns), n_jobs)
-    if unseen is None:
-        return out[0] / trees.n_trees
-    return out[0] / (~unseen[0]).sum(axis=0)[unseen[1], None]
+    thread_map(run, chunks(len(rows), columns.n_columns), n_jobs)
+    return out[0] / trees.n_trees

@@ -21,10 +21,11 @@ from rfptest.engine.predict import predict_all
 from rfptest.estimators.exports import explanation_of, scikit_trees
 from rfptest.estimators.subsampled import checked_table
 from rfptest.forests.bagging import table_columns
-from rfptest.forests.bootstrap import Bootstrap, BootstrapForest, Sampling
+from rfptest.forests.bootstrap import BootstrapForest
+from rfptest.forests.out_of_bag import out_of_bag
+from rfptest.forests.samples import Bootstrap
 from rfptest.forests.summaries import (
     impurity_importances,
-    out_of_bag_means,
     permutation_importances,
 )
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -93,20 +94,20 @@ class DropIn:
             raise ValueError("y is too large to square; rescale it")
         if weights is not None and not weights.any():
             raise ValueError("the weights are zero in every row; some weight must be positive")
-        sampling = Sampling(
+        sampling = Bootstrap(
             len(y), _count_draws(options, len(y), weights), weights, balanced, _seed(options)
         )
         for name in [name for name in vars(self) if name.startswith("oob_") and name.endswith("_")]:
             delattr(self, name)
         n_trees = check_count("n_estimators", options["n_estimators"], 1, MAX_TREES)
-        bagging = Bootstrap(
-            n_trees, _rules(options, len(y), table.n_columns), options["min_weight_fraction_leaf"]
-        )
+        rules = _rules(options, len(y), table.n_columns), options["min_weight_fraction_leaf"]
         with showing(bool(options["verbose"])):
-            self._forest = BootstrapForest(table, outputs, sampling, bagging, self._threads)
+            self._forest = BootstrapForest(table, outputs, sampling, n_trees, *rules, self._threads)
         self._found: dict[str, Any] = {}
         if options["oob_score"]:
-            means, counts = out_of_bag_means(self._forest, self._threads)
+            columns = table_columns(self._forest.table)
+            means, counts, _ = out_of_bag(self._forest.trees, columns, sampling, self._threads)
+            means = np.nan_to_num(means)
             if not counts.all():
                 warn("Some inputs do not have OOB scores; raise n_estimators", UserWarning)
             self._keep_out_of_bag(y, means, callable(scorer := options["oob_score"]) and scorer)
@@ -216,7 +217,16 @@ class DropIn:
         return True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_found": {}}
+        fitted = (
+            {"_forest": self._forest.saved(), "_found": {}} if self.__sklearn_is_fitted__() else {}
+        )
+        return vars(self) | fitted
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state.get("_forest"), dict):  # Release 0.2 pickled the object itself.
+            self._forest = BootstrapForest.__new__(BootstrapForest)
+            self._forest.__setstate__(state["_forest"])
 
 
 def _weights(sample_weight: Any, n_rows: int) -> Floats | None:

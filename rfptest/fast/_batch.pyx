@@ -13,7 +13,7 @@ from rfptest.engine._subsamples cimport Subsample, rows_of
 from rfptest.fast._lanes cimport LaneSplitter
 from rfptest.fast._screen cimport flag_changes, substitute_gains
 from rfptest.fast._sorted cimport SortingSplitter
-from rfptest.fast._stacks cimport OWN_STACKS, Stacks, push, push_pending
+from rfptest.fast._stacks cimport OWN_STACKS, Stacks, push
 from rfptest.fast._tallies cimport TallySplitter
 from rfptest.fast._thresholds cimport note_threshold, set_thresholds
 from rfptest.engine.kernels._paths cimport (
@@ -27,17 +27,18 @@ cdef enum:
     BATCH_ROWS = 4096  # Trees are grown together until they have this many rows.
     CACHED_RANKS = 1 << 18
     MAX_WINDOW = 32    # nodes searched side by side
+    DEEPEST = 1 << 29  # No tree has so many rows.
     LOOK_AHEAD_FROM = 16  # rows
 
 
 def batch_grower(plan, Ranks shared):
     """Take so many trees at once that even their roots fill the lanes, if their ranks stay in cache."""
-    cdef Py_ssize_t capacity = plan.largest_sample, count = BATCH_ROWS // capacity
+    cdef Py_ssize_t capacity = plan.samples.largest, count = BATCH_ROWS // capacity
     if capacity <= LANE_ROWS and plan.single_unweighted:
         count = max(count, min(2 * LANES // plan.rules.mtry, 4 * LANE_ROWS // capacity))
     if shared is None:
         count = min(count, CACHED_RANKS // (capacity * plan.columns.n_columns))
-    return BatchGrower(plan, shared, max(1, min(count, len(plan.seeds))))
+    return BatchGrower(plan, shared, max(1, min(count, len(plan.samples))))
 
 
 @cython.final
@@ -59,7 +60,8 @@ cdef class BatchGrower(Grower):
     def __cinit__(self, plan, Ranks shared, Py_ssize_t n_at_once):
         cdef Ranks ranks = self.samples.ranks
         cdef Py_ssize_t index, n_rows = n_at_once * self.samples.capacity
-        self.growth.rules, self.growth.capacity = self.rules, self.samples.capacity
+        self.growth.mtry, self.growth.random_split_prob = self.rules.mtry, self.rules.random_split_prob
+        self.growth.capacity = self.samples.capacity
         self.growth.rows, self.growth.n_rows = self.samples.rows, n_rows
         self.growth.nodes, self.growth.exact = self.writer.nodes, self.writer.exact
         for index in range(N_NOTES):
@@ -76,8 +78,29 @@ cdef class BatchGrower(Grower):
             self.sorter = SortingSplitter(self.splitter, plan.weights is None and plan.has_classes)
             self.growth.weights, self.growth.classes = self.samples.weights, self.sorter.classes
         self.tallier = TallySplitter(self.splitter, self.sorter)
-        for index in range(LEVEL_ROWS + 1):
+        for index in range(min(self.samples.capacity, <int>LEVEL_ROWS) + 1):
             self.growth.min_leaves[index] = self.min_leaf(index)
+            self.growth.last_depths[index] = self.last_depth(index)
+
+    cdef int32_t last_depth(self, int32_t size) noexcept:
+        # Tabulate the stopping rules for the kernel: the least depth at which a size is not split.
+        cdef int32_t low = 0, high = DEEPEST, middle
+        if self.may_split(size, high - 1):
+            return high
+        while low < high:
+            middle = low + (high - low) // 2
+            if self.may_split(size, middle):
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    cdef inline void push_pending(self, Pending node) noexcept nogil:
+        cdef bint splits = (
+            node.depth < self.growth.last_depths[node.size] if node.size <= LEVEL_ROWS
+            else self.may_split(node.size, node.depth)
+        )
+        push(&self.growth, self.growth.stack_of[min(node.size, LANE_ROWS + 1) * splits], node)
 
     def screen(self, const int32_t[::1] substitutes not None, uint8_t[:, ::1] needs_regrow not None):
         """From now on, flag `needs_regrow[tree, column]` as trees grow. That takes shared ranks.
@@ -95,10 +118,10 @@ cdef class BatchGrower(Grower):
         self.substitutes, self.needs_regrow = substitutes, needs_regrow
         self.lanes.substitutes, self.subtrees = &substitutes[0], None
 
-    def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last):
-        """Grow the plan's trees from `first` up to `last`, into their places in `trees`."""
+    def grow(self, Trees trees not None, Py_ssize_t first, Py_ssize_t last, Py_ssize_t place):
+        """Grow the plan's trees from `first` up to `last`, into `trees` from `place` on."""
         cdef Py_ssize_t index, count
-        self.samples.check_range(first, last, trees.n_trees)
+        self.samples.check_range(first, last, place, trees.n_trees)
         with nogil:
             while first < last:
                 count, self.first_tree = self.batch_size(first, last), first
@@ -106,12 +129,12 @@ cdef class BatchGrower(Grower):
                     self.plant(first + index, index, self.parents)
                     self.push_root(self.parents)
                 self.grow_batch(count)
-                self.writer.keep(count, trees, first)
-                first += count
+                self.writer.keep(count, trees, place)
+                first, place = first + count, place + count
                 poll_interrupt(self.space, 64 * count * self.growth.capacity)
 
     cdef inline void push_root(self, const Pending* root) noexcept nogil:
-        push_pending(&self.growth, root[0])
+        self.push_pending(root[0])
         if self.sorter is not None:
             self.sorter.read_classes(rows_of(self.samples, root), root.size)
 
@@ -306,8 +329,8 @@ cdef class BatchGrower(Grower):
             )
             swapped = self.write(node, search.column, &search.best, nearest)
             make_children(node, search.best.n_left, swapped, children)
-        push_pending(&self.growth, children[0])
-        push_pending(&self.growth, children[1])
+        self.push_pending(children[0])
+        self.push_pending(children[1])
         return 0
 
     cdef inline int write(
@@ -331,7 +354,7 @@ cdef class BatchGrower(Grower):
             self.growth.tops[<int>PAIRS] -= 1
             node = self.growth.tops[<int>PAIRS]
             rows, sample, column = rows_of(self.samples, node), self.samples.items + node.tree, -1
-            if y[rows[0]] != y[rows[1]] and self.rules.min_leaf_size == 1 and sample.n_allowed:
+            if y[rows[0]] != y[rows[1]] and sample.n_allowed:
                 stream = node.seed
                 column = sample.allowed[quick_below(&stream, sample.n_allowed)]
                 if self.lanes.substitutes != NULL or not self.parts(column, rows):

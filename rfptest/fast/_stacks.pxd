@@ -1,7 +1,7 @@
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t
 
-from rfptest.engine.kernels._paths cimport LANE_ROWS, N_STACKS, Growth, Pending
+from rfptest.engine.kernels._paths cimport N_STACKS, Growth, Pending
 from rfptest.support._runtime cimport Workspace
 
 cdef enum:
@@ -27,9 +27,3 @@ cdef inline void push(Growth* growth, Py_ssize_t stack, Pending node) noexcept n
     cdef Pending* top = growth.tops[stack]
     growth.tops[stack] = top + (node.size > 1)
     top[0] = node
-
-
-cdef inline void push_pending(Growth* growth, Pending node) noexcept nogil:
-    cdef bint splits = node.size >= growth.rules.min_split_size
-    splits &= node.depth < growth.rules.max_depth
-    push(growth, growth.stack_of[min(node.size, LANE_ROWS + 1) * splits], node)

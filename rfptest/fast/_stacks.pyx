@@ -5,10 +5,10 @@ searched side by side.
 """
 
 cimport cython
-from libc.stdint cimport INT32_MAX
+from libc.stdint cimport INT32_MAX, uint8_t
 from libc.string cimport memset
 
-from rfptest.engine.kernels._paths cimport LEVEL_ROWS, PAIRS
+from rfptest.engine.kernels._paths cimport LANE_ROWS, LEVEL_ROWS, PAIRS
 
 
 cdef inline Py_ssize_t ceiling_from(Py_ssize_t smallest) noexcept:

@@ -9,8 +9,8 @@ import numpy as np
 from rfptest.data.table import Table
 from rfptest.engine._columns import Columns
 from rfptest.engine.plan import Plan, Rules
-from rfptest.support._random import derive, derive_each, draw
-from rfptest.support.arrays import Floats, Indices, Seeds, index_range
+from rfptest.forests.samples import subsamples
+from rfptest.support.arrays import Floats, Indices
 from rfptest.support.checks import check_count, check_real
 from rfptest.support.limits import MAX_ROWS, MAX_THREADS, MAX_TREES, check_memory
 from rfptest.support.threads import usable_cores
@@ -32,8 +32,6 @@ SPLIT_OPTIONS = (
 )
 TREE_OPTIONS = ("n_trees", "subsample_size", *SPLIT_OPTIONS)
 
-_ROWS, _SPLITS = range(2)
-
 
 @dataclass(frozen=True)
 class Bagging:
@@ -45,7 +43,7 @@ class Bagging:
 
     def describe(self) -> dict[str, Any]:
         """Return the tree options by their public names."""
-        rules = {name: value for name, value in vars(self.rules).items() if name != "max_depth"}
+        rules = {name: getattr(self.rules, name) for name in SPLIT_OPTIONS}
         automatic = {name: None for name in ("mtry", "min_leaf_size") if not rules[name]}
         return {
             "n_trees": self.n_trees,
@@ -56,8 +54,7 @@ class Bagging:
 
     def bytes_needed(self, n_outputs: int) -> int:
         """Bound the memory of one grown forest."""
-        leaves = self.subsample_size // max(self.rules.min_leaf_size, 1) + 1
-        leaves = min(leaves, 2 ** min(self.rules.max_depth, 31))
+        leaves = self.rules.most_leaves(self.subsample_size) + 1
         return self.n_trees * (4 * self.subsample_size + leaves * (44 + 8 * n_outputs))
 
 
@@ -115,42 +112,9 @@ def table_columns(table: Table) -> Columns:
     return Columns(table.arrays, table.n_levels)
 
 
-def subsamples(bagging: Bagging, pool: Indices, seed: int) -> Indices:
-    """Draw each tree's rows, trees by rows."""
-    return draw(derive(seed, _ROWS), pool, bagging.subsample_size, bagging.n_trees)
-
-
 def plan_forest(
-    columns: Columns, y: Floats, weights: Floats | None, bagging: Bagging, pool: Indices, seed: int
+    table: Table, y: Floats, weights: Floats | None, bagging: Bagging, pool: Indices, seed: int
 ) -> Plan:
-    """Plan a forest on every column, each tree drawing its rows from `pool`."""
-    rows = subsamples(bagging, pool, seed).ravel()
-    ends = np.arange(1, bagging.n_trees + 1, dtype=np.int64) * bagging.subsample_size
-    seeds = derive_each(derive(seed, _SPLITS), bagging.n_trees)
-    return plan_trees(columns, y, weights, bagging.rules, rows, ends, seeds)
-
-
-def plan_trees(
-    columns: Columns,
-    y: Floats,
-    weights: Floats | None,
-    rules: Rules,
-    rows: Indices,
-    ends: Indices,
-    seeds: Seeds,
-) -> Plan:
-    """Plan trees on every column, whose `rows` lie end to end."""
-    every = index_range(columns.n_columns)
-    return Plan(
-        columns=columns,
-        y=y,
-        weights=weights,
-        rules=rules,
-        rows=rows,
-        starts=np.append(0, ends[:-1]),
-        ends=ends,
-        seeds=seeds,
-        column_sets=[every],
-        set_of=np.zeros(len(seeds), np.int32),
-        labels=every,
-    )
+    """Plan a forest whose trees each draw a subsample of `pool`."""
+    samples = subsamples(pool, bagging.subsample_size, bagging.n_trees, seed)
+    return Plan.of(table_columns(table), y, weights, bagging.rules, samples)

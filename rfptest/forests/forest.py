@@ -15,9 +15,10 @@ from rfptest.data.response import (
     encode_weights,
 )
 from rfptest.data.study import weighted_rows
-from rfptest.data.table import Names, Table, encode_table, encode_table_like
+from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
 from rfptest.engine.inspect import Tree, open_tree
+from rfptest.engine.plan import Samples
 from rfptest.engine.predict import predict_all, predict_mean
 from rfptest.forests.bagging import (
     PAPER_DEFAULTS,
@@ -29,14 +30,14 @@ from rfptest.forests.bagging import (
 )
 from rfptest.forests.estimator import Estimator, NotFittedError
 from rfptest.forests.grow import grow
-from rfptest.forests.saved import exported, restored
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.forests.out_of_bag import out_of_bag
+from rfptest.forests.saved import check_format, opened, saved
+from rfptest.support.arrays import Floats, Indices
 from rfptest.support.checks import check_count, check_seed
 from rfptest.support.limits import check_memory
 
 # The layout of a pickled forest. Any change to it needs a migration in __setstate__.
 _PICKLE_FORMAT = 1
-_FLAGS_AT_ONCE = 1 << 24
 
 
 class Forest(Estimator):
@@ -129,12 +130,12 @@ class Forest(Estimator):
         bagging = check_bagging(vars(self), len(pool), table.n_columns)
         check_forests_fit(bagging, response.values.shape[1], 1)
         n_jobs, seed = check_jobs(self.n_jobs), check_seed(self.rng)
-        plan = plan_forest(table_columns(table), response.values, weights, bagging, pool, seed)
+        plan = plan_forest(table, response.values, weights, bagging, pool, seed)
         self._trees = grow(plan, n_jobs)
         self._names, self._fields, self._response = table.names, table.fields, response.field
         self.seed_ = seed
         self.subsample_size_, self.mtry_ = bagging.subsample_size, bagging.rules.mtry
-        self.subsamples_ = plan.rows.reshape(bagging.n_trees, -1)
+        self.subsamples_ = plan.samples.rows.reshape(bagging.n_trees, -1)
         self.n_features_in_, self.n_rows_in_ = table.n_columns, len(pool)
         return self
 
@@ -198,29 +199,15 @@ class Forest(Estimator):
 
     def _mean(self, X: Any) -> Floats:
         columns = self._columns(X)
-        rows = index_range(columns.n_rows)
-        return predict_mean(self._trees, columns, rows, check_jobs(self.n_jobs))
+        return predict_mean(self._trees, columns, check_jobs(self.n_jobs))
 
     def _out_of_bag(self, table: Table) -> Floats:
         """Predict each training row by the trees that did not draw it. NaN if all did."""
-        n_jobs, n_trees, columns = (
-            check_jobs(self.n_jobs),
-            self._trees.n_trees,
-            table_columns(table),
+        n_trees, size = self.subsamples_.shape
+        bags = Samples.end_to_end(
+            self.subsamples_.ravel(), [size] * n_trees, np.zeros(n_trees, np.uint64)
         )
-        order = np.argsort(self.subsamples_, axis=None, kind="stable")
-        drawn, by = self.subsamples_.ravel()[order], order // self.subsample_size_
-        parts, step = [], max(_FLAGS_AT_ONCE // n_trees, 1)
-        for start in range(0, table.n_rows, step):
-            rows = index_range(table.n_rows)[start : start + step]
-            own = slice(*np.searchsorted(drawn, [start, start + step]))
-            trained = np.zeros((n_trees, len(rows)), np.bool_)
-            trained[by[own], drawn[own] - start] = True
-            with np.errstate(invalid="ignore"):
-                parts.append(
-                    predict_mean(self._trees, columns, rows, n_jobs, (trained, rows - start))
-                )
-        return np.vstack(parts)
+        return out_of_bag(self._trees, table_columns(table), bags, check_jobs(self.n_jobs)).means
 
     def _columns(self, X: Any) -> Columns:
         self._check_fitted()
@@ -246,22 +233,18 @@ class Forest(Estimator):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        # Only built-in types and arrays, so that a pickle outlives the package's layout.
         state = {**vars(self), "format": _PICKLE_FORMAT}
         if self.__sklearn_is_fitted__():
-            state["_trees"] = exported(self._trees)
-            state["_names"] = (self._names.labels, self._names.given)
-            state["_fields"] = [vars(field) for field in self._fields]
-            state["_response"] = vars(self._response)
+            parts = saved(self._trees, self._names, self._fields) | {
+                "response": vars(self._response)
+            }
+            state |= {f"_{name}": part for name, part in parts.items()}
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if state.pop("format") > _PICKLE_FORMAT:
-            raise ValueError("this forest was saved by a newer rfptest; upgrade to open it")
-        if "_trees" in state:
-            state["_trees"] = restored(state["_trees"], len(state["_fields"]))
-            state["_names"] = Names(*state["_names"])
-            state["_fields"] = tuple(Field(**field) for field in state["_fields"])
-            state["_response"] = Field(**state["_response"])
         vars(self).update(state)
+        check_format(vars(self).pop("format"), _PICKLE_FORMAT)
+        if "_trees" in state:
+            parts = opened(state["_trees"], state["_names"], state["_fields"])
+            self._trees, self._names, self._fields = parts
+            self._response = Field(**state["_response"])

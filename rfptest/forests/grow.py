@@ -1,16 +1,15 @@
-"""Grows a plan's trees on threads."""
+"""Grows trees on threads. Every forest in the package is grown here."""
 
 from collections.abc import Callable
 from threading import get_ident
-
-import numpy as np
+from typing import NamedTuple
 
 from rfptest._tree import Grower
 from rfptest.engine._columns import Columns
 from rfptest.engine._ranks import Ranks
 from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan
-from rfptest.fast._batch import BatchGrower, batch_grower
+from rfptest.fast._batch import batch_grower
 from rfptest.support.arrays import Flags
 from rfptest.support.threads import spans, thread_map
 
@@ -20,6 +19,59 @@ _CACHED_CELLS = 1 << 20
 _SPARSEST_SAMPLE = 16
 # The vector kernels find ranks by 32-bit offsets.
 _MAX_CELLS = 2**30 - 1
+
+
+class InParts(NamedTuple):
+    """Trees whose samples are too large to hold together, so are planned `step` at a time."""
+
+    n_trees: int
+    step: int
+    plan: Callable[[int, int], Plan]
+    """Of the trees from a first up to a last."""
+
+
+def grow(
+    plan: Plan | InParts, n_jobs: int, ranks: Ranks | None = None, needs_regrow: Flags | None = None
+) -> Trees:
+    """Grow the plan's trees. `ranks`, if given, are those of its columns.
+
+    Given `needs_regrow`, trees by columns, flag in it where a substitute might have changed a tree.
+    """
+    if isinstance(plan, Plan):
+        first, n_trees = plan, len(plan.samples)
+        parts = spans(n_trees, n_jobs, 2 * plan.samples.total * (plan.rules.mtry + 8))
+    else:
+        n_trees = plan.n_trees
+        parts = [(start, min(start + plan.step, n_trees)) for start in range(0, n_trees, plan.step)]
+        first = plan.plan(*parts[0])
+    columns, samples = first.columns, first.samples
+    trees = Trees(n_trees, first.y.shape[1], int(first.labels.max()) + 1)
+    if not n_trees:
+        return trees
+    if first.donors is not None:
+        ranks = None
+    elif ranks is None:
+        drawn = samples.total * n_trees // len(samples)
+        if worth_ranking(columns.n_rows, columns.n_columns, samples.largest, drawn):
+            ranks = rank_table(columns, n_jobs)
+    growers: dict[int, Grower] = {}
+
+    def start(plan: Plan) -> Grower:
+        grower = batch_grower(plan, ranks)
+        if needs_regrow is not None:
+            grower.screen(plan.substitutes, needs_regrow)
+        return grower
+
+    def run(span: tuple[int, int]) -> None:
+        if isinstance(plan, InParts):
+            part = plan.plan(*span) if span[0] else first
+            return start(part).grow(trees, 0, len(part.samples), span[0])
+        if get_ident() not in growers:  # A thread keeps its buffers.
+            growers[get_ident()] = start(plan)
+        growers[get_ident()].grow(trees, *span, span[0])
+
+    thread_map(run, parts, n_jobs, "growing trees")
+    return trees
 
 
 def rank_table(columns: Columns, n_jobs: int) -> Ranks:
@@ -36,48 +88,3 @@ def worth_ranking(n_rows: int, n_columns: int, sample_size: int, drawn_rows: int
     cells = n_rows * n_columns
     dense = n_rows <= _SPARSEST_SAMPLE * sample_size and cells <= _MAX_CELLS
     return drawn_rows >= n_rows and (cells <= _CACHED_CELLS or dense)
-
-
-def grow(plan: Plan, n_jobs: int, ranks: Ranks | None = None) -> Trees:
-    """Grow the plan's trees. `ranks`, if given, are those of `plan.columns`."""
-    columns = plan.columns
-    if plan.donors is not None or not len(plan.seeds):
-        ranks = None
-    elif ranks is None and worth_ranking(
-        columns.n_rows, columns.n_columns, plan.largest_sample, plan.drawn_rows
-    ):
-        ranks = rank_table(columns, n_jobs)
-    return _on_threads(plan, n_jobs, lambda: batch_grower(plan, ranks))
-
-
-def shared_ranks(columns: Columns, sample_size: int, n_trees: int, n_jobs: int) -> Ranks | None:
-    """Rank the table for trees that are grown by several plans, if that pays."""
-    pays = worth_ranking(columns.n_rows, columns.n_columns, sample_size, sample_size * n_trees)
-    return rank_table(columns, n_jobs) if pays else None
-
-
-def screen(plan: Plan, n_jobs: int, ranks: Ranks) -> tuple[Trees, Flags]:
-    """Grow the trees, and flag for each the columns whose substitute might have changed it."""
-    needs_regrow = np.zeros((len(plan.seeds), plan.columns.n_columns), np.bool_)
-
-    def start() -> BatchGrower:
-        grower = batch_grower(plan, ranks)
-        grower.screen(plan.substitutes, needs_regrow)
-        return grower
-
-    return _on_threads(plan, n_jobs, start), needs_regrow
-
-
-def _on_threads(plan: Plan, n_jobs: int, start: Callable[[], Grower]) -> Trees:
-    trees = Trees(len(plan.seeds), plan.y.shape[1], int(plan.labels.max()) + 1)
-    growers: dict[int, Grower] = {}
-
-    def run(span: tuple[int, int]) -> None:
-        if get_ident() not in growers:
-            growers[get_ident()] = start()
-        growers[get_ident()].grow(trees, *span)
-
-    if trees.n_trees:
-        steps = 2 * plan.drawn_rows * (plan.rules.mtry + 8)
-        thread_map(run, spans(trees.n_trees, n_jobs, steps), n_jobs, "growing trees")
-    return trees

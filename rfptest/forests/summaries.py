@@ -1,38 +1,17 @@
 """What a bootstrap forest tells besides its means: out-of-bag errors, importances and quantiles."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from rfptest.engine._columns import Columns
 from rfptest.forests.bagging import table_columns
 from rfptest.forests.bootstrap import BootstrapForest
+from rfptest.forests.out_of_bag import out_of_bag
 from rfptest.support._random import derive, permutation
-from rfptest.support.arrays import Floats, Indices
+from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
 _SHUFFLES = 2  # among the streams of a forest's seed
 _CELLS_AT_ONCE = 1 << 22
-
-
-def _out_of_bag(
-    forest: BootstrapForest, columns: Columns, n_jobs: int
-) -> Iterator[tuple[Indices, Floats]]:
-    """Yield the rows that each tree did not draw, and its predictions of them."""
-    for tree, leaves in enumerate(forest.leaves(columns, n_jobs)):
-        check_cancelled()
-        nodes, values, _ = forest.trees.export(tree)
-        rows = np.flatnonzero(forest.sampling.counts(tree) == 0)
-        yield rows, values[nodes["child"][leaves[rows]]]
-
-
-def out_of_bag_means(forest: BootstrapForest, n_jobs: int) -> tuple[Floats, Floats]:
-    """Return each row's mean prediction, or 0, and the number of trees behind it."""
-    sums, counts = np.zeros_like(forest.y), np.zeros(len(forest.y))
-    for rows, predictions in _out_of_bag(forest, table_columns(forest.table), n_jobs):
-        sums[rows] += predictions
-        counts[rows] += 1
-    return sums / counts.clip(1)[:, None], counts
 
 
 def permutation_importances(forest: BootstrapForest, n_jobs: int) -> Floats:
@@ -41,13 +20,14 @@ def permutation_importances(forest: BootstrapForest, n_jobs: int) -> Floats:
     weights = np.ones(table.n_rows) if weights is None else weights
 
     def error(arrays: list[Floats]) -> float:
-        total = mass = 0.0
-        for rows, predictions in _out_of_bag(forest, Columns(arrays, table.n_levels), n_jobs):
-            total += float(np.square(predictions - forest.y[rows]).sum(axis=1) @ weights[rows])
-            mass += float(weights[rows].sum())
-        if not mass:
+        columns = Columns(arrays, table.n_levels)
+        means, counts, variances = out_of_bag(
+            forest.trees, columns, forest.sampling, n_jobs, spread=True
+        )
+        if not (masses := counts * weights).any():
             raise ValueError("no row is out of the bag; fit with bootstrap=True, and more trees")
-        return total / mass
+        errors = (np.square(means - forest.y) + variances).sum(axis=1)
+        return float(np.nansum(errors * masses) / masses.sum())
 
     rises = np.full(table.n_columns, -error(list(table.arrays)))
     for column, array in enumerate(table.arrays):

@@ -6,7 +6,8 @@ import pytest
 
 from rfptest import Forest
 from rfptest.engine._columns import Columns
-from rfptest.engine.predict import predict_mean
+from rfptest.forests.out_of_bag import out_of_bag
+from rfptest.forests.samples import Folds
 from rfptest.support.arrays import index_range
 
 # Past the first, each makes the short codes of many cells agree with a threshold's.
@@ -84,8 +85,10 @@ def test_levels_on_either_side_of_each_limit(size, n_levels, kernel_path):
 @pytest.mark.parametrize("n_rows", [1000, 4100])
 def test_a_tree_has_no_say_on_the_rows_it_skips(spread, n_rows, kernel_path):
     forest, X = grown(spread, 5, 200, n_rows)
-    trained, fold = np.arange(9)[:, None] % 3 == np.arange(4), np.arange(n_rows) % 3
-    expected = np.ma.array(forest.predict_trees(X), mask=trained[:, fold]).mean(axis=0)
-    columns, rows = Columns(X.T, [0] * 5), index_range(n_rows)
-    mean = predict_mean(forest._trees, columns, rows, 2, (trained, fold))
-    assert mean[:, 0] == pytest.approx(expected.data)
+    bags = Folds(index_range(n_rows), 3, 3, 2, 0)
+    each = np.ma.array(forest.predict_trees(X), mask=bags.seen(index_range(9), n_rows))
+    for wanted in (False, True):
+        found = out_of_bag(forest._trees, Columns(X.T, [0] * 5), bags, 2, spread=wanted)
+        assert found.means[:, 0] == pytest.approx(each.mean(axis=0).data)
+        assert found.counts.tolist() == [6] * n_rows
+    assert found.variances[:, 0] == pytest.approx(each.var(axis=0).data, abs=1e-9)

@@ -14,7 +14,6 @@ from support import simple
 
 import rfptest
 from rfptest import ForestClassifier, ForestRegressor
-from rfptest.forests import forest
 
 ARRAY, Y = simple(300)
 FRAME = pd.DataFrame(ARRAY, columns=list("abcd")).assign(soil=["u", "v", None] * 100)
@@ -33,7 +32,7 @@ def test_they_know_their_columns_names(kind):
 
 
 def test_out_of_bag_predictions_are_of_the_trees_that_did_not_draw_the_row(monkeypatch):
-    monkeypatch.setattr(forest, "_FLAGS_AT_ONCE", 1000)
+    monkeypatch.setattr("rfptest.forests.out_of_bag._FLAGS_AT_ONCE", 1000)
     model = ForestRegressor(n_trees=20, subsample_size=100, random_state=0).fit(FRAME, Y)
     each = model.forest_.predict_trees(FRAME)
     np.put_along_axis(each, model.forest_.subsamples_, np.nan, axis=1)

@@ -67,21 +67,20 @@ def test_leaves_count_distinct_rows_and_predict_the_mean_of_their_draws(leaf):
 @pytest.mark.parametrize(
     "options", [{}, {"min_samples_leaf": 3}, {"class_weight": "balanced_subsample"}]
 )
-def test_a_seed_gives_the_plain_carts_forest_on_any_threads(options, monkeypatch):
+def test_a_seed_gives_the_plain_carts_forest_on_any_threads(options):
     def chances(n_jobs):
         forest = RandomForestClassifier(9, random_state=1, n_jobs=n_jobs, **options)
         return forest.fit(FRAME, Y > 1).predict_proba(FRAME)
 
     expected = chances(1)
     assert np.array_equal(chances(3), expected)
-    monkeypatch.setattr("rfptest.forests.bootstrap.batch_grower", rfptest._tree.Grower)
     with plain_cart():
         assert np.array_equal(chances(1), expected)
 
 
 @pytest.mark.parametrize("n_classes", [0, 2, 3, 12])
 @pytest.mark.parametrize("n_rows", [700, 9000, 70_000])
-def test_repeated_rows_and_long_trees_are_the_plain_carts(n_rows, n_classes, monkeypatch):
+def test_repeated_rows_and_long_trees_are_the_plain_carts(n_rows, n_classes):
     random = np.random.default_rng(n_rows + n_classes)
     table = random.integers(0, [10**6, 2, 17, 300, 5, 90, 10**6], (n_rows, 7)).astype(float)
     y = (table % 7).sum(axis=1) + table[:, 0] / 10**5 + random.normal(size=n_rows)
@@ -95,7 +94,6 @@ def test_repeated_rows_and_long_trees_are_the_plain_carts(n_rows, n_classes, mon
         return forest.predict_trees(table), forest.apply(between)
 
     found = grown()
-    monkeypatch.setattr("rfptest.forests.bootstrap.batch_grower", rfptest._tree.Grower)
     with plain_cart():
         assert all(map(np.array_equal, found, grown()))
 

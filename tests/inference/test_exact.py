@@ -16,8 +16,8 @@ from support import RISK, count_rejections, fewest_rejections, messy, most_rejec
 import rfptest
 from rfptest.data.loading import load_study
 from rfptest.engine._columns import Columns
+from rfptest.engine.plan import Plan
 from rfptest.engine.predict import predict_all
-from rfptest.forests.bagging import plan_trees
 from rfptest.forests.grow import grow
 from rfptest.inference.base import Call
 from rfptest.inference.muting.base import Muted
@@ -40,15 +40,15 @@ def plain_statistics(test, group):
         for column, values in zip(muted.group, copy, strict=True):
             arrays[column] = values
     tables = [Columns(arrays, train.table.n_levels) for arrays in versions]
-    how = (test.settings.bagging.rules, samples.rows, samples.ends, samples.seeds)
-    grown = [grow(plan_trees(one, train.response.values, train.weights, *how), 1) for one in tables]
+    how = (test.settings.bagging.rules, samples)
+    grown = [grow(Plan.of(one, train.response.values, train.weights, *how), 1) for one in tables]
     scored = test.test or train
     if test.test is not None:
         tables = [Columns(scored.table.arrays, scored.table.n_levels)]
     each = np.array([[predict_all(trees, one, 1) for one in tables] for trees in grown])
     blocks = range(test.layout.n_blocks)
     # By block, the version that it was grown on, the version that it predicts, row and output.
-    predicted = np.array([each[:, :, samples.block_of == block].mean(axis=2) for block in blocks])
+    predicted = np.array([each[:, :, test.block_of == block].mean(axis=2) for block in blocks])
     weights = np.ones(scored.table.n_rows) if scored.weights is None else scored.weights
     gaps = np.zeros(len(test.choices))
     for place, choice in enumerate(test.choices):

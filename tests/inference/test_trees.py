@@ -118,7 +118,7 @@ def test_sharing_work_gives_exactly_what_regrowing_gives(swap, seed, monkeypatch
 def test_sharing_regrows_few_trees_of_a_wide_table(monkeypatch):
     grown, real_grow = [], pool.grow
     monkeypatch.setattr(
-        pool, "grow", lambda plan, *rest: grown.append(len(plan.seeds)) or real_grow(plan, *rest)
+        pool, "grow", lambda plan, *rest: grown.append(len(plan.samples)) or real_grow(plan, *rest)
     )
     rfptest.importance(*datasets.model_3(p=200, rng=0), n_trees=20, rng=0, **PUBLISHED)
     assert 0 < sum(grown) < 200 * 20 / 10

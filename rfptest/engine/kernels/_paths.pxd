@@ -129,14 +129,6 @@ cdef extern from "rfptest/engine/kernels/path.h" nogil:
         int32_t columns[LANES]
         int32_t n_ranks[LANES]
 
-    ctypedef struct Rules "rfp_rules":
-        int32_t mtry
-        int32_t min_leaf_size
-        int32_t min_split_size
-        int32_t max_depth
-        double min_leaf_fraction
-        double random_split_prob
-
     ctypedef struct Pending "rfp_pending":
         uint64_t seed
         int32_t tree
@@ -147,7 +139,8 @@ cdef extern from "rfptest/engine/kernels/path.h" nogil:
         int32_t depth
 
     ctypedef struct Growth "rfp_growth":
-        Rules rules
+        int32_t mtry
+        double random_split_prob
         int32_t capacity
         int32_t n_rows
         int32_t* rows
@@ -164,6 +157,7 @@ cdef extern from "rfptest/engine/kernels/path.h" nogil:
         int32_t allowed[SMALL_COLUMNS]
         int32_t tiles[SMALL_COLUMNS]
         int32_t min_leaves[LEVEL_ROWS + 1]
+        int32_t last_depths[LEVEL_ROWS + 1]
 
     ctypedef struct Step "rfp_step":
         pass

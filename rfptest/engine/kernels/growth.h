@@ -10,15 +10,6 @@
 #include "tree.h"
 #include "types.h"
 
-typedef struct {
-    int32_t mtry;
-    int32_t min_leaf_size;
-    int32_t min_split_size;
-    int32_t max_depth;
-    double min_leaf_fraction;
-    double random_split_prob;
-} rfp_rules;
-
 /* A node of more than one row, which is yet to be split or given its value. */
 typedef struct {
     uint64_t seed;
@@ -43,7 +34,8 @@ enum { RFP_NODE, RFP_EXACT, RFP_COLUMN, RFP_BELOW, RFP_ABOVE, RFP_N_NOTES };
 #define RFP_SMALL_MTRY 32
 
 typedef struct {
-    rfp_rules rules;
+    int32_t mtry;
+    double random_split_prob;
     int32_t capacity;
     int32_t n_rows; /* of all the trees; spare slots follow */
     int32_t *rows;
@@ -59,7 +51,8 @@ typedef struct {
     uint64_t unfit;         /* a bit for each column that a lane cannot score */
     int32_t n_allowed, allowed[RFP_SMALL_COLUMNS]; /* the columns on offer to every tree */
     int32_t tiles[RFP_SMALL_COLUMNS];              /* each column as a node records it */
-    int32_t min_leaves[RFP_LEVEL_ROWS + 1];        /* by a node's size */
+    int32_t min_leaves[RFP_LEVEL_ROWS + 1];        /* by a node's size: Grower.min_leaf */
+    int32_t last_depths[RFP_LEVEL_ROWS + 1];       /* the first at which Grower.may_split says no */
 } rfp_growth;
 
 #endif

@@ -9,9 +9,9 @@ from rfptest.engine._columns import Columns
 from rfptest.engine.plan import Plan, Rules
 from rfptest.forests.bagging import Bagging
 from rfptest.forests.grow import grow
+from rfptest.forests.samples import block_subsamples
 from rfptest.inference.blocks.inputs import Inputs
 from rfptest.inference.versions.forests import VersionForests, are_small
-from rfptest.inference.versions.layout import draw_samples
 from rfptest.support.arrays import Floats, Indices, index_range
 
 _LEAF_SHARE = 0.15
@@ -29,8 +29,10 @@ def grow_forests(
     n_jobs: int,
 ) -> VersionForests:
     n_versions, n_tested = len(inputs.versioned[0]), len(inputs.versioned)
-    samples = draw_samples(blocks, len(blocks) * bagging.n_trees, bagging.subsample_size, seed)
-    version, own = np.indices((n_versions, len(samples.seeds))).reshape(2, -1)
+    samples, block_of = block_subsamples(
+        blocks, bagging.subsample_size, len(blocks) * bagging.n_trees, seed
+    )
+    version, own = np.indices((n_versions, len(samples))).reshape(2, -1)
     column_sets = inputs.column_sets
     labels = [*range(n_tested)] * n_versions + [*range(n_tested, len(inputs.n_levels))]
     arrays = [one[version] for version in range(n_versions) for one in inputs.versioned]
@@ -43,16 +45,13 @@ def grow_forests(
         y=y,
         weights=weights,
         rules=_rules(bagging, inputs, blocks),
-        rows=samples.rows,
-        starts=samples.starts[own],
-        ends=samples.ends[own],
-        seeds=samples.seeds[own],
+        samples=samples.only(own),
         column_sets=[row[columns] for row in places for columns in column_sets],
         set_of=(version * len(column_sets) + own % len(column_sets)).astype(np.int32),
         labels=np.array(labels, np.int32),
     )
     versioned = {column: list(versions) for column, versions in enumerate(inputs.versioned)}
-    forest_of = samples.block_of[own] * n_versions + version
+    forest_of = block_of[own] * n_versions + version
     return VersionForests(grow(plan, n_jobs), forest_of, n_versions, versioned, are_small(plan))
 
 

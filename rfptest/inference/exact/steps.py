@@ -14,13 +14,14 @@ import numpy as np
 from rfptest.data.split import hold_out
 from rfptest.data.study import Group, Study
 from rfptest.engine._store import Trees
-from rfptest.forests.bagging import plan_trees, table_columns
+from rfptest.engine.plan import Plan
+from rfptest.forests.bagging import table_columns
+from rfptest.forests.samples import block_subsamples
 from rfptest.inference.muting.base import Muted
 from rfptest.inference.outcome import Outcome
 from rfptest.inference.trees.learners import LearnerBagger
 from rfptest.inference.trees.pool import Pool, Regrown
 from rfptest.inference.versions.forests import VersionForests, are_small
-from rfptest.inference.versions.layout import draw_samples
 from rfptest.inference.versions.steps import SPLIT, TREES, Grown, VersionTest
 from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices, index_range
@@ -36,8 +37,8 @@ class _ExactTest(VersionTest):
             train, test = hold_out(study, settings.n_held, derive(seed, SPLIT))
         super().__init__(train, test, study.clusters, settings, seed, evens)
         bagging, self.predicted = settings.bagging, test or self.train
-        self.samples = draw_samples(
-            self.blocks, bagging.n_trees, bagging.subsample_size, derive(seed, TREES)
+        self.samples, self.block_of = block_subsamples(
+            self.blocks, bagging.subsample_size, bagging.n_trees, derive(seed, TREES)
         )
 
     def versions_of(self, muted: Muted) -> dict[int, list[Floats]]:
@@ -52,12 +53,10 @@ class ForestTest(_ExactTest):
     def __init__(self, study: Study, settings: "ForestSwap", seed: int, evens: bool) -> None:
         super().__init__(study, settings, seed, evens)
         train, samples = self.train, self.samples
-        plan = plan_trees(
-            table_columns(train.table), train.response.values, train.weights,
-            settings.bagging.rules, samples.rows, samples.ends, samples.seeds,
-        )  # fmt: skip
+        columns, y = table_columns(train.table), train.response.values
+        plan = Plan.of(columns, y, train.weights, settings.bagging.rules, samples)
         self.pool, self.are_small = Pool(train.table, plan, self.n_jobs), are_small(plan)
-        self.every = index_range(len(samples.seeds))
+        self.every = index_range(len(samples))
         self.bytes_each = settings.bytes_of_swap(study)
 
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
@@ -84,7 +83,7 @@ class ForestTest(_ExactTest):
         trees.borrow(places[is_real], real, tree[is_real])
         for own, one in zip(places[1:], copies, strict=True):
             trees.borrow(own[one.slots], one.grown, one.chosen)
-        forest_of = (self.samples.block_of[tree] * n_versions + version).ravel()[order]
+        forest_of = (self.block_of[tree] * n_versions + version).ravel()[order]
         return VersionForests(trees, forest_of, n_versions, self.versions_of(muted), self.are_small)
 
 
@@ -93,9 +92,8 @@ class LearnerTest(_ExactTest):
 
     def __init__(self, study: Study, settings: "ForestSwap", seed: int, evens: bool) -> None:
         super().__init__(study, settings, seed, evens)
-        samples = np.split(self.samples.rows, self.samples.starts[1:])
         self.bagger = LearnerBagger(
-            settings.learner, self.train, samples, derive(seed, TREES), self.n_jobs
+            settings.learner, self.train, self.samples, derive(seed, TREES), self.n_jobs
         )
         self.rows = np.sort(np.concatenate(list(self.scored.values())))
 
@@ -114,7 +112,7 @@ class LearnerTest(_ExactTest):
             table.arrays[column][:] = np.concatenate([one[self.rows] for one in versions])
 
         def forest(block: int, version: int) -> Floats:
-            members = np.flatnonzero(self.samples.block_of == block).tolist()
+            members = np.flatnonzero(self.block_of == block).tolist()
             ensemble = self.bagger.fit(muted.only(version - 1) if version else Muted(()), members)
             return self.bagger.predict(ensemble, table).mean(axis=0).reshape(shape)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rfptest.data.study import Part
 from rfptest.data.table import Names, Table
+from rfptest.engine.plan import Samples
 from rfptest.forests.forest import Forest
 from rfptest.inference.muting.base import Muted
 from rfptest.support._random import derive
@@ -63,11 +64,9 @@ def check_columns_removable(learner: Any, names: Names, removed: Sequence[int], 
 
 
 class LearnerBagger:
-    """Fits ensembles. Each member has one of `samples`, which are lists of rows."""
+    """Fits ensembles. Each member has one of `samples`."""
 
-    def __init__(
-        self, learner: Any, train: Part, samples: Sequence[Indices], seed: int, n_jobs: int
-    ) -> None:
+    def __init__(self, learner: Any, train: Part, samples: Samples, seed: int, n_jobs: int) -> None:
         self._learner, self._train, self._seed, self._n_jobs = learner, train, seed, n_jobs
         self._samples = samples
         self._real: dict[int, Any] = {}
@@ -135,7 +134,7 @@ class LearnerBagger:
         return each
 
     def _bag(self, muted: Muted, members: list[int]) -> "Ensemble":
-        table, samples = self._train.table, [self._samples[member] for member in members]
+        table, samples = self._train.table, list(map(self._samples.of, members))
         donors = muted.donors(np.array(samples)) if muted.donors else samples
         arrays = list(table.arrays)
         for column, array in zip(muted.group, muted.arrays, strict=False):

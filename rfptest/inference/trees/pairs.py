@@ -19,7 +19,8 @@ from rfptest.data.study import Part
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
 from rfptest.engine.predict import predict_each
-from rfptest.forests.bagging import Bagging, plan_forest, subsamples, table_columns
+from rfptest.forests.bagging import Bagging, plan_forest, table_columns
+from rfptest.forests.samples import subsamples
 from rfptest.inference.muting.base import Muted
 from rfptest.inference.trees.learners import Ensemble, LearnerBagger
 from rfptest.inference.trees.pool import Pool, Regrown
@@ -72,7 +73,7 @@ class ForestPairing:
     def __init__(self, train: Part, pool: Bagging, seed: int, lone: bool, n_jobs: int) -> None:
         self._table, self._lone, self._n_jobs = train.table, lone, n_jobs
         self._plan = plan_forest(
-            table_columns(train.table), train.response.values, train.weights, pool, train.rows, seed
+            train.table, train.response.values, train.weights, pool, train.rows, seed
         )
         self._pool = Pool(train.table, self._plan, n_jobs)
 
@@ -103,7 +104,7 @@ class LearnerPairs:
 
 class LearnerPairing:
     def __init__(self, learner: Any, train: Part, pool: Bagging, seed: int, n_jobs: int) -> None:
-        samples = list(subsamples(pool, train.rows, seed))
+        samples = subsamples(train.rows, pool.subsample_size, pool.n_trees, seed)
         self._bagger = LearnerBagger(learner, train, samples, seed, n_jobs)
 
     def fit(self, muted: Sequence[Muted], halves: Sequence[Halves]) -> Iterator[LearnerPairs]:

@@ -17,7 +17,7 @@ from rfptest.engine._ranks import Ranks
 from rfptest.engine._store import Trees
 from rfptest.engine.plan import Plan
 from rfptest.forests.bagging import Bagging
-from rfptest.forests.grow import grow, rank_table, screen, worth_ranking
+from rfptest.forests.grow import grow, rank_table, worth_ranking
 from rfptest.inference.muting.base import Muted
 from rfptest.inference.trees.gathered import MAX_CELLS, GatheredPool
 from rfptest.support.arrays import Indices, index_range
@@ -51,7 +51,7 @@ class Pool:
         self, table: Table, plan: Plan, n_jobs: int, needed: Indices | None = None
     ) -> None:
         self._table, self._plan, self._n_jobs, self._needed = table, plan, n_jobs, needed
-        tree = Bagging(1, plan.largest_sample, plan.rules)
+        tree = Bagging(1, plan.samples.largest, plan.rules)
         self._tree_bytes = tree.bytes_needed(plan.y.shape[1])
 
     def regrow(
@@ -68,7 +68,7 @@ class Pool:
             index_range(len(own) * bool(one.group)) for one, own in zip(muted, members, strict=True)
         ]
         # A deep tree uses every column, so screening would spare none.
-        is_deep = self._plan.largest_sample > _DEEP * n_columns or n_rows > _MAX_RANKED_ROWS
+        is_deep = self._plan.samples.largest > _DEEP * n_columns or n_rows > _MAX_RANKED_ROWS
         n_forests = len(muted) * n_copies
         if is_deep and n_forests > 1 and all(one.copies or not one.group for one in muted):
             ways = [(every, self._in_place(n_forests))] * n_copies
@@ -100,8 +100,12 @@ class Pool:
             return grow(replace(plan.only(trees), columns=Columns(arrays, table.n_levels)), n_jobs)
 
         grow_one = on_table
-        is_even = plan.drawn_rows == plan.largest_sample * len(plan.seeds)
-        if is_even and plan.drawn_rows * table.n_columns <= MAX_CELLS and n_forests >= _GATHER_FROM:
+        is_even = plan.samples.total == plan.samples.largest * len(plan.samples)
+        if (
+            is_even
+            and plan.samples.total * table.n_columns <= MAX_CELLS
+            and n_forests >= _GATHER_FROM
+        ):
             gathered = GatheredPool(table, plan, n_jobs)
             self._grow_real(gathered.plan, gathered.ranks)
             grow_one = gathered.muted
@@ -123,21 +127,22 @@ class Pool:
             and n_rows * n_columns <= _MAX_RANKED_CELLS
         ):
             ranks = rank_table(plan.columns, self._n_jobs)
-            self.real, needs_regrow = screen(plan, self._n_jobs, ranks)
+            needs_regrow = np.zeros((len(plan.samples), plan.columns.n_columns), np.bool_)
+            self.real = grow(plan, self._n_jobs, ranks, needs_regrow)
             slots = [
                 every[needs_regrow[own[every, None], list(one.group)].any(axis=1)]
                 for every, one, own in zip(slots, muted, members, strict=True)
             ]
         else:
-            drawn = (len(muted) + 1) * len(members[0]) * plan.largest_sample
-            if worth_ranking(n_rows, plan.columns.n_columns, plan.largest_sample, drawn):
+            drawn = (len(muted) + 1) * len(members[0]) * plan.samples.largest
+            if worth_ranking(n_rows, plan.columns.n_columns, plan.samples.largest, drawn):
                 ranks = rank_table(plan.columns, self._n_jobs)
             self._grow_real(plan, ranks)
 
         def grower(muted: Sequence[Muted], trees: Sequence[Indices]) -> list[tuple[Trees, Indices]]:
             if any(one.donors for one in muted):
                 plans = (_with_donors(plan, *both) for both in zip(muted, trees, strict=True))
-                return [(grow(one, self._n_jobs), index_range(len(one.seeds))) for one in plans]
+                return [(grow(one, self._n_jobs), index_range(len(one.samples))) for one in plans]
             grown = grow(_replacing(plan, muted, trees), self._n_jobs, ranks)
             ends = np.cumsum(list(map(len, trees)))
             return [(grown, own) for own in np.split(index_range(grown.n_trees), ends[:-1])]
@@ -181,7 +186,7 @@ def _with_donors(plan: Plan, muted: Muted, trees: Indices) -> Plan:
     """Plan trees that each read the group through a shuffle of their own."""
     from_donors = np.zeros(plan.columns.n_columns, np.bool_)
     from_donors[list(muted.group)] = True
-    donors = plan.rows.reshape(len(plan.seeds), -1).copy()
+    donors = plan.samples.rows.reshape(len(plan.samples), -1).copy()
     if muted.donors:
         donors[trees] = muted.donors(donors[trees])
     return replace(plan.only(trees), donors=donors.ravel(), from_donors=from_donors)

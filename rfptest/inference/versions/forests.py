@@ -35,7 +35,7 @@ class VersionForests:
 
 def are_small(plan: Plan) -> bool:
     """Tell whether a plan's trees suit `_bitsets.pyx`, whose cost for a row grows with a tree."""
-    return plan.most_leaves <= MAX_LEAVES
+    return plan.rules.most_leaves(plan.samples.largest) <= MAX_LEAVES
 
 
 def predict_versions(

@@ -1,19 +1,13 @@
-"""How many blocks and versions an exact test has, and which rows each of its trees draws."""
+"""How many blocks and versions an exact test has."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from rfptest.inference.base import DEFAULT_PERMUTATIONS
-from rfptest.support._random import derive, derive_each, draw
-from rfptest.support.arrays import Indices, Seeds
 from rfptest.support.checks import check_count
 from rfptest.support.limits import MAX_BLOCKS
 
 USUAL_BLOCKS = 8
-_ROWS, _SPLITS = range(2)
 
 
 @dataclass(frozen=True)
@@ -55,25 +49,3 @@ def check_blocks(requested: Any, n_rows: int, n_units: int) -> int:
             f"{n_units}; lower n_blocks to {n_units // 2}"
         )
     return count
-
-
-class Samples(NamedTuple):
-    """The trees of one version, block after block. All versions share their rows and seeds."""
-
-    block_of: Indices
-    rows: Indices
-    starts: Indices
-    ends: Indices
-    seeds: Seeds
-
-
-def draw_samples(blocks: Sequence[Indices], n_trees: int, size: int, seed: int) -> Samples:
-    """Share the trees out evenly. Clusters make blocks uneven, so `size` scales with the block."""
-    usual = sum(map(len, blocks)) // len(blocks)
-    block_of = np.arange(n_trees) * len(blocks) // n_trees
-    sizes = np.array([min(max(size * len(rows) // usual, 2), len(rows)) for rows in blocks])
-    each = enumerate(zip(blocks, sizes, np.bincount(block_of), strict=True))
-    rows = [draw(derive(seed, _ROWS, block), *how).ravel() for block, how in each]
-    ends = np.cumsum(sizes[block_of], dtype=np.int64)
-    seeds = derive_each(derive(seed, _SPLITS), n_trees)
-    return Samples(block_of, np.concatenate(rows), ends - sizes[block_of], ends, seeds)

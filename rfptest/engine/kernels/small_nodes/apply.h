@@ -24,11 +24,11 @@ KERNEL RFP_INLINED vmask F(partition_small)(const rfp_growth *growth, const smal
     return F(equal)(least, zero);
 }
 
-/* Put the given children, which are fields of rfp_pending, on their stacks. */
-KERNEL RFP_INLINED void F(push_pending)(rfp_growth *growth, vint *fields, vmask lanes) {
+/* Put the given children, which are fields of rfp_pending and have under `room` rows, on their stacks. */
+KERNEL RFP_INLINED void F(push_pending)(rfp_growth *growth, vint *fields, vmask lanes, int32_t room) {
     const vint size = fields[RFP_SIZE];
-    const vmask may_split = F(and_greater)(F(greater)(v_all(growth->rules.max_depth), fields[RFP_DEPTH]), size,
-                                           v_all(growth->rules.min_split_size - 1));
+    const vint last_depth = F(look_up)(growth->last_depths, room, F(choose)(lanes, size, v_all(0)));
+    const vmask may_split = F(greater)(last_depth, fields[RFP_DEPTH]);
     const uint8_t *stack_of = growth->stack_of;
     uint32_t sizes[LANES];
     v_store(sizes, F(choose)(lanes & may_split, size, v_all(0)));
@@ -90,6 +90,6 @@ KERNEL RFP_INLINED void F(apply_small)(rfp_growth *growth, const small_nodes *sm
         };
         EACH(half, 2) seeds[half] = F(scramble)(side ? seeds[half] + RFP_INCREMENT : seeds[half] ^ rfp_child_salt(0));
         F(unzip_fours)((vint)seeds[0], (vint)seeds[1], fields + RFP_SEED_LOW, fields + RFP_SEED_HIGH);
-        F(push_pending)(growth, fields, small->splits);
+        F(push_pending)(growth, fields, small->splits, small->room);
     }
 }

@@ -7,11 +7,10 @@ KERNEL RFP_INLINED vint F(traits_of)(const rfp_lanes *job, vint columns) {
 /* Apply both conditions, as Grower.start_search does, and draw columns for the `active` lanes. */
 KERNEL RFP_INLINED vint F(draw_for)(const rfp_lanes *job, const rfp_growth *growth, small_nodes *small,
                                     vmask active, vint *slots) {
-    const vint min_leaf = small->cuts.min_leaf = F(look_up)(growth->min_leaves, small->room + 1, small->cuts.size);
-    const vint wanted = F(choose)(F(happens)(small->fields, growth->rules.random_split_prob), v_all(1),
-                                  v_all(small->room == 2 ? 1 : growth->rules.mtry));
+    small->cuts.min_leaf = F(look_up)(growth->min_leaves, small->room + 1, small->cuts.size);
+    const vint wanted = F(choose)(F(happens)(small->fields, growth->random_split_prob), v_all(1),
+                                  v_all(small->room == 2 ? 1 : growth->mtry));
     vint varies[2];
-    active &= ~F(greater)(min_leaf, V(srli_epi32)(small->cuts.size, 1));
     if (job->has_ties) F(find_varying)(small, job, varies);
     return F(draw_columns)(growth, small->fields, F(choose)(active, wanted, v_all(0)), job->has_ties ? varies : NULL,
                            slots);
