@@ -3,6 +3,7 @@
 import argparse
 import re
 import shlex
+from collections.abc import Container
 from typing import Any, NoReturn
 
 from rfptest.api.options import AnalysisOptions
@@ -89,6 +90,7 @@ _OPTION_NAMES = re.compile(
 )
 
 
+_SUBJECTS = {"y", "time", "coordinates", "event", "covariates", *BY_ROW}
 _READING_OPTIONS = re.compile(
     rf"""(?<!['"\w-])({"|".join(ReadOptions.__annotations__)})=(?:True|\[?('[^']*'|-?\d[\d.]*\b)\]?)?"""
 )
@@ -99,28 +101,31 @@ def _reading_flag(match: re.Match[str]) -> str:
     return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}" if value else flag
 
 
-def in_flags(message: str) -> str:
-    """Reword a message from the library, which names Python options, with the command's flags."""
+def in_flags(message: str, columns: Container[str] = ()) -> str:
+    """Reword a message from the library, which names Python options, with the command's flags.
+
+    A bare word that is one of `columns` is taken to mean the column.
+    """
 
     def flag(match: re.Match[str]) -> str:
+        if match[3] in columns:
+            return match[0]
         name = match[1] or match[3]
         name = {"rng": "seed", "sample_weight": "weights"}.get(name, name.replace("_", "-"))
         return f"--{name} {match[2]}" if match[1] else f"--{name}"
 
     message = _OPTION_NAMES.sub(flag, re.sub(r"\w+= \((--\w+)\)", r"\1", message))
     message = _READING_OPTIONS.sub(_reading_flag, message)
-    message = re.sub(
-        r"^(time|coordinates|event|exposure|trials|frequency|entry|strata|covariates)\b",
-        r"--\1",
-        message,
-    )
+    subject, space, rest = message.partition(" ")
+    if subject in _SUBJECTS and subject not in columns:
+        message = ("the target" if subject == "y" else f"--{subject}") + space + rest
     message = (
         message.replace("clusters=", "--clusters")
         .replace("given=", "--given")
         .replace("event=", "--event")
         .replace("of X_test", "of --test-file")
     )
-    return re.sub(r"^y\b", "the target", message).replace("X_test and y_test", "--test-file")
+    return message.replace("X_test and y_test", "--test-file")
 
 
 class _Parser(argparse.ArgumentParser):

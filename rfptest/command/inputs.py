@@ -1,5 +1,6 @@
 """From the command's files and flags to the arguments of a test."""
 
+import shlex
 from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -204,7 +205,7 @@ def _events(source: Source, name: str, value: str | None) -> Source:
     if value is None and not set(words) <= {"0", "1"}:
         raise ValueError(
             f"column {name!r} holds {listing(words)}; say which is the event, "
-            f"as --event {name}=VALUE"
+            f"as --event {shlex.quote(f'{name}=VALUE')}"
         )
     wanted = ["1"] if value is None else [value] if value in words else value.split(",")
     if value is not None and (absent := [one for one in wanted if one not in words]):

@@ -82,7 +82,7 @@ def _run(flags: Namespace) -> Result:
         )
     result.settings["target"] = f"log(1 + {inputs.target})" if flags.log1p else inputs.target
     if isinstance(result, Analysis):  # Nothing else has told of these.
-        result.cautions[:] = map(in_flags, result.cautions)
+        result.cautions[:] = [in_flags(one, inputs.X) for one in result.cautions]
         result.reading.extend(map(in_flags, inputs.notes))
         result.settings["file"] = file_name(flags.file)
     return result

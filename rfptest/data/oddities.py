@@ -25,14 +25,15 @@ def oddity_of(name: str, source: Source) -> Oddity | None:
         if values.dtype.kind not in "fiu" or len(distinct) < 10 or not np.isfinite(distinct).all():
             return None
         steps = np.diff(distinct.astype(float))
-        counts_up = (steps == 1).all() and len(distinct) > 0.9 * length(source)
+        # Rows that were left out make some gaps in a counter.
+        counts_up = len(distinct) > 0.9 * max(length(source), steps.sum() + 1)
         named = ["", *name.casefold().replace("_", " ").split()][-1] in (
             "id",
             "number",
             "no",
             "no.",
         )
-        return "identifier" if counts_up or (named and (steps == np.round(steps)).all()) else None
+        return "identifier" if (counts_up or named) and (steps == np.round(steps)).all() else None
     labels = [str(cell) for cell in source.cells]
     words = np.mean([len(label.split()) for label in labels])
     if words >= 4 and len(labels) > max(3, len(values) / 20):

@@ -1,11 +1,14 @@
 """What all figures share. Matplotlib is loaded with this module, and only on demand."""
 
+import os
+import threading
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
+import matplotlib.style
 from matplotlib import font_manager, rcParams
 
 from rfptest.results.display.report import printable, shortened
@@ -16,8 +19,22 @@ BLUE, PALE, GREY, RED = "#1b5e9b", "#bcd6ec", "#9a9a9a", "#c8401f"
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Each has a mark of its own.
 SERIES = [("#0072b2", "-", "o"), ("#d55e00", "--", "s"), ("#009e73", "-.", "^"), ("#000", ":", "D")]
 TALLEST_INCHES = 200
-GLYPH_WARNINGS = r"Glyph \d+ .*missing from"
 NO_FONT = "no installed font has"
+_BOXES = "Last Resort High-Efficiency"
+# Text stays text, so that the browser finds a font for it. The salt keeps a page's bytes the same.
+_PAGE_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "rfptest"}
+
+_turn = [threading.Lock()]
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _turn.insert(0, threading.Lock()))
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    """Matplotlib's settings are the whole process's, so pages take turns to change them."""
+    with _turn[0], warnings.catch_warnings(), matplotlib.style.context(["default", _PAGE_STYLE]):
+        warnings.filterwarnings("ignore", rf"Glyph \d+ .*missing from|{NO_FONT}")
+        yield
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -47,9 +64,9 @@ def literal(*texts: str) -> dict[str, Any]:
     if lacking := _lacking(font_manager.findfont(font_manager.FontProperties()), lacking):
         families, lacking = _fallbacks(lacking)
         style["family"] = [*rcParams["font.family"], *families]
-    if lacking:  # Matplotlib would warn of each one, every time that it is drawn.
-        codes = "|".join(str(ord(character)) for character in sorted(lacking))
-        warnings.filterwarnings("ignore", rf"Glyph ({codes}) ")
+    if lacking:
+        # Unless its font of boxes is named, Matplotlib warns of each one whenever it is drawn.
+        style["family"] += {_BOXES} & set(font_manager.get_font_names())
         message = f"{NO_FONT} {listing(sorted(lacking))}, so the plot shows boxes; "
         warn(message + "install one, such as Noto Sans, or rename the column", UserWarning)
     return style

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -10,12 +9,11 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib.style
 from matplotlib.figure import Figure
 
 from rfptest.results.display import wording
 from rfptest.results.display.curve_figures import PANEL_INCHES, panels_of, plot_panel, scale_of
-from rfptest.results.display.drawing import GLYPH_WARNINGS, NO_FONT
+from rfptest.results.display.drawing import page_style
 from rfptest.results.display.figures import (
     effect_rows,
     effects_height,
@@ -38,8 +36,6 @@ _MAX_FINDINGS, _MAX_PANELS, _MAX_EFFECTS, _MAX_ROWS = 100, 60, 30, 200
 _N_OTHERS = 8
 _MAX_NAMED = 30
 _WIDE_INCHES, _NARROW_INCHES = 7, 3.6
-# Text stays text, so that the browser finds a font for it. The salt keeps a page's bytes the same.
-_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "rfptest"}
 _KINDS = {
     "number": "numbers",
     "time": "dates or times",
@@ -57,8 +53,7 @@ def page_of(analysis: "Analysis") -> str:
     template = environment.from_string(
         files("rfptest.results.display").joinpath("page.html").read_text("utf-8")
     )
-    with showing(True), warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
-        warnings.filterwarnings("ignore", f"{GLYPH_WARNINGS}|{NO_FONT}")
+    with showing(True), page_style():
         pictures = _pictures(analysis)
     rows, n_hidden = words.table(_MAX_ROWS)
     second = analysis.curves[0].response if analysis.curves else None

@@ -1,6 +1,7 @@
 """Lays a summary out as text or HTML. Names from a user's file stay inert in each."""
 
 import html
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -10,14 +11,13 @@ from typing import Any, NamedTuple
 _WIDTH = 100
 _LONGEST_CELL = 48
 _MAX_HTML_ROWS = 200
+# Also line separators, overrides of direction, and what UTF-8 or XML cannot hold.
+_CONTROLS = re.compile(r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(name: Any) -> str:
     """Spell out control characters, which could move a terminal's cursor or reverse its text."""
-    text = str(name)
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), str(name))
 
 
 def shortened(text: str, most: int) -> str:
@@ -138,6 +138,8 @@ def _columns(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        0
+        if unicodedata.category(c) in ("Mn", "Cf")
+        else 1 + (unicodedata.east_asian_width(c) in "WF")
         for c in text
     )
