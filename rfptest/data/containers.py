@@ -174,15 +174,16 @@ def _from_narwhals(series: Any) -> Source:
     dtype = series.dtype
     if dtype == nw.Categorical or dtype == nw.Enum:
         coded = code_cells(series.to_list())
-        if dtype != nw.Enum and not (
-            series.implementation.is_pyarrow() and series.to_native().type.ordered
-        ):
+        if dtype == nw.Enum:
+            order, ordered = list(dtype.categories), True
+        elif series.implementation.is_pyarrow():  # narwhals loses a dictionary's order.
+            order = code_cells(series.to_arrow().dictionary.to_pylist()).cells
+            ordered = series.to_native().type.ordered
+        else:
             return Coded(coded.cells, coded.codes, declared=True)
-        # It is an Enum or an Arrow dictionary, and narwhals loses the latter's order.
-        order = dtype.categories if dtype == nw.Enum else series.to_arrow().dictionary.to_pylist()
         places = {cell: place for place, cell in enumerate(order)}
         codes = np.array([*(places[cell] for cell in coded.cells), -1])[coded.codes]
-        return Coded(list(order), codes, declared=True, ordered=True)
+        return Coded(order, codes, declared=True, ordered=ordered)
     if dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type.
         cells = series.to_list()
         fits = all(cell is not None and abs(cell) < 2**63 for cell in cells)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfptest.data._codes import find_levels, place_among
-from rfptest.data.cells import Spelling, interpret
+from rfptest.data.bands import as_bands
+from rfptest.data.cells import Spelling, StrayCellError, interpret
 from rfptest.data.sources import Coded, Source, code_array
 from rfptest.support.arrays import Floats
 from rfptest.support.checks import DataWarning, warn
@@ -70,7 +71,12 @@ def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Fl
         field = Field("ordered", tuple(source.cells))
     else:
         if not categorical and not source.declared:
-            reading = interpret(name, source.cells, source.codes, _IN_PYTHON)
+            try:
+                reading = interpret(name, source.cells, source.codes, _IN_PYTHON)
+            except StrayCellError:
+                if bands := as_bands(source):
+                    return encode(name, bands, categorical)
+                raise
             if reading is not None and not _are_codes(name, source.cells):
                 return Field(reading.kind), np.append(reading.values, np.nan)[source.codes]
         levels = used_levels(name, source)

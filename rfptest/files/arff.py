@@ -19,6 +19,8 @@ _OPENING = re.compile(
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.I)
 _CELL = re.compile(rf"(?:^|,)\s*((?:\d+\s+)?(?:{_QUOTED})|[^,]*)")
 _TOKEN = re.compile(rf"{_QUOTED}|[^,\s]+")
+# Outside quotes a percent sign opens a comment, unless it ends a cell, as in 10%.
+_COMMENT = re.compile(rf"({_QUOTED}|(?<=\w)%(?=\s*(?:[,}}]|$)))|%.*")
 _WEIGHT = re.compile(r",\s*\{\s*[\d.]+\s*\}$")
 _JAVA_FIELDS = {
     "yyyy": "%Y",
@@ -45,9 +47,9 @@ def read_arff(text: Text, notes: Notes) -> RawTable:
     gatherer, lines = Gatherer([not flag for flag in numeric], "."), list[int]()
     while block := text.block(_BLOCK):
         rows = []
-        for line in map(str.strip, split_lines(block)):
+        for line in map(_bare, split_lines(block)):
             number += 1
-            if line and line[0] != "%":
+            if line:
                 check_size((len(lines) + 1) * len(names), 60)
                 if weight := line[-1] == "}" and _WEIGHT.search(line):
                     notes.add("left out the rows' weights in braces; give them as a column")
@@ -67,15 +69,19 @@ def read_arff(text: Text, notes: Notes) -> RawTable:
     return RawTable(names, columns, np.array(lines), "text", ",", ".")
 
 
+def _bare(line: str) -> str:
+    return (_COMMENT.sub(r"\1", line) if "%" in line else line).strip()
+
+
 def _attributes(text: Text) -> tuple[list[str], list[str], int]:
     names, kinds = list[str](), list[str]()
-    for number, line in enumerate(map(str.strip, text.lines()), 1):
+    for number, line in enumerate(map(_bare, text.lines()), 1):
         if line.lower().startswith("@data") and names:
             return names, kinds, number
         if (found := _ATTRIBUTE.match(line)) and not found[2].lower().startswith("relational"):
             names.append(as_name(_unquoted(found[1])))
             kinds.append(found[2])
-        elif line and not line.lower().startswith(("%", "@relation")):
+        elif line and not line.lower().startswith("@relation"):
             raise ValueError(
                 f"line {number} of the ARFF file is no plain attribute; save it as CSV"
             )

@@ -1,27 +1,49 @@
-"""Points out numbers, such as -999, that probably stand for a missing value."""
+"""Points out numbers, such as -200 or 999, that probably stand for a missing value."""
+
+import re
 
 import numpy as np
 
 from rfptest.support.arrays import Floats
 
-_NINES = [10.0**digits - less for digits in range(1, 10) for less in (1, 2, 3)]
-_DIGITS = [*_NINES, 888, 777, 8888, 7777, 99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99, 32767, 32768]
-_CODES = frozenset({*(c for c in _DIGITS if c > 10), *(-c for c in _DIGITS), -1.0, -88.0, -77.0})
+# A value that is spelled like a code need not be repeated to be one.
+_NINES = re.compile(r"-9|-?9+[789](?:\.9+)?")
+_MOST_CODES, _LEAST_REPEATS, _MANY_VALUES = 3, 3, 10
 
 
 def suspect_codes(values: Floats) -> list[float]:
-    """Return the usual codes that lie far beyond all of a column's other values."""
-    if not len(values) or _CODES.isdisjoint((np.fmin.reduce(values), np.fmax.reduce(values))):
+    """Return the few repeated values at either end of a column that lie far beyond the rest."""
+    ends = (np.fmin.reduce(values), np.fmax.reduce(values)) if len(values) else (0, 0)
+    is_small = ends[0] >= 0 and ends[1] < _MANY_VALUES  # Wide tables are mostly such columns.
+    if is_small or not any(_may_be_code(end, int(np.count_nonzero(values == end))) for end in ends):
         return []
-    known = values[np.isfinite(values)]
-    coded = np.isin(known, list(_CODES))
-    if len(np.unique(rest := known[~coded])) < 2:
+    distinct, counts = np.unique(values[np.isfinite(values)].astype(float), return_counts=True)
+    if len(distinct) < 3:
         return []
-    low, high = rest.min(), rest.max()
-    return [
-        code
-        for code in np.unique(known[coded]).tolist()
-        if max(low - code, code - high) > (high - low) * (0.5 if abs(code) > 500 else 1.5)
-        or (code < -50 and low >= 0)
-        or (code < 0 and low >= max(10, (high - low) / 5))
+    # Try each number of values off each end, since a code at one end can hide the other's.
+    cuts = [
+        next((k for k in range(_MOST_CODES) if not _may_be_code(v[k], n[k])), _MOST_CODES)
+        for v, n in ((distinct, counts), (distinct[::-1], counts[::-1]))
     ]
+    found: set[float] = set()
+    for n_low, n_high in np.ndindex(*(cut + 1 for cut in cuts)):
+        rest = distinct[n_low : len(distinct) - n_high]
+        outer = [*distinct[:n_low].tolist(), *distinct[len(distinct) - n_high :].tolist()]
+        if len(rest) > 1 and all(_is_far(value, rest) for value in outer):
+            found.update(outer)
+    return sorted(found)
+
+
+def _may_be_code(value: float, count: int) -> bool:
+    return count >= _LEAST_REPEATS or bool(_NINES.fullmatch(f"{value:.15g}"))
+
+
+def _is_far(value: float, rest: Floats) -> bool:
+    """`rest` is sorted and distinct. A few values may be doses, each ten times the last."""
+    low, high = float(rest[0]), float(rest[-1])
+    gap = max(low - value, value - high)
+    if _NINES.fullmatch(f"{value:.15g}"):
+        return value < 0 <= low or gap > (high - low) * (0.5 if abs(value) > 500 else 1.5)
+    if value < 0 <= low:  # The sign sets it apart, unless it is just the scale's next step.
+        return bool(gap > 3 * np.diff(rest[: _MANY_VALUES + 1]).mean())
+    return gap > (high - low) * (1.5 if len(rest) >= _MANY_VALUES else 10) and len(rest) > 3

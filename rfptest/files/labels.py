@@ -1,5 +1,6 @@
 """Applies the value labels and declared missing values of SPSS, Stata and R's haven."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,7 @@ def with_labels(
 ) -> Source:
     """`missing` lists ranges of codes, each as its lowest and highest."""
     is_text = isinstance(source, Coded)
+    labels = {code: label for code, label in labels.items() if as_name(label)}
     if not (labels or missing) or not (isinstance(source, Coded) or source.dtype.kind in "fiu"):
         return source
     coded = source if isinstance(source, Coded) else code_array(source)
@@ -45,8 +47,14 @@ def with_labels(
                 cure = f"na=[{as_name(cell)}] makes it missing"
                 notes.about(name, np.sum(codes == code), what, cure)
         return plain
-    levels = list(dict.fromkeys(labels.get(cell, cell) for cell in sorted(cells)))
-    places = np.array([*(levels.index(labels.get(cell, cell)) for cell in cells), -1])
+    # Codes that share a label stay apart.
+    uses = Counter(as_name(labels.get(cell, cell)) for cell in cells)
+    named = {cell: labels.get(cell, cell) for cell in sorted(cells)}
+    levels = [
+        label if uses[as_name(label)] == 1 else f"{label} ({as_name(cell)})"
+        for cell, label in named.items()
+    ]
+    places = np.array([*map(list(named).index, cells), -1])
     notes.about(name, np.sum(codes >= 0), "used the value labels", "numeric= keeps the codes")
     return Coded(levels, places[codes], declared=True, ordered=ordered)
 

@@ -5,6 +5,7 @@ saved beside it is never in the way.
 """
 
 import codecs
+import zoneinfo
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -22,12 +23,18 @@ from rfptest.files.words import as_moments
 Column = tuple[str, Source | Unreadable]
 
 _SECONDS = {"Date": 86_400, "POSIXct": 1, "nanotime": 1e-9}
+_MARKED = {8: "utf-8", 4: "latin-1"}  # R's flags on a string
+# The base namespace, and the value of an argument that was never evaluated. Neither has content.
+_BARE_TYPES = (250, 252)
 _REFUSED = {"VEC": "a list", "CPLX": "complex numbers", "RAW": "raw bytes"}
 
 
 def r_columns(content: bytes, request: Request, notes: Notes) -> list[Column]:
     import rdata
 
+    # rdata lacks two types that fitted models hold, and would refuse the whole workspace.
+    types = rdata.parser.RObjectType
+    types._missing_ = lambda code: types.NILVALUE if code in _BARE_TYPES else None
     is_one = not content.startswith(b"RD")
     with read_by_library("R file"):
         parsed = rdata.parser.parse_data(content, extension=".rds" if is_one else ".rda")
@@ -74,6 +81,8 @@ class _Reader:
         if "data.frame" in self._attribute(one, "class"):
             for own, part in zip(self._attribute(one, "names"), one.value, strict=True):
                 yield from self.columns(prefix + (own or ""), _resolved(part))
+        elif "POSIXlt" in self._attribute(one, "class"):
+            yield name, self._moments(one)
         elif _kind(one) not in ("LGL", "INT", "REAL", "STR"):
             yield name, Unreadable(_REFUSED.get(_kind(one), "R objects"))
         elif self._has_slots(one):
@@ -144,13 +153,33 @@ class _Reader:
         return one.value.tolist() if isinstance(one.value, np.ndarray) else []
 
     def _text(self, cell: Any) -> str | None:
-        from rdata.conversion import convert_char
+        """rdata's own decoding warns of each faulty string."""
+        if cell.value is None:
+            return None
+        marked = next((name for flag, name in _MARKED.items() if cell.info.gp & flag), None)
+        try:
+            return cell.value.decode(marked or self._encoding)
+        except UnicodeDecodeError:
+            self._notes.add("read some text as Windows-1252; if it is not, pass encoding=")
+            return cell.value.decode("cp1252", "replace")
 
-        text = convert_char(cell, default_encoding=self._encoding)
-        if not isinstance(text, bytes):
-            return text
-        self._notes.add("read some text as Windows-1252; if it is not, pass encoding=")
-        return text.decode("cp1252", "replace")
+    def _moments(self, one: Any) -> Source:
+        """A POSIXlt is a list of the fields of a clock, in a time zone."""
+        import pandas as pd
+
+        field = {
+            name: np.ma.filled(np.ma.asarray(_resolved(part).value).astype(float), np.nan)
+            for name, part in zip(self._attribute(one, "names"), one.value, strict=True)
+            if name != "zone"
+        }
+        months = np.nan_to_num(12 * (field["year"] - 70) + field["mon"]).astype(np.int64)
+        starts = months.view("M8[M]").astype("M8[s]").view(np.int64)
+        hours = 24 * (field["mday"] - 1) + field["hour"]
+        moments = as_moments(starts + 3600 * hours + 60 * field["min"] + field["sec"], "M8[us]")
+        if (zone := [*self._attribute(one, "tzone"), ""][0]) not in zoneinfo.available_timezones():
+            return moments
+        local = pd.DatetimeIndex(moments).tz_localize(zone, field["isdst"] > 0, "shift_forward")
+        return local.tz_convert(None).to_numpy()
 
 
 def _numbers(values: Any, classes: list[str]) -> Source:

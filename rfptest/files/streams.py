@@ -11,13 +11,14 @@ import lzma
 import os
 import re
 import sys
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from rfptest.support.checks import listing, suggest
 from rfptest.support.limits import MAX_UNPACKED_BYTES, TooLargeError, check_memory
@@ -102,7 +103,7 @@ def opened(source: Any, member: str | None) -> Iterator[Stream]:
 def read_by_library(kind: str) -> Iterator[None]:
     """Another library's reader fails in many ways. Even a panic in Rust comes as an exception."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             yield
     except (MemoryError, KeyboardInterrupt, TooLargeError):
         raise

@@ -65,10 +65,16 @@ def _from_arrow(table: Any, notes: Notes) -> RawTable:
     def source(column: Any) -> Source | Unreadable:
         try:
             return converted(column)
-        except (OverflowError, ValueError, NotImplementedError):
+        except (OverflowError, TypeError, ValueError, NotImplementedError):
             return Unreadable(f"values of the type {column.type} that cannot be converted")
 
     def converted(column: Any) -> Source:
+        kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        if getattr(kind, "extension_name", "") == "pandas.period":
+            return vector_source(column.to_pandas(), "a column")
+        if getattr(kind, "extension_name", "") == "pandas.interval":
+            codes, intervals = column.cast(kind).to_pandas().factorize(sort=True)
+            return Coded(list(map(str, intervals)), codes, declared=True, ordered=True)
         if pa.types.is_nested(column.type):  # Harmless as text, so that it can be dropped.
             return code_cells(None if cell is None else str(cell) for cell in column.to_pylist())
         if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
@@ -83,6 +89,7 @@ def _from_arrow(table: Any, notes: Notes) -> RawTable:
 
 
 def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
+    import pandas.core.arrays.arrow.extension_types  # noqa: F401 (registers periods and intervals)
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -95,6 +102,7 @@ def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
 
 
 def _feather(content: bytes, request: Request, notes: Notes) -> RawTable:
+    import pandas.core.arrays.arrow.extension_types  # noqa: F401 (registers periods and intervals)
     import pyarrow as pa
     import pyarrow.feather
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.data.cells import GAP_WORDS, Reading, Spelling, interpret
+from rfptest.data.bands import as_bands
+from rfptest.data.cells import GAP_WORDS, Reading, Spelling, StrayCellError, interpret
 from rfptest.data.dates import has_short_year, is_clock, looks_like_date, read_dates_at_once
 from rfptest.data.numerals import split_unit
 from rfptest.data.sources import Coded, Source
@@ -57,7 +58,13 @@ def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool
             bare[place] = texts[place][found.end() :]
         for place in undetected:
             bare[place] = ""
-    reading = interpret(name, bare, coded.codes, how)
+    try:
+        reading = interpret(name, bare, coded.codes, how)
+    except StrayCellError:
+        if numeric or not (bands := as_bands(as_labels(coded))):
+            raise
+        tell(range(len(cells)), "read a scale with an open end as levels", "drop= leaves it out")
+        return bands
     if reading is None:
         if cells and all(str(cell).casefold() in _TRUTHS for cell in cells):
             return np.array([*(_TRUTHS[str(c).casefold()] for c in cells), np.nan])[coded.codes]

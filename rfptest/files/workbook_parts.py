@@ -27,6 +27,7 @@ class Parts:
 
     def __init__(self, content: bytes) -> None:
         self.day_zero, self.is_ods, self._paths = "1899-12-30", False, {}
+        self._n_cells = 0
         self._last: tuple[str | None, bytes] = (None, b"")
         if not content.startswith(b"PK"):
             return
@@ -55,8 +56,16 @@ class Parts:
         return self._last[1]
 
     def check_extent(self, sheet: str) -> None:
-        """One stray cell far away would have calamine fill all the space up to it, or abort."""
+        """calamine aborts the process when memory runs out, so a sheet is measured first.
+
+        It keeps the earlier sheets, and fills all the space up to a stray cell far away.
+        """
         xml = self._xml(sheet)
+        self._n_cells += xml.count(b"</c>") + xml.count(b":c>")
+        check_size(self._n_cells, BYTES_A_CELL)
+        if b' r="A' not in xml:  # Cells need not state their places.
+            rows = xml.partition(b"sheetData")[2].split(b"row>")
+            check_size(len(rows) / 2 * max(row.count(b"<c") for row in rows), BYTES_A_CELL)
         if re.search(rb' r="(?:[A-Z]{3}|[A-Z]{2}\d{5}|[A-Z]\d{7})', xml):
             cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
             height = max((int(row) for _, row in cells), default=0)

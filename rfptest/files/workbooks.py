@@ -64,7 +64,10 @@ def read_workbook(content: bytes, request: Request, notes: Notes) -> RawTable:
                 "unmerge them to undo that",
                 add=True,
             )
-    columns = [Cells.of(_unwrapped(cells, parts)) for cells in zip(*grid[start:], strict=True)]
+    columns = [
+        Cells.of(_unwrapped(label, cells, parts, notes))
+        for label, cells in zip(names, zip(*grid[start:], strict=True), strict=False)
+    ]
     unsaved: dict[str, int] = {}
     for row, column in parts.unsaved(name):
         if row >= start:
@@ -102,8 +105,11 @@ def _sheet(book: Any, name: str, parts: Parts) -> Any:
     return book.get_sheet_by_name(name)
 
 
-def _unwrapped(cells: tuple[Any, ...], parts: Parts) -> Sequence[Any]:
-    """A time of 24 hours or more comes as a date in the calendar's first weeks."""
+def _unwrapped(name: str, cells: tuple[Any, ...], parts: Parts, notes: Notes) -> Sequence[Any]:
+    """A time of 24 hours or more comes as a date in the calendar's first weeks.
+
+    The date zero, which a formula gives for an empty cell, comes as a time.
+    """
     kinds = set(map(type, cells))
     if dt.time not in kinds or not kinds & {dt.date, dt.datetime}:
         return cells
@@ -118,7 +124,11 @@ def _unwrapped(cells: tuple[Any, ...], parts: Parts) -> Sequence[Any]:
             return elapsed if elapsed.days < _FALSE_LEAP_DAY else cell
         return cell
 
-    return list(map(since, cells))
+    if any(type(since(cell)) is dt.timedelta for cell in cells if isinstance(cell, dt.date)):
+        return list(map(since, cells))
+    count = sum(isinstance(cell, dt.time) for cell in cells)
+    notes.about(name, count, "took the date zero as missing", "fill in the date if there is one")
+    return ["" if isinstance(cell, dt.time) else cell for cell in cells]
 
 
 def _first_rows(grid: list[list[Any]], request: Request) -> list[Row]:

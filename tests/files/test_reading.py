@@ -1,8 +1,10 @@
 """`read_table`: each kind of awkward file gives its right table, and says what it did."""
 
+import bz2
 import datetime as dt
 import gzip
 import io
+import re
 import subprocess
 import sys
 import warnings
@@ -24,7 +26,9 @@ from support import caps_memory
 
 import rfptest
 from rfptest.command.main import main
-from rfptest.files import delimited
+from rfptest.data.encode import encode
+from rfptest.data.sources import code_cells
+from rfptest.files import delimited, workbooks
 
 Y = [23.5, 22.1, 21.0, 16.8, 24.2, 22.5, 18.4, 19.6]
 X = [10.0, 12.0, 9.0, 7.0, 15.0, 11.0, 8.0, 30.0]
@@ -305,21 +309,34 @@ def test_files_past_the_limits_are_refused_under_a_cap_on_memory(tmp_path):
     sheet.parent.save(tmp_path / "far")
     (tmp_path / "line").write_bytes(gzip.compress(b"7" * 10**7) * 40)
     (tmp_path / "rows").write_bytes(gzip.compress(b"y,x\n") + gzip.compress(b"1,2\n" * 10**7) * 700)
+    (tmp_path / "bz2").write_bytes(bz2.compress(b"y\n") + bz2.compress(b"1\n" * 10**6) * 20_000)
+    # Cells need not state their places: many of them, and few that span a vast sheet.
+    cell = b"<c><v>1</v></c>"
+    for name, rows in (
+        ("full", [b"<row>%b</row>" % (b"<c></c>" * 10_000)] * 3500),
+        ("span", [b"<row>%b</row>" % (cell * 10_000), b"<row>%b</row>" % cell * 50_000]),
+    ):
+        with (
+            zipfile.ZipFile(io.BytesIO(workbook([["y"]]))) as small,
+            zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as big,
+        ):
+            for part in small.namelist():
+                head, end, tail = small.read(part).partition(b"</row>")
+                big.writestr(part, b"".join([head, end, *(rows if end else []), tail]))
+    names = ["far", "line", "rows", "bz2", "full", "span"]
     code = (
         "import resource, sys; from rfptest.command.main import main;"
         "resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2);"
         "print([main(['inspect', name]) for name in sys.argv[1:]])"
     )
     done = subprocess.run(
-        [sys.executable, "-c", code, "far", "line", "rows"],
+        [sys.executable, "-c", code, *names],
         cwd=tmp_path,
         capture_output=True,
         text=True,
     )
-    assert done.stdout.strip() == "[2, 2, 2]"
-    assert ["limit" in line or "of memory" in line for line in done.stderr.splitlines()] == [
-        True
-    ] * 3
+    assert done.stdout.strip() == str([2] * len(names))
+    assert all("limit" in line or "GB of memory" in line for line in done.stderr.splitlines())
 
 
 @pytest.mark.filterwarnings("ignore::rfptest.DataWarning")
@@ -337,3 +354,61 @@ def test_a_line_break_in_the_middle_cell_is_no_stray_quote():
 def test_a_workbooks_text_shows_its_decimal_mark_to_other_columns(shown, doubtful):
     found, _ = table(workbook([["a", "b"], *[[shown, doubtful]] * 8]))
     assert (found["a"][0], found["b"][0]) == (939.1, 1425)
+
+
+HEIGHTS = list(range(150, 190))
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        (HEIGHTS + [-200] * 3, [-200]),
+        (HEIGHTS + [0, 555] * 3, [0, 555]),
+        (list(range(0, 2000, 7)) + [-200] * 3, [-200]),
+        ([1, 2, 3, 4, 5] * 4 + [97, 98, 99], [97, 98, 99]),
+        ([1, 2, 3, 4, 5] * 4 + [-7, 66] * 3, [-7, 66]),
+        ([*HEIGHTS, 555], []),
+        ([0, 1, 10, 100, 1000] * 4, []),
+        ([-10, 0, 10, 20] * 4, []),
+        ([0] * 50 + list(range(1, 40)), []),
+    ],
+)
+def test_codes_for_missing_values_are_known_by_how_they_lie(values, codes):
+    notes = table("y,c\n" + "".join(f"1.5,{value}\n" for value in values))[1]
+    assert list(map(int, re.findall(r"na=\[(.*?)\]", notes))) == codes
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["0", "1", "2", "3", "4", "5+"],
+        ["under 8", "8", "9", "10", "11", "over 11"],
+        ["2 or fewer days", *(f"{count} days" for count in range(3, 11)), "11 days or more"],
+    ],
+)
+def test_a_scale_with_an_open_end_is_read_in_its_order(levels):
+    text = "y,c\n" + "".join(f"1.5,{one}\n" for one in [*levels[::-1], "NA"] * 2)
+    with pytest.warns(rfptest.DataWarning):
+        found = rfptest.read_table(io.StringIO(text)).c
+    assert (list(found.cat.categories), found.cat.ordered) == (levels, True)
+    field = encode("c", code_cells([*levels[::-1], "NA"]), False)[0]
+    assert (field.kind, list(field.levels)) == ("ordered", levels)
+
+
+@pytest.mark.parametrize("stray", ["3+", "1O", "9 kg", "more"])
+def test_a_typo_among_measurements_is_no_open_end(stray):
+    with pytest.raises(ValueError, match="in line 4"):
+        column(["1", "2", stray, "4", "5", "6", "7", "8"])
+
+
+def test_reading_does_not_touch_the_warning_filters(monkeypatch):
+    """Other threads share them, so not even for a moment."""
+    before, seen, opened = warnings.filters, [], workbooks._opened
+
+    def watched(content):
+        seen.append(warnings.filters)
+        return opened(content)
+
+    monkeypatch.setattr(workbooks, "_opened", watched)
+    rfptest.read_table(io.BytesIO(workbook([["y", "x"], *zip(Y, X, strict=True)])))
+    assert [one is before for one in seen] == [True]

@@ -254,3 +254,73 @@ def test_sas_moments_in_text_and_labels_that_differ_in_spacing():
     with pytest.warns(rfptest.DataWarning, match="differ only in spacing in 'site'"):
         frame = read("seen,site\n" + rows)
     assert frame.seen[0] == dt.datetime(2019, 3, 1, 8, 30)
+
+
+@pytest.mark.parametrize("form", ["parquet", "feather"])
+def test_what_pandas_declares_survives_arrow(form):
+    frame = pd.DataFrame(
+        {
+            "arm": pd.Categorical(["drug", None, "sham", "drug"], ["sham", "drug"]),
+            "month": pd.period_range("2020-01", periods=4, freq="M"),
+            "age": pd.arrays.IntervalArray.from_tuples([(10, 20), (5, 10), None, (10, 20)]),
+        }
+    )
+    getattr(frame, f"to_{form}")(file := io.BytesIO())
+    found = read(file.getvalue())
+    assert plain(found[["arm"]]) == {"arm": ["drug", None, "sham", "drug"]}
+    assert (list(found.arm.cat.categories), found.arm.cat.ordered) == (["sham", "drug"], False)
+    assert found.month.tolist() == [dt.datetime(2020, month, 1) for month in range(1, 5)]
+    assert (found.age.cat.codes.tolist(), found.age.cat.ordered) == ([1, 0, -1, 1], True)
+
+
+def test_a_column_that_cannot_be_converted_can_be_dropped():
+    images = pa.FixedShapeTensorArray.from_numpy_ndarray(np.zeros((2, 3, 3)))
+    pq.write_table(pa.table({"y": [1.5, 2.5], "image": images}), file := io.BytesIO())
+    assert plain(read(file.getvalue(), drop="image")) == {"y": [1.5, 2.5]}
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ({1: "low", 2: " ", 3: "", 4: "high"}, [1, 2, 3, 4]),
+        ({1: "low", 2: ".", 3: ".", 4: "high"}, ["low", ". (2)", ". (3)", "high"]),
+    ],
+)
+def test_value_labels_never_merge_codes(labels, expected, tmp_path):
+    frame, path = pd.DataFrame({"v": [1.0, 2, 3, 4]}), tmp_path / "t.sav"
+    pyreadstat.write_sav(frame, path, variable_value_labels={"v": labels})
+    assert rfptest.read_table(path).v.tolist() == expected
+
+
+def test_a_workspace_with_a_fitted_model_and_posixlt():
+    found = plain(rfptest.read_table(CLASSES.with_name("fitted.RData")))
+    moments = [(2020, 1, 31, 8, 30), None, (2020, 7, 1, 12), (1960, 3, 1)]
+    assert found["seen"] == [one and dt.datetime(*one) for one in moments]
+    lags = [
+        one and (one - seen).seconds / 3600
+        for one, seen in zip(found["local"], found["seen"], strict=True)
+    ]
+    assert lags == [5, None, 4, 5]
+
+
+def test_a_workbooks_date_zero_is_missing():
+    sheet = openpyxl.Workbook().active
+    for row in [("y", "day"), (1, 43831), (2, 0), (3, 43831)]:
+        sheet.append(row)
+        sheet.cell(sheet.max_row, 2).number_format = "dd/mm/yyyy"
+    sheet.parent.save(file := io.BytesIO())
+    with pytest.warns(rfptest.DataWarning, match="date zero"):
+        assert plain(read(file.getvalue()))["day"] == [DAY, None, DAY]
+
+
+def test_arff_comments_may_end_any_line():
+    lines = [
+        "@relation r % made up",
+        "@attribute y numeric % in g",
+        "@attribute fat {10%,'a % b'} % it's declared",
+        "@data % now",
+        "1,10%",
+        "2,'a % b'% don't, really",
+        "{0 3} % sparse",
+    ]
+    assert plain(read("\n".join(lines))) == {"y": [1, 2, 3], "fat": ["10%", "a % b", "10%"]}
