@@ -9,8 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from rfptest import tuning
-from rfptest.models.likelihoods.base import Likelihood, linear_predictor
-from rfptest.models.likelihoods.glm import Logistic, Poisson
+from rfptest.models.likelihoods.base import Likelihood
 from rfptest.models.likelihoods.newton import Fit, maximize
 from rfptest.support.arrays import Flags, Floats, Indices
 
@@ -49,6 +48,7 @@ class Family(ABC):
     """How much each of the targets counts."""
     outputs: Floats
     """Outputs by rows, in the response's own units."""
+    _own_scale = 0
 
     def __init__(self, weights: Floats) -> None:
         self.weights = weights
@@ -91,7 +91,7 @@ class Family(ABC):
 
     def on_own_scale(self) -> Floats:
         """Return the target that is a linear function of the `outputs`."""
-        return self.targets[0]
+        return self.targets[self._own_scale]
 
 
 def standardized(outputs: Floats, each: bool = False) -> Floats:
@@ -118,16 +118,12 @@ def ridge_fit(likelihood: Likelihood, design: Floats, offset: Floats | float = 0
     """Fit slopes with N(0, 1) priors, but for an intercept, which comes first if there is one."""
     count, leading = design.shape[-2], 1 + likelihood.has_intercept
     penalty = 1.0 * (np.arange(count) >= likelihood.has_intercept)
-    fit = partial(maximize, likelihood, tolerance=tuning.LINK_TOLERANCE, offset=offset)
+    # A step leaves an error of about its chi-square over sqrt(n), in standard errors.
+    tolerance = tuning.LINK_TOLERANCE * design.shape[-1] ** 0.5
+    fit = partial(maximize, likelihood, tolerance=tolerance, offset=offset)
     if count <= _FEW_TERMS:
         return fit(design, penalty=penalty)
     # The information is now the costly part. The first term alone is a quick and close start.
     start = np.zeros((len(likelihood.y), count))
     start[:, :leading] = fit(design[..., :leading, :], penalty=penalty[:leading]).slopes
     return fit(design, penalty=penalty, start=start, precision=np.float32)
-
-
-def fitted_mean(likelihood: Logistic | Poisson, fitted: Floats) -> Callable[[Floats], Floats]:
-    """Regress on a lasso fit, and return the map from any such fit to the likelihood's means."""
-    slopes = ridge_fit(likelihood, link_design([fitted])).slopes
-    return lambda index: likelihood.mean(linear_predictor(slopes, link_design([index])))

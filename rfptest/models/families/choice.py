@@ -6,9 +6,8 @@ from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.families.base import Family
 from rfptest.models.families.censored import CensoredTimes
-from rfptest.models.families.classes import Classes
+from rfptest.models.families.linked import Classes, PerUnit, Proportions, Rates
 from rfptest.models.families.numbers import Counts, ManyZeros, Numbers
-from rfptest.models.families.per_unit import PerUnit, Proportions, Rates
 from rfptest.support.arrays import Floats
 
 _PER: dict[str, type[PerUnit]] = {"exposure": Rates, "trials": Proportions}

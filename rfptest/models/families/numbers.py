@@ -18,6 +18,7 @@ class Numbers(Family):
 
     scale = "the response's own scale"
     has_spread = True
+    _own_scale = 1
 
     def __init__(self, outputs: Floats, weights: Floats) -> None:
         super().__init__(weights)
@@ -45,9 +46,6 @@ class Numbers(Family):
         return lambda indices: np.array(
             [_on_grid(index, *curve) for index, curve in zip(indices, curves, strict=True)]
         )
-
-    def on_own_scale(self) -> Floats:
-        return self.targets[1]
 
 
 class Counts(Numbers):

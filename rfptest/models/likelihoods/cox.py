@@ -32,8 +32,8 @@ class Cox(Likelihood):
     def information(self, design: Floats, state: State) -> Floats:
         """The baseline hazard takes up the part that lies between the risk sets."""
         risks, totals = self._risks(state.linear)
-        means = self._at_risk(design * (risks * self.weights)) / totals
-        return super().information(design, state) - means * self._powers @ means.mT
+        means = self._at_risk(design * (risks * self.weights)) * (np.sqrt(self._powers) / totals)
+        return super().information(design, state) - means @ means.mT
 
     def stratified(
         self, strata: Indices, design: Floats

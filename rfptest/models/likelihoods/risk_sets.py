@@ -31,7 +31,9 @@ class RiskSets:
 
     def sums(self, values: Any) -> Floats:
         """Sum the last axis over the rows at risk in each set."""
-        changes = self._binned(self.last, values) - self._binned(self.first, values)
+        changes = self._binned(self.last, values)
+        if self.first.any():  # Otherwise every row is there from the first set.
+            changes -= self._binned(self.first, values)
         return np.cumsum(changes[..., :0:-1], axis=-1)[..., ::-1]
 
     def event_sums(self, values: Any) -> Floats:
