@@ -57,6 +57,15 @@ def test_a_ridge_fit_reaches_its_maximum_where_one_row_has_most_of_the_counts(n_
     assert ridge_fit(poisson, design).state.linear == pytest.approx(best, abs=0.01)
 
 
+def test_huge_risks_in_one_stratum_leave_the_others_exact():
+    strata, event = np.arange(90) % 3, SETS.event
+    sets, risks = RiskSets(TIME, event, None, strata), WEIGHTS * 1e40 ** (strata == 1)
+    owners, times = np.unique([strata[event], TIME[event]], axis=1)
+    at_risk = (strata == owners[:, None]) & (times[:, None] <= TIME)
+    assert sets.sums(risks) == pytest.approx(at_risk @ risks)
+    assert sets.run_up(at_risk @ risks) == pytest.approx(at_risk @ risks @ at_risk)
+
+
 class ProportionalOdds(Likelihood):
     """Two linear predictors share the slopes: the logits of a row's upper and lower threshold."""
 
