@@ -16,8 +16,8 @@ from rfptest.models.additive.variables import Variable
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
-_DEGREE = 3
-_ROWS_AT_ONCE = 2048
+_DEGREE = tuning.SPLINE_DEGREE
+_CELLS_AT_ONCE = 1 << 18
 _ROUNDING = 1e-6  # a penalty for each row, which outweighs the errors of single precision
 
 
@@ -62,19 +62,18 @@ def _ridge(
 
     Return the residuals, and the degrees of freedom of the fit.
     """
+    n_rows, size = target.shape[1], len(terms) + (prod(map(len, bases)) if bases else 0)
+    step = _CELLS_AT_ONCE // (size + 1) + 1
 
     @lru_cache(1)
     def design(start: int) -> Floats:
         check_cancelled()
-        *own, rest = (one[:, start : start + _ROWS_AT_ONCE] for one in (*bases, terms))
+        *own, rest = (one[:, start : start + step] for one in (*bases, terms))
         if len(own) == 2:
             own = [(own[0][:, None] * own[1]).reshape(-1, rest.shape[1])]
         return np.vstack([*own, rest])
 
-    n_rows, size = target.shape[1], len(design(0))
-    parts = {
-        start: slice(start, start + _ROWS_AT_ONCE) for start in range(0, n_rows, _ROWS_AT_ONCE)
-    }
+    parts = {start: slice(start, start + step) for start in range(0, n_rows, step)}
     gram, inner = np.zeros((size, size)), np.zeros((len(target), size))
     for start, part in parts.items():
         gram += design(start) @ design(start).T
@@ -102,7 +101,7 @@ def _if_better(bases: list[Floats], terms: Floats, spent: float, left: Floats) -
 
 def _count_pieces(n_rows: int, n_columns: int) -> int:
     """Give more than prediction calls for: muting is harmed by bias, and hardly by variance."""
-    count = min(tuning.CURVE_PIECES * n_rows ** (1 / 3), tuning.MOST_PIECES)
+    count = min(tuning.CURVE_PIECES * float(np.cbrt(n_rows)), tuning.MOST_PIECES)
     return max(round(count if n_columns == 1 else count**tuning.SURFACE_POWER), 1)
 
 
@@ -119,8 +118,8 @@ def _splines(values: Floats, n_pieces: int) -> Floats:
     """Return cubic B-splines by rows. Their knots are dense in the bulk, and reach the tails."""
     from scipy.interpolate import BSpline
 
-    ordered = np.sort(values)
-    low, middle, high = ordered[np.array([1, 5, 9]) * len(values) // 10]
+    ordered, tail = np.sort(values), int(tuning.SPLINE_TAIL * len(values))
+    low, middle, high = ordered[[tail, len(values) // 2, -1 - tail]]
     axis = np.arcsinh((values - middle) / ((high - low) / 2 or ordered[-1] - ordered[0] or 1.0))
     axis = (axis - axis.min()) * (n_pieces / (np.ptp(axis) or 1.0))
     knots = np.arange(-_DEGREE, n_pieces + _DEGREE + 1.0)

@@ -41,7 +41,7 @@ class Screen:
         total = left = float(np.vdot(target, target))
         chosen: list[int] = []
         # The products of each term with an orthonormal basis of the chosen ones.
-        overlaps = np.zeros((min(tuning.SCREENED, n_rows // 8), len(terms)))
+        overlaps = np.zeros((min(tuning.SCREENED, n_rows // tuning.ROWS_A_STEP), len(terms)))
         for step in range(len(overlaps) if len(terms) else 0):
             check_cancelled()
             gains = np.vecdot(products, products) / np.where(room > _ROUNDING, room, np.inf)
