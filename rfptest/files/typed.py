@@ -62,20 +62,34 @@ def _table(columns: Iterable[tuple[Any, Source | Unreadable]], notes: Notes) -> 
 def _from_arrow(table: Any, notes: Notes) -> RawTable:
     import pyarrow as pa
 
-    def source(column: Any) -> Source | Unreadable:
+    # pandas notes each column's type. Arrow knows periods only once pandas has registered them.
+    dtypes: dict[str, str] = {}
+    with suppress(KeyError, TypeError, ValueError):  # The note may be absent or damaged.
+        noted = table.schema.pandas_metadata["columns"]
+        dtypes = {one["field_name"]: str(one["numpy_type"]) for one in noted}
+
+    def source(name: str, column: Any) -> Source | Unreadable:
         try:
-            return converted(column)
+            return converted(column, dtypes.get(name, ""))
         except (OverflowError, TypeError, ValueError, NotImplementedError):
             return Unreadable(f"values of the type {column.type} that cannot be converted")
 
-    def converted(column: Any) -> Source:
+    def converted(column: Any, dtype: str) -> Source:
+        if dtype.startswith("period["):
+            import pandas as pd
+
+            ordinals = np.array([pd.NaT.value if n is None else n for n in column.to_pylist()])
+            return vector_source(
+                pd.Series(pd.arrays.PeriodArray(ordinals, pd.PeriodDtype(dtype))), "a column"
+            )
         kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-        if getattr(kind, "extension_name", "") == "pandas.period":
-            return vector_source(column.to_pandas(), "a column")
-        if getattr(kind, "extension_name", "") == "pandas.interval":
-            codes, intervals = column.cast(kind).to_pandas().factorize(sort=True)
-            return Coded(list(map(str, intervals)), codes, declared=True, ordered=True)
-        if pa.types.is_nested(column.type):  # Harmless as text, so that it can be dropped.
+        kind = getattr(kind, "storage_type", kind)
+        if pa.types.is_struct(kind) and [field.name for field in kind] == ["left", "right"]:
+            ends = [cell and (cell["left"], cell["right"]) for cell in column.to_pylist()]
+            places = {pair: place for place, pair in enumerate(sorted(set(filter(None, ends))))}
+            codes = np.array([places.get(pair, -1) for pair in ends])
+            return Coded([f"{low} to {high}" for low, high in places], codes, True, ordered=True)
+        if pa.types.is_nested(kind):  # Harmless as text, so that it can be dropped.
             return code_cells(None if cell is None else str(cell) for cell in column.to_pylist())
         if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
             with suppress(pa.ArrowInvalid):  # Older writers of Parquet do not mark their text.
@@ -85,11 +99,11 @@ def _from_arrow(table: Any, notes: Notes) -> RawTable:
             return Coded(encoded.dictionary.to_pylist(), encoded.indices.fill_null(-1).to_numpy())
         return vector_source(column, "a column")
 
-    return _table(zip(table.column_names, map(source, table.columns), strict=True), notes)
+    names = table.column_names
+    return _table(zip(names, map(source, names, table.columns), strict=True), notes)
 
 
 def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
-    import pandas.core.arrays.arrow.extension_types  # noqa: F401 (registers periods and intervals)
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -102,7 +116,6 @@ def _parquet(content: bytes, request: Request, notes: Notes) -> RawTable:
 
 
 def _feather(content: bytes, request: Request, notes: Notes) -> RawTable:
-    import pandas.core.arrays.arrow.extension_types  # noqa: F401 (registers periods and intervals)
     import pyarrow as pa
     import pyarrow.feather
 

@@ -273,6 +273,15 @@ def test_what_pandas_declares_survives_arrow(form):
     assert (found.age.cat.codes.tolist(), found.age.cat.ordered) == ([1, 0, -1, 1], True)
 
 
+def test_what_pandas_cut_gives_is_read_in_its_order():
+    """pandas' own intervals are structs, in a dictionary."""
+    ends = pa.array([{"left": 10, "right": 20}, {"left": 5, "right": 10}])
+    table = pa.table({"age": pa.DictionaryArray.from_arrays([0, 1, None], ends)})
+    pyarrow.feather.write_feather(table, file := io.BytesIO())
+    found = read(file.getvalue()).age.cat
+    assert (list(found.categories), list(found.codes)) == (["5 to 10", "10 to 20"], [1, 0, -1])
+
+
 def test_a_column_that_cannot_be_converted_can_be_dropped():
     images = pa.FixedShapeTensorArray.from_numpy_ndarray(np.zeros((2, 3, 3)))
     pq.write_table(pa.table({"y": [1.5, 2.5], "image": images}), file := io.BytesIO())

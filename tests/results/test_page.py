@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import font_manager
 from support import simple
 
 import rfptest
@@ -172,7 +173,10 @@ def test_a_name_that_no_font_can_draw_gets_one_warning(tmp_path):
         warnings.simplefilter("always")
         result.plot().figure.savefig(tmp_path / "plot.png")
     plt.close()
-    assert [str(one.message).startswith("no installed font") for one in given] == [True]
+    said = [str(one.message) for one in given]
+    if "Last Resort High-Efficiency" not in font_manager.get_font_names():
+        said = [one for one in said if not one.startswith("Glyph")]  # An older Matplotlib's own.
+    assert [one.startswith("no installed font") for one in said] == [True]
 
 
 def kinds_of_table():
