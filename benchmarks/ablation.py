@@ -21,7 +21,6 @@ from numpy.random import Generator
 from problems import PATTERNS, PROBLEMS, shared_pattern
 
 import rfptest
-from rfptest.models.dependence.whitening import Whitening
 from rfptest.support.arrays import Floats
 
 Measure = Callable[[Path, int], float]
@@ -115,14 +114,14 @@ MEAN = ("power: a mean that moves in the tail", partial(rate, mean_alone, "mean"
 RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
     "the forest of residuals": ({TUNING + "LEARNED": 0}, DEEP),
     "the forest of the feature": (
-        {"rfptest.models.additive.shared_pattern.Forest": NoForest},
+        {"rfptest.models.additive.confounding.Forest": NoForest},
         pattern("disc"),
     ),
     "the step tree": ({TUNING + "STEP_SPLITS": 0}, TAIL),
     "its faint steps": ({TUNING + "STEP_VARIANCE": 0}, pattern("stairs", 200)),
     "the fading of small steps": ({TUNING + "STEP_LEAF": 0}, OVERLAP),
     "the linear tree": ({TUNING + "SPLITS": 0}, pattern("switch")),
-    "all of the guard": ({TUNING + "LEAST_SHARED": 1}, problem("an index", 2)),
+    "all adjustment for confounding": ({TUNING + "LEAST_SHARED": 1}, problem("an index", 2)),
     "the allowance for bias": ({TUNING + "BIAS": 0}, RISK),
     "the response's own scale": ({TUNING + "OWN_SCALE": 1e-12}, MEAN),
     "the floor on the variance": ({TUNING + "FLOOR": 0}, RARE),
@@ -140,10 +139,6 @@ RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
     ),
     "ripples": ({COVARIANCE + "ripples": lambda _: []}, field("ridges and hollows")),
     "strips": ({COVARIANCE + "strips": lambda _: []}, field("rows and columns of a grid")),
-    "sums over tiles": (
-        {COVARIANCE + "TileSums": lambda *_: Whitening()},
-        field("a faint field over 2,000 plots"),
-    ),
 }
 
 

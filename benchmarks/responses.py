@@ -26,7 +26,7 @@ HAZARDS: dict[str, tuple[Shape, bool]] = {
     CROSSING: (lambda X: 0, False),
     "a line": (lambda X: 0.3 * X[:, 0], False),
     "a line, with ties": (lambda X: 0.3 * X[:, 0], True),
-    "a bowl": (lambda X: 0.2 * (X[:, 0] ** 2 - 1), False),
+    "a quadratic": (lambda X: 0.2 * (X[:, 0] ** 2 - 1), False),
 }
 
 

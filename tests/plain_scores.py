@@ -1,91 +1,197 @@
 """The scores method as docs/methods.md gives it, in dense matrices and double precision.
 
-It takes independent rows, one tested column, numeric features with no missing values, and a
-response of numbers or of two classes. The trees are the package's, which have their own oracle.
+It takes one tested column, numbers and factors with missing values, a response of numbers or of
+two classes, and independent rows or clusters. The forests are the package's, which have their own
+oracle.
 """
 
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
+import rfptest
 from rfptest import tuning as T
 from rfptest.models.additive.forests import Bags, Forest
 from rfptest.support._random import derive, permutation
 
+DRAWS = 10_000
+
 
 def standard(rows):
     """Centre each row, and give it a variance of 1."""
-    rows = rows - np.mean(rows, axis=-1, keepdims=True)
-    return rows / (rows.std(axis=-1, keepdims=True) + 1e-300)
+    return unit(rows - np.mean(rows, axis=-1, keepdims=True)) * np.shape(rows)[-1] ** 0.5
 
 
-def basis(x):
-    """Return a column's linear terms, smooth curves, steps and waves."""
-    line, rank = standard(x), standard(stats.rankdata(x))
-    clipped = line.clip(-4, 4)
-    below, upto = (stats.rankdata(x, "min") - 1) / len(x), stats.rankdata(x, "max") / len(x)
-    hinges = np.abs(clipped - np.quantile(clipped, [0.25, 0.5, 0.75])[:, None])
-    cuts = np.r_[0.04, np.arange(1, 10) / 10, 0.96][:, None]
-    return (
-        np.array([clipped, rank, line][: 2 + (np.abs(line).max() > 4)]),
-        np.array([rank**2, np.exp(-(rank**2)), *hinges]),
-        ((upto - cuts) / (upto - below)).clip(0, 1),
-        np.cos(np.pi * np.arange(3, 9)[:, None] * (below + upto) / 2),
-    )
+def unit(rows):
+    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300)
 
 
-def paired(x):
-    """Return the two terms that enter products: the clipped line, and a step at the median."""
-    linear, _, steps, _ = basis(x)
-    return standard(np.array([linear[0], steps[5]]))
+def rounded(fitted):
+    return np.rint(fitted * T.GRID) / T.GRID
+
+
+class Column:
+    """A column's terms, each a list of vectors. A factor's values number its `n_levels`."""
+
+    def __init__(self, x, n_levels=0):
+        self.values, self.n_levels, known = x, n_levels, ~np.isnan(x)
+        self.n_distinct = 0 if n_levels else len(np.unique(x[known]))
+        self.smooth, self.steps, self.waves = [], [], []
+        if n_levels:  # Missing is a level. Two levels need one term.
+            codes = np.nan_to_num(x, nan=-1)
+            levels = sorted(np.unique(codes), key=lambda level: -np.sum(codes == level))
+            self.linear = [1.0 * (codes == level) for level in levels[len(levels) <= 2 :]]
+            self.trends = self.tested = self.plain = self.linear
+            self.paired = self.linear[: T.PAIRED_LEVELS]
+            return
+
+        def filled(*terms):  # Where the number is missing, its terms are 0.
+            return [np.where(known, term[known.cumsum() - 1], 0) for term in terms]
+
+        x, missing = x[known], [] if known.all() else [1.0 - known]
+        line, rank = standard(x), standard(stats.rankdata(x))
+        if self.n_distinct <= 2:
+            self.paired = filled(line)
+            self.linear = self.trends = self.tested = self.plain = self.paired + missing
+            return
+        clipped = line.clip(-T.CLIP, T.CLIP)
+        below, upto = (stats.rankdata(x, "min") - 1) / len(x), stats.rankdata(x, "max") / len(x)
+
+        def step(cut):
+            return ((upto - cut) / (upto - below)).clip(0, 1) - (1 - cut)
+
+        self.trends, self.tested = filled(clipped) + missing, filled(clipped, rank) + missing
+        self.linear = self.tested + (filled(line) if np.abs(line).max() > T.CLIP else [])
+        self.paired, self.plain = filled(clipped, step(0.5)), filled(rank, rank**2) + missing
+        self.smooth = filled(rank**2)
+        if self.n_distinct > T.QUADRATIC_VALUES:
+            hinges = np.abs(clipped - np.quantile(clipped, T.HINGES)[:, None])
+            self.smooth += filled(np.exp(-(rank**2)), *hinges)
+            self.steps = filled(*map(step, T.CUTS))
+            self.waves = filled(*(np.cos(np.pi * k * (below + upto) / 2) for k in T.HALF_PERIODS))
+
+    @property
+    def curves(self):
+        return self.smooth + self.steps + self.waves
+
+
+class Rows:
+    """Whitens rows whose errors have one correlation within each cluster."""
+
+    def __init__(self, clusters, correlation=0.0):
+        together = clusters == clusters[:, None]
+        sizes = together.sum(axis=1)
+        kept = (1 + sizes * correlation / (1 - correlation)) ** -0.5
+        self.root = np.eye(len(clusters)) - together * (1 - kept) / sizes
+        self.ones = self.root.sum(axis=0)
+
+    def centred(self, vectors):
+        """Subtract the means that generalized least squares gives."""
+        shares = self.root @ self.ones / (self.ones @ self.ones)
+        return vectors - (vectors @ shares)[..., None]
+
+    def whitened(self, vectors):
+        return self.centred(np.asarray(vectors)) @ self.root
+
+    def scaled(self, vectors):
+        """Centre vectors, and give each a mean square of 1 once it is whitened."""
+        sizes = self.whitened(vectors).std(axis=-1, mean=0, keepdims=True)
+        return self.centred(np.asarray(vectors)) / np.where(sizes > 1e-9, sizes, np.inf)
+
+
+class Fit(NamedTuple):
+    slopes: np.ndarray  # outputs by terms, in units of the whitened target's spread
+    noise: float
+    fitted: np.ndarray  # outputs by rows, in the target's own units
+
+    @property
+    def sizes(self):
+        return np.linalg.norm(self.slopes, axis=0)
+
+    @property
+    def strengths(self):
+        return (self.sizes / self.noise) ** 2
 
 
 class Dictionary:
     """Every term, with its penalty and the columns that it reads."""
 
-    def __init__(self, X):
-        each, log_p = [], np.log(X.shape[1])
-        for j, x in enumerate(X.T):
-            linear, *curves = basis(x)
-            each += [(term, 0, {j}) for term in linear]
-            each += [(term, T.CURVE_PENALTY, {j}) for term in np.vstack(curves)]
-        for j, k in combinations(range(X.shape[1]), 2):
-            pairs = product(paired(X[:, j]), paired(X[:, k]))
-            each += [(a * b, T.PRODUCT_PENALTY + 1.5 * log_p, {j, k}) for a, b in pairs]
-        terms, extras, columns = zip(*each, strict=True)
-        self.terms, self.is_linear = standard(np.array(terms)), np.array(extras) == 0
+    def __init__(self, columns, rows):
+        each, log_p, self.rows = [], np.log(len(columns)), rows
+        for j, column in enumerate(columns):
+            each += [(term, 0, {j}) for term in column.linear]
+            each += [(term, T.CURVE_PENALTY, {j}) for term in column.curves]
+        extra = T.PRODUCT_PENALTY + T.PRODUCT_GROWTH * log_p
+        for j, k in combinations(range(len(columns)), 2):
+            pairs = product(rows.scaled(columns[j].paired), rows.scaled(columns[k].paired))
+            each += [(a * b, extra, {j, k}) for a, b in pairs]
+        terms, extras, read = zip(*each, strict=True)
+        self.terms, self.is_linear = rows.scaled(terms), np.array(extras) == 0
+        self.whitened = self.terms @ rows.root
         self.penalties = np.sqrt(T.PENALTY * (1 + log_p + np.array(extras)))
-        self.reads = np.array([[j in own for j in range(X.shape[1])] for own in columns])
+        self.reads = np.array([[j in own for j in range(len(columns))] for own in read])
 
-    def lasso(self, y, allowed):
-        """Return the slopes and the noise of the scaled lasso, by coordinate descent."""
-        n, slopes, noise, residuals = len(y), np.zeros(len(self.terms)), 1.0, y.copy()
-        for _ in range(5000):
-            before, limits = slopes.copy(), self.penalties * noise / n**0.5
-            is_called = np.abs(self.terms @ residuals / n) > limits
-            for k in np.flatnonzero(allowed & (is_called | (slopes != 0))):
-                pull = slopes[k] + self.terms[k] @ residuals / n
-                slopes[k] = np.sign(pull) * max(abs(pull) - limits[k], 0)
-                residuals -= (slopes[k] - before[k]) * self.terms[k]
-            n_free = max(n - 1 - np.count_nonzero(slopes), n / 3)
-            noise, last = max(np.sqrt(residuals @ residuals / n_free), T.LEAST_NOISE), noise
-            if max(np.abs(slopes - before).max(), abs(noise - last)) < 1e-7:
-                break
-        return slopes, noise
+    def lasso(self, target, allowed=True):
+        """Fit the scaled lasso by coordinate descent. `target` is outputs by rows."""
+        n, terms, residuals = target.shape[1], self.whitened, self.rows.whitened(target)
+        scale = np.linalg.norm(residuals) / n**0.5
+        residuals, slopes, noise = residuals / scale, np.zeros((len(target), len(terms))), 1.0
+        penalties = 1 + (self.penalties - 1) * np.linalg.norm(residuals, 2) / n**0.5
+        for _ in range(20_000):
+            before, limits = slopes.copy(), penalties * noise / n**0.5
+            is_called = np.linalg.norm(residuals @ terms.T / n, axis=0) > limits
+            for k in np.flatnonzero(allowed & (is_called | slopes.any(axis=0))):
+                pull = slopes[:, k] + residuals @ terms[k] / n
+                slopes[:, k] = pull * max(1 - limits[k] / (pull @ pull) ** 0.5, 0)
+                residuals -= (slopes[:, [k]] - before[:, [k]]) * terms[k]
+            z_scores = np.linalg.norm(slopes, axis=0) * n**0.5 / noise
+            n_free = max(n - 1 - np.minimum(z_scores / T.WHOLE_TERM, 1).sum(), n / T.ROWS_A_FREE)
+            change = max(np.linalg.norm(residuals) / n_free**0.5, T.LEAST_NOISE) - noise
+            noise += change / 4  # Whole steps can overshoot for ever.
+            if max(np.abs(slopes - before).max(), abs(change)) < 1e-8:
+                return Fit(slopes, noise, scale * slopes @ self.terms)
+        raise AssertionError("the lasso did not converge")
 
 
-def residuals_of(y, targets, fitted):
+def correlation_within(clusters, columns, y):
+    """Return that of the residuals of a first fit, whose terms are refitted as random effects."""
+    terms = Dictionary(columns, Rows(clusters))
+    strengths = terms.lasso(y[None]).strengths
+    used, variances = terms.terms[strengths > 0], T.UNDERSMOOTHING * strengths[strengths > 0]
+    e = y - np.linalg.solve(used @ used.T + np.diag(1 / variances), used @ y) @ used
+    pairs = (clusters == clusters[:, None]) & ~np.eye(len(y), dtype=bool)
+    return np.clip(np.outer(e, e)[pairs].mean() / np.mean(e**2), 0, T.MOST_CORRELATION)
+
+
+def targets_of(columns, j, rows):
+    """Return column j's trends or, if they are many, the sums that the others predict best."""
+    trends = unit(rows.centred(np.array(columns[j].trends)))
+    if len(trends) > T.MOST_TARGETS:
+        plain = [term for k, column in enumerate(columns) if k != j for term in column.plain]
+        overlaps = unit(rows.whitened(plain)) @ rows.whitened(trends).T
+        trends = np.linalg.eigh(overlaps.T @ overlaps)[1][:, -T.MOST_TARGETS :].T @ trends
+    return trends * trends.shape[1] ** 0.5 / np.linalg.norm(rows.whitened(trends))
+
+
+def leading_axis(fitted):
+    """Return the combination of some outputs that varies most. Its largest weight is positive."""
+    axis = np.linalg.eigh(fitted @ fitted.T)[1][:, -1]
+    return axis * np.sign(axis[np.abs(axis).argmax()])
+
+
+def residuals_of(y, targets, fits, rows):
     """Return the residuals on each scale, and the rows' variances if the response is a class."""
-    if len(targets) == 2:
-        return targets - fitted, None
-    design = np.array([np.ones(len(y)), 10 * fitted[0]])
+    residuals = rows.centred(targets - np.vstack([fit.fitted for fit in fits]))
+    if y.dtype != bool:
+        return residuals, None
+    design = np.array([np.ones(len(y)), T.LINK_PRIOR * (targets - residuals)[0]])
 
-    def loss(slopes):
-        linear = slopes @ design
-        return (np.logaddexp(0, linear) - y * linear).sum() + slopes[1] ** 2 / 2
+    def gradient(slopes):
+        return design @ (special.expit(slopes @ design) - y) + [0, slopes[1]]
 
-    chances = special.expit(optimize.minimize(loss, np.zeros(2)).x @ design)
+    chances = special.expit(optimize.root(gradient, np.zeros(2)).x @ design)
     return (y - chances)[None], chances * (1 - chances)
 
 
@@ -94,11 +200,11 @@ def linear_tree(design, x):
 
     def errors(rows):
         own = design[:, rows]
-        slopes = np.linalg.solve(own @ own.T + 1e-3 * np.eye(len(own)), own @ x[rows])
+        slopes = np.linalg.solve(own @ own.T + T.LEAF_RIDGE * np.eye(len(own)), own @ x[rows])
         return (x - slopes @ design) ** 2
 
     def best_split(rows):
-        tried, least = [], 2 * len(design) + 2
+        tried, least = [], T.LEAF_ROWS * (len(design) + 1)
         for values, ninth in product(design[1:, rows], range(1, 9)):
             cut = np.sort(values)[int(ninth / 9 * len(rows))]
             is_low = values <= cut if ninth < 5 else values < cut
@@ -137,150 +243,185 @@ def step_tree(inputs, x):
     leaves = [best_split(np.ones(len(x), bool))]
     for _ in range(T.STEP_SPLITS):
         leaves.sort(key=lambda leaf: leaf[0])
-        _, *sides = leaves.pop()
+        gain, *sides = leaves.pop()
+        if gain < 1e-9:
+            return
         yield sides
         leaves += map(best_split, sides)
 
 
-def guard(X, x, terms, slopes, evidence, residuals, seed):
+def confounding_terms(columns, terms, x, own, chi_squares, residuals, clusters, seed):
     """Return more terms, each with its prior variance, and the rows' weights."""
-    n, fitted, sizes = len(x), slopes @ terms.terms, np.abs(slopes) @ terms.reads
-    if not slopes.any():
+    n, rows, sizes = x.shape[1], terms.rows, own.sizes @ terms.reads
+    if not sizes.any():
         return [], np.ones(n)
-    curves = standard(np.vstack(basis(fitted)))
-    common = evidence @ np.minimum(T.FOLLOWED * sizes, 1)
-    common += np.max((curves @ standard(residuals)) ** 2) / n
+    axis = leading_axis(own.fitted)
+    x, fitted = axis @ x, rounded(axis @ own.fitted)
+    curves = Column(fitted).linear + Column(fitted).curves
+    common = chi_squares @ np.minimum(T.FOLLOWED * sizes, 1)
+    common += n * np.max((unit(rows.whitened(curves)) @ unit(rows.whitened(residuals))) ** 2)
     strong = T.STRONG * n / (n + T.SHORT)
-    share = min(fitted.var(), 1) * common**2 / (common**2 + strong**2) - T.LEAST_SHARED
+    share = min(fitted.var() / x.var(), 1) * common**2 / (common**2 + strong**2) - T.LEAST_SHARED
     share, noise, effects = max(share, 0), max(np.std(x - fitted), T.LEAST_NOISE), []
-    order = np.argsort(-sizes * (T.IRRELEVANT + evidence / (evidence + T.RELEVANT)))
-    leading = X.T[order[: np.count_nonzero(sizes)]]
-    inputs = [fitted, (slopes * terms.is_linear) @ terms.terms, *leading[:8]]
-    trends = [basis(column)[0][0] for column in leading[:4]]
+    order = np.argsort(-sizes * (T.IRRELEVANT + chi_squares / (chi_squares + T.RELEVANT)))
+    leading = [columns[k] for k in order[: np.count_nonzero(sizes)]]
+    fits = [fitted, rounded(axis @ (own.slopes * terms.is_linear) @ terms.terms)]
+    trends = [column.trends[0] for column in leading[: T.TREE_COLUMNS]]
     least = max(T.STEP_LEAF * (2 * sizes.max() / sizes.sum() - 1), 1)
-    for low, high in step_tree([*trends, *inputs[:2]], x):
+    for low, high in step_tree([*trends, *fits], x):
         few, leaf = min(low.sum(), high.sum()), low | high
         line = np.array([leaf, leaf * fitted]).T
         step = low - line @ np.linalg.lstsq(line, 1.0 * low)[0]
         gain = (step @ (x - fitted) / noise) ** 2 / (step @ step + 1e-6)
         excess = min(gain, 2 * few * np.log1p(leaf.sum() / few)) - T.SPLIT_PENALTY
-        variance = T.STEP_VARIANCE * share**8 * min(few / least, 1) ** 4
-        variance += T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n
-        effects.append((1.0 * low - high, variance))
+        variance = T.STEP_VARIANCE * share**T.SHARE_POWER * min(few / least, 1) ** T.LEAF_POWER
+        effects.append((1.0 * low - high, variance + T.SPLIT_VARIANCE * max(excess, 0) ** 2 / n))
     if not share:
         return effects, np.ones(n)
     n_trees = np.clip(T.FEATURE_TREES * T.SUBSAMPLE // n, T.FEATURE_TREES, T.MOST_TREES)
-    bags = Bags(n, None, n_trees, T.FEATURE_PARTS, derive(seed, 0))
-    guess, disagreement = Forest(bags, inputs, [0] * len(inputs), x[None], 1).moments()
-    effects += [(term, share**2) for term in (*curves, *np.vstack(basis(guess)[:2]))]
+    bags = Bags(n, clusters, n_trees, T.FEATURE_PARTS, derive(seed, 0))
+    used = [(one.values, one.n_levels) for one in leading[: T.FOREST_COLUMNS]]
+    inputs, n_levels = zip(*[(one, 0) for one in fits], *used, strict=True)
+    guess, disagreement = Forest(bags, inputs, n_levels, rounded(x)[None], 1).moments()
+    effects += [(term, share**2) for term in curves + Column(guess).linear + Column(guess).smooth]
     trends = standard(np.array([*trends, fitted, *(trends[0] * one for one in trends[1:2])]))
     design = np.vstack([np.ones(n), trends])
-    splits = linear_tree(design, x / noise)
-    for number, (gain, side) in enumerate(splits):
+    for number, (gain, side) in enumerate(linear_tree(design, x / noise)):
         variance = T.SPLIT_VARIANCE * share * (gain - T.SPLIT_PENALTY) ** 2 / n
-        effects += [(term, variance) for term in (*design * side, *trends[: 9 * (number == 0)])]
-    calm = np.minimum(T.TOLERATED * np.median(disagreement) / (disagreement + 1e-9), 1)
-    return effects, calm ** (T.STEEPNESS * min(share / T.FULL_SHARE, 1))
+        effects += [(term, variance) for term in (*design * side, *(() if number else trends))]
+    weights = np.minimum(T.TOLERATED * (np.median(disagreement) + 1e-9) / (disagreement + 1e-9), 1)
+    return effects, weights ** (T.STEEPNESS * min(share / T.FULL_SHARE, 1))
 
 
-def learned_direction(X, j, residuals, fitted, seed):
+def learned_direction(columns, j, residuals, fitted, clusters, seed):
     """Return a forest's out-of-bag predictions, less those with column j muted."""
-    n, seed = len(X), derive(seed, 1)
+    n, seed = len(residuals), derive(seed, 1)
     rows, direction = permutation(seed, n), np.zeros(n)
-    bags, X = Bags(n, None, T.RESIDUAL_TREES, T.RESIDUAL_PARTS, seed), X[rows]
-    forest = Forest(
-        bags, list(X.T.copy()), [0] * X.shape[1], residuals[None, rows], T.RESIDUAL_LEAF
-    )
+    bags = Bags(n, clusters[rows], T.RESIDUAL_TREES, T.RESIDUAL_PARTS, seed)
+    inputs, n_levels = [one.values[rows] for one in columns], [one.n_levels for one in columns]
+    forest = Forest(bags, inputs, n_levels, residuals[None, rows], T.RESIDUAL_LEAF)
     order, direction[rows] = np.argsort(fitted[rows], kind="stable"), forest.predictions()[0]
     for half, step in enumerate((1, -1)):
-        muted = X.T.copy()
-        muted[j, order] = X[order[np.clip(np.arange(n) + step, 0, n - 1)], j]
+        muted = np.array(inputs)
+        muted[j, order] = inputs[j][order[np.clip(np.arange(n) + step, 0, n - 1)]]
         direction[rows] -= forest.predictions(list(muted), slice(half, None, 2))[0] / 2
     return direction
 
 
-def z_score(direction, y, inverse, variances, counts):
-    """Return the studentized score, and what is left of the direction. `inverse` is that of V."""
-    free, residuals, left = inverse.diagonal().clip(0.01), inverse @ y, inverse @ direction
-    if left @ left <= 1e-5 * direction.var() * len(y):
+def directions(columns, j, left, relevance, rows):
+    """Return sets of directions, each to be scored jointly, with their prior weights."""
+
+    def singly(vectors, weight):
+        return [([one], weight / len(vectors)) for one in vectors]
+
+    own, whole = columns[j], T.LINES + T.CURVES + T.STEPS + T.WAVES
+    if own.n_distinct <= 2:
+        listed = [*singly(own.tested, whole / T.SINGLY), (own.tested, whole - whole / T.SINGLY)]
+    else:
+        listed = singly(own.tested, T.LINES) + singly(own.smooth, T.CURVES)
+        listed += [*singly(own.steps, T.STEPS), (own.waves, T.WAVES)]
+    for k in set(range(len(columns))) - {j}:
+        weight = (1 - T.PARTNER) / (len(columns) - 1)
+        weight = T.PRODUCTS * (weight + T.PARTNER * relevance[k] / max(relevance.sum(), 1))
+        paired, is_number = rows.scaled(columns[k].paired), columns[k].n_distinct > 2
+        lines, step = (paired[:1], paired[1]) if is_number else (paired, paired[0])
+        sides = T.SIDES * relevance[k] * (len(lines) == 1)
+        listed += singly([a * b for a in left for b in lines], weight * (1 - sides))
+        halves = (step - step.min(), step.max() - step) if sides else ()
+        listed += singly([a * b for a in left for b in halves], weight * sides)
+    return listed
+
+
+def z_score(direction, y, inverse, variances, counts, units):
+    """Return the studentized score, and what is left of the direction.
+
+    `inverse` is that of V. `units` is clusters by rows, or the identity for independent rows.
+    """
+    free, residuals, left = inverse.diagonal().clip(T.LEAST_FREE), inverse @ y, inverse @ direction
+    if left @ left <= T.LEAST_LEFT * direction @ direction + 1e-12:
         return np.nan, left
-    information = max(direction @ left / (left @ left), 1)
-    left = left / np.linalg.norm(left)
-    score, overlap, n_free = left @ y, min(np.sum(left**4), 0.9), free.sum() - 1
-    slope = score / information
-    sandwich = np.sum(left**2 * (residuals - slope * left) ** 2 / free) / (1 - overlap)
+    information, left, unit_free = max(direction @ left / (left @ left), 1), unit(left), free
+    if len(units) < len(y):
+        unit_free = np.minimum(np.sum(units @ inverse * units, axis=1), units @ free)
+        unit_free = (unit_free / units.sum(axis=1)).clip(T.LEAST_UNIT_FREE)
+    score, overlap = left @ y, min(np.sum((units @ left**2) ** 2), T.MOST_OVERLAP)
+    slope, n_free = score / information, free.sum() - 1
+    sandwich = np.sum((units @ (left * (residuals - slope * left))) ** 2 / unit_free)
     noise = (residuals**2 @ counts) / (variances * counts @ free) * (n_free + 1) / n_free
     noise *= 1 - slope**2 / (residuals @ residuals)
-    variance = max(sandwich, T.FLOOR * noise * (left**2 @ variances))
-    degrees = min(T.DEGREES / overlap, n_free)
+    variance = max(sandwich / (1 - overlap), T.FLOOR * noise * (left**2 @ variances))
+    degrees = min(T.DEGREES / overlap, n_free, len(units) - 1)
     square = (degrees - 0.5) * np.log1p(score**2 / variance / degrees)
-    carriers = score**2 / np.sum(left**2 * y**2)
-    return np.sign(score) * min(square, 2 * carriers * np.log1p(len(y) / carriers)) ** 0.5, left
+    carriers = score**2 / np.sum((units @ (left * y)) ** 2)
+    most = 2 * carriers * np.log1p(len(units) / carriers)
+    return np.sign(score) * min(square, most) ** 0.5, left
 
 
-def plain_test(X, y, j, seed):
-    """Return the statistic of column j, given the other columns, and 10,000 draws of its null."""
+def plain_test(X, y, j, seed, categorical=(), clusters=None):
+    """Return the statistic of column j, given the other columns, and draws of its null."""
     # 1. Fit the column, and the response, from the other columns.
-    (n, p), terms, x = X.shape, Dictionary(X), standard(basis(X[:, j])[0][0])
+    n = len(y)
+    columns = [
+        Column(x, int(np.nanmax(x)) + 1 if k in categorical else 0) for k, x in enumerate(X.T)
+    ]
     targets, shares = standard(np.array([y], float)), np.ones(1)
     if y.dtype != bool:
-        normal_scores = special.ndtri((stats.rankdata(y) - 0.5) / n)
-        targets, shares = (
-            standard(np.array([normal_scores, y])),
-            np.r_[1 - T.OWN_SCALE, T.OWN_SCALE],
-        )
+        targets = standard(np.array([special.ndtri((stats.rankdata(y) - 0.5) / n), y]))
+        shares = np.array([1 - T.OWN_SCALE, T.OWN_SCALE])
+    correlation = 0 if clusters is None else correlation_within(clusters, columns, targets[0])
+    clusters = np.arange(n) if clusters is None else clusters
+    rows = Rows(clusters, correlation)
+    terms, x = Dictionary(columns, rows), targets_of(columns, j, rows)
     others, is_main = ~terms.reads[:, j], terms.reads.sum(axis=1) == 1
-    own, own_noise = terms.lasso(x, others)
-    full = [terms.lasso(target, np.ones_like(others)) for target in targets]
+    own, full = terms.lasso(x, others), [terms.lasso(target[None]) for target in targets]
     fits = [
-        terms.lasso(target, others & (is_main | (fit[0] != 0) | (own != 0)))
-        if fit[0][~others].any()
-        else fit
+        terms.lasso(target[None], others & (is_main | (fit.sizes + own.sizes > 0)))
         for target, fit in zip(targets, full, strict=True)
     ]
-    (all_residuals, _), (residuals, working) = (
-        residuals_of(y, targets, np.array([slopes @ terms.terms for slopes, _ in some]))
-        for some in (full, fits)
-    )
-    strengths = shares @ [(slopes / noise) ** 2 for slopes, noise in fits]
-    evidence, fitted = n * strengths @ terms.reads, own @ terms.terms
-    relevance = evidence / (evidence + T.RELEVANT)
+    residuals, working = residuals_of(y, targets, fits, rows)
+    strengths = shares @ [fit.strengths for fit in fits]
+    chi_squares, fitted = n * strengths @ terms.reads, leading_axis(own.fitted) @ own.fitted
+    relevance = chi_squares / (chi_squares + T.RELEVANT)
     parts = T.IRRELEVANT + (1 - T.IRRELEVANT) * (terms.reads * relevance).max(axis=1)
-    priors = T.UNDERSMOOTHING * (strengths + (parts * own / own_noise) ** 2)
-    effects, weights = guard(X, x, terms, own, evidence, residuals[0], seed)
-    effects += zip(terms.terms, priors, strict=True)
-    alike = max((standard(slopes @ terms.terms) @ standard(fitted) / n) ** 2 for slopes, _ in fits)
-    bias = T.BIAS * alike**2 * np.sqrt(np.count_nonzero(own) * np.count_nonzero(fits[0][0]) / n)
+    effects, weights = confounding_terms(
+        columns, terms, x, own, chi_squares, residuals[0], clusters, seed
+    )
+    weights = weights if columns[j].n_distinct > T.DISCRETE_VALUES else np.ones(n)
+    effects += zip(
+        terms.terms, T.UNDERSMOOTHING * (strengths + parts**2 * own.strengths), strict=True
+    )
+    alike = max((unit(fit.fitted[0]) @ unit(fitted)) ** 2 for fit in fits)
+    bias = T.BIAS * alike**2 * np.sqrt(np.sum(own.sizes > 0) * np.sum(fits[0].sizes > 0) / n)
 
-    # 2. List the directions. Each set of them is scored jointly, with a prior weight.
-    linear, curves, steps, waves = basis(X[:, j])
-    listed = [(waves, T.WAVES)]
-    for some, weight in ((linear[:2], T.LINES), (curves, T.CURVES), (steps, T.STEPS)):
-        listed += [([one], weight / len(some)) for one in some]
-    left = x - (1 - T.LEFT * (min(own_noise, 1) - T.LEAST_NOISE)) * fitted
-    for k in set(range(p)) - {j}:
-        weight = (1 - T.PARTNER) / (p - 1) + T.PARTNER * relevance[k] / max(relevance.sum(), 1)
-        (line, step), sides = paired(X[:, k]), T.SIDES * relevance[k]
-        listed.append(([left * line], T.PRODUCTS * weight * (1 - sides)))
-        for side in (step - step.min(), step.max() - step) if sides else ():
-            listed.append(([left * side], T.PRODUCTS * weight * sides / 2))
-    listed.append(([learned_direction(X, j, all_residuals[0], fitted, seed)], T.LEARNED))
+    # 2. List the directions.
+    left = x - (1 - T.LEFT * (min(own.noise, 1) - T.LEAST_NOISE)) * own.fitted
+    unexplained = residuals_of(y, targets, full, rows)[0][0]
+    learned = learned_direction(columns, j, unexplained, rounded(fitted), clusters, seed)
+    listed = [*directions(columns, j, left, relevance, rows), ([learned], T.LEARNED)]
 
     # 3. Score each direction against the residuals, by generalized least squares.
-    variances = np.ones(n)
+    residuals, variances = residuals @ rows.root, np.ones(n)
     if working is not None:
         working = working / working.mean() + T.LEAST_VARIANCE
         residuals, variances, weights = residuals / working, 1 / working, weights * working
     weights = weights / weights.mean()
     variances, roots = variances * weights, np.sqrt(weights)
-    U = np.array([standard(term) * min(v, T.MOST_SHRINKAGE / n) ** 0.5 for term, v in effects])
-    inverse = np.linalg.inv(np.eye(n) + np.outer(roots, roots) * (U.T @ U + 1e6))  # 1e6: intercept
-    vectors, responses = np.vstack([some for some, _ in listed]) * roots, residuals * roots
-    scored = [[z_score(v, one, inverse, variances, weights) for v in vectors] for one in responses]
+    spreads = np.sqrt([min(variance, T.MOST_SHRINKAGE / n) for _, variance in effects])
+    U = rows.scaled([term for term, _ in effects]) @ rows.root * spreads[:, None]
+    U = np.vstack([U, 1e3 * rows.ones]) * roots  # The intercept is all but free.
+    inverse, units = (
+        np.linalg.inv(np.eye(n) + U.T @ U),
+        1.0 * (np.unique(clusters)[:, None] == clusters),
+    )
+    vectors = rows.whitened([one for some, _ in listed for one in some]) * roots
+    responses = residuals * roots
+    scored = [
+        [z_score(v, e, inverse, variances, weights, units) for v in vectors] for e in responses
+    ]
     z = np.array([[score for score, _ in row] for row in scored]) / np.hypot(1, bias)
     z[:, -1] = np.maximum(z[:, -1], 0) / 2**0.5
     lefts = np.array([left for _, left in scored[0]]) * np.sqrt(variances)
-    of_directions, of_scales = (_cosines(one) for one in (lefts, responses @ inverse))
+    of_directions, of_scales = (unit(one) @ unit(one).T for one in (lefts, responses @ inverse))
     sets = np.split(np.arange(len(vectors)), np.cumsum([len(some) for some, _ in listed]))
     sets = [(some[~np.isnan(z[0, some])], w) for some, (_, w) in zip(sets, listed, strict=False)]
     sets = [(some, weight) for some, weight in sets if len(some)]
@@ -296,11 +437,44 @@ def plain_test(X, y, j, seed):
         return special.logsumexp(logs, axis=0) - np.log(sum(weight for _, weight in sets))
 
     # 4. Draw the null.
-    correlation = np.kron(of_scales, of_directions)
-    null = np.random.default_rng(0).multivariate_normal(np.zeros(z.size), correlation, 10_000)
+    null = np.random.default_rng(0).multivariate_normal(
+        np.zeros(z.size), np.kron(of_scales, of_directions), DRAWS, method="eigh"
+    )
     return statistic(z), statistic(null.reshape(-1, *z.shape))
 
 
-def _cosines(rows):
-    rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
-    return rows @ rows.T
+def random_table(seed):
+    """Return X, y and options. Column 0 follows column 1: not at all, linearly, or otherwise.
+
+    Column 3 has ties. From seed 100, half each have clusters, factors and missing values.
+    """
+    random = np.random.default_rng(seed)
+    X = random.normal(size=((60, 150, 300)[seed % 3], 4))
+    pattern = (0 * X[:, 1], X[:, 1], 2 * X[:, 1] * (X[:, 2] > 0), X[:, 1] ** 2)[seed % 4]
+    X[:, 0], X[:, 3] = pattern + X[:, 0] / 2, np.round(np.exp(X[:, 3]), 1)
+    y = pattern + X[:, 2] + 0.3 * X[:, 0] * X[:, 2] + random.standard_t(5, len(X))
+    options = {}
+    if seed >= 100 and random.random() < 0.5:
+        options["clusters"] = sites = np.sort(random.integers(len(y) // 4, size=len(y)))
+        X[:, 0], y = (one + random.normal(size=len(y))[sites] / 2 for one in (X[:, 0], y))
+    if seed >= 100 and random.random() < 0.5:
+        options["categorical"] = random.choice(4, 2, replace=False).tolist()
+        for k in options["categorical"]:
+            cuts = np.quantile(X[:, k], random.uniform(0.1, 0.9, random.integers(1, 5)))
+            X[:, k] = np.unique(np.digitize(X[:, k], np.sort(cuts)), return_inverse=True)[1]
+    if seed >= 100 and random.random() < 0.5:
+        X[random.random(X.shape) < 0.15 * (random.random(4) < 0.6)] = np.nan
+    return X, y > 0 if seed % 5 == 0 else y, options
+
+
+def compared(seed):
+    """Return the package's statistic and the plain one, their p-values, and the z between those."""
+    X, y, options = random_table(seed)
+    result = rfptest.feature_test(
+        X, y, 0, method="scores", n_permutations=DRAWS, rng=seed, **options
+    )
+    statistic, null = plain_test(X, y, 0, derive(seed, 0), **options)
+    pvalues = np.array([result.pvalue, (1 + np.sum(null >= statistic)) / (1 + DRAWS)])
+    # The arcsine of a share's square root has a variance of 1 / 4m, in m draws.
+    z_score = np.subtract(*np.arcsin(pvalues**0.5)) * (2 * DRAWS) ** 0.5
+    return (result.statistic, statistic), pvalues, z_score

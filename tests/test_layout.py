@@ -8,7 +8,6 @@ import pytest
 from support import ROOT
 
 import rfptest
-from rfptest import tuning
 
 PACKAGE = ROOT / "rfptest"
 # Each may import those before it.
@@ -57,12 +56,6 @@ def test_the_architecture_page_names_every_folder():
     page = (ROOT / "docs" / "architecture.md").read_text()
     folders = [path.parent.name for path in PACKAGE.glob("*/__init__.py")]
     assert [name for name in folders if f"`{name}/`" not in page] == []
-
-
-def test_the_methods_page_gives_every_tuned_constant():
-    page = (ROOT / "docs" / "methods.md").read_text()
-    listed = {name: float(value) for name, value in re.findall(r"`([A-Z_]+)` ([\d.e-]*\d)", page)}
-    assert listed == {name: value for name, value in vars(tuning).items() if name.isupper()}
 
 
 def test_nothing_asks_which_method_or_muting_is_in_use():

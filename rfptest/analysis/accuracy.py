@@ -16,7 +16,7 @@ from rfptest.support.arrays import index_range
 from rfptest.support.blas import one_blas_thread
 from rfptest.support.progress import steps
 
-_N_FOLDS = 5
+_N_FITS = 3
 _FOLDS, _SAMPLE, _TREES = range(3)
 
 
@@ -41,10 +41,10 @@ def cross_validated(
         return 0.0
     units, family = units_of(study), family_of(study)
     numbers = index_range(table.n_rows) if units is None else units
-    folds = (permutation(derive(seed, _FOLDS), int(numbers.max()) + 1) % _N_FOLDS)[numbers]
+    folds = (permutation(derive(seed, _FOLDS), int(numbers.max()) + 1) % tuning.FOLDS)[numbers]
     approximations = Approximations.of(table.n_rows, table.n_columns, approximate)
     y, target = family.on_own_scale(), family.targets[0]
-    predictions = np.empty((3, *y.shape))
+    predictions = np.empty((_N_FITS, *y.shape))
     with one_blas_thread():
         whole = weighted_predictors(study, approximations, None, variables)
         for fold in steps(np.unique(folds).tolist(), "cross-validating"):

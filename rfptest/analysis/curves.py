@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.analysis.local_effects import FEW_VALUES, LocalEffects, rows_at
+from rfptest import tuning
+from rfptest.analysis.local_effects import LocalEffects, rows_at
 from rfptest.data.design import filled
 from rfptest.data.encode import Field
 from rfptest.results.curves import Curve
 from rfptest.support.arrays import Floats
 
 _SHOWN_LEVELS, _MAX_OUTPUTS, _N_RUG = 15, 4, 100
+_MILLISECONDS = 1000
 
 
 def curves_of(found: LocalEffects, acts_on: Sequence[Hashable]) -> list[Curve]:
@@ -35,7 +37,7 @@ def curves_of(found: LocalEffects, acts_on: Sequence[Hashable]) -> list[Curve]:
         points = points[np.argsort(variable.codes[found.rows[points]])]
     values = filled(table.arrays[column])
     kind, x = _spelled(values[found.rows[points]], field)
-    has_rug = not field.levels and variable.n_distinct > FEW_VALUES
+    has_rug = not field.levels and variable.n_distinct > tuning.FEW_VALUES
     rug = _spelled(values[rows_at(variable, _N_RUG)], field)[1] if has_rug else []
     curves = []
     for output in shown if y.names else sorted(shown):
@@ -57,7 +59,7 @@ def _spelled(values: Floats, field: Field) -> tuple[str, list[Any]]:
         return "level", [_level(field.levels[int(value)]) for value in values]
     if field.kind != "time" or field.is_duration:
         return "duration" if field.is_duration else "number", (values + field.origin).tolist()
-    moments = np.round(values * 1000).astype(np.int64).astype("M8[ms]")
+    moments = np.round(values * _MILLISECONDS).astype(np.int64).astype("M8[ms]")
     return "date", np.datetime_as_string(moments, "auto").tolist()
 
 

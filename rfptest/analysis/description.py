@@ -20,8 +20,6 @@ from rfptest.models.dependence.tiles import units_of
 from rfptest.models.families.base import standardized
 from rfptest.support.arrays import Floats
 
-_FREE = 1e6  # The prior variance of a free slope, in squared standard errors.
-
 
 class Describer:
     """What the descriptions of one fit share."""
@@ -78,7 +76,9 @@ class Describer:
         splines = [spline_of(predictors.variables[c], n_knots) for c in varying]
         free, hinges = (np.vstack(some) for some in zip(*splines, strict=True))
         terms = np.vstack([hinges, free, interacting.values], dtype=np.float32)
-        variances = np.r_[np.zeros(len(hinges)), np.full(len(terms) - len(hinges), _FREE)]
+        variances = np.r_[
+            np.zeros(len(hinges)), np.full(len(terms) - len(hinges), tuning.FREE_VARIANCE)
+        ]
         # The link's terms have slopes under about 1, and are next to nothing unless it is curved.
         variances[len(terms) - 2 * len(through_link) :] = predictors.n_rows / fit.noise**2
         slopes = Slopes.of(model, predictors.whitened(terms), self.whitened, variances, clusters)

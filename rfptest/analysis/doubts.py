@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.oddities import oddity_of
 from rfptest.data.response import Response
 from rfptest.data.sources import Coded, Source
@@ -22,10 +23,8 @@ _ODDITIES = {
     "free text": "like free text, which was read as categories. Consider leaving it out",
     "spelling": "levels that differ only in case or a full stop were read as different categories",
 }
-_LEAST_UNEXPLAINED = 0.03
-_LEAST_ROWS, _LEAST_MARKED = 20, 10
-_WILD, _MAX_WILD = 0.5, 4  # a share of the variance; messages
-_FEW_ROWS, _RARE_CLASS, _FEW_EVENTS = 50, 10, 30
+_MAX_NAMED, _DIGITS = 10, 6
+_MAX_WILD = 4
 
 
 def odd_columns(table: Table) -> list[str]:
@@ -37,18 +36,22 @@ def odd_columns(table: Table) -> list[str]:
             source = Coded(list(field.classes), np.nan_to_num(array, nan=-1).astype(np.intp))
         if field.kind != "time" and (oddity := oddity_of(str(label), source)) in _ODDITIES:
             found.setdefault(oddity, []).append(label)
-    return [f"{joined(labels, 10)}: {_ODDITIES[oddity]}" for oddity, labels in found.items()]
+    return [
+        f"{joined(labels, _MAX_NAMED)}: {_ODDITIES[oddity]}" for oddity, labels in found.items()
+    ]
 
 
 def scarce(study: Study) -> list[str]:
     """Say where there is little to go on."""
     y, unit = study.data.response, "rows" if study.clusters is None else "clusters"
     messages = []
-    if study.n_units < _FEW_ROWS:
+    if study.n_units < tuning.FEW_ROWS:
         messages.append(f"with only {study.n_units} {unit}, only large effects can be found")
-    elif y.event is not None and (count := y.event.sum()) < _FEW_EVENTS:
+    elif y.event is not None and (count := y.event.sum()) < tuning.FEW_EVENTS:
         messages.append(f"with only {count} events, only large effects can be found")
-    counts = {label: count for label, count in y.class_counts().items() if 0 < count < _RARE_CLASS}
+    counts = {
+        label: count for label, count in y.class_counts().items() if 0 < count < tuning.RARE_CLASS
+    }
     if counts:
         rarest = min(counts, key=counts.__getitem__)
         messages.append(
@@ -60,22 +63,22 @@ def scarce(study: Study) -> list[str]:
 def lopsided(study: Study) -> list[str]:
     """Point out a wild value of y, and weights that leave few rows. `study` must be compact."""
     y, shares, messages = study.data.response, study.data.shares(), []
-    is_number = not (y.classes or y.per) and y.event is None and len(shares) >= _LEAST_ROWS
+    is_number = not (y.classes or y.per) and y.event is None and len(shares) >= tuning.NOTICE_ROWS
     each = zip(y.output_names(), y.values.T[y.varying], strict=True) if is_number else ()
     for name, values in each:
         distances = np.abs(values - np.median(values))
         squares = shares * np.square(distances / distances.max())
         # Rare species are mostly zeros, and none of their counts is wild.
-        if squares.max() > _WILD * squares.sum() and np.median(distances) > 0:
+        if squares.max() > tuning.WILD * squares.sum() and np.median(distances) > 0:
             messages.append(
                 f"one value of {'the response' if name is None else label_of(name, 'response')}, "
-                f"{number(values[squares.argmax()], 6)}, makes up "
+                f"{number(values[squares.argmax()], _DIGITS)}, makes up "
                 f"{squares.max() / squares.sum():.0%} of its variation. It hardly moves the "
                 "tests, but it rules the effects, curves and estimates. "
                 "Check it, or take logarithms"
             )
     effective = 1 / float(shares @ shares)
-    if effective < min(max(len(shares) / 10, _FEW_ROWS), len(shares) / 2):
+    if effective < min(max(len(shares) / tuning.UNEVEN_WEIGHTS, tuning.FEW_ROWS), len(shares) / 2):
         messages.append(
             f"the weights are so uneven that the {len(shares):,} rows count as about "
             f"{effective:,.0f} (Kish's effective size), so only large effects can be found. Check "
@@ -86,7 +89,7 @@ def lopsided(study: Study) -> list[str]:
 
 def disguised(predictors: Predictors, response: Response, suspects: Sequence[int]) -> list[str]:
     """Point out any of `suspects` that is the response over again, or was made from it."""
-    if predictors.n_rows < _LEAST_ROWS:
+    if predictors.n_rows < tuning.NOTICE_ROWS:
         return []
     labels, forms = predictors.variables.table.names.labels, [response.standardized()]
     if response.event is not None and not response.event.all():
@@ -114,7 +117,7 @@ def _is_dummy(variable: Variable, response: Response) -> bool:
     """Tell whether a yes or no marks just one class, or just one range of a number."""
     codes, y = variable.codes[~variable.missing], response.values[~variable.missing]
     values, counts = np.unique(codes, return_counts=True)
-    if len(values) != 2 or counts.min() < _LEAST_MARKED or response.event is not None:
+    if len(values) != 2 or counts.min() < tuning.LEAST_MARKED or response.event is not None:
         return False
     for marked in (codes == value for value in values):
         inside = (y[marked].min(axis=0) <= y) & (y <= y[marked].max(axis=0))
@@ -126,13 +129,15 @@ def _is_dummy(variable: Variable, response: Response) -> bool:
 def _predicts(predictors: Predictors, column: int, target: Floats) -> bool:
     dictionary = predictors.dictionary_of([column])
     fit = lasso(predictors, dictionary, predictors.whitened(target), reading(()))
-    return fit.noise**2 < _LEAST_UNEXPLAINED or _separates(predictors.variables[column], target)
+    return fit.noise**2 < tuning.LEAST_UNEXPLAINED or _separates(
+        predictors.variables[column], target
+    )
 
 
 def _separates(variable: Variable, target: Floats) -> bool:
     """Tell whether a number has a range of its own for each class, as if they were cut from it."""
     classes = np.unique(np.sqrt(np.arange(2, len(target) + 2)) @ target, return_inverse=True)[1]
-    if variable.n_distinct <= 2 or classes.max() > len(classes) / 5:
+    if variable.n_distinct <= 2 or classes.max() > len(classes) / tuning.ROWS_A_RUN:
         return False
     known = ~variable.missing
     swapped = Variable(1.0 * classes[known], is_factor=True)
@@ -144,9 +149,17 @@ def _is_binned(variable: Variable, outputs: Floats) -> bool:
     codes = variable.codes[~variable.missing]
     counts = np.unique(codes, return_counts=True)[1]
     y = outputs[0, ~variable.missing]
-    if len(outputs) > 1 or len(np.unique(y)) <= 2 or not 1 < len(counts) <= len(codes) / 5:
+    if (
+        len(outputs) > 1
+        or len(np.unique(y)) <= 2
+        or not 1 < len(counts) <= len(codes) / tuning.ROWS_A_RUN
+    ):
         return False
     order = np.lexsort((codes, y))
     changes = np.flatnonzero(np.diff(codes[order]))
     apart = (y[order][changes] < y[order][changes + 1]).all()
-    return bool(len(changes) == len(counts) - 1 and apart and len(codes) - counts.max() >= 10)
+    return bool(
+        len(changes) == len(counts) - 1
+        and apart
+        and len(codes) - counts.max() >= tuning.LEAST_MARKED
+    )

@@ -15,8 +15,6 @@ from rfptest.inference.outcome import ALPHA
 from rfptest.models.additive.mixed import pooled_effects
 from rfptest.support.arrays import Floats
 
-_FEW_UNITS = 1.4
-
 
 class Effect(NamedTuple):
     estimate: float = 0.0
@@ -41,7 +39,7 @@ def effect_of(described: Description, pvalue: float) -> Effect:
     of_rows = squares - raw * describer.squares / describer.squares.sum()
     if describer.response.study.places.axes and describer.units is not None:
         # A few stretches of time or space give a rough spread, which is widened for that.
-        influence = np.r_[of_slopes, _FEW_UNITS * np.bincount(describer.units, of_rows)]
+        influence = np.r_[of_slopes, tuning.FEW_UNITS * np.bincount(describer.units, of_rows)]
     else:
         influence = of_slopes + slopes.by_unit(of_rows)
     parts = np.square(influence)  # A spread that rests on a few units has few degrees of freedom.
@@ -63,7 +61,7 @@ def screened_effects(describer: Describer, columns: list[int]) -> Floats:
     response, predictors = describer.response, describer.response.predictors
     model = predictors.model([pooled_effects(response.variances(response.full))])
     residuals, (owners, terms) = model.residuals(describer.whitened), predictors.plain
-    left = np.maximum(1 - np.square(terms @ model.basis.T).sum(axis=1), 1e-3)
+    left = np.maximum(1 - np.square(terms @ model.basis.T).sum(axis=1), tuning.SCREEN_LEFT)
     raw = np.square(terms @ residuals.T).sum(axis=1) / left / describer.total
     each = float(np.square(residuals).sum() / model.free.sum() / describer.total)
     estimates = np.bincount(owners, raw - each, predictors.n_columns)[columns]

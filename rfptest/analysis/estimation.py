@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.table import Table
 from rfptest.inference.outcome import adjust
 from rfptest.models.additive.feature import FeatureFit
@@ -15,8 +16,7 @@ from rfptest.models.estimates.steps import Estimator
 from rfptest.models.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
 from rfptest.support.checks import listing
 
-_CLEAR = 0.01  # A regression's p-value must be under this, and pass Benjamini-Hochberg.
-_MAX_NAMED, _LEAST_SLOPE = 3, 0.1
+_MAX_NAMED = 3
 _MAX_PAIRS = 4
 
 
@@ -67,7 +67,7 @@ def estimation(
     each = estimator.estimates(estimator.regressors(columns))
     pvalues, found = np.array(list(map(least_pvalue, each))), {c for one in findings for c in one}
     found.update(covariates)
-    is_clear = (pvalues <= _CLEAR) & (adjust(pvalues, "bh") <= alpha)
+    is_clear = (pvalues <= tuning.UNDECIDED) & (adjust(pvalues, "bh") <= alpha)
     undecided = [c for c, clear in zip(columns, is_clear, strict=True) if clear and c not in found]
     return Estimation(
         [one for own in each for one in own],
@@ -83,4 +83,4 @@ def estimation(
 
 def _predicting(predictors: Predictors, column: int) -> list[int]:
     sizes = FeatureFit(predictors, (column,)).sizes
-    return [c for c in np.argsort(-sizes)[:_MAX_NAMED].tolist() if sizes[c] >= _LEAST_SLOPE]
+    return [c for c in np.argsort(-sizes)[:_MAX_NAMED].tolist() if sizes[c] >= tuning.LEAST_SLOPE]

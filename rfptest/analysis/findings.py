@@ -10,11 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Group
 from rfptest.support.arrays import Floats
-
-# A group tells less than a single column, and so has less of the error rate to spend.
-GROUP_WEIGHT = 0.3
 
 
 def choose_findings(groups: Sequence[Group], pvalues: Floats, alpha: float) -> list[int]:
@@ -25,7 +23,7 @@ def choose_findings(groups: Sequence[Group], pvalues: Floats, alpha: float) -> l
 
 def adjusted_pvalues(groups: Sequence[Group], pvalues: Floats) -> Floats:
     """Return the least false discovery rate at which each hypothesis passes the threshold."""
-    weights = np.array([1 if len(group) == 1 else GROUP_WEIGHT for group in groups])
+    weights = np.array([1 if len(group) == 1 else tuning.GROUP_WEIGHT for group in groups])
     scaled = pvalues / weights
     order = np.lexsort((-weights, scaled))
     # As each hypothesis passes the threshold, it either is a new finding or refines one.

@@ -10,20 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Group
 from rfptest.models.additive.predictors import Predictors
 from rfptest.models.additive.variables import unit_rows
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled, thread_map
 
-_LEAST_SIMILAR = 0.3
-# Columns this alike are one group, with no smaller groups inside it.
-_INSEPARABLE = 0.98
-# A group is passed over if the next larger one is as tight, to within this.
-_DISTINCT = 0.03
-_MAX_SIZE = 30
-_NEAREST = 3  # Each column's nearest few are enough to hold a group together.
-_MAX_DENSE, _BLOCK_CELLS, _LEAST_SIMILAR_IF_WIDE = 1000, 1 << 22, 0.5
+_DECIMALS = 9  # Rounding error must not break a tie between distances.
+_BLOCK_CELLS = 1 << 22
 
 
 def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> dict[Group, float]:
@@ -33,10 +28,10 @@ def candidate_groups(predictors: Predictors, n_jobs: int = 1) -> dict[Group, flo
     chance = float(np.sqrt(-np.expm1(-2 * np.log(max(len(columns), 2)) / predictors.n_rows)))
     parts = (
         [columns]
-        if len(columns) <= _MAX_DENSE
+        if len(columns) <= tuning.LARGEST_PART
         else _components(predictors, columns, chance, n_jobs)
     )
-    least = max(_LEAST_SIMILAR, chance)
+    least = max(tuning.LEAST_SIMILAR, chance)
     return {
         tuple(part[place] for place in places): tight
         for part in parts
@@ -49,7 +44,7 @@ def _clustered(similarity: Floats, least: float) -> Iterator[tuple[list[int], fl
     from scipy.cluster.hierarchy import linkage
 
     count = len(similarity)
-    distances = np.round(1 - similarity[np.triu_indices(count, 1)], 9)
+    distances = np.round(1 - similarity[np.triu_indices(count, 1)], _DECIMALS)
     members, tightness = [[place] for place in range(count)], [1.0] * count
     merges = [
         (int(one), int(other), 1 - gap) for one, other, gap, _ in linkage(distances, "average")
@@ -58,15 +53,19 @@ def _clustered(similarity: Floats, least: float) -> Iterator[tuple[list[int], fl
     for one, other, tight in merges:
         members.append(sorted(members[one] + members[other]))
         tightness.append(tight)
-        if tight >= _INSEPARABLE or (tight >= least and len(members[-1]) <= _MAX_SIZE):
+        if tight >= tuning.INSEPARABLE or (
+            tight >= least and len(members[-1]) <= tuning.LARGEST_GROUP
+        ):
             outer[one] = outer[other] = tight
     for node in range(count, 2 * count - 1):
         tight, size = tightness[node], len(members[node])
-        if tight >= _INSEPARABLE:
-            if outer[node] < _INSEPARABLE:
+        if tight >= tuning.INSEPARABLE:
+            if outer[node] < tuning.INSEPARABLE:
                 yield members[node], tight
         elif (
-            tight >= least and size <= _MAX_SIZE and (size == 2 or tight - outer[node] > _DISTINCT)
+            tight >= least
+            and size <= tuning.LARGEST_GROUP
+            and (size == 2 or tight - outer[node] > tuning.DISTINCT)
         ):
             yield members[node], tight
 
@@ -93,10 +92,12 @@ def similarity_of(predictors: Predictors, columns: list[int]) -> Floats:
     squares = np.maximum(squares, squares.T)
 
     stacked = np.vstack(lines)
-    if (n_free := n_rows - len(stacked)) > 5:
+    if (n_free := n_rows - len(stacked)) > tuning.PARTIAL_DEGREES:
         precision = np.linalg.inv(stacked @ stacked.T + 1e-8 * np.eye(len(stacked)))
         partial = precision**2 / precision.diagonal() / precision.diagonal()[:, None]
-        partial = _summed(1 - (1 - partial) * (1 + 4 / n_free), lines, lines, np.maximum)
+        partial = _summed(
+            1 - (1 - partial) * (1 + tuning.PARTIAL_PENALTY / n_free), lines, lines, np.maximum
+        )
         squares = np.maximum(squares, partial)
     similarity = np.sqrt(np.clip(squares, 0, 1))
     for dummies in _exclusive_sets(predictors, columns):
@@ -131,7 +132,9 @@ def _exclusive_sets(predictors: Predictors, columns: list[int]) -> Iterator[list
         ):
             own = predictors.variables[column].codes == 2
         if own is None or (own & taken).any():
-            if len(run) > 1 and expected > 3:  # Rare flags can miss each other by chance.
+            if (
+                len(run) > 1 and expected > tuning.EXPECTED_OVERLAP
+            ):  # Rare flags can miss each other by chance.
                 yield run
             if run:
                 run, taken, expected = [], np.zeros_like(taken), 0.0
@@ -150,7 +153,7 @@ def _components(
     owners, trends = predictors.plain
     trends = trends[np.searchsorted(owners, columns)]
     step = max(_BLOCK_CELLS // len(columns), 1)
-    least = max(_LEAST_SIMILAR_IF_WIDE, 1.2 * chance)
+    least = max(tuning.PART_SIMILAR, tuning.PART_CHANCE * chance)
 
     def edges_from(start: int) -> Floats:
         check_cancelled()
@@ -165,7 +168,13 @@ def _components(
 
     found = np.hstack(thread_map(edges_from, range(0, len(columns), step), n_jobs, "grouping"))
     found = found[:, np.lexsort((-found[2], found[0]))]
-    edges = [found[:, np.arange(found.shape[1]) < np.searchsorted(found[0], found[0]) + _NEAREST]]
+    edges = [
+        found[
+            :,
+            np.arange(found.shape[1])
+            < np.searchsorted(found[0], found[0]) + tuning.PART_NEIGHBOURS,
+        ]
+    ]
     for dummies in _exclusive_sets(predictors, columns):
         edges.append(np.array([dummies[:-1], dummies[1:], np.ones(len(dummies) - 1)]))
     first, second, strengths = np.hstack(edges)
@@ -178,8 +187,8 @@ def _components(
         order = np.argsort(labels, kind="stable")
         order = order[np.bincount(labels)[labels[order]] > 1]  # Most columns stand alone.
         for part in np.split(places[order], np.flatnonzero(np.diff(labels[order])) + 1):
-            if len(part) > _MAX_DENSE:
-                yield from parts_of(part, least + 0.05)
+            if len(part) > tuning.LARGEST_PART:
+                yield from parts_of(part, least + tuning.PART_STEP)
             else:
                 yield [columns[place] for place in part]
 
@@ -189,8 +198,8 @@ def _components(
 def _nearest(likeness: Floats, least: float, top: int, left: int) -> Floats:
     """Return the row, column and value of the largest few in each row of a block that has any."""
     own = np.flatnonzero(likeness.max(axis=1, initial=0) >= least)
-    likeness, rows, found = likeness[own], np.arange(len(own)), [np.zeros((3, 0))]
-    for _ in range(_NEAREST if len(own) else 0):
+    likeness, rows, found = likeness[own], np.arange(len(own)), [np.array([[], [], []])]
+    for _ in range(tuning.PART_NEIGHBOURS if len(own) else 0):
         nearest = likeness.argmax(axis=1)
         found.append(np.array([top + own, left + nearest, likeness[rows, nearest]]))
         likeness[rows, nearest] = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from rfptest import tuning
 from rfptest.analysis.described import Described, Tested
 from rfptest.analysis.description import Describer
 from rfptest.analysis.effects import effect_of
@@ -9,7 +10,6 @@ from rfptest.data.study import Group
 from rfptest.models.estimates.records import FeatureGroup
 from rfptest.support.arrays import Floats
 
-_ALIKE = 0.7  # Such features share about half of their variance.
 _MAX_GROUPS = 8  # besides those that are findings
 
 
@@ -28,7 +28,7 @@ def joint_effects(
     effects = {i: described[i].effect for i in tested.findings if len(groups[i]) > 1}
     taken, largest = set[int](), []
     for place in sorted(range(len(tested.verdicts), len(groups)), key=lambda i: -len(groups[i])):
-        if similarity[groups[place]] >= _ALIKE and taken.isdisjoint(groups[place]):
+        if similarity[groups[place]] >= tuning.ALIKE and taken.isdisjoint(groups[place]):
             taken.update(groups[place])
             if any(tested.verdicts[column] != "no evidence" for column in groups[place]):
                 largest.append(place)

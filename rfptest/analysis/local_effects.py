@@ -13,9 +13,6 @@ from rfptest.analysis.slopes import quantile
 from rfptest.models.additive.variables import Variable
 from rfptest.support.arrays import Floats, Indices
 
-FEW_VALUES = 7
-_N_QUANTILES, _N_EVEN, _LEAST_MISSING = 31, 15, 3
-
 
 @dataclass(frozen=True)
 class LocalEffects:
@@ -37,7 +34,7 @@ class LocalEffects:
         variable = response.predictors.variables[described.columns[0]]
         known, missing = _points(variable), np.flatnonzero(variable.missing)
         has_term = 0 in variable.levels or (variable.is_factor and len(variable.levels) == 1)
-        rows = np.append(known, missing[: int(len(missing) >= _LEAST_MISSING and has_term)])
+        rows = np.append(known, missing[: int(len(missing) >= tuning.LEAST_MISSING and has_term)])
         shares = response.study.data.shares() * (variable.is_factor or ~variable.missing)
         shares = shares / shares.sum()
         heights, unsure = _accumulated(described, variable, rows, len(known), shares)
@@ -90,11 +87,13 @@ def _points(variable: Variable) -> Indices:
     if variable.is_factor:
         levels = variable.levels if len(variable.levels) > 1 else np.unique(variable.codes)[:2]
         return row_of[levels[levels > 0]]
-    if variable.n_distinct <= FEW_VALUES:
+    if variable.n_distinct <= tuning.FEW_VALUES:
         return row_of[1:]
-    if len(rows := rows_at(variable, _N_QUANTILES)) == 1:  # Nearly all rows have one value.
+    if (
+        len(rows := rows_at(variable, tuning.CURVE_QUANTILES)) == 1
+    ):  # Nearly all rows have one value.
         rows = np.r_[row_of[1], rows, row_of[-1]]
-    even = np.linspace(variable.line[rows[0]], variable.line[rows[-1]], _N_EVEN)[1:-1]
+    even = np.linspace(variable.line[rows[0]], variable.line[rows[-1]], tuning.CURVE_POINTS)[1:-1]
     return _distinct(
         variable, np.r_[rows, row_of[1 + variable.line[row_of[1:]].searchsorted(even)]]
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.design import standardized
 from rfptest.data.places import coordinate_pairs, is_named_like_time
 from rfptest.data.study import Study
@@ -20,18 +21,7 @@ from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.blas import one_blas_thread
 
-# Of a long table, a few runs of neighbouring rows are looked at.
-_RUN, _N_RUNS = 300, 5
-_LEAST_ROWS = 20
-_MAX_TIMES, _MAX_MAPS = 3, 2
-_N_NEAREST, _MAX_LAG = (4, 16), 30
-# In standard errors: for the nearest rows, and for the best of the further lags.
-_CLEAR, _CLEAR_LAG = 2.8, 3.8
-_LEAST_CORRELATION = 0.03
-_STRONG = 25.0  # A column is surely followed if its squared z-scores sum to this.
-_N_KNOTS = 12
-_RISES_A_FALL = 10
-_ALONG_A_LINE = 0.95  # Two columns with such a rank correlation are sizes, and span no map.
+_DECIMALS = 3
 
 
 class _Axis(NamedTuple):
@@ -45,9 +35,9 @@ def deferred_checks(study: Study, variables: Variables | None = None) -> Any:
     A compact study whose `variables` are at hand needs no copy.
     """
     rows = study.data.rows
-    if study.places.axes or study.n_table_rows or len(rows) < _LEAST_ROWS:
+    if study.places.axes or study.n_table_rows or len(rows) < tuning.NOTICE_ROWS:
         return list
-    if len(rows) <= _RUN * _N_RUNS:
+    if len(rows) <= tuning.RUN_ROWS * tuning.RUNS:
         return partial(_run, [(study if variables else study.copied(), None)], variables)
     samples: list[tuple[Study, list[_Axis] | None]] = [
         (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
@@ -64,8 +54,8 @@ def _axes(study: Study) -> list[_Axis]:
     maps = [one for one in coordinate_pairs(labels) if _spans_a_map(table, one)]
     return [
         *([_Axis("row order")] if study.is_independent else []),
-        *(_Axis("time", (place,)) for place in times[:_MAX_TIMES]),
-        *(_Axis("coordinates", pair) for pair in maps[:_MAX_MAPS]),
+        *(_Axis("time", (place,)) for place in times[: tuning.MOST_TIMES]),
+        *(_Axis("coordinates", pair) for pair in maps[: tuning.MOST_MAPS]),
     ]
 
 
@@ -73,17 +63,22 @@ def _spans_a_map(table: Table, columns: tuple[int, int]) -> bool:
     if any(table.n_levels[column] for column in columns):
         return False
     east, north = (Variable(table.arrays[column]).rank for column in columns)
-    return bool(abs(east @ north) < _ALONG_A_LINE * np.linalg.norm(east) * np.linalg.norm(north))
+    return bool(
+        abs(east @ north) < tuning.ALONG_A_LINE * np.linalg.norm(east) * np.linalg.norm(north)
+    )
 
 
 def _runs(study: Study, axis: _Axis) -> Indices:
     rows = study.data.rows
     if not axis.columns:
-        starts = np.linspace(0, len(rows) - _RUN, _N_RUNS).astype(int)
-        return rows[(starts[:, None] + np.arange(_RUN)).ravel()]
+        starts = np.linspace(0, len(rows) - tuning.RUN_ROWS, tuning.RUNS).astype(int)
+        return rows[(starts[:, None] + np.arange(tuning.RUN_ROWS)).ravel()]
     points = np.column_stack([standardized(study.data.table.arrays[c][rows]) for c in axis.columns])
-    centres = points[np.linspace(0, len(rows) - 1, _N_RUNS).astype(int)]
-    near = [np.argpartition(np.square(points - one).sum(axis=1), _RUN)[:_RUN] for one in centres]
+    centres = points[np.linspace(0, len(rows) - 1, tuning.RUNS).astype(int)]
+    near = [
+        np.argpartition(np.square(points - one).sum(axis=1), tuning.RUN_ROWS)[: tuning.RUN_ROWS]
+        for one in centres
+    ]
     return rows[np.unique(near)]
 
 
@@ -112,13 +107,13 @@ def _checks(
         # Ties are in random order, since the file's may follow the response.
         rows = permutation(0, table.n_rows) if columns else np.arange(table.n_rows)
         rows = rows[np.isfinite(points[rows]).all(axis=1)]
-        if len(rows) < _LEAST_ROWS:
+        if len(rows) < tuning.NOTICE_ROWS:
             continue
         if along == "coordinates":
-            pairings = [rows[_nearest(points[rows], count)] for count in _N_NEAREST]
+            pairings = [rows[_nearest(points[rows], count)] for count in tuning.NEAREST_ROWS]
         else:
             rows = rows[np.argsort(points[rows, 0], kind="stable")] if columns else rows
-            lags = range(1, min(_MAX_LAG, len(rows) // 4))
+            lags = range(1, min(tuning.MOST_LAG, len(rows) // tuning.ROWS_A_LAG))
             pairings = [np.array([rows[:-lag], rows[lag:]]) for lag in lags]
         if study.clusters is not None:
             pairings = [one[:, np.not_equal(*study.clusters[one])] for one in pairings]
@@ -127,8 +122,9 @@ def _checks(
         clear = [
             (correlation, z_score)
             for lag, (correlation, z_score) in enumerate(found)
-            if z_score > (_CLEAR_LAG if lag and along != "coordinates" else _CLEAR)
-            and correlation > _LEAST_CORRELATION
+            if z_score
+            > (tuning.CLEAR_LAG if lag and along != "coordinates" else tuning.CLEAR_NEIGHBOURS)
+            and correlation > tuning.LEAST_CORRELATION
         ]
         labels = [table.names.labels[column] for column in columns]
         yield DependenceCheck(along, labels, *(clear or found)[0], bool(clear))
@@ -143,11 +139,11 @@ def _errors(study: Study, axes: list[_Axis], variables: Variables | None) -> tup
     predictors = weighted_predictors(study, approximations, table.others(mapped), variables)
     fit = TargetFit(predictors, family.targets[0]).full
     # So would the many weak terms that dependent rows seem to call for.
-    is_strong = fit.evidence(table.n_columns)[fit.terms.columns].min(axis=1) > _STRONG
+    is_strong = fit.chi_squares(table.n_columns)[fit.terms.columns].min(axis=1) > tuning.SURE_COLUMN
     terms = fit.terms.values[is_strong | predictors.is_linear(fit.terms)]
     basis = _basis_of(np.vstack([terms, *(predictors.variables[c].mains() for c in mapped)]))
     errors = family.residuals([y @ basis @ basis.T for y in family.targets])[0].values
-    reach = 3 * errors.std(axis=1, keepdims=True)
+    reach = tuning.OUTLIER * errors.std(axis=1, keepdims=True)
     errors = np.clip(errors, -reach, reach) * (reach > 1e-6)
     return errors - errors.mean(axis=1, keepdims=True), basis
 
@@ -179,12 +175,12 @@ def _likeness(errors: Floats, basis: Floats, pairs: Indices) -> tuple[float, flo
     # Fitting a term that neighbours share makes their errors unlike.
     total = products.sum() + variance * np.vdot(*basis.take(pairs, axis=0))
     correlation = min(total / len(products) / variance, 1)
-    return round(float(correlation), 3), round(float(total / np.linalg.norm(products)), 2)
+    return round(float(correlation), _DECIMALS), round(float(total / np.linalg.norm(products)), 2)
 
 
 def _is_sorted_by_y(study: Study) -> bool:
     """Tell whether the response runs one way, in the whole table or within a feature's levels."""
-    response, most = study.data.response, study.data.table.n_rows // 5
+    response, most = study.data.response, study.data.table.n_rows // tuning.ROWS_A_RUN
     keys = [*response.values.T, *([] if response.event is None else [1.0 * response.event])]
     if len(response.classes) > 2:
         _, firsts, codes = np.unique(response.values.argmax(axis=1), True, True)
@@ -194,7 +190,7 @@ def _is_sorted_by_y(study: Study) -> bool:
     changes = changes[changes.sum(axis=1) <= most]
     for steps in (sign * np.diff(key) for key in keys if np.ptp(key) for sign in (1, -1)):
         # Sorted blocks that follow each other rise far more often than they fall.
-        is_sorted = _RISES_A_FALL * np.count_nonzero(steps < 0) <= np.count_nonzero(steps > 0)
+        is_sorted = tuning.RISES_A_FALL * np.count_nonzero(steps < 0) <= np.count_nonzero(steps > 0)
         if is_sorted or changes[:, steps < 0].all(axis=1).any():
             return True
     return False
@@ -205,20 +201,24 @@ def _without_sort_keys(errors: Floats, table: Table) -> Floats:
     terms, cells = [], np.array(table.arrays)
     # A key rises throughout, or falls, or else changes seldom.
     rises, falls = ((one(cells[:, 1:], cells[:, :-1])).sum(axis=1) for one in (np.greater, np.less))
-    for column in np.flatnonzero(np.minimum(rises, falls) <= table.n_rows // 5).tolist():
+    for column in np.flatnonzero(
+        np.minimum(rises, falls) <= table.n_rows // tuning.ROWS_A_RUN
+    ).tolist():
         values, n_levels = table.arrays[column], table.n_levels[column]
         known = ~np.isnan(values)
         before, after = values[known][:-1], values[known][1:]
         n_runs = 1 + np.count_nonzero(before != after)
-        if n_runs <= table.n_rows // 5 and n_runs == len(np.unique(values[known])):
+        if n_runs <= table.n_rows // tuning.ROWS_A_RUN and n_runs == len(np.unique(values[known])):
             terms += [*(values == level for level in np.unique(values[known]))]
         elif not n_levels and len(after) and ((before <= after).all() or (before >= after).all()):
-            shares = np.linspace(0, 1, min(table.n_rows // 25 + 2, _N_KNOTS))
+            shares = np.linspace(
+                0, 1, min(table.n_rows // tuning.ROWS_A_KNOT + 2, tuning.KEY_KNOTS)
+            )
             for axis in (np.arange(float(table.n_rows)), standardized(values)):
                 terms += [
                     *np.abs(standardized(axis) - np.quantile(standardized(axis), shares)[:, None])
                 ]
-        if len(terms) > table.n_rows // 4:
+        if len(terms) > table.n_rows // tuning.ROWS_A_KEY_TERM:
             break
     basis = _basis_of(np.array(terms, float).reshape(-1, table.n_rows))
     return errors - errors @ basis @ basis.T

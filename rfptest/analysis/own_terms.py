@@ -47,7 +47,7 @@ def best_step(variable: Variable, residuals: Floats) -> Floats:
 
 
 def count_knots(n_rows: int, n_columns: int) -> int:
-    return max(round(tuning.KNOTS * np.log(n_rows) / n_columns), 3)
+    return max(round(tuning.KNOTS * np.log(n_rows) / n_columns), tuning.LEAST_KNOTS)
 
 
 class Interacting:

@@ -27,7 +27,9 @@ def shape_of(curve: LocalEffects, lead: Hashable = None) -> Shape:
     if variable.is_factor and len(curve.rows):
         # Of the levels, the one that is highest even by the lower end of its band.
         outputs = (
-            np.argsort(-heights.max(axis=1))[:4].tolist() if lead is None else [names.index(lead)]
+            np.argsort(-heights.max(axis=1))[: tuning.TOP_OUTPUTS].tolist()
+            if lead is None
+            else [names.index(lead)]
         )
         lows = np.array([heights[output] - curve.reach(output) for output in outputs])
         place, point = np.unravel_index(lows.argmax(), lows.shape)
@@ -68,7 +70,7 @@ def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
     sizes = np.triu(changes / (np.ptp(heights) + 1e-300), 1)
     z_scores = np.triu(changes / np.sqrt(np.abs(variances) + 1e-300), 1)
     is_clear = (np.abs(z_scores) > tuning.CLEAR) & (np.abs(sizes) > tuning.SIZEABLE)
-    if is_clear.any():  # Beside a clear change, a large one needs only the evidence of a trend.
+    if is_clear.any():  # Beside a clear change, a large one needs only the z-score of a trend.
         is_clear |= (np.abs(z_scores) > tuning.TREND) & (np.abs(sizes) > 2 * tuning.SIZEABLE)
     rises, falls = (np.argwhere(is_clear & (sign * changes > 0)) for sign in (1, -1))
     if len(rises) and len(falls):

@@ -8,7 +8,7 @@ from rfptest import tuning
 from rfptest.models.additive.mixed import MixedModel
 from rfptest.support.arrays import Floats, Indices
 
-_SMOOTHINGS = 10 ** np.arange(0, 7, 0.125)  # the prior variances that are tried for the hinges
+_SMOOTHINGS = np.geomspace(1, *tuning.SMOOTHINGS, endpoint=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class Slopes:
         )
         solution = np.linalg.inv(gram + np.diag(1 / variances)) / n_rows
         slopes = (solution @ inner).T * n_rows
-        free = np.maximum(model.free - np.einsum("kn,kn->n", solution @ left, left), 0.1)
+        free = np.maximum(
+            model.free - np.einsum("kn,kn->n", solution @ left, left), tuning.LEAST_UNIT_FREE
+        )
         residuals = y_left - slopes @ left
         noises = np.square(residuals).sum(axis=1) / free.sum()
         n_free = float(free.sum() if clusters is None else min(free.sum(), clusters.max()))
@@ -71,7 +73,7 @@ class Slopes:
         variances = np.maximum(size * self.noises, np.square(own).sum(axis=1))
         squares = np.square(self.residuals @ term[0]) / (variances + 1e-300)
         excess = max(float(squares.max()) - tuning.STEP_PENALTY, 0)
-        return min(tuning.UNDERSMOOTHING * excess * len(left) / size, 1e6)
+        return min(tuning.UNDERSMOOTHING * excess * len(left) / size, tuning.FREE_VARIANCE)
 
     def by_unit(self, values: Floats) -> Floats:
         """Sum the last axis within each cluster, if there are any."""
@@ -108,7 +110,7 @@ def _smoothing(
 
 
 def quantile(n_free: float) -> float:
-    """Return how many standard errors a 95% interval reaches to either side."""
+    """Return how many standard errors an interval reaches to either side."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(max(n_free, 1), 0.975))
+    return float(stdtrit(max(n_free, 1), (1 + tuning.COVERAGE) / 2))

@@ -9,7 +9,7 @@ from rfptest.analysis.groups import similarity_of
 from rfptest.models.additive.predictors import Predictors
 from rfptest.results.curves import StandIns
 
-_MAX_SHOWN = 20
+_MAX_SHOWN, _DECIMALS = 20, 3
 
 
 def stand_ins(predictors: Predictors, leading: Sequence[int]) -> StandIns:
@@ -30,4 +30,6 @@ def stand_ins(predictors: Predictors, leading: Sequence[int]) -> StandIns:
     similarity = similarity_of(predictors, columns)
     np.fill_diagonal(similarity, 1)
     order = leaves_list(linkage(1 - similarity[np.triu_indices(len(columns), 1)], "average"))
-    return StandIns([labels[columns[i]] for i in order], similarity[np.ix_(order, order)].round(3))
+    return StandIns(
+        [labels[columns[i]] for i in order], similarity[np.ix_(order, order)].round(_DECIMALS)
+    )

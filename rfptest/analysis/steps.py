@@ -6,6 +6,7 @@ from itertools import combinations, zip_longest
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.analysis.accuracy import cross_validated, sample_of
 from rfptest.analysis.described import Tested, describe
 from rfptest.analysis.description import Describer
@@ -36,9 +37,6 @@ from rfptest.support.threads import side_by_side
 
 # The tests take the streams from 0 up, one for each repeat.
 _SAMPLE, _ACCURACY = range(2**32, 2**32 + 2)
-_SUSPECTS = 10
-# Pairs are tested among this many of the largest findings, each by its first few columns.
-_PAIRED_FINDINGS, _PAIRED_COLUMNS = 8, 3
 
 
 def groups_of(study: Study) -> list[Group]:
@@ -114,7 +112,11 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         leading = [members[place] for place in found]
         shown = [c for turn in zip_longest(*leading) for c in turn if c is not None]
         shown += [column for column in ranked.tolist() if verdicts[column] == "related"]
-        suspects = [column for column in ranked[:_SUSPECTS].tolist() if alone[column] < 0.01]
+        suspects = [
+            column
+            for column in ranked[: tuning.SUSPECTS].tolist()
+            if alone[column] < tuning.SUSPECT_PVALUE
+        ]
         pairs = _paired(replace(call, study=sample), common, response, leading)
         interactions = [pair for pair in pairs if pair.pvalue_adjusted <= alpha]
         places = {labels[one[0]]: one[0] for one in leading}
@@ -215,10 +217,12 @@ def _paired(
     call: Call, common: Common, response: ResponseFit, findings: list[Group]
 ) -> list[Interaction]:
     """Test each pair of findings, and return them all, the surest first."""
-    pairs = list(combinations(findings[:_PAIRED_FINDINGS], 2))
+    pairs = list(combinations(findings[: tuning.PAIRED_FINDINGS], 2))
     if not pairs:
         return []
-    sides = [(first[:_PAIRED_COLUMNS], second[:_PAIRED_COLUMNS]) for first, second in pairs]
+    sides = [
+        (first[: tuning.PAIRED_COLUMNS], second[: tuning.PAIRED_COLUMNS]) for first, second in pairs
+    ]
     call = replace(call, groups=[first + second for first, second in sides])
     method = Interactions.of(call, common, sides)
     response = response if response.study is call.study else method.fit(call.study)

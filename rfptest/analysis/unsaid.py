@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.observations import numbers_of
 from rfptest.data.places import words_of
 from rfptest.data.study import Study
@@ -21,15 +22,11 @@ _EFFORT = frozenset(
     | {"holders", "policies", "population", "hours"}
 )
 _SIZES = frozenset({"n", "total", "size", "pop", "area", "duration", "minutes", "service", "reads"})
-_LEAST_ROWS = 20
-_LEAST_COLUMNS, _MOSTLY = 10, 0.8  # of counts, in a table of reads or catches
-_CLEAR = 3.3  # standard errors
-_LEAST_GROUPS, _UNLIKELY = 8, 1e-3
 
 
 def design_notices(study: Study, weights: Any = None) -> list[str]:
     """`weights` are as the user gave them. `study` must be compact."""
-    if len(study.data.rows) < _LEAST_ROWS and weights is None:
+    if len(study.data.rows) < tuning.NOTICE_ROWS and weights is None:
         return []
     found = [*_counts_as_weights(study, weights), *_effort(study), *_totals(study)]
     return [*found, *_near_copies(study)]
@@ -84,7 +81,10 @@ def _effort(study: Study) -> Iterator[str]:
         if not (low.all() and high.all()) or not np.isfinite(high).all():
             continue
         rise, effort = np.log(high / low)[:2] - np.log(high[2] / low[2])
-        if effort > np.log(1.5) and 0.6 < rise / effort < 1.4:
+        if (
+            effort > np.log(tuning.EFFORT_RATIO)
+            and tuning.LEAST_ELASTICITY < rise / effort < tuning.MOST_ELASTICITY
+        ):
             option = "trials" if _are_counts(sizes) and (y <= sizes).all() else "exposure"
             also = ", or else as exposure= (--exposure)" * (option == "trials")
             yield (
@@ -100,15 +100,20 @@ def _totals(study: Study) -> Iterator[str]:
     table, response = study.data.table, study.data.response
     plain = (a for a, f in zip(table.arrays, table.fields, strict=True) if f.kind == "number")
     counts = [array for array in plain if _are_counts(array) and np.nanmax(array) > 1]
-    if study.covariates or len(counts) < max(_LEAST_COLUMNS, _MOSTLY * table.n_columns):
+    if study.covariates or len(counts) < max(
+        tuning.COUNT_COLUMNS, tuning.COUNT_SHARE * table.n_columns
+    ):
         return
     totals = np.sum([np.nan_to_num(array) for array in counts], axis=0, dtype=float)
     # The scores of a questionnaire are whole too, but all have one top.
-    if len({np.nanmax(array) for array in counts}) < len(counts) / 3 or not totals.any():
+    if (
+        len({np.nanmax(array) for array in counts}) < len(counts) / tuning.COLUMNS_A_TOP
+        or not totals.any()
+    ):
         return
     ranks = Variable(totals).rank
     each = [abs(ranks @ Variable(y).rank) / len(y) ** 0.5 for y in response.values.T]
-    if totals.std() > totals.mean() / 4 and max(each) > _CLEAR:
+    if totals.std() > totals.mean() / tuning.EVEN_TOTALS and max(each) > tuning.CLEAR_TOTALS:
         yield (
             "the features are counts whose row totals go with the response, so all of them can "
             "seem related. If the totals reflect depth or effort, divide by them, or add their "
@@ -131,7 +136,12 @@ def _near_copies(study: Study) -> Iterator[str]:
     shared = [array for array in arrays if np.gcd(repeats(array), repeats(y)) > 1]
     sets = _joint_codes([y, *shared])
     are_copies = repeats(_joint_codes([sets, *arrays])) > 1  # Those have a warning of their own.
-    if shared and sets.max() >= _LEAST_ROWS and (count := repeats(sets)) > 1 and not are_copies:
+    if (
+        shared
+        and sets.max() >= tuning.NOTICE_ROWS
+        and (count := repeats(sets)) > 1
+        and not are_copies
+    ):
         yield (
             f"the rows come in sets of {count} that share the response and {len(shared):,} of the "
             "features, as stacked imputations do, so p-values may be far too small. Pass an ID for "
@@ -154,7 +164,9 @@ def second_groupings(response: ResponseFit) -> Iterator[str]:
     tried = [
         column
         for column in range(table.n_columns)
-        if _LEAST_GROUPS <= predictors.variables[column].n_distinct <= table.n_rows / 4
+        if tuning.LEAST_GROUPS
+        <= predictors.variables[column].n_distinct
+        <= table.n_rows / tuning.ROWS_A_GROUP
     ]
     for column in tried:
         variable = predictors.variables[column]
@@ -163,13 +175,13 @@ def second_groupings(response: ResponseFit) -> Iterator[str]:
             continue  # It is constant within the clusters of some grouping.
         others = fit.only(~fit.terms.reads([column])).fitted[:1] * response.fits[0].scale
         left = predictors.whitened(target - others)[0].astype(float)
-        smooth = np.vstack([np.vander(variable.rank, 4).T, variable.mains()])
+        smooth = np.vstack([np.vander(variable.rank, tuning.TREND_TERMS).T, variable.mains()])
         left -= np.linalg.lstsq(smooth.T, left)[0] @ smooth
         sizes = np.bincount(codes)
         between, degrees = (np.bincount(codes, left) ** 2 / sizes).sum(), len(sizes) - len(smooth)
         rest = len(left) - len(sizes)
         ratio = between / degrees / max((left @ left - between) / rest, 1e-12)
-        if ratio > 2 and fdtrc(degrees, rest, ratio) < _UNLIKELY / len(tried):
+        if ratio > 2 and fdtrc(degrees, rest, ratio) < tuning.GROUPING_PVALUE / len(tried):
             yield (
                 "the rows are not independent: residuals are alike in rows that share a value of "
                 f"{label_of(table.names.labels[column])}, so p-values may be far too small. If "

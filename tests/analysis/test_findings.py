@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from rfptest.analysis import groups as grouping
-from rfptest.analysis.findings import GROUP_WEIGHT, choose_findings, still_open
+from rfptest import tuning
+from rfptest.analysis.findings import choose_findings, still_open
 from rfptest.analysis.steps import groups_of
 from rfptest.data.loading import load_study
 
@@ -21,7 +21,7 @@ def test_findings_match_their_definition(seed):
     random = np.random.default_rng(seed)
     nodes = [*((c,) for c in range(9)), (0, 1), (0, 1, 2), (3, 4), (0, 1, 2, 3, 4), (6, 7, 8)]
     pvalues = random.random(14) ** 6
-    weights = np.array([1] * 9 + [GROUP_WEIGHT] * 5)
+    weights = np.array([1] * 9 + [tuning.GROUP_WEIGHT] * 5)
 
     def innermost(threshold):
         passed = [
@@ -72,7 +72,7 @@ def test_dummies_shares_and_twins_are_groups_and_noise_is_not():
 
 
 def test_a_wide_table_is_grouped_in_parts(monkeypatch):
-    monkeypatch.setattr(grouping, "_MAX_DENSE", 50)
+    monkeypatch.setattr(tuning, "LARGEST_PART", 50)
     assert {(0, 1, 2, 3, 4, 5), (11, 12)} <= set(groups(redundant(400)))
 
 

@@ -211,4 +211,8 @@ def test_messy_tables_run_with_any_response(seed):
     ):
         assert 0 < rfptest.interaction_test(X, response, 0, [1, 2], **options, **more).pvalue <= 1
         if response is not y:
-            assert rfptest.analyze(X, response, **options, **more).to_json()
+            analysis = rfptest.analyze(X, response, **options, **more)
+            assert ((analysis.pvalues > 0) & (analysis.pvalues <= 1)).all()
+            assert (analysis.effects_low <= analysis.effects).all()
+            assert (analysis.effects <= analysis.effects_high).all()
+            assert str(analysis.from_json(analysis.to_json())) == str(analysis)

@@ -56,7 +56,7 @@ def test_stopping_early_keeps_the_p_values_uniform():
 
 def null_case(kind, random):
     """Column 0 adds nothing to the others."""
-    n = {"long": 2000, "slant": 500}.get(kind, 200)
+    n = {"long": 2000, "slant": 2000}.get(kind, 200)
     X, noise, options = random.normal(size=(n, 5)), random.normal(size=n), {}
     pattern = {
         "curve": X[:, 1] ** 2,
@@ -93,18 +93,17 @@ def test_a_proxy_is_not_flagged():
     assert sum(counts) <= most_rejections(runs * len(kinds))
 
 
-def test_a_proxy_that_shares_a_slanting_jump_is_within_the_manuals_bound():
-    assert count_rejections(partial(null_pvalue, "slant"), 100) <= most_rejections(100, 0.15)
+def test_nor_is_one_that_shares_a_slanting_jump_in_a_long_table():
+    """On a few hundred rows the fits miss too much of the jump, as docs/evidence.md shows."""
+    assert count_rejections(partial(null_pvalue, "slant"), 100) <= most_rejections(100)
 
 
 @pytest.mark.parametrize("kind", ["long", "wide"])
 def test_nor_is_it_in_a_large_table(kind):
-    """Every column but the second is null. Runs are independent, and the columns nearly so."""
-    pvalues = []
-    for run in range(4 if kind == "wide" else 40):
-        X, y, _ = null_case(kind, np.random.default_rng(run))
-        pvalues += [*np.delete(rfptest.importance(X, y, **SCORES).pvalues, 1)]
-    assert np.sum(np.array(pvalues) <= 0.05) <= most_rejections(len(pvalues))
+    """The proxies are counted apart from the columns of pure noise, which would hide them."""
+    tables = (null_case(kind, np.random.default_rng(run))[:2] for run in range(100))
+    pvalues = np.array([rfptest.importance(X, y, [0, 4], **SCORES).pvalues for X, y in tables])
+    assert (pvalues <= 0.05).sum(axis=0).max() <= most_rejections(100)
 
 
 def test_the_pooled_bound_can_fail():
@@ -168,7 +167,9 @@ def test_messy_tables_give_one_result_however_it_is_asked_for(seed):
     table = rfptest.importance(X, y, **options)
     assert ((table.pvalues > 0) & (table.pvalues <= 1)).all()
     assert table.pvalues[1] == rfptest.feature_test(X, y, 1, **options).pvalue
-    assert rfptest.overall_test(X, y, **options).to_json()
+    every = rfptest.feature_test(X, y, list(range(X.shape[1])), **options)
+    overall = rfptest.overall_test(X, y, **options)
+    assert overall.from_json(overall.to_json()).pvalue == every.pvalue
 
 
 def test_threads_executors_checkpoints_and_units_change_nothing(tmp_path):

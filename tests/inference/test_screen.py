@@ -7,8 +7,8 @@ import pytest
 from support import most_rejections
 
 import rfptest
+from rfptest import tuning
 from rfptest.inference.scores.steps import ScoreTest
-from rfptest.models.additive import approximations
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(150, 1100))
@@ -90,7 +90,7 @@ def test_it_passes_on_the_levels_that_the_full_test_finds(monkeypatch):
     y += 1.6 * (table[:, 0] % 2) + 1.3 * (table[:, 2] % 2) + 1.2 * table[:, 14]
     run = partial(rfptest.importance, table, y, range(0, 100, 2), method="scores", **options)
     screened = run().pvalues
-    monkeypatch.setattr(approximations, "VERY_WIDE", 10**6)
+    monkeypatch.setattr(tuning, "VERY_WIDE", 10**6)
     full = run().pvalues
     assert (full < 0.002).sum() >= 2
     assert screened[full < 0.002].max() < 0.01

@@ -6,12 +6,12 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Group
+from rfptest.models.additive.confounding import confounding_terms
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags
 from rfptest.models.additive.lasso import Fit, reading
 from rfptest.models.additive.mixed import pooled_effects, random_effects
 from rfptest.models.additive.response import ResponseFit
-from rfptest.models.additive.shared_pattern import guard
 from rfptest.models.additive.variables import Variable, unit_rows
 from rfptest.models.families.base import Residuals
 from rfptest.support.arrays import Floats
@@ -36,14 +36,16 @@ def adjust(
     """Also return each column's relevance: how surely the response follows it, from 0 to 1."""
     own = feature.fit
     fits = [one.without(reading(group), own.terms) for one in response.fits]
-    evidence = response.evidence(fits)
-    relevance = evidence / (evidence + tuning.RELEVANT)
+    chi_squares = response.chi_squares(fits)
+    relevance = chi_squares / (chi_squares + tuning.RELEVANT)
     # A term that predicts the feature can mislead only if the response follows it too.
     parts = tuning.IRRELEVANT + (1 - tuning.IRRELEVANT) * relevance[own.terms.columns].max(axis=1)
     variances = tuning.UNDERSMOOTHING * own.strengths * parts**2
     effects = pooled_effects([*response.variances(fits), (own.terms, variances)])
     residuals = response.family.residuals(response.fitted(fits))
-    more, weights = guard(response.predictors, feature, evidence, residuals[0].values, bags)
+    more, weights = confounding_terms(
+        response.predictors, feature, chi_squares, residuals[0].values, bags
+    )
     if response.time_column is not None and response.time_column not in group:
         more.append(_occasions(response, response.time_column))
     return Adjustment(residuals, [effects, *more], weights, _bias(feature, fits)), relevance

@@ -11,9 +11,6 @@ from rfptest.models.additive.response import ResponseFit
 from rfptest.models.additive.variables import N_SMOOTH, Variable
 from rfptest.support.arrays import Floats, Indices
 
-# A larger group has only its plain terms, and a still larger one no products among its columns.
-_ALL_SHAPES_UP_TO, _PAIRED_UP_TO = 4, 40
-
 
 @dataclass
 class Directions:
@@ -49,11 +46,11 @@ def main_directions(variables: Sequence[Variable]) -> Directions:
     listed, count = Directions(), len(variables)
     share = (1 - tuning.JOINT * (count > 1)) / max(count, 1)
     for variable in variables:
-        if count > _ALL_SHAPES_UP_TO:
+        if count > tuning.ALL_SHAPES_UP_TO:
             listed.add(variable.plain(), share)
         elif variable.n_distinct <= 2:
             whole = share * (tuning.LINES + tuning.CURVES + tuning.STEPS + tuning.WAVES)
-            listed.add(variable.trends(), whole / 3, 2 * whole / 3)
+            listed.add(variable.trends(), whole / tuning.SINGLY, whole - whole / tuning.SINGLY)
         else:
             linear, curves, waves = variable.basis()
             listed.add(np.vstack([linear[:2], variable.indicators()]), share * tuning.LINES)
@@ -62,7 +59,7 @@ def main_directions(variables: Sequence[Variable]) -> Directions:
             listed.add(waves, 0, share * tuning.WAVES)
     if count > 1:
         listed.add(np.vstack([one.trends() for one in variables]), 0, tuning.JOINT)
-    if 1 < count <= _PAIRED_UP_TO:
+    if 1 < count <= tuning.PAIRED_UP_TO:
         trends = np.array([one.paired()[0] for one in variables])
         first, second = np.triu_indices(count, 1)
         listed.add(trends[first] * trends[second], tuning.PRODUCTS / 2)

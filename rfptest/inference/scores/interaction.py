@@ -14,7 +14,7 @@ from rfptest.data.study import Group
 from rfptest.inference.outcome import Outcome
 from rfptest.inference.scores.adjustment import Adjustment
 from rfptest.inference.scores.directions import Directions, products_of
-from rfptest.inference.scores.judge import Judge
+from rfptest.inference.scores.scoring import Scoring
 from rfptest.models.additive.lasso import lasso
 from rfptest.models.additive.mixed import pooled_effects
 from rfptest.models.additive.response import ResponseFit
@@ -26,15 +26,13 @@ from rfptest.support.blas import one_blas_thread
 if TYPE_CHECKING:
     from rfptest.inference.scores.settings import Interactions
 
-_MAX_PAIRED, _MAX_LEVELS = 6, 12  # columns on a side; levels of a column
-
 
 class InteractionTest:
     """A fit of the response, ready to test any pairs."""
 
     def __init__(self, response: ResponseFit, settings: "Interactions", seed: int) -> None:
         self._response, self._sides = response, settings.sides
-        self._judge = Judge(response.study, response.predictors, settings.sampling, False, seed)
+        self._scoring = Scoring(response.study, response.predictors, settings.sampling, False, seed)
 
     def run(self, groups: Sequence[Group]) -> list[Outcome]:
         with one_blas_thread():
@@ -44,9 +42,9 @@ class InteractionTest:
         response, predictors = self._response, self._response.predictors
         sides = [[c for c in side if predictors.variables[c].varies] for side in (first, second)]
         if not all(sides):
-            return self._judge.nothing()
+            return self._scoring.nothing()
         listed = Directions()
-        for one, other in product(*(side[:_MAX_PAIRED] for side in sides)):
+        for one, other in product(*(side[: tuning.SIDE_COLUMNS] for side in sides)):
             _add_products(listed, predictors.variables[one], predictors.variables[other])
 
         def reads_both(one: Indices, other: Indices) -> Flags:
@@ -74,23 +72,23 @@ class InteractionTest:
         scales = response.family.additive_residuals(response.fitted(fits), mains.values)
         bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
         adjustments = (Adjustment([scale], [effects], bias=bias) for scale in scales)
-        outcomes = [self._judge.outcome(adjustment, listed) for adjustment in adjustments]
+        outcomes = [self._scoring.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 
 
 def _shapes(variable: Variable) -> tuple[Floats, Floats]:
     """Return its trends, and its steps and square; or its levels for both."""
     if variable.n_distinct <= 2:
-        trends = bends = variable.trends()[:_MAX_LEVELS]
+        trends = curves = variable.trends()[: tuning.SIDE_LEVELS]
     else:
         trends = np.array([variable.rank, variable.clipped])
-        bends = np.vstack([variable.steps(np.array([0.25, 0.5, 0.75])), variable.rank**2])
-    return trends - trends.mean(axis=1, keepdims=True), bends - bends.mean(axis=1, keepdims=True)
+        curves = np.vstack([variable.steps(np.array(tuning.HINGES)), variable.rank**2])
+    return trends - trends.mean(axis=1, keepdims=True), curves - curves.mean(axis=1, keepdims=True)
 
 
 def _add_products(listed: Directions, one: Variable, other: Variable) -> None:
-    (trends, bends), (other_trends, other_bends) = _shapes(one), _shapes(other)
-    listed.add(products_of(trends, other_trends), 0.3, 0.15)
-    listed.add(products_of(trends[:1], other_bends), 0.15)
-    listed.add(products_of(bends, other_trends[:1]), 0.15)
-    listed.add(products_of(bends, other_bends), 0.15, 0.1)
+    (trends, curves), (other_trends, other_curves) = _shapes(one), _shapes(other)
+    listed.add(products_of(trends, other_trends), tuning.LINE_BY_LINE, tuning.LINES_JOINTLY)
+    listed.add(products_of(trends[:1], other_curves), tuning.LINE_BY_CURVE)
+    listed.add(products_of(curves, other_trends[:1]), tuning.LINE_BY_CURVE)
+    listed.add(products_of(curves, other_curves), tuning.CURVE_BY_CURVE, tuning.CURVES_JOINTLY)

@@ -7,6 +7,7 @@ from rfptest.data.study import Group
 from rfptest.inference.scores.directions import Directions
 from rfptest.models.additive.forests import Bags, Forest
 from rfptest.models.additive.response import ResponseFit
+from rfptest.models.additive.variables import rounded
 from rfptest.models.dependence.tiles import units_of
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats
@@ -51,7 +52,7 @@ class ResidualForest:
         """
         if set(group).isdisjoint(self._columns):
             return
-        order = np.lexsort([fitted[self._rows], *self._strata])
+        order = np.lexsort([rounded(fitted[self._rows]), *self._strata])
         donors, direction = np.empty_like(order), np.zeros((1, len(fitted)), np.float32)
         muted = np.zeros_like(self._real)
         for half, neighbours in enumerate(

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.additive.approximations import Approximations
-from rfptest.models.additive.variables import MAX_LEVELS
 from rfptest.support.limits import check_memory
 
 _TERMS_A_NUMBER, _USUAL_EFFECTS = 27, 100
@@ -15,7 +15,7 @@ def check_scores_fit(
     study: Study, columns: Collection[int], approximations: Approximations, n_jobs: int
 ) -> None:
     """Fits read `columns`. A term takes 4 bytes a row, and a test holds a few copies."""
-    n_levels = [min(study.data.table.n_levels[column], MAX_LEVELS) for column in columns]
+    n_levels = [min(study.data.table.n_levels[column], tuning.MOST_LEVELS) for column in columns]
     counts = sorted((levels or _TERMS_A_NUMBER for levels in n_levels), reverse=True)
     n_terms = sum(counts[: approximations.candidates])
     copies = 2 * (1 + (not study.rows_are_alike))

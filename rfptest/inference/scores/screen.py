@@ -17,8 +17,7 @@ from rfptest.models.additive.response import ResponseFit
 from rfptest.models.additive.variables import unit_rows
 from rfptest.support.arrays import Floats
 
-_N_DRAWS, _MAX_TERMS = 999, 1000
-_PASSING = 200  # At most about so many useless columns get the full test.
+_LARGEST_LOG = 600  # Larger ones would overflow in a sum.
 
 
 class Screen:
@@ -42,19 +41,21 @@ class Screen:
         scores, taken = (
             np.vecdot(terms[:, None], one) for one in (self._residuals, self._model.basis)
         )
-        left = np.maximum(1 - np.square(taken).sum(axis=1), 1e-3)
+        left = np.maximum(1 - np.square(taken).sum(axis=1), tuning.SCREEN_LEFT)
         factors = _bayes_factors(scores / np.sqrt(left)[:, None]).sum(axis=1)
         sums, counts = (np.bincount(owners, one, predictors.n_columns) for one in (factors, None))
         settled, each = {}, (1.0,) * len(self._response.study.data.response.names)
         for group in groups:
-            if 0 < (count := n_outputs * int(sum(counts[c] for c in group))) <= _MAX_TERMS:
+            if 0 < (count := n_outputs * int(sum(counts[c] for c in group))) <= tuning.SCREEN_TERMS:
                 observed, (null, (mean, spread)) = (
                     np.log(sum(sums[c] for c in group) / count),
                     self._null(count),
                 )
-                pvalue = (1 + _N_DRAWS - int(null.searchsorted(observed))) / (1 + _N_DRAWS)
-                if pvalue > min(ALPHA, _PASSING / predictors.n_columns):
-                    pvalue = max(pvalue, ALPHA + 1 / (1 + _N_DRAWS))
+                pvalue = (1 + tuning.SCREEN_DRAWS - int(null.searchsorted(observed))) / (
+                    1 + tuning.SCREEN_DRAWS
+                )
+                if pvalue > min(ALPHA, tuning.SCREEN_PASSING / predictors.n_columns):
+                    pvalue = max(pvalue, ALPHA + 1 / (1 + tuning.SCREEN_DRAWS))
                     z_score, loss = float((observed - mean) / spread), self._loss
                     settled[group] = Outcome(
                         pvalue, float(observed), z_score, loss, loss, null, None, each
@@ -64,7 +65,9 @@ class Screen:
     def _null(self, count: int) -> tuple[Floats, Floats]:
         """Return the sorted statistics of so many independent scores, and their mean and spread."""
         if count not in self._nulls:
-            z_scores = np.random.default_rng(self._seed).standard_normal((count, _N_DRAWS))
+            z_scores = np.random.default_rng(self._seed).standard_normal(
+                (count, tuning.SCREEN_DRAWS)
+            )
             null = np.sort(np.log(_bayes_factors(z_scores).mean(axis=0)))
             self._nulls[count] = null, np.array([null.mean(), null.std()])
         return self._nulls[count]
@@ -73,4 +76,4 @@ class Screen:
 def _bayes_factors(z_scores: Floats) -> Floats:
     variance = tuning.EFFECT_VARIANCE
     logs = np.square(z_scores, dtype=float) * (variance / (2 + 2 * variance))
-    return np.exp(np.minimum(logs, 600)) / (1 + variance) ** 0.5
+    return np.exp(np.minimum(logs, _LARGEST_LOG)) / (1 + variance) ** 0.5

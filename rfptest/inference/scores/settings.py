@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+from rfptest import tuning
 from rfptest.data.study import Group, Study
 from rfptest.inference.base import (
     Call,
@@ -28,9 +29,6 @@ from rfptest.models.families.choice import family_of
 from rfptest.support.blas import one_blas_thread
 from rfptest.support.words import joined
 
-_USUAL_DRAWS = 3999
-# An exact test draws all that the adjustment needs, up to this many.
-_MOST_EXACT_DRAWS = 39_999
 # On a shorter table, threads would only wait for each other.
 _THREADS_FROM_ROWS = 3000
 _SCREENED_TOGETHER = 512  # groups
@@ -44,7 +42,7 @@ class Scores(Method):
         {"given", "time", "coordinates", "event", "approximate", "reference", "covariates"}
         | {"exposure", "trials", "frequency", "entry", "strata"}
     )
-    revision = 2
+    revision = 3
     takes_any_response = takes_overlaps = True
     refusals: ClassVar[Mapping[str, str]] = {
         "muting": "it mutes nothing; say what to allow for with given=",
@@ -78,9 +76,9 @@ class Scores(Method):
             options.get("n_permutations"),
             common.enough_permutations(len(call.groups)),
         )
-        exact_draws = exact and enough <= _MOST_EXACT_DRAWS
+        exact_draws = exact and enough <= tuning.MOST_EXACT_DRAWS
         most = check_permutations(
-            requested, max(enough, _USUAL_DRAWS) if exact_draws else _USUAL_DRAWS
+            requested, max(enough, tuning.USUAL_DRAWS) if exact_draws else tuning.USUAL_DRAWS
         )
         most = int(min(most, count_permutations(n_rows))) if exact else most
         check_permutations_fit(most, 0)
@@ -232,7 +230,7 @@ class Interactions(Scores):
         plain = Scores.from_call(call, common)
         given = sorted({*plain.given, *(column for group in call.groups for column in group)})
         requested = call.options.get("n_permutations")
-        most = check_permutations(requested, _USUAL_DRAWS)
+        most = check_permutations(requested, tuning.USUAL_DRAWS)
         sampling = Sampling(most, requested is None, requested is None)
         sides = dict(zip(call.groups, pairs, strict=True))
         return cls(

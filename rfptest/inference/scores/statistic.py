@@ -10,8 +10,6 @@ from rfptest.inference.scores.directions import Directions
 from rfptest.models.additive.mixed import MixedModel
 from rfptest.support.arrays import Flags, Floats, Indices
 
-_LEAST_LEFT = 1e-5
-
 
 class Scorer:
     """Directions with a model's terms taken out, ready to be scored against any residuals.
@@ -23,7 +21,7 @@ class Scorer:
         self._model, vectors = model, model.weighted(vectors)
         left = model.residuals(vectors)
         before, sizes = np.vecdot(vectors, vectors), np.vecdot(left, left)
-        self.is_left = (sizes > _LEAST_LEFT * before) & (before > 1e-9)
+        self.is_left = (sizes > tuning.LEAST_LEFT * before) & (before > 1e-9)
         """Whether the other columns leave anything of each direction."""
         sizes = np.where(self.is_left, sizes, np.inf)
         self._information = np.maximum(np.vecdot(vectors, left) / sizes, 1)[:, None]
@@ -34,9 +32,11 @@ class Scorer:
             self._sums = _summing(clusters)
             self._shares, counts = self._squares @ self._sums, np.bincount(clusters)
             taken = np.square(model.basis @ self._sums).sum(axis=0) / counts
-            self._free = np.minimum(1 - taken, model.free @ self._sums / counts).clip(0.1)
+            self._free = np.minimum(1 - taken, model.free @ self._sums / counts).clip(
+                tuning.LEAST_UNIT_FREE
+            )
         inflated = self._shares * model.inflation if clusters is None else self._shares
-        self._overlap = np.vecdot(self._shares, inflated)[:, None].clip(1e-12, 0.9)
+        self._overlap = np.vecdot(self._shares, inflated)[:, None].clip(1e-12, tuning.MOST_OVERLAP)
 
     def z_scores(self, y: Floats, variances: Floats, modelled: float = 0.0) -> Floats:
         """Return directions by outputs. `y` is whitened and weighted, and varies as `variances`."""

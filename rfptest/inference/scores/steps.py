@@ -13,8 +13,8 @@ from rfptest.data.study import Group
 from rfptest.inference.outcome import Outcome
 from rfptest.inference.scores.adjustment import Adjustment, adjust
 from rfptest.inference.scores.directions import add_products, main_directions
-from rfptest.inference.scores.judge import Judge
 from rfptest.inference.scores.learned import ResidualForest
+from rfptest.inference.scores.scoring import Scoring
 from rfptest.inference.scores.screen import Screen
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags
@@ -36,7 +36,7 @@ class ScoreTest:
 
     def __init__(self, response: ResponseFit, settings: "Scores", seed: int) -> None:
         self.response, study, predictors = response, response.study, response.predictors
-        self.judge = Judge(
+        self.scoring = Scoring(
             study, predictors, settings.sampling, settings.exact, derive(seed, DRAWS)
         )
         self._screen = Screen(response, derive(seed, SCREEN)) if settings.screens else None
@@ -66,14 +66,14 @@ class ScoreTest:
             variables = [predictors.variables[c] for c in sorted(group)]
             listed = main_directions([one for one in variables if one.varies])
             return (
-                self.judge.outcome(self._unadjusted, listed)
+                self.scoring.outcome(self._unadjusted, listed)
                 if listed.vectors
-                else self.judge.nothing()
+                else self.scoring.nothing()
             )
         # Fit the group, and the response, from the other columns.
         feature = FeatureFit(predictors, group)
         if not feature.columns:
-            return self.judge.nothing()
+            return self.scoring.nothing()
         adjustment, relevance = adjust(self.response, feature, group, self.bags)
         # List the directions in which the group might act.
         listed = main_directions([predictors.variables[c] for c in feature.columns])
@@ -88,7 +88,7 @@ class ScoreTest:
             )
         self.forest.add_direction(listed, group, feature.axis @ feature.fitted)
         # Score them, and see how often the null scores as high.
-        return self.judge.outcome(adjustment, listed)
+        return self.scoring.outcome(adjustment, listed)
 
     def _partners(self, group: Group, others: Indices, relevance: Floats) -> list[int]:
         """Return the columns that the tested ones are multiplied by.

@@ -1,5 +1,13 @@
 from rfptest.support.arrays import Floats
 
 def descend(
-    gram: Floats, gradient: Floats, slopes: Floats, thresholds: Floats, tolerance: float
-) -> None: ...
+    gram: Floats,
+    inner: Floats,
+    slopes: Floats,
+    penalties: Floats,
+    total: float,
+    n_rows: float,
+    noise: float,
+    most: float,
+    tolerance: float,
+) -> float: ...

@@ -3,11 +3,14 @@
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
+from rfptest import tuning
+
 cdef enum:
     WIDTH = 8  # of a row: a constant, up to six inputs, zeros, and last the target
     N_CUTS = 8
 
-cdef double RIDGE = 1e-3
+cdef double RIDGE = tuning.LEAF_RIDGE
+cdef Py_ssize_t LEAF_ROWS = tuning.LEAF_ROWS
 
 
 cdef struct Sums:
@@ -22,7 +25,7 @@ def best_linear_cut(const double[:, ::1] design, const Py_ssize_t[:, ::1] leaf):
     cdef Py_ssize_t n_inputs = leaf.shape[0], n_rows = leaf.shape[1], size = n_inputs + 1
     if design.shape[1] != WIDTH or not 0 < n_inputs <= WIDTH - 2 or n_rows < 2:
         raise ValueError("the design and the leaf do not match")
-    cdef Py_ssize_t i, column, cut, best_column = 0, best_cut = 1, least = 2 * (size + 1)
+    cdef Py_ssize_t i, column, cut, best_column = 0, best_cut = 1, least = LEAF_ROWS * (size + 1)
     cdef Sums whole, chosen
     cdef Sums below[N_CUTS]
     cdef double slopes[2][WIDTH]

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-WIDE, VERY_WIDE, LONG = 24, 1000, 10_000  # columns, columns, rows
-_NEIGHBOURS, _CANDIDATES, _TERMS = 10, 100, 100
+from rfptest import tuning
 
 
 @dataclass(frozen=True)
@@ -26,10 +25,10 @@ class Approximations:
         if not approximate:
             return cls()
         return cls(
-            _NEIGHBOURS if n_columns > WIDE else None,
-            _TERMS if n_columns > WIDE else None,
-            _CANDIDATES if n_columns > VERY_WIDE else None,
-            LONG if n_rows > LONG else None,
+            tuning.NEIGHBOURS if n_columns > tuning.WIDE else None,
+            tuning.MOST_TERMS if n_columns > tuning.WIDE else None,
+            tuning.CANDIDATES if n_columns > tuning.VERY_WIDE else None,
+            tuning.LONG if n_rows > tuning.LONG else None,
         )
 
     def names(self) -> list[str]:

@@ -2,16 +2,13 @@
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Group
 from rfptest.models.additive.lasso import lasso, reading
 from rfptest.models.additive.predictors import Predictors
 from rfptest.models.additive.terms import among
 from rfptest.models.additive.variables import Variable, unit_rows
 from rfptest.support.arrays import Floats
-
-_MAX_TARGETS = 3
-# A target whose fit leaves more noise than the first cannot be a function of the others.
-_NEARLY_FIXED, _FIXED = 0.25, 1e-6
 
 
 class FeatureFit:
@@ -32,25 +29,28 @@ class FeatureFit:
         dictionary = predictors.for_feature(whitened, group)
         self.fit = lasso(predictors, dictionary, whitened, reading(group))
         self.fitted = self.fit.fitted
-        self.axis = np.linalg.eigh(self.fitted @ self.fitted.T)[1][:, -1]
+        axis = np.linalg.eigh(self.fitted @ self.fitted.T)[1][:, -1]
+        self.axis = axis * np.sign(axis[np.abs(axis).argmax()])
         """The combination of the targets that is predicted best."""
         self.sizes = self.fit.terms.by_column(
             np.linalg.norm(self.fit.slopes, axis=0), predictors.n_columns
         )
         """For each column, the sum of its terms' absolute slopes."""
-        self.is_continuous = any(one.n_distinct > 5 for one in variables)
-        if self.fit.noise < _NEARLY_FIXED:
+        self.is_continuous = any(one.n_distinct > tuning.DISCRETE_VALUES for one in variables)
+        if self.fit.noise < tuning.NEARLY_FIXED:
             self.columns = self._unfixed()
 
     def _targets(self, trends: Floats, also: Floats | None) -> Floats:
         predictors = self._predictors
         trends = unit_rows(predictors.centred(trends))
-        if len(trends) > _MAX_TARGETS:
+        if len(trends) > tuning.MOST_TARGETS:
             owners, plain = predictors.plain
             overlaps = (plain @ predictors.whitened(trends).T)[
                 among(owners, predictors.given) & ~among(owners, self._group)
             ]
-            axes = np.linalg.eigh((overlaps.T @ overlaps).astype(float))[1][:, -_MAX_TARGETS:]
+            axes = np.linalg.eigh((overlaps.T @ overlaps).astype(float))[1][
+                :, -tuning.MOST_TARGETS :
+            ]
             trends = axes.T.astype(np.float32) @ trends
         if also is not None:
             trends = np.vstack([trends, unit_rows(predictors.centred(also))], dtype=np.float32)
@@ -70,7 +70,7 @@ class FeatureFit:
 
         def is_fixed(vectors: Floats) -> bool:
             left = vectors - vectors @ basis.T @ basis
-            return bool((left.var(axis=1) <= _FIXED * vectors.var(axis=1)).all())
+            return bool((left.var(axis=1) <= tuning.FIXED * vectors.var(axis=1)).all())
 
         return [c for c in self.columns if not any(map(is_fixed, _lines(variables[c])))]
 

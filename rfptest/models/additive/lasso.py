@@ -18,9 +18,10 @@ from rfptest.models.additive.terms import Terms, among
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
-# These say only how closely the minimum is found. The tolerances are in z-scores.
-_MAX_ROUNDS, _ENTERING, _MAX_RESCALINGS = 12, 40, 20
-_SETTLED, _IGNORED = 0.01, 0.15
+# These say only how the minimum is found. The tolerance is in z-scores.
+_MAX_ROUNDS, _ENTERING, _TOLERANCE = 30, 40, 1e-5
+# Terms whose scores are this near their penalties join the working set too, which saves rounds.
+_NEAR = 0.85
 
 # Given the two columns that terms read, tells which of them a fit may not use.
 Ban = Callable[[Indices, Indices], Flags]
@@ -56,7 +57,7 @@ class Fit:
     def columns(self) -> list[int]:
         return np.unique(self.terms.columns).tolist()
 
-    def evidence(self, n_columns: int) -> Floats:
+    def chi_squares(self, n_columns: int) -> Floats:
         """Return, for each column, the sum of its terms' squared z-scores."""
         return self.terms.by_column(self.terms.n_rows * self.strengths, n_columns)
 
@@ -85,23 +86,26 @@ def lasso(
     working, mains = _WorkingSet(predictors, target, start or empty), dictionary.mains
     owners = dictionary.paired.columns[:, 0]
     is_open = ~ban(*mains.columns.T) & mains.lacked_by(working.terms)
-    allowed_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
+    open_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
     for turn in range(_MAX_ROUNDS):
         check_cancelled()
         residuals = working.solve() / np.float32(working.noise * predictors.n_rows**0.5)
         count = _ENTERING + int(np.count_nonzero(working.slopes[0])) // 2
-        ratios = dictionary.main_scores(residuals) * is_open
-        places = _largest(ratios / (working.thresholds(mains.penalties) + _IGNORED), count)
+        ratios = dictionary.main_scores(residuals) * is_open / working.thresholds(mains.penalties)
+        places, is_solved = _largest(ratios, count), ratios.max(initial=0) <= 1
         entering, is_open[places] = mains[places], False
         # Products would stand in for the main terms until those are in.
-        if allowed_pairs is not None and (turn > 1 or not len(places)):
+        if open_pairs is not None and (turn > 1 or is_solved):
             pulls = predictors.whiten.transposed(residuals).astype(np.float32, copy=False)
-            ratios = dictionary.product_scores(pulls) * allowed_pairs
-            ratios /= working.thresholds(predictors.product_penalty) + _IGNORED
+            ratios = dictionary.product_scores(pulls) * open_pairs
+            ratios /= working.thresholds(predictors.product_penalty)
             if len(pairs := _largest(ratios.ravel(), count)):
+                # A whitened product's score is only roughly known until the product is made.
                 new = predictors.products(dictionary.paired, *np.divmod(pairs, len(owners)))
-                entering = Terms.joined([entering, new[new.lacked_by(working.terms)]])
-        if not len(entering):
+                scores = np.linalg.norm(new.whitened @ residuals.T, axis=1)
+                is_solved &= (scores <= working.thresholds(new.penalties)).all()
+                entering, open_pairs.flat[pairs] = Terms.joined([entering, new]), False
+        if is_solved:
             return working.fit()
         working.add(entering)
     working.solve()
@@ -109,7 +113,7 @@ def lasso(
 
 
 def _largest(ratios: Floats, most: int) -> Indices:
-    places = np.flatnonzero(ratios > 1)
+    places = np.flatnonzero(ratios > _NEAR)
     return places[np.argsort(-ratios[places], kind="stable")[:most]]
 
 
@@ -150,20 +154,21 @@ class _WorkingSet:
 
     def solve(self) -> Floats:
         """Fit the slopes and the noise in turn. Return the residuals."""
-        n_rows = self._n_rows
-        gradient = np.ascontiguousarray(self._inner - self.slopes @ self._gram, np.float32)
-        for _ in range(_MAX_RESCALINGS):
-            unit, before = self.noise / n_rows**0.5, self.noise
-            thresholds = self.thresholds(self.terms.penalties) * unit
-            descend(self._gram, gradient, self.slopes, thresholds, _SETTLED * unit)
-            left = max(self._total - np.vdot(self.slopes, self._inner + gradient), 0)
-            count = np.count_nonzero(self.slopes[0])
-            n_free = max(n_rows - 1 - count, n_rows / 3)
-            self.noise = max((left * n_rows / n_free) ** 0.5, tuning.LEAST_NOISE)
-            if count > self._most:
-                self._stiffness *= count / self._most + _SETTLED
-            elif abs(self.noise / before - 1) < _SETTLED:
+        while True:
+            self.noise = descend(
+                self._gram,
+                np.ascontiguousarray(self._inner, np.float32),
+                self.slopes,
+                self.thresholds(self.terms.penalties),
+                self._total,
+                self._n_rows,
+                self.noise,
+                self._most,
+                _TOLERANCE,
+            )
+            if (count := np.count_nonzero(self.slopes[0])) <= self._most:
                 break
+            self._stiffness *= count / self._most + tuning.STIFFENING
         residuals, slopes = self._target, self.slopes.astype(np.float32)
         for block in filter(len, self._blocks):
             residuals, slopes = residuals - slopes[:, : len(block)] @ block, slopes[:, len(block) :]

@@ -58,10 +58,12 @@ class MixedModel:
         for start in range(0, len(terms), _BAND):  # Half of the inverse is zeros.
             end = start + _BAND
             np.matmul(inverse[start:end, :end], terms[:end], out=self.basis[start:end])
-        self.free = np.maximum(1 - absorbed - np.einsum("kn,kn->n", self.basis, self.basis), 0.01)
+        self.free = np.maximum(
+            1 - absorbed - np.einsum("kn,kn->n", self.basis, self.basis), tuning.LEAST_FREE
+        )
         """One less each row's leverage."""
         self.inflation = 1 / np.maximum(1 - np.float32(absorbed), 0.5)
-        """Rows are fewer than they seem by this factor: less their mean, a pair's two are one."""
+        """k / (k - 1) in a stratum of k rows: centring them leaves k - 1 degrees of freedom."""
 
     def weighted(self, vectors: Floats) -> Floats:
         return vectors if self.roots is None else vectors * self.roots

@@ -68,9 +68,11 @@ class Predictors:
             self._shares = np.full(self.n_rows, 1 / self.n_rows)
         self._terms: dict[int, ColumnTerms] = {}
         log_count = np.log(max(len(self.given), 1))
-        extra = np.array([0, tuning.CURVE_PENALTY, tuning.PRODUCT_PENALTY + 1.5 * log_count])
+        extra = np.array(
+            [0, tuning.CURVE_PENALTY, tuning.PRODUCT_PENALTY + tuning.PRODUCT_GROWTH * log_count]
+        )
         design_effect = np.mean(np.square(np.square(whiten.roots)))
-        design_effect /= max(1 - np.mean(whiten.absorbed), 0.1)
+        design_effect /= max(1 - np.mean(whiten.absorbed), tuning.LEAST_WITHIN)
         self._penalties = np.sqrt(tuning.PENALTY * (1 + log_count + extra) * design_effect)
         self.product_penalty = float(self._penalties[2])
 
@@ -117,8 +119,8 @@ class Predictors:
         if column not in self._terms:
             check_cancelled()
             variable = self.variables[column]
-            linear, *bends = variable.basis()
-            curves, first = np.vstack(bends), column * STRIDE
+            linear, *nonlinear = variable.basis()
+            curves, first = np.vstack(nonlinear), column * STRIDE
             self._terms[column] = ColumnTerms(
                 self._numbered(first, linear, self._penalties[0]),
                 self._numbered(first + len(linear), curves, self._penalties[1]),

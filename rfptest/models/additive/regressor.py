@@ -155,5 +155,5 @@ class Regressor:
 
 def _strongest(fit: Fit) -> list[int]:
     columns = fit.columns
-    evidence = fit.evidence(max(columns, default=0) + 1)
-    return sorted(columns, key=lambda column: -evidence[column])
+    chi_squares = fit.chi_squares(max(columns, default=0) + 1)
+    return sorted(columns, key=lambda column: -chi_squares[column])

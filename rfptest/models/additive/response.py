@@ -17,9 +17,6 @@ from rfptest.models.dependence.whitening import Weighting, Whitening, fit_interc
 from rfptest.models.families.choice import family_of
 from rfptest.support.arrays import Floats
 
-_SEASONAL_COLUMNS = 30
-_ROWS_A_LINE, _MAX_LINES = 10, 60
-
 
 def weighted_predictors(
     study: Study,
@@ -93,9 +90,11 @@ class ResponseFit:
         each = zip(fits, self.family.shares, strict=True)
         return [(fit.terms, share * tuning.UNDERSMOOTHING * fit.strengths) for fit, share in each]
 
-    def evidence(self, fits: Sequence[Fit]) -> Floats:
+    def chi_squares(self, fits: Sequence[Fit]) -> Floats:
         """Return each column's squared z-scores, summed over its terms, in the average fit."""
-        return np.dot(self.family.shares, [one.evidence(self.predictors.n_columns) for one in fits])
+        return np.dot(
+            self.family.shares, [one.chi_squares(self.predictors.n_columns) for one in fits]
+        )
 
 
 def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whitening, bool]:
@@ -115,7 +114,7 @@ def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whi
             target - fit.relaxed(target)
         )
         return fit_intercepts(residuals, study.groupings), False
-    first = (weighted.variables[c] for c in range(weighted.n_columns)[:_SEASONAL_COLUMNS])
+    first = (weighted.variables[c] for c in range(weighted.n_columns)[: tuning.SEASONAL_COLUMNS])
     covariance = Covariance(
         study.places, study.clusters, [v.line for v in first if not v.is_factor]
     )
@@ -127,7 +126,7 @@ def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whi
     design = [ones, chosen.terms.values[chosen.strengths * weighted.n_rows > tuning.RELEVANT]]
     # A weak effect that is left in the residuals passes for dependence, so fit every line if few.
     # Not in time, where a few lines can take up a whole season.
-    most = min(weighted.n_rows // _ROWS_A_LINE, _MAX_LINES)
+    most = min(weighted.n_rows // tuning.ROWS_A_LINE, tuning.MOST_LINES)
     lines = [weighted.variables[c].mains() for c in weighted.given[: most + 1].tolist()]
     if study.places.time is None and sum(map(len, lines)) <= most:
         design += lines

@@ -1,6 +1,6 @@
 """Forward selection, which finds the columns of a wide table that are worth giving to the lasso.
 
-It judges a term by its partial correlation, so it sees past columns that are nearly alike.
+It ranks a term by its partial correlation, so it sees past columns that are nearly alike.
 """
 
 from collections.abc import Collection

@@ -12,6 +12,7 @@ from rfptest.support.cached import cached_property
 # A function of one column is numbered `column * STRIDE + place`. The places from PAIRED on are
 # those of `Variable.paired`, and the others those of its basis.
 STRIDE, PAIRED = 128, 120
+_KEY_BITS = 32
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def stacked(vectors: Any, n_rows: int) -> Floats:
 
 
 def packed(keys: Indices) -> Indices:
-    return keys[..., 0] << 32 | keys[..., 1]
+    return keys[..., 0] << _KEY_BITS | keys[..., 1]
 
 
 def among(numbers: Indices, listed: Collection[int] | Indices) -> Flags:

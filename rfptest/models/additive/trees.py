@@ -24,6 +24,7 @@ class Split(NamedTuple):
 def step_tree(inputs: Floats, target: Floats, fitted: Floats, noise: float) -> Iterator[Split]:
     """Yield the splits of an ordinary regression tree.
 
+    The engine cannot grow it: its trees grow depth first, with no limit on the number of splits.
     A gain is what the step adds to a line in `fitted`, within its leaf, in variances of the noise.
     """
     residuals = (target - fitted) / noise
@@ -44,7 +45,7 @@ def linear_tree(inputs: Floats, target: Floats, noise: float) -> Iterator[Split]
     """
     design = np.zeros((len(target), _WIDTH))
     design[:, 0], design[:, 1 : len(inputs) + 1], design[:, -1] = 1, inputs.T, target / noise
-    search, least_rows = partial(best_linear_cut, design), 4 * (len(inputs) + 2)
+    search, least_rows = partial(best_linear_cut, design), 2 * tuning.LEAF_ROWS * (len(inputs) + 2)
     return islice(_best_first(inputs, search, least_rows, tuning.SPLIT_PENALTY), tuning.SPLITS)
 
 

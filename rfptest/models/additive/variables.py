@@ -4,17 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.design import commonest, level_codes
 from rfptest.models.additive._scales import scales_of
 from rfptest.support.arrays import Floats, Indices
 
-MAX_LEVELS = 120
-N_SMOOTH = 5  # of a number's curves. The rest are steps.
-_PAIRED_LEVELS = 3
-_CLIP = 4  # standard deviations
-_STEPS = np.array([0.04, *np.arange(1, 10) / 10, 0.96])
-_KNOTS = np.array([0.25, 0.5, 0.75])
-_HALF_PERIODS = np.arange(3, 9, dtype=np.float32)[:, None]
+N_SMOOTH = 2 + len(tuning.HINGES)  # of a number's curves. The rest are steps.
+_STEPS, _KNOTS = np.array(tuning.CUTS), np.array(tuning.HINGES)
+_HALF_PERIODS = np.array(tuning.HALF_PERIODS, np.float32)[:, None]
 _MISSING = np.zeros(1, np.intp)
 
 
@@ -57,9 +54,11 @@ class Variable:
     def clipped(self) -> Floats:
         """A long tail would make a few rows the whole of a line."""
         line = self.line.astype(np.float32)
-        return np.minimum(np.maximum(line, -_CLIP), _CLIP) if self.n_distinct > 2 else line
+        return (
+            np.minimum(np.maximum(line, -tuning.CLIP), tuning.CLIP) if self.n_distinct > 2 else line
+        )
 
-    def indicators(self, most: int = MAX_LEVELS) -> Floats:
+    def indicators(self, most: int = tuning.MOST_LEVELS) -> Floats:
         return (self.codes == self.levels[:most, None]).astype(np.float32)
 
     def mains(self) -> Floats:
@@ -79,9 +78,13 @@ class Variable:
     def paired(self) -> Floats:
         """Return the centred terms that enter products: a line and a step, or a few levels."""
         if self.n_distinct > 2:
-            rows = np.array([self.clipped, *self.steps(_KNOTS[1:2])])
+            rows = np.array([self.clipped, *self.steps(np.array([0.5]))])
         else:
-            rows = self.clipped[None] if self.n_distinct == 2 else self.indicators(_PAIRED_LEVELS)
+            rows = (
+                self.clipped[None]
+                if self.n_distinct == 2
+                else self.indicators(tuning.PAIRED_LEVELS)
+            )
         return rows - rows.sum(axis=1, keepdims=True) / len(self.codes)
 
     def basis(self) -> Basis:
@@ -90,10 +93,10 @@ class Variable:
             return Basis(self.trends(), none, none)
         clipped, square = self.clipped, self.rank * self.rank
         lines = [clipped, self.rank]
-        if np.abs(self.line).max() > _CLIP:
+        if np.abs(self.line).max() > tuning.CLIP:
             lines.append(self.line.astype(np.float32))
         curves, waves = square[None], none
-        if self.n_distinct > 3:
+        if self.n_distinct > tuning.QUADRATIC_VALUES:
             below, within = self._shares()
             known = np.sort(clipped[~self.missing])
             knots = np.interp(_KNOTS * (len(known) - 1), np.arange(len(known)), known)
@@ -130,12 +133,20 @@ class Variable:
 
 def _levels_with_terms(codes: Indices) -> Indices:
     """Two levels need one term. Of very many, the rare ones are pooled by having none."""
-    levels = commonest(codes, MAX_LEVELS)
+    levels = commonest(codes, tuning.MOST_LEVELS)
     if len(levels) <= 2:
         return levels[1:]
-    if len(levels) > len(codes) / 4:
-        return levels[np.bincount(codes)[levels] >= 3]
+    if len(levels) > len(codes) / tuning.ROWS_A_LEVEL:
+        return levels[np.bincount(codes)[levels] >= tuning.LEAST_LEVEL]
     return levels
+
+
+def rounded(fitted: Floats) -> Floats:
+    """Put standardized fitted values on a grid, before they are ranked or cut.
+
+    Many are tied, or halfway between two others, and rounding error must not pick their side.
+    """
+    return np.rint(fitted * tuning.GRID) / tuning.GRID
 
 
 def unit_rows(vectors: Floats) -> Floats:

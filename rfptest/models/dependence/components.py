@@ -9,14 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.places import Places
 from rfptest.models.dependence.pairs import Pairs
 from rfptest.models.dependence.tiles import spacing
 from rfptest.support.arrays import Floats
 
-_MAX_RANGES = 9
-_N_DIRECTIONS, _STRETCH = 4, 4.0
-_FLAT = 0.01
 # Past this, a decay is as good as 0, and smaller numbers are slow to work with.
 _FAR = 40
 
@@ -46,7 +44,7 @@ class Component:
     @property
     def is_broad_season(self) -> bool:
         is_fixed = self.period < self.duration == self.reach == np.inf and not self.within
-        return is_fixed and self.width >= self.period / 8
+        return is_fixed and self.width >= self.period / tuning.BROAD_PEAK
 
     def __call__(self, pairs: Pairs) -> Floats:
         exponent = np.zeros(pairs.shape, pairs.dtype)
@@ -83,8 +81,8 @@ def usual_components(places: Places, clustered: bool) -> list[Component]:
     if places.coordinates is not None:
         found += [Component(reach=r, smooth=s) for r, s in _decays(places.coordinates, crowded)]
     if places.time is not None and places.coordinates is not None:
-        durations = _ranges(spacing(places.time), 3, 3, 3)
-        reaches = _ranges(spacing(places.coordinates) / 4, 1.5, 3, 4)
+        durations = _ranges(spacing(places.time), *tuning.JOINT_DURATIONS)
+        reaches = _ranges(spacing(places.coordinates), *tuning.JOINT_REACHES)
         found += [Component(duration, reach) for duration in durations for reach in reaches]
     return found
 
@@ -94,12 +92,12 @@ def with_a_grain(components: list[Component], coordinates: Floats) -> Iterator[C
     sizes, axes = np.linalg.eigh(coordinates.T @ coordinates)
     across, along = axes.T[-2:]
     stretches = []
-    for angle in np.arange(_N_DIRECTIONS) * np.pi / _N_DIRECTIONS:
+    for angle in np.arange(tuning.GRAIN_DIRECTIONS) * np.pi / tuning.GRAIN_DIRECTIONS:
         grain = np.cos(angle) * along + np.sin(angle) * across
-        shrunk = np.eye(len(sizes)) - (1 - 1 / _STRETCH) * np.outer(grain, grain)
-        stretches.append(shrunk * _STRETCH**0.5)
+        shrunk = np.eye(len(sizes)) - (1 - 1 / tuning.GRAIN_RATIO) * np.outer(grain, grain)
+        stretches.append(shrunk * tuning.GRAIN_RATIO**0.5)
     spreads = coordinates.std(axis=0)
-    if spreads.max() > _STRETCH * spreads.min() > 0:
+    if spreads.max() > tuning.GRAIN_RATIO * spreads.min() > 0:
         stretches.append(np.diag(1 / spreads / len(spreads) ** 0.5))
     for one in components:
         yield from (replace(one, stretch=tuple(map(tuple, matrix))) for matrix in stretches)
@@ -115,10 +113,13 @@ def strips(coordinates: Floats) -> Iterator[Component]:
 def ripples(coordinates: Floats) -> list[Component]:
     """Return fields of one wavelength each, such as dunes make. They need a flat map."""
     sizes = np.linalg.eigvalsh(coordinates.T @ coordinates)
-    if len(sizes) > 2 and sizes[-3] > _FLAT * sizes[-1]:
+    if (sizes[:-2] > tuning.FLAT_MAP * sizes[-1]).any():
         return []
-    lengths = _ranges(min(4 * spacing(coordinates), 1), 2.5, 1.4, _MAX_RANGES)
-    return [Component(reach=1.6 * length, smooth=True, wavelength=length) for length in lengths]
+    shortest = min(tuning.SHORTEST_RIPPLE * spacing(coordinates), 1)
+    lengths = _ranges(shortest, 1, *tuning.RIPPLE_RANGES, tuning.MOST_RANGES)
+    return [
+        Component(reach=tuning.RIPPLE_REACH * one, smooth=True, wavelength=one) for one in lengths
+    ]
 
 
 def patchy(places: Places) -> list[Component]:
@@ -126,31 +127,43 @@ def patchy(places: Places) -> list[Component]:
     in_time = places.coordinates is None
     return [
         Component(far if in_time else np.inf, np.inf if in_time else far, difference=difference)
-        for far in (1.5, np.inf)
-        for difference in (0.1, 0.4, 1.6)
+        for far in (tuning.PATCH_RANGE, np.inf)
+        for difference in tuning.PATCH_DIFFERENCES
     ]
 
 
 def seasonal(period: float, step: float, places: Places, clustered: bool) -> list[Component]:
     """Return seasons that are a wave or any shape, and that stay fixed, drift, or vary by site."""
-    widths = [np.inf, *([step / 2, max(period / 8, step)] if period > 2.5 * step else [])]
-    widths += [width for width in (period / 20, period / 50) if width > step]
+    widths = [
+        np.inf,
+        *(
+            [step / 2, max(period / tuning.BROAD_PEAK, step)]
+            if period > tuning.SHAPED_PERIOD * step
+            else []
+        ),
+    ]
+    widths += [period / parts for parts in tuning.SHARP_PEAKS if period / parts > step]
     fixed = [Component(period=period, width=width) for width in widths]
-    found = [replace(one, duration=cycles * period) for one in fixed for cycles in (np.inf, 4, 0.7)]
+    found = [
+        replace(one, duration=cycles * period)
+        for one in fixed
+        for cycles in (np.inf, *tuning.SEASON_CYCLES)
+    ]
     if places.coordinates is not None:
-        found += [replace(one, reach=reach) for one in fixed for reach in (0.3, 2.0)]
+        found += [replace(one, reach=reach) for one in fixed for reach in tuning.SEASON_REACHES]
     return found + [replace(one, within=True) for one in fixed if clustered]
 
 
 def _decays(points: Floats, few: bool) -> Iterator[tuple[float, bool]]:
     """The points have a spread of 1, so they span about 3.5."""
-    step, most = spacing(points), _MAX_RANGES // (1 + few)
+    step, most = spacing(points), tuning.MOST_RANGES // (1 + few)
     if len(np.unique(points, axis=0)) < len(points):
         yield step / _FAR, False  # the same time or place
-    yield from ((one, False) for one in _ranges(0.8 * step, 12, 3.5, most))
-    yield from ((one, True) for one in _ranges(1.3 * step, 3, 2, most))
+    yield from ((one, False) for one in _ranges(step, *tuning.ROUGH_RANGES, most))
+    yield from ((one, True) for one in _ranges(step, *tuning.SMOOTH_RANGES, most))
 
 
-def _ranges(shortest: float, longest: float, ratio: float, most: int) -> list[float]:
-    count = int(np.clip(np.log(longest / shortest) / np.log(ratio) + 1.5, 1, most))
+def _ranges(step: float, first: float, longest: float, ratio: float, most: int) -> list[float]:
+    shortest = first * step
+    count = int(np.clip(np.rint(np.log(longest / shortest) / np.log(ratio)) + 1, 1, most))
     return np.geomspace(shortest, longest, count).tolist()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.places import Places
-from rfptest.models.dependence.coarse import TileSums
 from rfptest.models.dependence.components import (
     Component,
     patchy,
@@ -21,7 +21,6 @@ from rfptest.models.dependence.patches import flattened
 from rfptest.models.dependence.seasons import period_in
 from rfptest.models.dependence.tiles import spacing
 from rfptest.models.dependence.vecchia import (
-    ONE_BLOCK,
     Innovations,
     blocks_of,
     order_of,
@@ -30,15 +29,6 @@ from rfptest.models.dependence.vecchia import (
 from rfptest.models.dependence.whitening import Whitening
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats, Indices
-
-# A long table's likelihood is that of a few runs of rows, and of two scatterings.
-_SAMPLE_ROWS, _N_RUNS = 256, 5
-_MAX_OUTPUTS, _MAX_PERIODS = 24, 5
-# What a texture must add to the log likelihood; and patches, which a weak effect can pass for.
-_WORTHWHILE, _PATCHY = 4.0, 8.0
-# Errors are dependent if whitening leaves them less like themselves than this.
-_DEPENDENT = 0.95
-_LEAST_SEASON = 0.3  # of the errors' variance
 
 
 class Covariance:
@@ -51,12 +41,18 @@ class Covariance:
         self, places: Places, clusters: Indices | None, features: Sequence[Floats] = ()
     ) -> None:
         self._step = 0.0 if places.time is None else spacing(places.time)
-        self._unsearched = [np.array(features[i : i + 5]) for i in range(0, len(features), 5)]
+        self._unsearched = [
+            np.array(features[i : i + tuning.SEARCHED_TOGETHER])
+            for i in range(0, len(features), tuning.SEARCHED_TOGETHER)
+        ]
         self._places, self._clusters = places, clusters
         varying = [one for one in features if one.any()]
         self._features = flattened(np.array(varying).T, places) if varying else None
         order = order_of(places, clusters)
-        self._blocks, self._is_short = list(blocks_of(places, order)), len(order) <= ONE_BLOCK
+        self._blocks, self._is_short = (
+            list(blocks_of(places, order)),
+            len(order) <= tuning.ONE_BLOCK,
+        )
         self._is_long_series = (
             not self._is_short and places.coordinates is None and clusters is None
         )
@@ -78,7 +74,7 @@ class Covariance:
         """
         if errors.std() < 1e-7:
             return Whitening()
-        errors = errors[:: len(errors) // _MAX_OUTPUTS + 1] / errors.std()
+        errors = errors[:: len(errors) // tuning.LIKELIHOOD_OUTPUTS + 1] / errors.std()
         data = [
             Observed(
                 sample,
@@ -90,9 +86,9 @@ class Covariance:
         self._refit(data, [], rough)
         places = self._places
         if places.coordinates is not None and not rough:
-            self._refit(data, self._textures(places.coordinates), rough, _WORTHWHILE)
+            self._refit(data, self._textures(places.coordinates), rough, tuning.TEXTURE_GAIN)
         if patches and self._features is not None:
-            self._refit(data, patchy(places), rough, _PATCHY)
+            self._refit(data, patchy(places), rough, tuning.PATCH_GAIN)
         whiten: Whitening = Innovations(self._blocks, self._covariances())
         while (period := self._next_period(whiten, errors, terms)) is not None:
             self._periods.append(period)
@@ -102,8 +98,6 @@ class Covariance:
             if self._is_long_series:
                 self._blocks = with_season(self._blocks, places.axes[0][:, 0], period)
             whiten = Innovations(self._blocks, self._covariances())
-        for points in () if self._is_short else self._scales():
-            whiten = TileSums(points, *_left(whiten, errors, terms)).after(whiten)
         return whiten
 
     @property
@@ -121,23 +115,26 @@ class Covariance:
     def _next_period(self, whiten: Whitening, errors: Floats, terms: Floats) -> float | None:
         """Find a new season in the errors or, if they are dependent at all, in the features.
 
-        A feature that is mostly one wave would else be judged on just that wave's two numbers,
+        A feature that is mostly one wave would else be tested on just that wave's two numbers,
         where a season of the errors may be too faint to find.
         """
-        if self._places.time is None or len(self._periods) >= _MAX_PERIODS:
+        if self._places.time is None or len(self._periods) >= tuning.MOST_PERIODS:
             return None
         time = self._places.time[:, 0]
 
         def is_new(period: float | None) -> bool:
-            return period is not None and not np.isclose(period, self._periods, 1e-4, 0).any()
+            return (
+                period is not None
+                and not np.isclose(period, self._periods, tuning.SAME_PERIOD, 0).any()
+            )
 
-        left = _left(whiten, errors, terms)[0]
+        left = _left(whiten, errors, terms)
         if is_new(period := period_in(left, time, self._step)):
             return period
-        plain = _left(Whitening(), errors, terms)[0]
+        plain = _left(Whitening(), errors, terms)
         likeness = np.vdot(left, plain) / np.linalg.norm(left) / np.linalg.norm(plain)
-        while self._unsearched and likeness < _DEPENDENT:
-            features = _left(whiten, self._unsearched[-1], terms[:1])[0]
+        while self._unsearched and likeness < tuning.DEPENDENT:
+            features = _left(whiten, self._unsearched[-1], terms[:1])
             if is_new(period := period_in(features, time, self._step, lone=True)):
                 return period
             self._unsearched.pop()
@@ -161,7 +158,7 @@ class Covariance:
     def _floored(self) -> Floats:
         """A fixed season has too few degrees of freedom to show its size. Take it as large."""
         fixed = [one.is_broad_season for one in self._components]
-        return np.maximum(self._weights, np.r_[0, fixed] * _LEAST_SEASON)
+        return np.maximum(self._weights, np.r_[0, fixed] * tuning.LEAST_SEASON)
 
     def _mixture(self) -> list[tuple[Component, float]]:
         pairs = zip(self._components, self._floored()[1:].tolist(), strict=True)
@@ -195,20 +192,19 @@ class Covariance:
 
         return among
 
-    def _scales(self) -> Iterator[Floats]:
-        """Yield the rows' places in space, in time, and in each season."""
-        yield from self._places.axes
-        for period in self._periods if self._places.time is not None else ():
-            angles = 2 * np.pi * np.round(self._places.axes[-1] / period % 1, 3)
-            yield np.hstack([np.cos(angles), np.sin(angles)])
-
 
 def _sampled(order: Indices) -> Iterator[Indices]:
     n_rows = len(order)
-    for start in np.linspace(0, n_rows - _SAMPLE_ROWS, min(n_rows // _SAMPLE_ROWS + 1, _N_RUNS)):
-        yield order[int(start) : int(start) + _SAMPLE_ROWS]
-    for size in (n_rows, int(np.sqrt(n_rows * _SAMPLE_ROWS)))[: 1 + (n_rows > 16 * _SAMPLE_ROWS)]:
-        yield order[(n_rows - size) // 2 + permutation(size, size)[:_SAMPLE_ROWS]]
+    for start in np.linspace(
+        0,
+        n_rows - tuning.LIKELIHOOD_ROWS,
+        min(n_rows // tuning.LIKELIHOOD_ROWS + 1, tuning.LIKELIHOOD_RUNS),
+    ):
+        yield order[int(start) : int(start) + tuning.LIKELIHOOD_ROWS]
+    for size in (n_rows, int(np.sqrt(n_rows * tuning.LIKELIHOOD_ROWS)))[
+        : 1 + (n_rows > tuning.SECOND_SCATTERING * tuning.LIKELIHOOD_ROWS)
+    ]:
+        yield order[(n_rows - size) // 2 + permutation(size, size)[: tuning.LIKELIHOOD_ROWS]]
 
 
 def _basis(terms: Floats) -> Floats:
@@ -216,7 +212,7 @@ def _basis(terms: Floats) -> Floats:
     return axes[sizes > 1e-9 * sizes.max(initial=0)]
 
 
-def _left(whiten: Whitening, errors: Floats, terms: Floats) -> tuple[Floats, Floats]:
-    """Return whitened errors with the terms fitted again, and a basis of the whitened terms."""
+def _left(whiten: Whitening, errors: Floats, terms: Floats) -> Floats:
+    """Return whitened residuals, with the terms fitted again."""
     basis, errors = _basis(whiten(terms)), whiten(errors)
-    return errors - errors @ basis.T @ basis, basis
+    return errors - errors @ basis.T @ basis

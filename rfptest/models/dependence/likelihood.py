@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.models.dependence.components import Component
 from rfptest.models.dependence.pairs import Pairs
 from rfptest.support.arrays import Floats
 from rfptest.support.threads import check_cancelled
 
-_MAX_STEPS, _MAX_GROWTH = 25, 1e9
-_SETTLED, _ROUGHLY = 0.3, 2.0  # in log likelihood
+_MAX_STEPS, _MAX_GROWTH, _MAX_PIVOTS = 25, 1e9, 100
+_ROUNDING, _RIDGE, _STEP_SIZES = 3e-5, 1e-4, (1, 0.5, 0.2, 0.05, 0.01)
 
 
 class Sample:
-    """Some rows, with each component's correlations among them, times any `scales` of the rows."""
+    """Some rows, with each component's correlations among them."""
 
-    def __init__(self, pairs: Pairs, scales: Floats | None = None) -> None:
-        self._pairs, self._scales = pairs, scales
+    def __init__(self, pairs: Pairs) -> None:
+        self._pairs = pairs
         self._room = self.matrices = np.zeros((0, pairs.n_rows, pairs.n_rows), pairs.dtype)
 
     def add(self, components: Sequence[Component]) -> None:
@@ -32,8 +33,6 @@ class Sample:
         self.matrices = self._room[:total]
         for matrix, one in zip(self.matrices[count:], components, strict=True):
             matrix[:] = one(self._pairs)
-        if self._scales is not None:
-            self.matrices[count:] *= np.outer(self._scales, self._scales)
 
     def drop(self, count: int) -> None:
         self.matrices = self.matrices[: len(self.matrices) - count]
@@ -65,7 +64,7 @@ class _Point:
         check_cancelled()
         self._data, self._factors = data, []
         # Rounding in the components must stay well below the nugget.
-        least = max(one.sample.matrices.dtype.itemsize < 8 for one in data) * 3e-5 + 1e-8
+        least = any(one.sample.matrices.dtype == np.float32 for one in data) * _ROUNDING + 1e-8
         weights = np.r_[max(weights[0], least * weights.sum()), weights[1:]]
         squares = log_size = n_free = 0.0
         for sample, errors, terms in data:
@@ -115,9 +114,9 @@ class _Point:
         units = np.sqrt(np.abs(information.diagonal()) + 1e-60)  # Rounding can take one below 0.
         scaled = information / units / units[:, None]
         sizes, axes = np.linalg.eigh(scaled)
-        root = (axes * np.sqrt(np.maximum(sizes, 0) + 1e-4)).T
+        root = (axes * np.sqrt(np.maximum(sizes, 0) + _RIDGE)).T
         wanted = root @ (self.weights * units) + np.linalg.solve(root.T, gradient / units)
-        weights = nnls(root, wanted, maxiter=100 * len(units))[0] / units
+        weights = nnls(root, wanted, maxiter=_MAX_PIVOTS * len(units))[0] / units
         # The likelihood is flat in a component that the terms take up, whose weight could run off.
         weights = np.minimum(weights, _MAX_GROWTH * self.weights.sum())
         change = weights - self.weights
@@ -128,7 +127,7 @@ def maximized(
     data: Sequence[Observed], weights: Floats, least_gain: float = 0, rough: bool = False
 ) -> Floats | None:
     """Return the best weights, from a start; or None if they gain less than `least_gain`."""
-    settled = _ROUGHLY if rough else _SETTLED
+    settled = tuning.ROUGHLY_SETTLED if rough else tuning.SETTLED
     start = point = _Point(data, weights)
     if point.value == -np.inf:
         point = _Point(data, np.r_[weights.sum(), weights[1:]])
@@ -136,7 +135,7 @@ def maximized(
         aim, gain = point.step()
         if gain < max(settled, least_gain / 2 * (not count)):
             break
-        for share in (1, 0.5, 0.2, 0.05, 0.01):
+        for share in _STEP_SIZES:
             tried = _Point(data, (1 - share) * point.weights + share * aim)
             if tried.value > point.value:
                 break

@@ -63,7 +63,7 @@ class EvenLags(Pairs):
 
     @classmethod
     def of(cls, time: Floats) -> Self | None:
-        """Return None if the times are uneven, but for gaps and repeats."""
+        """Return None if the times are uneven, but for missing and repeated ones."""
         gap = float(np.diff(np.unique(time)).min(initial=np.inf))
         if not 0 < np.ptp(time) < gap * _MAX_TICKS_A_ROW * len(time):
             return None

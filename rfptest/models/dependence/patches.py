@@ -5,12 +5,10 @@ Errors often change at the same edges, which a correlation that only falls with 
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.places import Places
 from rfptest.support._random import permutation
 from rfptest.support.arrays import Floats
-
-_NEIGHBOURS = 16
-_TOLERANCE = 2.5  # times the usual difference between the nearest rows
 
 
 def flattened(features: Floats, places: Places) -> Floats:
@@ -23,10 +21,12 @@ def flattened(features: Floats, places: Places) -> Floats:
     points = np.hstack(places.axes)
     # Part rows that share a time or place, or the search would grow with their square.
     points[:, 0] += 1e-7 / len(points) * permutation(0, len(points))
-    near = KDTree(points).query(points, np.arange(min(_NEIGHBOURS, len(points))) + 1)[1].T
+    near = (
+        KDTree(points).query(points, np.arange(min(tuning.PATCH_NEIGHBOURS, len(points))) + 1)[1].T
+    )
     near[0] = np.arange(len(points))
     differences = np.array([np.square(features - features[one]).mean(axis=1) for one in near])
-    tolerance = _TOLERANCE * np.median(differences[1:3]) + 1e-9
+    tolerance = tuning.PATCH_TOLERANCE * np.median(differences[1:][:2]) + 1e-9
     weights = np.exp(-np.square(differences / tolerance))
     sums = np.zeros(features.shape)
     for rows, weight in zip(near, weights, strict=True):

@@ -2,15 +2,10 @@
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.support.arrays import Floats
 
-_SLOTS_A_STEP, _MAX_SLOTS = 4, 1 << 19
-# How far a wave must stand above the highest that chance gives: overall, and among its neighbours.
-_CLEAR_WAVE, _LONE_WAVE = 4.0, 8.0
-_CLEAR_LAG = 3.8  # standard errors
-_HARMONICS = 2  # A lag comes before a wave if it is more than this many such waves would give.
-_MAX_HARMONICS, _HARMONIC_PRICE = 12, 1.0  # in log likelihood
-_LEAST_TIMES = 16
+_MAX_SLOTS = 1 << 19
 
 
 def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> float | None:
@@ -19,13 +14,13 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
     `step` is the usual gap between times. A season that drifts shows best as a lag: its waves
     are only its harmonics. With `lone`, only a wave far above the periods near it counts.
     """
-    slot = max(step / _SLOTS_A_STEP, float(np.ptp(time)) / _MAX_SLOTS)
+    slot = max(step / tuning.SLOTS_A_STEP, float(np.ptp(time)) / _MAX_SLOTS)
     slots = np.rint((time - time.min()) / slot).astype(np.intp)
     taken, n_slots = np.bincount(slots) > 0, int(slots.max()) + 1
-    if (n_times := np.count_nonzero(taken)) < _LEAST_TIMES:
+    if (n_times := np.count_nonzero(taken)) < tuning.LEAST_TIMES:
         return None
-    size = 1 << int(np.log2(n_slots) + 4)
-    sums = [np.bincount(slots, row) for row in errors[:8]]
+    size = 1 << int(np.log2(n_slots) + tuning.PADDING)
+    sums = [np.bincount(slots, row) for row in errors[: tuning.PERIODOGRAMS]]
     power = np.mean([np.abs(np.fft.rfft(row, size)) ** 2 / (row @ row + 1e-300) for row in sums], 0)
     slowest, fastest = 2 * size // n_slots, int(size * min(slot / step, 1) / 2)
     wave, share, count = None, 0.0, len(sums) if lone else 1
@@ -33,7 +28,7 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
         # A smooth decay may have been fitted to the wave, and left it low but still alone.
         band = power[slowest : fastest + 1]
         alone = band / _background(band, size / n_slots)
-        for heights, margin in ((alone, _LONE_WAVE), (band, _CLEAR_WAVE))[: 2 - lone]:
+        for heights, margin in ((alone, tuning.LONE_WAVE), (band, tuning.CLEAR_WAVE))[: 2 - lone]:
             # Chance gives less where several periodograms are averaged.
             least = ((np.log(n_times) + margin) ** 0.5 + count**0.5 - 1) ** 2 / count
             if heights.max() > least:
@@ -43,13 +38,17 @@ def period_in(errors: Floats, time: Floats, step: float, lone: bool = False) -> 
                 break
     lag = None
     if not lone:
-        n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[: n_slots // 3].round()
+        n_pairs = np.fft.irfft(np.abs(np.fft.rfft(taken, size)) ** 2)[
+            : n_slots // tuning.LEAST_CYCLES
+        ].round()
         products = np.fft.irfft(power)[: len(n_pairs)] * n_times
-        lag = _clearest_lag(products, n_pairs, _CLEAR_LAG + _HARMONICS * share * n_times**0.5)
+        lag = _clearest_lag(
+            products, n_pairs, tuning.CLEAR_LAG + tuning.LAG_HARMONICS * share * n_times**0.5
+        )
     if lag:
         fundamentals = np.array([size / lag])
     elif wave:
-        fundamentals = wave / np.arange(1, np.clip(wave // slowest, 1, _MAX_HARMONICS) + 1)
+        fundamentals = wave / np.arange(1, np.clip(wave // slowest, 1, tuning.MOST_HARMONICS) + 1)
     else:
         return None
     return size * slot / _fundamental(power[: fastest + 1], fundamentals, size / n_slots)
@@ -61,30 +60,33 @@ def _fundamental(power: Floats, near: Floats, stride: float) -> float:
     A sharp season has many, and its strongest wave may be any of them. They also fix its period
     far better than one wave does.
     """
-    offsets = np.linspace(-0.5, 0.5, 41) * stride / near[0]
+    offsets = np.linspace(-0.5, 0.5, tuning.FREQUENCIES) * stride / near[0]
     tried = np.outer(near, 1 + offsets[np.argsort(np.abs(offsets), kind="stable")]).ravel()
-    waves = np.outer(tried, np.arange(1, 2 * _MAX_HARMONICS + 1))
+    waves = np.outer(tried, np.arange(1, 2 * tuning.MOST_HARMONICS + 1))
     heights = np.maximum(np.interp(waves, np.arange(len(power)), power, right=1), 1)
-    evidence = np.cumsum(heights - 1 - np.log(heights) - _HARMONIC_PRICE, axis=1).max(axis=1)
-    return float(tried[evidence.argmax()])
+    log_ratios = np.cumsum(heights - 1 - np.log(heights) - tuning.HARMONIC_PENALTY, axis=1).max(
+        axis=1
+    )
+    return float(tried[log_ratios.argmax()])
 
 
 def _clearest_lag(products: Floats, n_pairs: Floats, least: float) -> float | None:
     """Return a period in slots, if the sum of errors' products at any lag passes `least`."""
-    if len(n_pairs) <= 2 * _SLOTS_A_STEP:
+    if len(n_pairs) <= 2 * tuning.SLOTS_A_STEP:
         return None
     products, near, lags = (
-        np.convolve(one, np.ones(3), "same")
+        np.convolve(one, np.ones(tuning.LAG_WINDOW), "same")
         for one in (products, n_pairs, n_pairs * np.arange(len(n_pairs)))
     )
-    scores = products / np.sqrt(np.maximum(near, 10))
-    next_time = 3 * _SLOTS_A_STEP // 2  # Likeness to that is no season, but unlikeness is.
+    scores = products / np.sqrt(np.maximum(near, tuning.LEAST_PAIRS))
+    # At lag 1, only a negative autocorrelation shows a season.
+    next_time = tuning.SLOTS_A_STEP + tuning.SLOTS_A_STEP // 2
     scores[:next_time] = np.minimum(scores[:next_time], 0) * (np.arange(next_time) > 2)
     if (sizes := np.abs(scores)).max() <= least:
         return None
     # A season shows at each multiple of its period, so take the first that is nearly the best.
-    best = int(np.argmax(sizes > max(0.7 * sizes.max(), _CLEAR_LAG)))
-    best += int(sizes[best : best + 3].argmax())
+    best = int(np.argmax(sizes > max(tuning.NEARLY_BEST * sizes.max(), tuning.CLEAR_LAG)))
+    best += int(sizes[best : best + tuning.LAG_WINDOW].argmax())
     return float(lags[best] / near[best]) * (1 if scores[best] > 0 else 2)
 
 
@@ -93,7 +95,7 @@ def _background(power: Floats, stride: float) -> Floats:
     from scipy.ndimage import median_filter
 
     places = np.arange(0, len(power), stride).astype(np.intp)
-    medians = median_filter(power[places], 21, mode="mirror") / np.log(2)
+    medians = median_filter(power[places], tuning.BACKGROUND, mode="mirror") / np.log(2)
     return np.interp(np.arange(len(power)), places, medians) + 1e-12
 
 

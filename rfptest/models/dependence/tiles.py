@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.support.arrays import Floats, Indices
-
-_N_UNITS = 12
 
 
 def tiles_of(points: Floats, count: int) -> Indices:
@@ -32,8 +31,12 @@ def units_of(study: Study) -> Indices | None:
     if study.clusters is not None:
         return study.clusters
     if not study.places.axes:
-        return study.strata if study.strata is not None and study.strata.max() >= _N_UNITS else None
-    tiles = tiles_of(np.hstack(study.places.axes), _N_UNITS)
+        return (
+            study.strata
+            if study.strata is not None and study.strata.max() >= tuning.STRETCHES
+            else None
+        )
+    tiles = tiles_of(np.hstack(study.places.axes), tuning.STRETCHES)
     return tiles if tiles.max() else None
 
 
@@ -44,5 +47,5 @@ def spacing(points: Floats) -> float:
         return 1.0
     from scipy.spatial import KDTree
 
-    asked = distinct[:: len(distinct) // 2000 + 1]
+    asked = distinct[:: len(distinct) // tuning.SPACING_POINTS + 1]
     return max(float(np.median(KDTree(distinct).query(asked, 2)[0][:, 1])), 1e-9)

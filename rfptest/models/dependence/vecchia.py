@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.data.places import Places
 from rfptest.models.dependence.tiles import tiles_of
 from rfptest.models.dependence.whitening import Whitening
 from rfptest.support.arrays import Floats, Indices
 from rfptest.support.threads import check_cancelled
 
-ONE_BLOCK = 512
-_BLOCK, _NEIGHBOURS = 48, 64
-_CYCLES, _MAX_READ = 2, 320
-_MAX_NUGGETS = 7
+_MAX_NUGGETS, _NUGGET_GROWTH = 7, 10
 
 
 class Block(NamedTuple):
@@ -36,12 +34,12 @@ def order_of(places: Places, clusters: Indices | None) -> Indices:
         if points is not None:  # A cluster is where its first row is.
             points = points[np.unique(clusters, return_index=True)[1][clusters]]
     if points is not None:
-        keys.append(tiles_of(points, len(points) // _BLOCK))
+        keys.append(tiles_of(points, len(points) // tuning.BLOCK_ROWS))
     return np.lexsort(keys)
 
 
 def blocks_of(places: Places, order: Indices) -> Iterator[Block]:
-    if len(order) <= ONE_BLOCK:
+    if len(order) <= tuning.ONE_BLOCK:
         yield Block(order, order)
         return
     from scipy.spatial import KDTree
@@ -49,17 +47,17 @@ def blocks_of(places: Places, order: Indices) -> Iterator[Block]:
 
     points = None if places.coordinates is None else places.coordinates[order]
     tree = None if points is None else KDTree(points)
-    for start in range(0, len(order), _BLOCK):
+    for start in range(0, len(order), tuning.BLOCK_ROWS):
         check_cancelled()
-        own = np.arange(start, min(start + _BLOCK, len(order)))
-        near = np.arange(start - 1, max(start - _NEIGHBOURS, 0) - 1, -1)
-        if points is not None and tree is not None and start > _NEIGHBOURS:
-            around = np.unique(tree.query(points[own], _NEIGHBOURS // 2)[1])
+        own = np.arange(start, min(start + tuning.BLOCK_ROWS, len(order)))
+        near = np.arange(start - 1, max(start - tuning.BLOCK_NEIGHBOURS, 0) - 1, -1)
+        if points is not None and tree is not None and start > tuning.BLOCK_NEIGHBOURS:
+            around = np.unique(tree.query(points[own], tuning.BLOCK_NEIGHBOURS // 2)[1])
             near = np.r_[near, around[around < near[-1]]]
             # A neighbour is as near as its best rank among those of any one row.
             gaps = cdist(points[near], points[own]).argsort(axis=0, kind="stable").argsort(axis=0)
             gaps = gaps.min(axis=1)
-            near = near[np.argsort(gaps, kind="stable")[:_NEIGHBOURS]]
+            near = near[np.argsort(gaps, kind="stable")[: tuning.BLOCK_NEIGHBOURS]]
         yield Block(order[own], order[np.r_[near, own]])
 
 
@@ -69,11 +67,14 @@ def with_season(blocks: list[Block], time: Floats, period: float) -> list[Block]
     times, widened, start = time[order], [], 0
     for rows, read in blocks:
         middle = time[rows[len(rows) // 2]]
-        centres = np.searchsorted(times, middle - period * np.arange(1, _CYCLES + 1))
-        places = (centres[:, None] + np.arange(-_NEIGHBOURS // 2, _NEIGHBOURS // 2)).ravel()
+        centres = np.searchsorted(times, middle - period * np.arange(1, tuning.BLOCK_CYCLES + 1))
+        places = (
+            centres[:, None]
+            + np.arange(-tuning.BLOCK_NEIGHBOURS // 2, tuning.BLOCK_NEIGHBOURS // 2)
+        ).ravel()
         more = np.setdiff1d(order[places[(places >= 0) & (places < start)]], read)
         widened.append(
-            Block(rows, np.r_[more, read] if len(more) + len(read) <= _MAX_READ else read)
+            Block(rows, np.r_[more, read] if len(more) + len(read) <= tuning.BLOCK_MOST else read)
         )
         start += len(rows)
     return widened
@@ -123,6 +124,6 @@ def _root(covariance: Floats) -> Floats:
     for _ in range(_MAX_NUGGETS):
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(covariance)
-        nugget *= 10
+        nugget *= _NUGGET_GROWTH
         covariance.flat[:: len(covariance) + 1] += nugget
     return np.linalg.cholesky(covariance)

@@ -5,10 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from rfptest import tuning
 from rfptest.support.arrays import Floats, Indices
-
-_MAX_CORRELATION = 0.99
-_KEPT_MEAN = 1e-3  # of a stratum's mean, so that the map has an inverse
 
 
 class Whitening:
@@ -75,13 +73,13 @@ class Within(Whitening):
         self._strata, self._summing = strata, csr_array((np.ones(len(rows)), (rows, strata)))
 
     def __call__(self, values: Floats) -> Floats:
-        return values - (1 - _KEPT_MEAN) * self._sums(values * self._shares)
+        return values - (1 - tuning.KEPT_MEAN) * self._sums(values * self._shares)
 
     def transposed(self, values: Floats) -> Floats:
-        return values - (1 - _KEPT_MEAN) * self._sums(values) * self._shares
+        return values - (1 - tuning.KEPT_MEAN) * self._sums(values) * self._shares
 
     def undone(self, values: Floats) -> Floats:
-        return values + (1 / _KEPT_MEAN - 1) * self._sums(values * self._shares)
+        return values + (1 / tuning.KEPT_MEAN - 1) * self._sums(values * self._shares)
 
     def _sums(self, values: Floats) -> Floats:
         return (values @ self._summing)[..., self._strata]
@@ -124,4 +122,4 @@ def _intercepts(errors: Floats, clusters: Indices) -> Whitening:
         return Whitening()
     products = sum(np.square(np.bincount(clusters, row)).sum() for row in errors) - squares
     correlation = products / n_pairs / (squares / len(clusters))
-    return Intercepts(clusters, float(np.clip(correlation, 0, _MAX_CORRELATION)))
+    return Intercepts(clusters, float(np.clip(correlation, 0, tuning.MOST_CORRELATION)))

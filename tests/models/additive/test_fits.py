@@ -5,6 +5,7 @@ import pytest
 from plain_scores import standard
 from scipy.stats import rankdata
 
+from rfptest import tuning
 from rfptest.models.additive._lasso import descend
 from rfptest.models.additive.mixed import MixedModel
 from rfptest.models.additive.variables import Variable
@@ -15,19 +16,24 @@ def test_descent_meets_the_conditions_for_a_minimum(seed):
     random = np.random.default_rng(seed)
     terms = standard(random.normal(size=(12, 40)) + random.normal(size=40))
     y = random.normal(size=(1 + seed % 3, 3)) @ terms[:3] + random.normal(size=40)
-    slopes, thresholds = np.zeros((len(y), 12)), random.uniform(0.05, 0.5, 12)
-    gram, gradient = (np.float32(one @ terms.T / 40) for one in (terms, y))
-    descend(gram, gradient, slopes, thresholds, 1e-6)
+    slopes, penalties = np.zeros((len(y), 12)), random.uniform(0.5, 4, 12)
+    gram, inner = (np.float32(one @ terms.T / 40) for one in (terms, y))
+    noise = descend(gram, inner, slopes, penalties, np.sum(y**2) / 40, 40, 1, np.inf, 1e-6)
+    thresholds = penalties * noise / 40**0.5
     pulls, sizes = (y - slopes @ terms) @ terms.T / 40, np.linalg.norm(slopes, axis=0)
     kept = sizes > 0
     assert 0 < kept.sum() < 12
     assert pulls[:, kept] == pytest.approx((slopes * thresholds)[:, kept] / sizes[kept], abs=1e-5)
     assert (np.linalg.norm(pulls, axis=0) <= thresholds + 1e-5).all()
+    used = np.minimum(sizes * 40**0.5 / noise / tuning.WHOLE_TERM, 1).sum()
+    assert noise**2 == pytest.approx(np.sum((y - slopes @ terms) ** 2) / (39 - used), rel=1e-4)
 
 
 def test_descent_refuses_arrays_that_do_not_match():
     with pytest.raises(ValueError, match="do not match"):
-        descend(np.eye(3, dtype="f4"), np.zeros((1, 2), "f4"), np.zeros((1, 3)), np.ones(3), 0.1)
+        descend(
+            np.eye(3, dtype="f4"), np.zeros((1, 2), "f4"), np.zeros((1, 3)), np.ones(3), *[1] * 5
+        )
 
 
 @pytest.mark.parametrize("weighted", [False, True])

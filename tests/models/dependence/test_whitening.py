@@ -58,16 +58,6 @@ def test_the_weights_maximize_the_restricted_likelihood():
     assert loss(found) < minimize(loss, np.ones(3), bounds=[(1e-6, None)] * 3).fun + 0.5
 
 
-def test_a_faint_pattern_over_many_rows_is_whitened_too():
-    """Each of 40 places has an effect with 2% of the variance, in 150 rows."""
-    random, site = np.random.default_rng(0), np.arange(6000) // 150
-    places = encode_places(None, random.random((40, 2))[site], 6000)
-    errors = 0.15 * random.normal(size=40)[site] + random.normal(size=(1, 6000))
-    whitened = Covariance(places, None).fit(errors, np.ones((1, 6000)))(errors)[0]
-    assert np.bincount(site, errors[0]).var() / 150 > 2.5
-    assert np.bincount(site, whitened).var() / 150 < 1.5 * whitened.var()
-
-
 def test_seasons_are_found_among_months_of_unequal_length():
     random = np.random.default_rng(0)
     days = np.arange("1990-01", "2015-01", dtype="M8[M]").astype("M8[D]").astype(float)

@@ -1,4 +1,4 @@
-"""Guards against a strong pattern that both the response and a tested column follow.
+"""Adjusts for strong confounding: a pattern in the others that both y and a tested column follow.
 
 Whatever the lasso misses of such a pattern is left in both, and looks like an effect. So the
 column gets a far richer fit than prediction would call for, and the rows that no fit places
@@ -15,38 +15,37 @@ from rfptest.models.additive.forests import Bags, Forest
 from rfptest.models.additive.mixed import random_effects
 from rfptest.models.additive.predictors import Predictors
 from rfptest.models.additive.trees import Split, linear_tree, step_tree
-from rfptest.models.additive.variables import N_SMOOTH, Variable, unit_rows
+from rfptest.models.additive.variables import N_SMOOTH, Variable, rounded, unit_rows
 from rfptest.support.arrays import Floats
 
-_TREE_COLUMNS, _FOREST_COLUMNS = 4, 8
 
-
-class Guard(NamedTuple):
+class ConfoundingTerms(NamedTuple):
     effects: list[Floats]
     weights: Floats | None = None
 
 
-def guard(
-    predictors: Predictors, feature: FeatureFit, evidence: Floats, residuals: Floats, bags: Bags
-) -> Guard:
-    """`evidence` is each column's in the response's fit, and `residuals` are that fit's."""
-    x, fitted = feature.axis @ feature.targets, feature.axis @ feature.fitted
+def confounding_terms(
+    predictors: Predictors, feature: FeatureFit, chi_squares: Floats, residuals: Floats, bags: Bags
+) -> ConfoundingTerms:
+    """`chi_squares` are each column's in the response's fit, and `residuals` are that fit's."""
+    x, fitted = feature.axis @ feature.targets, rounded(feature.axis @ feature.fitted)
     if not feature.sizes.any():
-        return Guard([])
+        return ConfoundingTerms([])
     explained = min(fitted.var() / (x.var() + 1e-12), 1)
     # The response may follow the columns that predict x, or a curve in their sum.
     curves = predictors.standardized(np.vstack(Variable(fitted).basis()))
-    common = float(evidence @ np.minimum(tuning.FOLLOWED * feature.sizes, 1))
-    common += float(np.square(curves @ unit_rows(predictors.whitened(residuals)).T).max())
-    # Few rows give little evidence, even of a strong pattern.
+    common = float(chi_squares @ np.minimum(tuning.FOLLOWED * feature.sizes, 1))
+    common += float(np.square(curves @ unit_rows(predictors.whitened(residuals)).T).max(initial=0))
+    # Few rows give small chi-squares, even under strong confounding.
     strong = tuning.STRONG * len(x) / (len(x) + tuning.SHORT)
     share = explained * common**2 / (common**2 + strong**2)
     share = max(share - tuning.LEAST_SHARED, 0)
-    linear = feature.axis @ feature.fit.only(predictors.is_linear(feature.fit.terms)).fitted
-    relevance = evidence / (evidence + tuning.RELEVANT)
+    linear = feature.fit.only(predictors.is_linear(feature.fit.terms)).fitted
+    linear = rounded(feature.axis @ linear)
+    relevance = chi_squares / (chi_squares + tuning.RELEVANT)
     order = np.argsort(-feature.sizes * (tuning.IRRELEVANT + relevance), kind="stable")
     columns = order[: np.count_nonzero(feature.sizes)].tolist()
-    trends = [predictors.variables[c].trends()[0] for c in columns[:_TREE_COLUMNS]]
+    trends = [predictors.variables[c].trends()[0] for c in columns[: tuning.TREE_COLUMNS]]
     noise = max(float(np.std(x - fitted)), tuning.LEAST_NOISE)
     splits = step_tree(np.array([*trends, fitted, linear]), x, fitted, noise)
     # A border across several columns must be traced row by row. In one column a jump takes one
@@ -54,12 +53,12 @@ def guard(
     lead = 2 * feature.sizes.max() / feature.sizes.sum() - 1
     steps = _step_effects(predictors, list(splits), share, max(tuning.STEP_LEAF * lead, 1))
     if not share:
-        return Guard([steps])
+        return ConfoundingTerms([steps])
 
-    table, used = predictors.variables.table, columns[:_FOREST_COLUMNS]
+    table, used = predictors.variables.table, columns[: tuning.FOREST_COLUMNS]
     inputs = [fitted, linear, *(table.arrays[c] for c in used)]
     n_levels = [0, 0, *(table.n_levels[c] for c in used)]
-    forest = Forest(bags, inputs, n_levels, x[None], 1)
+    forest = Forest(bags, inputs, n_levels, rounded(x)[None], 1)
     guess, disagreement = forest.moments()
     of_guess = Variable(guess).basis()
     more = predictors.standardized(np.vstack([of_guess.linear, of_guess.curves[:N_SMOOTH]]))
@@ -67,10 +66,10 @@ def guard(
     trends += [fitted, *(trends[0] * other for other in trends[1:2])]
     effects += _tree_effects(predictors, np.array(trends), x, noise, share)
     if not feature.is_continuous:  # Trees disagree about a class just where its rows tell most.
-        return Guard(effects)
-    calm = tuning.TOLERATED * (np.median(disagreement) + 1e-9) / (disagreement + 1e-9)
-    return Guard(
-        effects, np.minimum(calm, 1) ** (tuning.STEEPNESS * min(share / tuning.FULL_SHARE, 1))
+        return ConfoundingTerms(effects)
+    weights = tuning.TOLERATED * (np.median(disagreement) + 1e-9) / (disagreement + 1e-9)
+    return ConfoundingTerms(
+        effects, np.minimum(weights, 1) ** (tuning.STEEPNESS * min(share / tuning.FULL_SHARE, 1))
     )
 
 
@@ -86,7 +85,11 @@ def _step_effects(predictors: Predictors, splits: list[Split], share: float, lea
         terms[place, low], terms[place, high], few = 1, -1, min(len(low), len(high))
         # A jump in m rows of n is no rarer than picking those rows by chance.
         excess = min(gain, 2 * few * np.log1p((len(low) + len(high)) / few)) - tuning.SPLIT_PENALTY
-        variances[place] = tuning.STEP_VARIANCE * share**8 * min(few / leaf, 1) ** 4
+        variances[place] = (
+            tuning.STEP_VARIANCE
+            * share**tuning.SHARE_POWER
+            * min(few / leaf, 1) ** tuning.LEAF_POWER
+        )
         variances[place] += tuning.SPLIT_VARIANCE * max(excess, 0) ** 2 / n_rows
     return random_effects(predictors.standardized(terms[variances > 0]), variances[variances > 0])
 

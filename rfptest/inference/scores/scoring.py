@@ -22,7 +22,7 @@ _CELLS_AT_ONCE = 1 << 21
 _JITTER = 1e-3  # Correlations of more directions than rows have no Cholesky factor without it.
 
 
-class Judge:
+class Scoring:
     """With `exact`, the null is drawn by permuting the response, and otherwise from a normal."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Judge:
             loadings = whiten.transposed(model.weighted(scorer.vectors) / _working(first))
             z_scores /= np.sqrt(first.kept(loadings))[:, None]
         z_scores = z_scores.T.reshape(shape) / np.hypot(1, adjustment.bias)
-        if listed.signs is not None:  # Each pair of rows can count twice: once to teach each.
+        if listed.signs is not None:  # Rows predict each other, so the variance can double.
             z_scores[..., -1] = np.maximum(z_scores[..., -1] * listed.signs, 0) / 2**0.5
 
         of_directions = correlation_of(scorer.vectors * np.sqrt(variances.mean(axis=0)))
