@@ -79,6 +79,12 @@ def mean_alone(random: Generator) -> float:
     return real_tables.scores(X, y, [0], 0)[0]
 
 
+def wave(random: Generator) -> float:
+    X = random.normal(size=(300, 5))
+    y = 0.3 * np.sin(3 * X[:, 0]) + X[:, 1] + random.normal(size=300)
+    return real_tables.scores(X, y, [0], 0)[0]
+
+
 def rare_events(random: Generator) -> float:
     """A rare flag, beside a rare class."""
     X = np.column_stack([random.random(200) < 0.05, random.normal(size=(200, 2))])
@@ -126,6 +132,7 @@ RULES: dict[str, tuple[dict[str, Any], tuple[str, Measure]]] = {
     "the response's own scale": ({TUNING + "OWN_SCALE": 1e-12}, MEAN),
     "the floor on the variance": ({TUNING + "FLOOR": 0}, RARE),
     "Student's t": ({TUNING + "DEGREES": 1e9}, problem("a 100-level factor", 4)),
+    "cosines": ({TUNING + "WAVES": 1e-12}, ("power: a wave", partial(rate, wave, "wave"))),
     "products": ({TUNING + "PRODUCTS": 1e-12}, POWER),
     "slopes that drift over follow-up": ({TUNING + "DRIFT": 0}, CROSSING),
     "seasons": (

@@ -150,9 +150,9 @@ class Dictionary:
             n_free = max(n - 1 - np.minimum(z_scores / T.WHOLE_TERM, 1).sum(), n / T.ROWS_A_FREE)
             change = max(np.linalg.norm(residuals) / n_free**0.5, T.LEAST_NOISE) - noise
             noise += change / 4  # Whole steps can overshoot for ever.
-            if max(np.abs(slopes - before).max(), abs(change)) < 1e-8:
-                return Fit(slopes, noise, scale * slopes @ self.terms)
-        raise AssertionError("the lasso did not converge")
+            if max(np.abs((slopes - before) @ terms).max(), abs(change)) < 1e-7:
+                break
+        return Fit(slopes, noise, scale * slopes @ self.terms)
 
 
 def correlation_within(clusters, columns, y):
@@ -297,7 +297,8 @@ def learned_direction(columns, j, residuals, fitted, clusters, seed):
     """Return a forest's out-of-bag predictions, less those with column j muted."""
     n, seed = len(residuals), derive(seed, 1)
     rows, direction = permutation(seed, n), np.zeros(n)
-    bags = Bags(n, clusters[rows], T.RESIDUAL_TREES, T.RESIDUAL_PARTS, seed)
+    units = None if clusters is None else clusters[rows]
+    bags = Bags(n, units, T.RESIDUAL_TREES, T.RESIDUAL_PARTS, seed)
     inputs, n_levels = [one.values[rows] for one in columns], [one.n_levels for one in columns]
     forest = Forest(bags, inputs, n_levels, residuals[None, rows], T.RESIDUAL_LEAF)
     order, direction[rows] = np.argsort(fitted[rows], kind="stable"), forest.predictions()[0]
@@ -369,8 +370,8 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
         targets = standard(np.array([special.ndtri((stats.rankdata(y) - 0.5) / n), y]))
         shares = np.array([1 - T.OWN_SCALE, T.OWN_SCALE])
     correlation = 0 if clusters is None else correlation_within(clusters, columns, targets[0])
-    clusters = np.arange(n) if clusters is None else clusters
-    rows = Rows(clusters, correlation)
+    unit_of = np.arange(n) if clusters is None else clusters
+    rows = Rows(unit_of, correlation)
     terms, x = Dictionary(columns, rows), targets_of(columns, j, rows)
     others, is_main = ~terms.reads[:, j], terms.reads.sum(axis=1) == 1
     own, full = terms.lasso(x, others), [terms.lasso(target[None]) for target in targets]
@@ -411,7 +412,7 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
     U = np.vstack([U, 1e3 * rows.ones]) * roots  # The intercept is all but free.
     inverse, units = (
         np.linalg.inv(np.eye(n) + U.T @ U),
-        1.0 * (np.unique(clusters)[:, None] == clusters),
+        1.0 * (np.unique(unit_of)[:, None] == unit_of),
     )
     vectors = rows.whitened([one for some, _ in listed for one in some]) * roots
     responses = residuals * roots

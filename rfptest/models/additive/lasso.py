@@ -18,10 +18,12 @@ from rfptest.models.additive.terms import Terms, among
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
-# These say only how the minimum is found. The tolerance is in z-scores.
-_MAX_ROUNDS, _ENTERING, _TOLERANCE = 30, 40, 1e-5
-# Terms whose scores are this near their penalties join the working set too, which saves rounds.
-_NEAR = 0.85
+# These say only how the minimum is found. The tolerances are in z-scores: while the working set
+# grows; for each output at the end; and at the end of a fit that is approximate in any case.
+_MAX_ROUNDS, _ENTERING, _ROUGH, _TOLERANCE, _APPROXIMATE = 30, 40, 0.01, 1e-5, 1e-3
+# The set is whole once no other term's score is over the first share of its penalty. Until then,
+# terms join it from the second, which saves rounds.
+_CLEAR, _NEAR = 0.97, 0.85
 
 # Given the two columns that terms read, tells which of them a fit may not use.
 Ban = Callable[[Indices, Indices], Flags]
@@ -89,10 +91,10 @@ def lasso(
     open_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
     for turn in range(_MAX_ROUNDS):
         check_cancelled()
-        residuals = working.solve() / np.float32(working.noise * predictors.n_rows**0.5)
+        residuals = working.solve(_ROUGH) / np.float32(working.noise * predictors.n_rows**0.5)
         count = _ENTERING + int(np.count_nonzero(working.slopes[0])) // 2
         ratios = dictionary.main_scores(residuals) * is_open / working.thresholds(mains.penalties)
-        places, is_solved = _largest(ratios, count), ratios.max(initial=0) <= 1
+        places, is_solved = _largest(ratios, count), ratios.max(initial=0) <= _CLEAR
         entering, is_open[places] = mains[places], False
         # Products would stand in for the main terms until those are in.
         if open_pairs is not None and (turn > 1 or is_solved):
@@ -103,12 +105,12 @@ def lasso(
                 # A whitened product's score is only roughly known until the product is made.
                 new = predictors.products(dictionary.paired, *np.divmod(pairs, len(owners)))
                 scores = np.linalg.norm(new.whitened @ residuals.T, axis=1)
-                is_solved &= (scores <= working.thresholds(new.penalties)).all()
+                is_solved &= (scores <= _CLEAR * working.thresholds(new.penalties)).all()
                 entering, open_pairs.flat[pairs] = Terms.joined([entering, new]), False
         if is_solved:
-            return working.fit()
+            break
         working.add(entering)
-    working.solve()
+    working.solve(_APPROXIMATE if predictors.approximations.terms else _TOLERANCE * len(target))
     return working.fit()
 
 
@@ -152,7 +154,7 @@ class _WorkingSet:
         self._inner = np.hstack([self._inner, self._target @ new.T / self._n_rows])
         self.slopes = np.hstack([self.slopes, np.zeros((len(self.slopes), len(new)))])
 
-    def solve(self) -> Floats:
+    def solve(self, tolerance: float) -> Floats:
         """Fit the slopes and the noise in turn. Return the residuals."""
         while True:
             self.noise = descend(
@@ -164,7 +166,7 @@ class _WorkingSet:
                 self._n_rows,
                 self.noise,
                 self._most,
-                _TOLERANCE,
+                tolerance,
             )
             if (count := np.count_nonzero(self.slopes[0])) <= self._most:
                 break
