@@ -1,7 +1,7 @@
 """Changes that should not matter move the p-values of scores little."""
 
 import numpy as np
-import pytest
+from support import most_rejections
 
 import rfptest
 
@@ -34,12 +34,13 @@ def test_the_seed_moves_a_short_tables_statistic_little():
     assert np.mean(spreads) < 0.135
 
 
-@pytest.mark.parametrize("change", CHANGES)
-def test_small_p_values_seldom_move_fivefold(change):
+def test_small_p_values_seldom_move_fivefold():
+    """The rate is the one in docs/evidence.md, which pools the changes too."""
     jumps = []
-    for seed in range(25):
-        X, y, random = skewed(seed)
-        low, high = np.sort([pvalues(X, y), pvalues(*CHANGES[change](X, y, random))], axis=0)
-        jumps += [*(high > 5 * low)[low <= 0.05]]
-    assert len(jumps) >= 40
-    assert np.mean(jumps) <= 0.03
+    for X, y, random in map(skewed, range(60)):
+        before = pvalues(X, y)
+        for change in CHANGES.values():
+            low, high = np.sort([before, pvalues(*change(X, y, random))], axis=0)
+            jumps += [*(high > 5 * low)[low <= 0.05]]
+    assert len(jumps) >= 300
+    assert sum(jumps) <= most_rejections(len(jumps), 0.018)
