@@ -42,6 +42,9 @@ cdef class Splitter:
 
     # Put the node's responses in fixed point. False if they are all equal, so that no cut helps.
     cdef bint open(self, NodeRows* node) noexcept nogil
+    cdef int count_orderings(self, const NodeRows* node, int32_t column) noexcept nogil
+    # Fill in `bins` by one ordering of a column of an open node, and return how many there are.
+    cdef int32_t order_rows(self, const NodeRows* node, int32_t column, int ordering) noexcept nogil
     # The best cut of one column of an open node. Its gain is -1 if none is allowed.
     cdef Cut best_cut(self, const NodeRows* node, int32_t column) noexcept nogil
     # Copy the rows to `out`, left ones first, each side in its old order. `nearest` gets the

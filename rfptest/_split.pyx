@@ -64,13 +64,19 @@ cdef class Splitter:
             return open_packed(node, self.samples.y, self.scratch)
         return open_unpacked(self, node)
 
+    cdef int count_orderings(self, const NodeRows* node, int32_t column) noexcept nogil:
+        if self.ranks.columns.items[column].n_levels and not is_packed(self, node):
+            return min(self.width - 2, MAX_ORDERINGS)
+        return 1 + self.ranks.has_missing[column]
+
+    cdef int32_t order_rows(self, const NodeRows* node, int32_t column, int ordering) noexcept nogil:
+        return bin_rows(self, node, column, ordering)
+
     cdef Cut best_cut(self, const NodeRows* node, int32_t column) noexcept nogil:
-        cdef int ordering, n_orderings = 1 + self.ranks.has_missing[column]
+        cdef int ordering
         cdef int32_t n_bins
         cdef Cut cut, best = Cut(gain=-1, n_left=0, form=BY_BIN, low=0, high=0)
-        if self.ranks.columns.items[column].n_levels and not is_packed(self, node):
-            n_orderings = min(self.width - 2, MAX_ORDERINGS)
-        for ordering in range(n_orderings):
+        for ordering in range(self.count_orderings(node, column)):
             n_bins = bin_rows(self, node, column, ordering)
             tally(self, node, n_bins)
             if is_packed(self, node):

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from rfptest._split cimport Splitter
 from rfptest.engine._nodes cimport NodeWriter
+from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._subsamples cimport Subsamples
 from rfptest.engine.kernels._paths cimport Cut, NodeRows, Pending
 from rfptest.support._runtime cimport Workspace
@@ -16,6 +17,7 @@ cdef struct Rules:
     int32_t min_leaf_size
     int32_t min_split_size
     int32_t max_depth
+    bint counts_every_draw
 
 
 # The search of one node for its split.
@@ -25,6 +27,7 @@ cdef struct Search:
     int32_t column          # of the best cut
     int32_t wanted          # candidates still to count
     int32_t turns           # candidates drawn
+    int32_t most_turns
     uint64_t stream
     const int32_t* allowed  # the columns that the tree may split on
     int32_t n_allowed
@@ -46,12 +49,20 @@ cdef class Grower:
     cdef bint may_split(self, int32_t size, int32_t depth) noexcept nogil
     cdef int32_t min_leaf(self, int32_t size) noexcept nogil
     cdef int try_candidates(self, Search* search) except -1 nogil
+    cdef Cut best_cut(self, const NodeRows* node, int32_t column) noexcept nogil
     cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil
     cdef void make_leaf(self, const Pending* leaf) noexcept nogil
 
 
+cdef bint draw_on(Search* search, Ranks ranks) noexcept nogil
 cdef void end_search(Search* search, uint64_t seed) noexcept nogil
 cdef void make_children(const Pending* node, int32_t n_left, bint swapped, Pending* out) noexcept nogil
+
+
+cdef inline bint wants_more(Search* search, Ranks ranks) noexcept nogil:
+    if search.turns < search.most_turns:
+        return search.wanted
+    return search.best.gain < 0 and search.turns < search.n_allowed and draw_on(search, ranks)
 
 
 cdef inline double threshold_between(double low, double high) noexcept nogil:

@@ -7,8 +7,9 @@ A tree starts as one node that holds its subsample. For each node, `grow_tree`
 2. draws candidate columns, and keeps the cut that lowers the impurity most: `try_candidates`;
 3. partitions the rows and sets the threshold: `split`; or, with no cut, `make_leaf`.
 
-`_split.pyx` has the impurity and the partition, and `_tree.pxd` the threshold. `fast/` has quicker
-ways with small nodes, leaves the others to these same steps, and must give the same bits.
+`_split.pyx` has the squared error and the partition, `_criteria.pyx` the other impurities, and
+`_tree.pxd` the threshold. `fast/` has quicker ways with small nodes, leaves the others to these same
+steps, and must give the same bits.
 
 A node is a `Pending`: it owns `size` rows from `start` on in its tree's list, and has a seed
 of its own, so the order in which nodes are split plays no part.
@@ -18,7 +19,7 @@ from libc.math cimport ceil
 from libc.string cimport memcpy
 
 from rfptest.engine._nodes cimport write_split, write_threshold
-from rfptest.engine._ranks cimport Ranks
+from rfptest.engine._ranks cimport Ranks, rank_at
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of, value_at
 from rfptest.engine.kernels._paths cimport Tree
@@ -97,6 +98,9 @@ cdef class Grower:
         search.node.min_leaf, search.best.gain = self.min_leaf(node.size), -1
         search.stream, search.turns = node.seed, 0
         cdef const Subsample* sample = self.samples.items + node.tree
+        search.most_turns = sample.n_allowed
+        if self.rules.counts_every_draw:
+            search.most_turns = min(search.wanted, sample.n_allowed)
         if search.wanted and (search.allowed != sample.allowed or search.n_allowed != sample.n_allowed):
             memcpy(search.drawn, sample.allowed, 4 * <size_t>sample.n_allowed)
             search.allowed, search.n_allowed = sample.allowed, sample.n_allowed
@@ -115,15 +119,15 @@ cdef class Grower:
         return <int32_t>ceil(share) if share > self.rules.min_leaf_size else self.rules.min_leaf_size
 
     cdef int try_candidates(self, Search* search) except -1 nogil:
-        # Draw columns without replacement. One that allows no cut, such as a constant, does
-        # not count toward mtry. Of equal cuts, the first drawn wins.
+        # Draw columns without replacement. One that allows no cut, such as a constant, is not
+        # among those `wanted`, but does use up a turn. Of equal cuts, the first drawn wins.
         cdef int32_t column
         cdef Cut cut
         if not search.wanted or not self.splitter.open(&search.node):
             return 0
-        while search.wanted and search.turns < search.n_allowed:
+        while wants_more(search, self.samples.ranks):
             column = shuffle_step(search.drawn, search.n_allowed, search.turns, &search.stream)
-            cut = self.splitter.best_cut(&search.node, column)
+            cut = self.best_cut(&search.node, column)
             if cut.gain > search.best.gain:
                 search.best, search.column = cut, column
             search.gains[search.turns] = cut.gain
@@ -131,6 +135,9 @@ cdef class Grower:
             search.turns += 1
             poll_interrupt(self.space, (search.node.size + 16) * (self.samples.n_outputs + 2))
         return 0
+
+    cdef Cut best_cut(self, const NodeRows* node, int32_t column) noexcept nogil:
+        return self.splitter.best_cut(node, column)
 
     cdef int split(self, const Pending* node, const Search* search, Pending* children) except -1 nogil:
         cdef int32_t column = search.column
@@ -163,6 +170,32 @@ cdef class Grower:
             )
         tree.sizes[leaf.start] = leaf.size
         tree.n_leaves -= leaf.size - 1
+
+
+cdef bint draw_on(Search* search, Ranks ranks) noexcept nogil:
+    # The turns are used up. If every column was constant, allow one more, for the next that varies.
+    cdef int32_t turn, column
+    cdef uint64_t stream
+    for turn in reversed(range(search.turns)):
+        if varies(&search.node, ranks, search.drawn[turn]):
+            return False
+    while search.turns < search.n_allowed:
+        stream = search.stream
+        column = search.drawn[search.turns + quick_below(&stream, search.n_allowed - search.turns)]
+        if varies(&search.node, ranks, column):
+            search.most_turns, search.wanted = search.turns + 1, 1
+            return True
+        shuffle_step(search.drawn, search.n_allowed, search.turns, &search.stream)
+        search.turns += 1
+    return False
+
+
+cdef inline bint varies(const NodeRows* node, Ranks ranks, int32_t column) noexcept nogil:
+    cdef int32_t i, first = rank_at(ranks, column, node.rows[0])
+    for i in range(1, node.size):
+        if rank_at(ranks, column, node.rows[i]) != first:
+            return True
+    return False
 
 
 cdef void end_search(Search* search, uint64_t seed) noexcept nogil:

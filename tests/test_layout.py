@@ -12,9 +12,9 @@ import rfptest
 PACKAGE = ROOT / "rfptest"
 # Each may import those before it.
 LAYERS = [
-    "version", "tuning", "support", "data", "files", "engine", "_split", "_tree", "fast", "forests",
-    "models", "inference", "results", "analysis", "datasets", "api", "estimators", "command",
-    "moved", "__init__", "__main__",
+    "version", "tuning", "support", "data", "files", "engine", "_split", "_tree", "_criteria",
+    "fast", "forests", "models", "inference", "results", "analysis", "datasets", "api",
+    "estimators", "command", "moved", "__init__", "__main__",
 ]  # fmt: skip
 SOURCES = [
     path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h")

@@ -1,5 +1,6 @@
 """What the third release saved still opens, whole."""
 
+import copy
 import json
 import pickle
 import re
@@ -40,7 +41,8 @@ def test_an_analysis_keeps_its_estimates(name, objects, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in PINNED if name.startswith("forest")])
 def test_a_drop_in_forest_opens_whole_and_can_be_saved_again(name, objects):
-    for forest in (objects[name], pickle.loads(pickle.dumps(objects[name]))):
+    kept = copy.copy(objects[name]).set_params(keep_data=True)
+    for forest in (objects[name], pickle.loads(pickle.dumps(kept))):
         for what, found in readings(forest).items():
             np.testing.assert_allclose(found, PINNED[name][what], rtol=1e-12, atol=1e-14)
         assert forest.oob_importances_.shape == (X.shape[1],)

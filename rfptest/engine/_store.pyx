@@ -156,19 +156,6 @@ cdef class Trees:
                     copy.values[tree.nodes[place].mask] = place
         return copies
 
-    def add_up(self, Py_ssize_t index, double[:, ::1] sums not None):
-        """Given a row of `sums` for each leaf of a tree, at its place, fill in those of its splits."""
-        if not 0 <= index < self.n_trees or self.items[index].nodes == NULL:
-            raise IndexError(f"there is no tree {index}")
-        cdef Tree* tree = self.items + index
-        cdef Py_ssize_t place, child, i
-        if sums.shape[0] != 2 * tree.n_leaves - 1:
-            raise ValueError("the sums do not match the tree")
-        for place in reversed(range(sums.shape[0])):
-            child = tree.nodes[place].child
-            for i in range(sums.shape[1] if tree.nodes[place].bound != LEAF else 0):
-                sums[place, i] = sums[child, i] + sums[child + 1, i]
-
     def restore(self, Py_ssize_t index, nodes, values, levels):
         """Take back what `export` gave, after checking that it is safe to walk."""
         nodes = np.array(nodes, NODE)

@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rfptest.engine._columns import Columns
 from rfptest.support.arrays import Flags, Floats, Indices, Seeds, index_range
@@ -22,6 +23,8 @@ class Rules:
     min_leaf_size: int = 1
     min_split_size: int = 2
     max_depth: int = 2**31 - 1
+    counts_every_draw: bool = False
+    """Whether a column that allows no cut still counts toward `mtry`, as in scikit-learn."""
 
     def most_leaves(self, n_rows: int) -> int:
         """Bound the leaves of a tree."""
@@ -88,6 +91,11 @@ class Plan:
     from_donors: Flags | None = None
     substitutes: Indices | None = None
     """For screening: the column that might replace each column, or -1."""
+    criterion: str = "squared_error"
+    """A name in `_criteria.pyx`, which also applies the next two."""
+    min_leaf_weight: float = 0.0
+    directions: NDArray[np.int8] | None = None
+    """For each column: 1 if predictions may only rise with it, -1 if they may only fall, or 0."""
 
     @classmethod
     def of(
@@ -98,6 +106,12 @@ class Plan:
         return cls(
             columns, y, weights, rules, samples, [every], np.zeros(len(samples), np.int32), every
         )
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether `_split.pyx` can search its nodes, and so `fast/` can."""
+        has_bounds = self.min_leaf_weight or self.directions is not None
+        return self.criterion == "squared_error" and not has_bounds
 
     @property
     def single_unweighted(self) -> bool:

@@ -14,6 +14,7 @@ from rfptest.support.threads import spans, thread_map
 _CHUNK_ROWS = 16_384
 _CHUNK_CELLS = 1 << 19
 _MAX_CHUNKS_AT_ONCE = 16
+_LEAVES_AT_ONCE, _TREES_AT_ONCE = 1 << 23, 64
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -65,6 +66,14 @@ def predict_all(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
 
     thread_map(run, parts, across)
     return out
+
+
+def leaves_of(trees: Trees, columns: Columns, n_jobs: int, first: int = 0) -> Iterator[Indices]:
+    """Yield, for each tree from `first` on, the place of each row's leaf among its nodes."""
+    step = min(max(_LEAVES_AT_ONCE // columns.n_rows, 1), _TREES_AT_ONCE)
+    for start in range(first, trees.n_trees, step):
+        numbered = trees.numbered(start, min(start + step, trees.n_trees))
+        yield from predict_all(numbered, columns, n_jobs)[..., 0].astype(np.int32)
 
 
 def predict_mean(trees: Trees, columns: Columns, n_jobs: int) -> Floats:

@@ -10,7 +10,9 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from rfptest.estimators import public
 from rfptest.estimators.drop_in import SHARED_DOC, DropIn
-from rfptest.support.arrays import Floats
+from rfptest.estimators.parameters import criterion_of
+from rfptest.support.arrays import Flags, Floats
+from rfptest.support.checks import warn
 from rfptest.support.limits import check_memory
 
 
@@ -18,7 +20,7 @@ from rfptest.support.limits import check_memory
 class RandomForestClassifier(DropIn, ensemble.RandomForestClassifier):  # type: ignore[misc]
     __doc__ = f"""scikit-learn's forest for classes, on rfptest's trees.
 
-It takes factors and missing values as they come, and keeps a copy of its training rows.
+It takes factors and missing values as they come.
 
 Parameters
 ----------
@@ -26,7 +28,7 @@ Parameters
 class_weight
     As in scikit-learn: a dict, one for each output, "balanced" or "balanced_subsample".
 """
-    _criteria = ("gini",)
+    _scikit_class = ensemble.RandomForestClassifier
 
     def __init__(
         self,
@@ -51,6 +53,7 @@ class_weight
         max_samples: float | None = None,
         monotonic_cst: Any = None,
         categorical: Any = None,
+        keep_data: bool = False,
     ) -> None:
         given = dict(locals())
         super().__init__()
@@ -69,9 +72,9 @@ class_weight
         return each[0] if self.n_outputs_ == 1 else each
 
     def _chances(self, means: Floats) -> list[Floats]:
-        """The trees have an output for each class, but just one for two classes."""
+        """The trees have an output for each class, but by the Gini index one for two classes."""
         counts = list(map(len, self._classes))
-        if counts == [2]:
+        if counts == [2] and means.shape[1] == 1:
             return [np.hstack([1 - means, means])]
         return np.split(means, np.cumsum(counts)[:-1], axis=1)
 
@@ -91,10 +94,21 @@ class_weight
         self.classes_, self.n_classes_ = self._shaped(list(self._classes)), self._shaped(counts)
         check_memory(16 * len(y) * sum(counts), f"{sum(counts):,} classes", "merge rare classes")
         outputs = np.hstack([own[:, None] == np.arange(own.max() + 1) for own in codes])
-        outputs = np.array(outputs[:, 1:] if counts == [2] else outputs, float, order="C")
+        is_pair = counts == [2] and criterion_of(self.criterion) == "squared_error"
+        outputs = np.array(outputs[:, 1:] if is_pair else outputs, float, order="C")
+        if self.monotonic_cst is not None and max(counts) > 2:
+            raise ValueError(
+                "Monotonicity constraints are not supported with multiclass classification"
+            )
+        if self.warm_start and isinstance(self.class_weight, str):
+            message = "class_weight is worked out afresh from each warm start's rows; pass a dict"
+            warn(f"{message} if they differ", UserWarning)
         if self.class_weight == "balanced_subsample" and self.bootstrap:
             return outputs, weights, np.array(codes)
         return outputs, self._weighted(y, codes, weights), None
+
+    def _impurity_scale(self, n_columns: int) -> float:
+        return sum(map(len, self._classes)) / n_columns / self.n_outputs_
 
     def _weighted(self, y: NDArray[Any], codes: Any, weights: Floats | None) -> Floats | None:
         if (wanted := self.class_weight) is None:
@@ -116,12 +130,22 @@ class_weight
                 total = total * compute_class_weight(own, classes=classes, y=column)[places]
         return total
 
-    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, scorer: Any) -> None:
-        each, found = self._chances(means), self._likeliest(means)
+    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, seen: Flags, scorer: Any) -> None:
+        each = self._chances(means)
         if len({chances.shape for chances in each}) > 1:
             raise ValueError(
                 "outputs with unlike numbers of classes have no oob_score; leave it out"
             )
         self.oob_decision_function_ = each[0] if self.n_outputs_ == 1 else np.stack(each, axis=2)
-        right = float((found.reshape(y.shape) == y).all(axis=1).mean())
-        self.oob_score_ = scorer(y.reshape(found.shape), found) if scorer else right
+        # As in scikit-learn, a scorer gets the places of the classes, and not their labels.
+        places = zip(self._classes, y[seen].T, strict=True)
+        truth = np.column_stack([classes.searchsorted(own) for classes, own in places])
+        found = np.column_stack([chances[seen].argmax(axis=1) for chances in each])
+        if not seen.any():
+            self.oob_score_ = np.nan
+        elif scorer:
+            self.oob_score_ = scorer(
+                *(one[:, 0] if self.n_outputs_ == 1 else one for one in (truth, found))
+            )
+        else:
+            self.oob_score_ = float((found == truth).all(axis=1).mean())

@@ -1,6 +1,6 @@
 """What the two forests share. It comes before scikit-learn's class, and replaces its work."""
 
-import math
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -8,60 +8,51 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import NDArray
-from scipy.sparse import issparse
+from scipy.sparse import csr_matrix, issparse
 from sklearn.exceptions import DataConversionWarning
-from sklearn.utils import check_array, check_consistent_length, check_random_state
+from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
 from rfptest.data.alignment import check_aligned
-from rfptest.data.table import encode_table, encode_table_like
+from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
-from rfptest.engine.plan import Rules
-from rfptest.engine.predict import predict_all
-from rfptest.estimators.exports import explanation_of, scikit_trees
+from rfptest.engine.predict import leaves_of, predict_all, predict_mean
+from rfptest.estimators.exports import check_exportable, explanation_of, scikit_trees
+from rfptest.estimators.parameters import check_weights, draws_of, growth_of
 from rfptest.estimators.subsampled import checked_table
-from rfptest.forests.bagging import table_columns
 from rfptest.forests.bootstrap import BootstrapForest
+from rfptest.forests.importances import impurity_importances, permutation_importances
+from rfptest.forests.nodes import children_of
 from rfptest.forests.out_of_bag import out_of_bag
-from rfptest.forests.samples import Bootstrap
-from rfptest.forests.summaries import (
-    impurity_importances,
-    permutation_importances,
-)
-from rfptest.support.arrays import Floats, Indices, index_range
-from rfptest.support.checks import check_count, check_seed, is_integer, warn
-from rfptest.support.limits import MAX_ROWS, MAX_TREES, check_memory
+from rfptest.support.arrays import Flags, Floats, Indices, index_range
+from rfptest.support.checks import DataWarning, check_count, listing, warn
+from rfptest.support.limits import MAX_TREES, check_memory
 from rfptest.support.progress import showing
 
 SHARED_DOC = """
-n_estimators, max_depth, min_samples_split, min_samples_leaf, max_features
+n_estimators, criterion, max_depth, min_samples_split, min_samples_leaf, max_features
     As in scikit-learn, with its defaults.
-bootstrap, max_samples, oob_score, n_jobs, random_state, verbose
-    The same. Weights are chances of being drawn, or weights in the trees without `bootstrap`.
-min_weight_fraction_leaf
-    Taken only where no other least size is set, and the trees have no weights of their own.
-criterion, max_leaf_nodes, min_impurity_decrease
-    Only their defaults are taken.
-warm_start, ccp_alpha, monotonic_cst
+min_weight_fraction_leaf, max_leaf_nodes, min_impurity_decrease, ccp_alpha, monotonic_cst
     The same.
+bootstrap, max_samples, oob_score, n_jobs, random_state, verbose, warm_start
+    The same. Weights are chances of being drawn, or weights in the trees without `bootstrap`.
 categorical
     Columns to treat as unordered, besides those whose type says so.
+keep_data
+    Whether a pickle holds the training rows, which quantiles and out-of-bag importances need.
 """.strip()
-_FIXED: dict[str, Any] = {
-    "max_leaf_nodes": None,
-    "min_impurity_decrease": 0.0,
-    "warm_start": False,
-    "ccp_alpha": 0.0,
-    "monotonic_cst": None,
-}
 _LARGEST = 1e140  # Squares of y must stay finite.
+# These are worked out when they are read, so a list of the attributes must not read them.
+_ON_DEMAND = {"estimators_", "estimators_samples_", "feature_importances_", "oob_importances_"}
 
 
 class DropIn:
-    _criteria: ClassVar[tuple[str, ...]]
+    _scikit_class: ClassVar[type]
     get_params: Callable[..., dict[str, Any]]
     _validate_params: Callable[[], None]
+    _validate_estimator: Callable[[], None]
     n_jobs: int | None
+    keep_data: bool
 
     def _encoded(
         self, y: NDArray[Any], weights: Floats | None
@@ -69,53 +60,130 @@ class DropIn:
         """Return the trees' outputs, the rows' weights, and any classes to balance by tree."""
         raise NotImplementedError
 
-    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, scorer: Any) -> None:
+    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, seen: Flags, scorer: Any) -> None:
         raise NotImplementedError
+
+    def _impurity_scale(self, n_columns: int) -> float:
+        """Return scikit-learn's impurity over ours, for trees with so many outputs."""
+        return 1 / self.n_outputs_
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the trees. X may hold factors, dates and missing values."""
-        options = self._checked_options()
+        self._validate_params()
+        options, before = self.get_params(deep=False), dict(vars(self))
+        try:
+            self._fit(X, y, sample_weight, options)
+        except BaseException:  # Half of a fit would not match the trees.
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+        return self
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]) -> None:
         if y is None:
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None")
         if issparse(y):
             raise ValueError("sparse multilabel-indicator for y is not supported. Make it dense")
         check_aligned(X, "X", {"y": y, "sample_weight": sample_weight})
-        table = encode_table(checked_table(self, X, True), options["categorical"])
+        n_trees = check_count("n_estimators", options["n_estimators"], 1, MAX_TREES)
+        old = self._forest if options["warm_start"] and self.__sklearn_is_fitted__() else None
+        if old is None:
+            table = encode_table(checked_table(self, X, True), options["categorical"])
+        else:
+            self._check_warm_start(n_trees)
+            if n_trees == len(self) and (hasattr(self, "oob_score_") or not options["oob_score"]):
+                return
+            table, kinds = self._table(X), self._kinds
         y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
         check_consistent_length(table.arrays[0], y)
         if y.ndim == 2 and y.shape[1] == 1:
             message = "A column-vector y was passed when a 1d array was expected; ravel it"
             warn(message, DataConversionWarning)
         y = y.reshape(len(y), -1)
-        self.n_outputs_ = y.shape[1]
-        outputs, weights, balanced = self._encoded(y, _weights(sample_weight, len(y)))
+        self.n_outputs_: int = y.shape[1]
+        outputs, weights, balanced = self._encoded(y, check_weights(sample_weight, len(y)))
         if np.abs(outputs).max() > _LARGEST:
             raise ValueError("y is too large to square; rescale it")
-        if weights is not None and not weights.any():
-            raise ValueError("the weights are zero in every row; some weight must be positive")
-        sampling = Bootstrap(
-            len(y), _count_draws(options, len(y), weights), weights, balanced, _seed(options)
-        )
+        if options["monotonic_cst"] is not None and y.shape[1] > 1:
+            raise ValueError("Monotonicity constraints are not supported with multiple outputs.")
+        draws = draws_of(options, len(y), weights, balanced)
+        # With a column for each of two classes, the trees bound the first, and the user the second.
+        scale, sign = self._impurity_scale(outputs.shape[1]), 1 if outputs.shape[1] == 1 else -1
+        how = table, outputs, draws, n_trees, growth_of(options, table, scale, sign), self._threads
+        with showing(bool(options["verbose"])):
+            if old is None:
+                self._forest: BootstrapForest = BootstrapForest.grown(*how)
+            elif self._kinds != kinds or outputs.shape[1] != old.trees.n_outputs:
+                raise ValueError(
+                    "warm_start needs the outputs, classes and kind of criterion of the first fit; "
+                    "pass those, or set warm_start=False"
+                )
+            else:
+                self._forest = old.extended(*how)
+        self._found: dict[str, Any] = {}
+        self._validate_estimator()
         for name in [name for name in vars(self) if name.startswith("oob_") and name.endswith("_")]:
             delattr(self, name)
-        n_trees = check_count("n_estimators", options["n_estimators"], 1, MAX_TREES)
-        rules = _rules(options, len(y), table.n_columns), options["min_weight_fraction_leaf"]
-        with showing(bool(options["verbose"])):
-            self._forest = BootstrapForest(table, outputs, sampling, n_trees, *rules, self._threads)
-        self._found: dict[str, Any] = {}
         if options["oob_score"]:
-            columns = table_columns(self._forest.table)
-            means, counts, _ = out_of_bag(self._forest.trees, columns, sampling, self._threads)
-            means = np.nan_to_num(means)
-            if not counts.all():
-                warn("Some inputs do not have OOB scores; raise n_estimators", UserWarning)
-            self._keep_out_of_bag(y, means, callable(scorer := options["oob_score"]) and scorer)
-        return self
+            self._score_out_of_bag(y, options["oob_score"])
+
+    @property
+    def _kinds(self) -> tuple[int, list[list[Any]]]:
+        return self.n_outputs_, [one.tolist() for one in getattr(self, "_classes", ())]
+
+    def _check_warm_start(self, n_trees: int) -> None:
+        if n_trees < len(self):
+            raise ValueError(
+                f"n_estimators={n_trees} must be larger or equal to len(estimators_)={len(self)} "
+                "when warm_start==True"
+            )
+        if n_trees == len(self):
+            message = "Warm-start fitting without increasing n_estimators does not fit new trees."
+            warn(message, UserWarning)
+
+    def _score_out_of_bag(self, y: NDArray[Any], scorer: Any) -> None:
+        training, numbers = self._forest.rows_for("oob_score")
+        trees, columns = self._forest.trees, training.columns
+        means, counts, _ = out_of_bag(trees, columns, training.draws, self._threads, numbers)
+        if not counts.all():
+            warn(
+                f"Some inputs do not have OOB scores: every tree drew {(counts == 0).sum():,} of "
+                "the rows, which get NaN and are left out of oob_score_; raise n_estimators",
+                UserWarning,
+            )
+        self._keep_out_of_bag(y, means, counts > 0, callable(scorer) and scorer)
 
     def apply(self, X: Any) -> Indices:
         """Return the node that each row ends in, rows by trees."""
-        return np.column_stack(list(self._fitted.leaves(self._columns(X), self._threads)))
+        leaves = leaves_of(self._fitted.trees, self._columns(X), self._threads)
+        return np.array(list(leaves), np.intp).T
+
+    def decision_path(self, X: Any) -> tuple[Any, Indices]:
+        """Return rows by the nodes of all trees, 1 on a row's paths; and each tree's first node."""
+        leaves = self.apply(X)
+        each = [children_of(self._fitted.trees, tree) for tree in range(len(self))]
+        starts = np.cumsum([0, *map(len, each)])
+        parents = np.full(starts[-1], -1)
+        for start, children in zip(starts, each, strict=False):
+            splits = np.flatnonzero(children >= 0)
+            parents[start + children[splits, None] + [0, 1]] = start + splits[:, None]
+        rows, nodes = np.arange(len(leaves)).repeat(len(self)), (leaves + starts[:-1]).ravel()
+        steps = []
+        while len(nodes):
+            steps.append([rows, nodes])
+            rows, nodes = np.array([rows, parents[nodes]])[:, parents[nodes] >= 0]
+        cells = np.hstack(steps)
+        return csr_matrix((np.ones_like(cells[0]), tuple(cells)), (len(leaves), starts[-1])), starts
+
+    def to_sklearn(self) -> Any:
+        """Return scikit-learn's own forest with these trees, for tools that take no other class."""
+        check_exportable(self._fitted)
+        theirs = self._scikit_class()
+        theirs.set_params(**{name: getattr(self, name) for name in theirs.get_params(deep=False)})
+        vars(theirs).update({name: one for name, one in vars(self).items() if name.endswith("_")})
+        theirs.estimators_ = scikit_trees(self, self._forest, self._threads, frozen=False)
+        return theirs
 
     def predict_trees(self, X: Any) -> Floats:
         """Return each tree's predictions: trees by rows, and by outputs or classes if several."""
@@ -143,15 +211,21 @@ class DropIn:
         return np.array(self._once("permutation", permutation_importances))
 
     @property
-    def estimators_(self) -> list[Any]:
-        """The trees as scikit-learn's own, for plots and other tools. They take no factors."""
-        return self._once("trees", partial(scikit_trees, self))
+    def estimators_(self) -> tuple[Any, ...]:
+        """The trees as scikit-learn's own, for plots and other tools. They cannot be changed."""
+        check_exportable(self._fitted)
+        return self._scikit_trees
+
+    @property
+    def _scikit_trees(self) -> tuple[Any, ...]:
+        return self._once("trees", lambda *how: tuple(scikit_trees(self, *how)))
 
     @property
     def estimators_samples_(self) -> list[Indices]:
-        """The rows that each tree drew."""
-        sampling, trees = self._fitted.sampling, range(self._fitted.trees.n_trees)
-        return [np.repeat(index_range(sampling.n_rows), sampling.counts(tree)) for tree in trees]
+        """The rows that each tree drew. After a warm start on other rows, only the new trees'."""
+        training, numbers = self._fitted.rows_for("estimators_samples_")
+        rows = index_range(len(training.y))
+        return [np.repeat(rows, training.draws.counts(tree)) for tree in numbers.tolist()]
 
     def _once(self, name: str, work: Callable[[BootstrapForest, int], Any]) -> Any:
         forest = self._fitted
@@ -169,38 +243,30 @@ class DropIn:
     def _threads(self) -> int:
         return int(effective_n_jobs(self.n_jobs))
 
-    def _table(self, X: Any) -> Any:
-        known = self._fitted.table
+    def _table(self, X: Any) -> Table:
+        names, fields = self._fitted.names, self._forest.fields
         # scikit-learn's checks take longer than a prediction, so what they would pass skips them.
-        plain = type(X) is np.ndarray and X.dtype.kind == "f" and X.shape[1:] == (known.n_columns,)
-        if not (plain and len(X) and not known.names.given and not np.isinf(X).any()):
+        plain = type(X) is np.ndarray and X.dtype.kind == "f" and X.shape[1:] == (len(fields),)
+        if not (plain and len(X) and not names.given and not np.isinf(X).any()):
             X = checked_table(self, X, False)
-        return encode_table_like(X, known.names, known.fields, "X")
+        table = encode_table_like(X, names, fields, "X")
+        if unknown := [
+            names.labels[column]
+            for column, numbers in self._forest.inputs.numbers.items()
+            if 2 * np.count_nonzero(table.arrays[column] == len(numbers) - 1) > table.n_rows
+        ]:
+            warn(
+                f"most values of {listing(unknown)} are levels that the forest never saw, so it "
+                "cannot use them; check their spelling and type, or drop a column of IDs",
+                DataWarning,
+            )
+        return table
 
     def _columns(self, X: Any) -> Columns:
-        return table_columns(self._table(X))
+        return self._fitted.columns(self._table(X))
 
     def _means(self, X: Any) -> Floats:
-        return self._fitted.means(self._columns(X), self._threads)
-
-    def _checked_options(self) -> dict[str, Any]:
-        self._validate_params()
-        options = self.get_params(deep=False)
-        refused = [
-            name for name, fixed in _FIXED.items() if not np.array_equal(options[name], fixed)
-        ]
-        if refused := refused + ["criterion"] * (options["criterion"] not in self._criteria):
-            raise ValueError(
-                f"{refused[0]}={options[refused[0]]!r} is not implemented in rfptest's forest; "
-                "leave it at its default, or use scikit-learn's"
-            )
-        if not options["bootstrap"] and options["oob_score"]:
-            raise ValueError("Out of bag estimation only available if bootstrap=True")
-        if not options["bootstrap"] and options["max_samples"] is not None:
-            raise ValueError(
-                "`max_sample` cannot be set if `bootstrap=False`; leave one of them out"
-            )
-        return options
+        return predict_mean(self._fitted.trees, self._columns(X), self._threads)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_forest" in vars(self)
@@ -216,56 +282,29 @@ class DropIn:
     def __bool__(self) -> bool:
         return True
 
+    def __dir__(self) -> list[str]:
+        return [name for name in object.__dir__(self) if name not in {*_ON_DEMAND, "_scikit_trees"}]
+
     def __getstate__(self) -> dict[str, Any]:
-        fitted = (
-            {"_forest": self._forest.saved(), "_found": {}} if self.__sklearn_is_fitted__() else {}
-        )
-        return vars(self) | fitted
+        if not self.__sklearn_is_fitted__():
+            return vars(self).copy()
+        forest = self._forest.saved(self.keep_data, self._threads)
+        return vars(self) | {"_forest": forest, "_found": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"keep_data": False} | state)
         if isinstance(state.get("_forest"), dict):  # Release 0.2 pickled the object itself.
-            self._forest = BootstrapForest.__new__(BootstrapForest)
+            self._forest = BootstrapForest()
             self._forest.__setstate__(state["_forest"])
 
+    def __copy__(self) -> Self:
+        return self._copied(lambda value: value)
 
-def _weights(sample_weight: Any, n_rows: int) -> Floats | None:
-    if sample_weight is None:
-        return None
-    if isinstance(sample_weight, int | float | np.number):
-        sample_weight = np.full(n_rows, sample_weight)
-    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
-    if weights.shape != (n_rows,) or weights.min() < 0:
-        raise ValueError(f"sample_weight must be {n_rows:,} numbers, one a row, and none negative")
-    return np.array(weights)
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self._copied(partial(copy.deepcopy, memo=memo))
 
-
-def _seed(options: dict[str, Any]) -> int:
-    state = options["random_state"]
-    return check_seed(state if is_integer(state) else check_random_state(state).randint(2**31 - 1))
-
-
-def _count_draws(options: dict[str, Any], n_rows: int, weights: Floats | None) -> int | None:
-    wanted = options["max_samples"]
-    if not options["bootstrap"] or wanted is None:
-        return n_rows if options["bootstrap"] else None
-    if not is_integer(wanted):
-        wanted = max(int(wanted * (n_rows if weights is None else weights.sum())), 1)
-    return check_count("max_samples", wanted, 1, MAX_ROWS)
-
-
-def _rules(options: dict[str, Any], n_rows: int, n_columns: int) -> Rules:
-    def count(name: str, least: int) -> int:
-        size = options[name] if is_integer(options[name]) else math.ceil(options[name] * n_rows)
-        return int(min(max(size, least), MAX_ROWS))
-
-    wanted = options["max_features"]
-    if not is_integer(wanted):
-        named = {"sqrt": math.sqrt(n_columns), "log2": math.log2(n_columns), None: n_columns}
-        wanted = named[wanted] if wanted in named else wanted * n_columns
-    return Rules(
-        mtry=min(max(int(wanted), 1), n_columns),
-        min_leaf_size=count("min_samples_leaf", 1),
-        min_split_size=count("min_samples_split", 2),
-        max_depth=int(min(options["max_depth"] or Rules.max_depth, Rules.max_depth)),
-    )
+    def _copied(self, copier: Callable[[Any], Any]) -> Self:
+        """A copy keeps the training rows, as a pickle does not. No fit changes a grown forest."""
+        other, shared = type(self).__new__(type(self)), ("_forest", "_found")
+        vars(other).update({k: v if k in shared else copier(v) for k, v in vars(self).items()})
+        return other

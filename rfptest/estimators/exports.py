@@ -7,74 +7,106 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.tree import _tree
 
+from rfptest.data.encode import NUMBER
 from rfptest.data.table import Table
 from rfptest.engine.inspect import Tree, open_tree
+from rfptest.forests._walks import depths_within
 from rfptest.forests.bootstrap import BootstrapForest
+from rfptest.forests.nodes import Nodes, node_means
 from rfptest.support.arrays import Floats
+from rfptest.support.checks import listing
 
 _NO_FEATURE = -2
 
 
-def _opened(forest: BootstrapForest, n_jobs: int) -> Iterator[tuple[Tree, Floats, Floats]]:
-    """Yield each tree, its nodes' sums, and their means."""
-    for index, (_, sums) in enumerate(forest.node_sums(n_jobs)):
-        tree = open_tree(forest.trees, index, np.zeros(0, np.int32), forest.table.fields)
-        means = sums[:, 3:] / sums[:, 1:2] + forest.y.mean(axis=0)
-        yield tree, sums, np.where(tree.feature[:, None] < 0, tree.value, means)
+class _Frozen(_tree.Tree):  # type: ignore[misc]
+    """A copy of one of our trees. A change to it could not reach the forest, so is refused."""
+
+    def __getattribute__(self, name: str) -> Any:
+        found = super().__getattribute__(name)
+        if isinstance(found, np.ndarray):
+            found.flags.writeable = False
+        return found
 
 
-def scikit_trees(model: Any, forest: BootstrapForest, n_jobs: int) -> list[Any]:
-    if any(field.levels for field in forest.table.fields):
+def _opened(forest: BootstrapForest, n_jobs: int) -> Iterator[tuple[Tree, Nodes, Floats]]:
+    """Yield each tree, what its rows say of its nodes, and their means."""
+    numbered = forest.inputs.numbers
+    fields = [NUMBER if column in numbered else one for column, one in enumerate(forest.fields)]
+    for index, nodes in enumerate(forest.nodes(n_jobs)):
+        tree = open_tree(forest.trees, index, np.zeros(0, np.int32), fields)
+        yield tree, nodes, node_means(forest.trees, index, nodes.weights)
+
+
+def check_exportable(forest: BootstrapForest) -> None:
+    """Refuse a forest that scikit-learn's trees could not match on every row."""
+    each = list(zip(forest.names.labels, forest.fields, forest.inputs.fits_float32, strict=True))
+    if factors := [label for label, field, _ in each if field.levels]:
         raise AttributeError(
-            "scikit-learn's trees cannot split on factors, so there is no estimators_; "
-            "for SHAP values, call explain(X)"
+            f"scikit-learn's trees cannot split on the factor {listing(factors)}, so there is no "
+            "estimators_; encode it as numbers, or for SHAP values call explain(X)"
         )
+    if fine := [label for label, _, fits in each if not fits]:
+        raise AttributeError(
+            f"scikit-learn's trees read float32, which is too coarse for {listing(fine)}, so "
+            "there is no estimators_; subtract its mean or rescale it, or for SHAP call explain(X)"
+        )
+
+
+def scikit_trees(
+    model: Any, forest: BootstrapForest, n_jobs: int, frozen: bool = True
+) -> list[Any]:
     counts = np.ravel(model.n_classes_ if is_classifier(model) else [1] * model.n_outputs_)
     names = ["n_features_in_", "n_outputs_", *["classes_", "n_classes_"] * is_classifier(model)]
-    members = []
-    for tree, sums, means in _opened(forest, n_jobs):
+    options = {name: getattr(model, name) for name in model.estimator_params}
+    members, template = [], clone(model.estimator).set_params(**options)
+    for tree, described, means in _opened(forest, n_jobs):
         nodes, is_leaf = np.zeros(tree.n_nodes, _tree.NODE_DTYPE), tree.feature < 0
         nodes["left_child"], nodes["right_child"] = tree.left, tree.right
         nodes["feature"] = np.where(is_leaf, _NO_FEATURE, tree.feature)
-        nodes["threshold"] = np.where(is_leaf, _NO_FEATURE, tree.threshold)
-        nodes["n_node_samples"], nodes["weighted_n_node_samples"] = sums[:, :2].T
+        nodes["threshold"] = np.where(is_leaf, _NO_FEATURE, _as_float32_rounds(tree.threshold))
+        nodes["n_node_samples"], nodes["weighted_n_node_samples"] = described[:2]
         nodes["missing_go_to_left"] = tree.missing_left
-        variances = sums[:, 2] / sums[:, 1] - np.square(sums[:, 3:] / sums[:, 1:2]).sum(axis=1)
-        is_pair = counts.tolist() == [2]  # Gini's index sums the variances of both classes.
-        nodes["impurity"] = variances.clip(0) * (1 + is_pair) / len(counts)
+        nodes["impurity"] = described.impurities * model._impurity_scale(means.shape[1])
         values = np.zeros((tree.n_nodes, len(counts), counts.max()))
         each = model._chances(means) if is_classifier(model) else means.T[..., None]
         for output, own in enumerate(each):
             values[:, output, : own.shape[1]] = own
-        member = clone(model.estimator)
+        member = clone(template)
         vars(member).update({name: getattr(model, name) for name in names})
-        member.tree_ = _tree.Tree(model.n_features_in_, counts.astype(np.intp), len(counts))
-        state = {"max_depth": _depth(tree), "node_count": tree.n_nodes}
+        kind = _Frozen if frozen else _tree.Tree
+        member.tree_ = kind(model.n_features_in_, counts.astype(np.intp), len(counts))
+        state = {"max_depth": depths_within(tree.left).max(), "node_count": tree.n_nodes}
         member.tree_.__setstate__({**state, "nodes": nodes, "values": values})
         members.append(member)
     return members
 
 
-def _depth(tree: Tree) -> int:
-    depth, level = 0, np.zeros(1, np.intp)
-    while len(level := tree.left[level][tree.left[level] >= 0]):
-        depth, level = depth + 1, np.r_[level, level + 1]
-    return depth
+def _as_float32_rounds(thresholds: Floats) -> Floats:
+    """Return the largest doubles that round to the same float32. A new forest's are so already."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounded = thresholds.astype(np.float32)
+        middle = rounded / 2.0 + np.nextafter(rounded, np.float32(np.inf)).astype(float) / 2
+        middle = np.where(
+            middle.astype(np.float32) > rounded, np.nextafter(middle, -np.inf), middle
+        )
+    return np.where(np.isfinite(rounded), middle, thresholds)
 
 
 def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
-    """SHAP's trees have only thresholds, so each set of levels that is split off gets a column.
+    """Return SHAP values, which are worked out in doubles.
 
-    A factor's value is the sum of those of its columns.
+    A forest saved by release 0.2 splits on sets of levels. SHAP's trees have only thresholds, so
+    each such set gets a column, and a factor's value is the sum of those of its columns.
     """
     try:
         import shap
     except ImportError:
         raise ImportError("explain needs SHAP; install it with pip install shap") from None
-    each = zip(table.arrays, table.fields, strict=True)
+    each = zip(forest.inputs.arrays(table), table.fields, strict=True)
     columns = [np.asarray(array, float) + field.origin for array, field in each]
     owners, known, trees = list(range(len(columns))), dict[Any, int](), []
-    for tree, sums, means in _opened(forest, n_jobs):
+    for tree, nodes, means in _opened(forest, n_jobs):
         features, thresholds = tree.feature.copy(), np.nan_to_num(tree.threshold, nan=0.5)
         for node, levels in enumerate(tree.left_levels):
             if levels is not None:
@@ -93,7 +125,7 @@ def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
                 "features": features,
                 "thresholds": thresholds,
                 "values": means / forest.trees.n_trees,
-                "node_sample_weight": sums[:, 1].copy(),
+                "node_sample_weight": nodes.weights,
             }
         )
     explainer = shap.TreeExplainer({"trees": trees, "input_dtype": float, "internal_dtype": float})
@@ -103,6 +135,8 @@ def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
     np.add.at(values, owners, found)
     base = np.broadcast_to(np.squeeze(explainer.expected_value), found.shape[1:])
     names = list(map(str, table.names.labels))
+    for column in forest.inputs.numbers:
+        data[:, column] = table.arrays[column]
     return shap.Explanation(
         np.moveaxis(values, 0, 1), base, data[:, : len(names)], feature_names=names
     )

@@ -8,23 +8,27 @@ from sklearn import ensemble
 from sklearn.metrics import r2_score
 from sklearn.utils import check_array
 
+from rfptest.data.containers import vector_source
+from rfptest.data.encode import encode_like
 from rfptest.estimators import public
 from rfptest.estimators.drop_in import SHARED_DOC, DropIn
-from rfptest.forests.summaries import quantiles_of
-from rfptest.support.arrays import Floats
+from rfptest.estimators.parameters import criterion_of
+from rfptest.forests.quantiles import Quantiles
+from rfptest.support.arrays import Flags, Floats
+from rfptest.support.checks import DataWarning, warn
 
 
 @public
 class RandomForestRegressor(DropIn, ensemble.RandomForestRegressor):  # type: ignore[misc]
     __doc__ = f"""scikit-learn's forest for numbers, on rfptest's trees.
 
-It takes factors and missing values as they come, and keeps a copy of its training rows.
+It takes factors and missing values as they come.
 
 Parameters
 ----------
 {SHARED_DOC}
 """
-    _criteria = ("squared_error", "friedman_mse")
+    _scikit_class = ensemble.RandomForestRegressor
 
     def __init__(
         self,
@@ -48,10 +52,11 @@ Parameters
         max_samples: float | None = None,
         monotonic_cst: Any = None,
         categorical: Any = None,
+        keep_data: bool = False,
     ) -> None:
         given = dict(locals())
-        super().__init__()
-        for name in self._get_param_names():
+        super().__init__(criterion=criterion)  # It renames a criterion that is deprecated.
+        for name in set(self._get_param_names()) - {"criterion"}:
             setattr(self, name, given[name])
 
     def predict(self, X: Any) -> Floats:
@@ -61,15 +66,36 @@ Parameters
     def predict_quantiles(self, X: Any, quantiles: Any) -> Floats:
         """Return rows by quantiles, and by outputs if there are several.
 
-        They are those of the training rows that share a row's leaves, so give the leaves a few
-        rows, as with `min_samples_leaf=5`.
+        They come from the training rows that share a row's leaves, and are calibrated on the
+        out-of-bag rows.
         """
         shares = np.atleast_1d(np.asarray(quantiles, float))
         if shares.ndim > 1 or not len(shares) or not ((shares >= 0) & (shares <= 1)).all():
             raise ValueError(
                 f"quantiles must be from 0 to 1, as in [0.05, 0.95], not {quantiles!r}"
             )
-        return self._shaped(quantiles_of(self._fitted, self._columns(X), shares, self._threads))
+        quantiles = self._once("quantiles", Quantiles)
+        if not quantiles.is_calibrated:
+            warn(
+                "no row is out of the bag, so intervals may be too narrow; set bootstrap=True",
+                DataWarning,
+            )
+        return self._shaped(quantiles.of(self._columns(X), shares, self._threads))
+
+    def _compute_partial_dependence_recursion(self, grid: Any, target_features: Any) -> Floats:
+        """scikit-learn's `partial_dependence` calls this, with the columns' own values."""
+        forest, places = self._fitted, np.asarray(target_features, np.intp)
+        if any(field.n_levels for field in forest.fields) and not forest.inputs.numbers:
+            raise ValueError("this forest splits on sets of levels; pass method='brute'")
+        cells = np.empty((len(grid), len(places)), np.float32)
+        for own, values, column in zip(cells.T, np.transpose(grid), places.tolist(), strict=True):
+            field, source = forest.fields[column], vector_source(values.tolist(), "the grid")
+            array = encode_like(forest.names.labels[column], source, field)
+            own[:] = forest.inputs.read(column, array) + field.origin
+        total = np.zeros(len(grid))
+        for member in self._scikit_trees:
+            member.tree_.compute_partial_dependence(cells, places, total)
+        return total / len(self)
 
     def _shaped(self, outputs: Floats) -> Floats:
         return outputs[..., 0] if self.n_outputs_ == 1 else outputs
@@ -77,8 +103,18 @@ Parameters
     def _encoded(
         self, y: NDArray[Any], weights: Floats | None
     ) -> tuple[Floats, Floats | None, Any]:
-        return check_array(y, dtype=np.float64, order="C", copy=True, input_name="y"), weights, None
+        outputs = check_array(y, dtype=np.float64, order="C", copy=True, input_name="y")
+        if criterion_of(self.criterion) == "poisson" and outputs.min() < 0:
+            raise ValueError(
+                "Some value(s) of y are negative which is not allowed for Poisson regression."
+            )
+        if criterion_of(self.criterion) == "poisson" and not outputs.any():
+            raise ValueError(
+                "Sum of y is not strictly positive which is necessary for Poisson regression."
+            )
+        return outputs, weights, None
 
-    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, scorer: Any) -> None:
+    def _keep_out_of_bag(self, y: NDArray[Any], means: Floats, seen: Flags, scorer: Any) -> None:
         self.oob_prediction_ = self._shaped(means)
-        self.oob_score_ = (scorer or r2_score)(self._shaped(self._forest.y), self.oob_prediction_)
+        scored = self._shaped(y.astype(float))[seen], self.oob_prediction_[seen]
+        self.oob_score_ = (scorer or r2_score)(*scored) if seen.sum() > 1 else np.nan

@@ -61,6 +61,7 @@ cdef class BatchGrower(Grower):
         cdef Ranks ranks = self.samples.ranks
         cdef Py_ssize_t index, n_rows = n_at_once * self.samples.capacity
         self.growth.mtry, self.growth.random_split_prob = self.rules.mtry, self.rules.random_split_prob
+        self.growth.counts_every_draw = self.rules.counts_every_draw
         self.growth.capacity = self.samples.capacity
         self.growth.rows, self.growth.n_rows = self.samples.rows, n_rows
         self.growth.nodes, self.growth.exact = self.writer.nodes, self.writer.exact

@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport UINT64_MAX, int64_t, uint64_t
 
 from rfptest._split cimport open_packed, packed_gain
+from rfptest._tree cimport wants_more
 from rfptest.engine._ranks cimport NARROW_RANKS
 from rfptest.fast._screen cimport substitute_gains
 from rfptest.engine.kernels._paths cimport (
@@ -92,6 +93,8 @@ cdef class LaneSplitter:
                 search = active[n_active] = active[i]
                 if simple:
                     search.node.end_lane = draw_varying(search, self.job.columns, lane)
+                    if search.node.end_lane == lane and wants_more(search, self.splitter.ranks):
+                        search.node.end_lane = draw_varying(search, self.job.columns, lane)
                 else:
                     self.first_turns[n_active] = search.turns
                     search.node.end_lane = draw_with_substitutes(self, search, lane)
@@ -109,7 +112,7 @@ cdef class LaneSplitter:
                 else:
                     take_each(self, search, self.first_turns[i], lane)
                 lane = search.node.end_lane
-                if search.wanted and search.turns < search.n_allowed:
+                if wants_more(search, self.splitter.ranks):
                     n_active += search.wanted < ROUND or not is_perfect(search)
         return 0
 
@@ -128,12 +131,12 @@ cdef inline bint open_node(LaneSplitter self, NodeRows* node) noexcept nogil:
 
 cdef inline int32_t draw_varying(Search* search, int32_t* columns, size_t lane) noexcept nogil:
     # Fill lanes from `lane` on, passing over columns known to be constant; return their end.
-    cdef size_t turn = search.turns, n_allowed = search.n_allowed
+    cdef size_t turn = search.turns, n_allowed = search.n_allowed, most_turns = search.most_turns
     cdef size_t end = lane + min(search.wanted, ROUND)
     cdef uint64_t stream = search.stream, varies = search.node.varies
     cdef int32_t* drawn = search.drawn
     cdef int32_t column
-    while lane < end and turn < n_allowed:
+    while lane < end and turn < most_turns:
         columns[lane] = column = shuffle_step(drawn, n_allowed, turn, &stream)
         lane += varies >> (column & 63) & 1
         turn += 1
@@ -164,13 +167,13 @@ cdef inline int32_t draw_with_substitutes(
     # Give each column drawn a lane, and its substitute the next.
     cdef int32_t* columns = self.job.columns
     cdef int32_t column, turn, end = search.turns + min(search.wanted, ROUND)
-    for turn in range(search.turns, min(end, search.n_allowed)):
+    for turn in range(search.turns, min(end, search.most_turns)):
         columns[lane] = column = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
         lane += 1
         if self.substitutes != NULL and self.substitutes[column] >= 0:
             columns[lane] = self.substitutes[column]
             lane += 1
-    search.turns = min(end, search.n_allowed)
+    search.turns = min(end, search.most_turns)
     return lane
 
 

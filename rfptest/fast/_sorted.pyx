@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport UINT32_MAX, uint16_t
 from libc.string cimport memcpy, memset
 
+from rfptest._tree cimport wants_more
 from rfptest.engine._ranks cimport NARROW_RANKS, Ranks
 from rfptest.engine.kernels._paths cimport BY_RANK, BY_SHIFTED_RANK, LANES, PAD
 from rfptest.support._random cimport shuffle_step
@@ -58,9 +59,9 @@ cdef class SortingSplitter:
             return 0
         if search.node.size == 2:  # There is one cut, so the first column that allows it wins.
             search.wanted = 1
-        while search.wanted and search.turns < search.n_allowed:
+        while wants_more(search, self.samples.ranks):
             first, n_lanes = search.turns, 0
-            search.turns = min(first + min(search.wanted, self.width), search.n_allowed)
+            search.turns = min(first + min(search.wanted, self.width), search.most_turns)
             for turn in range(first, search.turns):
                 column = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
                 if fits_lane(self, column):

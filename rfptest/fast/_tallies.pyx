@@ -9,6 +9,7 @@ from libc.stdint cimport INT32_MAX, int16_t, int64_t, uint16_t
 from libc.string cimport memcpy, memset
 
 from rfptest._split cimport PACKED_ROWS, open_packed, scan_packed
+from rfptest._tree cimport wants_more
 from rfptest.engine._ranks cimport NARROW_RANKS
 from rfptest.fast._sorted cimport SortingSplitter
 from rfptest.engine.kernels._paths cimport (
@@ -73,9 +74,9 @@ cdef class TallySplitter:
         cdef Cut cut
         if not search.wanted or not open_node(self, &search.node):
             return 0
-        while search.wanted and search.turns < search.n_allowed:
+        while wants_more(search, self.ranks):
             first, count = search.turns, 0
-            search.turns = min(first + min(search.wanted, <int>AT_ONCE), search.n_allowed)
+            search.turns = min(first + min(search.wanted, <int>AT_ONCE), search.most_turns)
             for turn in range(first, search.turns):
                 columns[count] = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
                 count += fits(self, columns[count], search.node.size)

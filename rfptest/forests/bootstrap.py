@@ -1,97 +1,139 @@
-"""Breiman's forest: full trees on bootstrap samples. It keeps its training rows."""
+"""Breiman's forest: full trees on bootstrap samples."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-
-from rfptest.data.table import Table
+from rfptest.data.encode import Field
+from rfptest.data.table import Names, Table
 from rfptest.engine._columns import Columns
-from rfptest.engine.plan import Plan, Rules
-from rfptest.engine.predict import predict_all, predict_mean
-from rfptest.forests.bagging import Bagging, check_forests_fit, table_columns
-from rfptest.forests.grow import InParts, grow
+from rfptest.engine._store import Trees
+from rfptest.engine.predict import leaves_of
+from rfptest.forests._walks import fit_to_floats
+from rfptest.forests.inputs import Inputs, fit_float32
+from rfptest.forests.nodes import Impurity, Nodes
 from rfptest.forests.samples import Bootstrap
 from rfptest.forests.saved import check_format, opened, saved
-from rfptest.support.arrays import Floats, Indices
+from rfptest.forests.training import Growth, Training
+from rfptest.support.arrays import Floats, Indices, index_range
 
-_PICKLE_FORMAT = 1
-_ROWS_A_TASK, _CELLS_AT_ONCE = 1 << 18, 1 << 23
+# Version 1 always held the rows, split on sets of levels, and described no nodes.
+_PICKLE_FORMAT = 2
 
 
 class BootstrapForest:
-    """`y` is rows by outputs."""
+    """The trees, and any training rows that are still known.
 
-    def __init__(
-        self,
-        table: Table,
-        y: Floats,
-        sampling: Bootstrap,
-        n_trees: int,
-        rules: Rules,
-        min_leaf_weight: float,
-        n_jobs: int,
-    ) -> None:
-        """The least sizes count distinct rows, and `min_leaf_weight` is a share of a tree's."""
-        self.table = Table(table.names, table.fields, tuple(map(np.array, table.arrays)))
-        self.y, self.sampling = y, sampling
-        size, columns = sampling.size, table_columns(self.table)
-        distinct = int(table.n_rows * -np.expm1(-size / table.n_rows)) + 1
-        check_forests_fit(Bagging(n_trees, distinct // 2 + 1, rules), y.shape[1], 1)
-        # A row that is listed twice is one of weight 2, unless rows are counted. The fastest
-        # kernels take no weights.
-        repeats = sampling.counts_are_weights and size <= 2 * table.n_rows
-        repeats &= not sampling.n_draws or (rules.min_leaf_size, rules.min_split_size) == (1, 2)
-        if min_leaf_weight and not repeats:
-            raise ValueError(
-                "min_weight_fraction_leaf is not implemented beside other least sizes, or beside "
-                "weights in the trees; use min_samples_leaf alone"
+    Those rows are the last trees'. The first ones, if they were grown on other rows or were saved
+    without them, have only `described`: what their rows said of their nodes.
+    """
+
+    names: Names
+    fields: tuple[Field, ...]
+    inputs: Inputs
+    trees: Trees
+    criterion: str
+    seed: int
+    described: list[Nodes]
+    training: Training | None
+
+    @classmethod
+    def grown(
+        cls, table: Table, y: Floats, draws: Bootstrap, n_trees: int, growth: Growth, n_jobs: int
+    ) -> Self:
+        forest = cls()
+        forest.names, forest.fields, forest.seed = table.names, table.fields, draws.seed
+        forest.inputs, table, arrays = Inputs.learned(table, y, draws.weights, draws.seed)
+        forest.training = Training(
+            table, arrays, forest.inputs.columns(arrays, table.fields), y, draws
+        )
+        forest.trees, forest.described = Trees(0, y.shape[1], table.n_columns), []
+        forest._add(forest.training, n_trees, growth, n_jobs)
+        return forest
+
+    def extended(
+        self, table: Table, y: Floats, draws: Bootstrap, n_trees: int, growth: Growth, n_jobs: int
+    ) -> Self:
+        """Return a forest of these trees and more, up to `n_trees`."""
+        forest, training = type(self)(), self.training
+        vars(forest).update(vars(self))
+        table, draws = self.inputs.copied(table), replace(draws, seed=self.seed)
+        if (
+            not training
+            or growth.criterion != self.criterion
+            or not training.is_same(table, y, draws)
+        ):
+            arrays = self.inputs.arrays(table)
+            training = Training(table, arrays, self.inputs.columns(arrays, self.fields), y, draws)
+            forest.described, forest.training = list(self.nodes(n_jobs)), training
+        if n_trees > self.trees.n_trees:
+            forest._add(training, n_trees, growth, n_jobs)
+        return forest
+
+    def _add(self, training: Training, n_trees: int, growth: Growth, n_jobs: int) -> None:
+        old, places = self.trees, index_range(n_trees)
+        new = training.grow(places[old.n_trees :], growth, n_jobs)
+        fit_to_floats(new, self.inputs.fits_float32)
+        self.trees, self.criterion = Trees(n_trees, new.n_outputs, new.n_columns), growth.criterion
+        self.trees.borrow(places[: old.n_trees], old, places[: old.n_trees])
+        self.trees.borrow(places[old.n_trees :], new, places[: new.n_trees])
+
+    def columns(self, table: Table) -> Columns:
+        return self.inputs.columns(self.inputs.arrays(table), self.fields)
+
+    def rows_for(self, what: str) -> tuple[Training, Indices]:
+        """Return the training rows, and the numbers of the trees that were grown on them."""
+        if self.training is None:
+            raise MissingRowsError(
+                f"{what} needs the training rows, and this forest was saved without them; "
+                "fit it again, or set keep_data=True before you save it"
             )
-        least = max(rules.min_leaf_size, int(np.ceil(min_leaf_weight * size - 1e-9)))
-        rules = replace(rules, min_leaf_size=least)
+        return self.training, index_range(self.trees.n_trees)[len(self.described) :]
 
-        def plan(first: int, last: int) -> Plan:
-            if repeats:
-                return Plan.of(columns, y, None, rules, sampling.repeating(first, last))
-            samples, weights = sampling.weighting(first)
-            return Plan.of(columns, y, weights / weights.max(), rules, samples)
+    def nodes(self, n_jobs: int) -> Iterator[Nodes]:
+        """Describe each tree's nodes."""
+        yield from self.described
+        if (training := self.training) is not None:
+            impurity, first = Impurity(self.criterion, training.y), len(self.described)
+            each = leaves_of(self.trees, training.columns, n_jobs, first)
+            for tree, leaves in enumerate(each, first):
+                yield impurity.of(self.trees, tree, leaves, training.draws.masses(tree))
 
-        step = max(min(_ROWS_A_TASK // size, -(-n_trees // n_jobs)), 1) if repeats else 1
-        self.trees = grow(InParts(n_trees, step, plan), n_jobs)
-
-    def means(self, columns: Columns, n_jobs: int) -> Floats:
-        return predict_mean(self.trees, columns, n_jobs)
-
-    def leaves(self, columns: Columns, n_jobs: int) -> Iterator[Indices]:
-        """Yield, for each tree, the place of each row's leaf among its nodes."""
-        step = max(_CELLS_AT_ONCE // max(columns.n_rows, self.table.n_rows), 1)
-        for first in range(0, self.trees.n_trees, step):
-            numbered = self.trees.numbered(first, min(first + step, self.trees.n_trees))
-            yield from predict_all(numbered, columns, n_jobs)[..., 0].astype(np.intp)
-
-    def node_sums(self, n_jobs: int) -> Iterator[tuple[Any, Floats]]:
-        """Yield each tree's nodes, and their sums: of rows, weights, squares of y, and outputs."""
-        y = self.y - self.y.mean(axis=0)
-        parts = [np.ones(len(y)), np.square(y).sum(axis=1), *y.T]
-        for tree, leaves in enumerate(self.leaves(table_columns(self.table), n_jobs)):
-            nodes, masses = self.trees.export(tree)[0], self.sampling.masses(tree)
-            each = [1.0 * (masses > 0), *(masses * part for part in parts)]
-            sums: Any = np.column_stack([np.bincount(leaves, one, len(nodes)) for one in each])
-            self.trees.add_up(tree, sums)
-            yield nodes, sums
-
-    def saved(self) -> dict[str, Any]:
-        return {
+    def saved(self, keep_rows: bool, n_jobs: int) -> dict[str, Any]:
+        training = self.training if keep_rows else None
+        state = {
             "format": _PICKLE_FORMAT,
-            **saved(self.trees, self.table.names, self.table.fields),
-            "arrays": self.table.arrays,
-            "y": self.y,
-            "sampling": vars(self.sampling),
+            **saved(self.trees, self.names, self.fields),
+            "inputs": vars(self.inputs),
+            "criterion": self.criterion,
+            "seed": self.seed,
+            "described": list(map(tuple, self.described if training else self.nodes(n_jobs))),
         }
+        if training is None:
+            return state
+        rows = {"arrays": training.table.arrays, "read": training.arrays, "y": training.y}
+        return state | rows | {"sampling": vars(training.draws)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["format"], _PICKLE_FORMAT)
-        self.trees, names, fields = opened(state["trees"], state["names"], state["fields"])
-        self.table = Table(names, fields, state["arrays"])
-        self.y, self.sampling = state["y"], Bootstrap(**state["sampling"])
+        self.trees, self.names, self.fields = opened(
+            state["trees"], state["names"], state["fields"]
+        )
+        table = Table(self.names, self.fields, state.get("arrays", ()))
+        if state["format"] == 1:
+            inputs = {"numbers": {}, "fits_float32": fit_float32(table)}
+            new = {"inputs": inputs, "criterion": "squared_error", "described": []}
+            state = state | new | {"seed": state["sampling"]["seed"], "read": table.arrays}
+        self.inputs, self.criterion = Inputs(**state["inputs"]), state["criterion"]
+        self.seed, self.described = state["seed"], [Nodes(*one) for one in state["described"]]
+        self.training = None
+        if table.arrays:
+            columns, draws = (
+                self.inputs.columns(state["read"], self.fields),
+                Bootstrap(**state["sampling"]),
+            )
+            self.training = Training(table, state["read"], columns, state["y"], draws)
+
+
+class MissingRowsError(ValueError, AttributeError):
+    """As an AttributeError, it tells `hasattr` that the forest lacks what was asked for."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from threading import get_ident
 from typing import NamedTuple
 
+from rfptest._criteria import CRITERIA
 from rfptest._tree import Grower
 from rfptest.engine._columns import Columns
 from rfptest.engine._ranks import Ranks
@@ -57,6 +58,8 @@ def grow(
     growers: dict[int, Grower] = {}
 
     def start(plan: Plan) -> Grower:
+        if not plan.is_usual:
+            return CRITERIA[plan.criterion](plan, ranks)
         grower = batch_grower(plan, ranks)
         if needs_regrow is not None:
             grower.screen(plan.substitutes, needs_regrow)

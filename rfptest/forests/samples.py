@@ -114,10 +114,10 @@ class Bootstrap:
     def seen(self, trees: Indices, n_rows: int) -> Flags:
         return np.array([self.counts(tree) > 0 for tree in trees.tolist()])
 
-    def repeating(self, first: int, last: int) -> Samples:
+    def repeating(self, trees: Indices) -> Samples:
         """Return some trees' samples, with a row listed as often as it was drawn."""
-        each = [repeated(self.counts(tree)) for tree in range(first, last)]
-        seeds = _seeds(self.seed, last)[first:]
+        each = [repeated(self.counts(tree)) for tree in trees.tolist()]
+        seeds = _seeds(self.seed, int(trees.max()) + 1)[trees]
         return Samples.end_to_end(np.concatenate(each), list(map(len, each)), seeds)
 
     def weighting(self, tree: int) -> tuple[Samples, Floats]:

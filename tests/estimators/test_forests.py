@@ -1,16 +1,15 @@
 """The drop-in forests, against scikit-learn's own and their definitions."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn import datasets, ensemble
+from sklearn import datasets, ensemble, metrics
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import plain_cart, simple
 
 import rfptest
 from rfptest import RandomForestClassifier, RandomForestRegressor
+from rfptest.forests.quantiles import Quantiles
 
 X, Y = simple(300, 5)
 X, Y = X.astype(np.float32), Y + 2 * (X[:, 1] > 0)
@@ -33,7 +32,7 @@ def test_scikit_learns_estimator_checks(estimator, check):
 @pytest.mark.parametrize("name", ["RandomForestRegressor", "RandomForestClassifier"])
 def test_the_parameters_and_defaults_are_scikit_learns(name):
     ours, theirs = (getattr(module, name)().get_params() for module in (rfptest, ensemble))
-    assert ours == {**theirs, "categorical": None}
+    assert ours == {**theirs, "categorical": None, "keep_data": False}
 
 
 @pytest.mark.parametrize("y", [Y, CLASSES, np.c_[Y, X[:, 4]], np.c_[Y > 0, Y > 2]], ids="ncmk")
@@ -76,6 +75,26 @@ def test_a_seed_gives_the_plain_carts_forest_on_any_threads(options):
     assert np.array_equal(chances(3), expected)
     with plain_cart():
         assert np.array_equal(chances(1), expected)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_mostly_constant_columns_give_the_plain_carts_forest(seed, kernel_path):
+    random = np.random.default_rng(seed)
+    table = random.poisson(
+        random.choice([0.01, 0.1, 3], [12, 80][seed % 2]), (400, [12, 80][seed % 2])
+    )
+    y = table @ random.normal(size=table.shape[1]) + random.normal(size=400)
+    kind, y = (
+        (RandomForestClassifier, np.digitize(y, np.quantile(y, [0.3, 0.6])))
+        if seed % 3
+        else (RandomForestRegressor, y)
+    )
+    forest = kind(
+        6, max_features=2, min_samples_leaf=1 + seed // 4, bootstrap=seed % 5 > 0, random_state=0
+    )
+    found = forest.fit(table, y).predict_trees(table)
+    with plain_cart():
+        assert np.array_equal(forest.fit(table, y).predict_trees(table), found)
 
 
 @pytest.mark.parametrize("n_classes", [0, 2, 3, 12])
@@ -136,7 +155,8 @@ def test_quantiles_are_those_of_the_rows_that_share_the_leaves():
         np.quantile(Y[:250][row > 0], shares, weights=row[row > 0], method="inverted_cdf")
         for row in weights
     ]
-    assert np.array_equal(forest.predict_quantiles(X[250:], shares), expected)
+    how = forest._columns(X[250:]), np.arange(50, dtype=np.int32), np.array(shares), 1
+    assert np.array_equal(Quantiles(forest._forest, 1).uncalibrated(*how)[..., 0], expected)
     with pytest.raises(ValueError, match="from 0 to 1"):
         forest.predict_quantiles(X, [5, 95])
 
@@ -156,21 +176,32 @@ def test_shap_values_add_up_to_the_predictions():
     assert np.allclose(found.values.sum(axis=1) + found.base_values, forest.predict_proba(new))
 
 
-def test_it_pickles_and_keeps_its_own_copy_of_the_rows():
-    table = FRAME.copy()
-    forest = RandomForestRegressor(5, random_state=0).fit(table, Y)
-    again = pickle.loads(pickle.dumps(forest))
-    table["z"] *= 0
-    assert np.array_equal(again.predict_quantiles(FRAME, 0.5), forest.predict_quantiles(FRAME, 0.5))
-    assert np.array_equal(again.feature_importances_, forest.feature_importances_)
+@pytest.mark.parametrize("leaf", [1, 5])
+@pytest.mark.parametrize("n_columns", [1, 6])
+def test_intervals_cover_at_any_leaf_size(n_columns, leaf):
+    table, y = simple(8000, n_columns)
+    y = y + np.abs(table[:, 0]) * np.random.default_rng(1).exponential(size=8000)
+    forest = RandomForestRegressor(min_samples_leaf=leaf, random_state=0).fit(table[::2], y[::2])
+    below = y[1::2, None] <= forest.predict_quantiles(table[1::2], [0.95, 0.05, 0.5])
+    assert below.mean(axis=0) == pytest.approx([0.95, 0.05, 0.5], abs=0.03)
 
 
-@pytest.mark.parametrize(
-    "option", [{"criterion": "entropy"}, {"ccp_alpha": 0.1}, {"warm_start": True}]
-)
-def test_what_is_not_implemented_is_refused_by_name(option):
-    with pytest.raises(ValueError, match=f"{next(iter(option))}=.* is not implemented"):
-        RandomForestClassifier(**option).fit(X, CLASSES)
+def test_rows_that_every_tree_drew_get_no_prediction():
+    with pytest.warns(UserWarning, match="left out of oob_score_"):
+        forest = RandomForestRegressor(2, oob_score=True, random_state=0).fit(X, Y)
+    drawn = np.all([np.isin(range(300), rows) for rows in forest.estimators_samples_], axis=0)
+    assert np.array_equal(np.isnan(forest.oob_prediction_), drawn)
+    assert forest.oob_score_ == metrics.r2_score(Y[~drawn], forest.oob_prediction_[~drawn])
+
+
+def test_a_scorer_gets_the_places_of_the_classes():
+    forest = RandomForestClassifier(30, oob_score=metrics.f1_score, random_state=0)
+    assert forest.fit(X, np.where(Y > 1, "b", "a")).oob_score_ == forest.fit(X, Y > 1).oob_score_
+
+
+def test_small_weights_do_not_shrink_the_samples():
+    forest = RandomForestRegressor(2, max_samples=0.7).fit(X, Y, np.full(300, 1 / 300))
+    assert len(forest.estimators_samples_[0]) == 210
 
 
 def test_a_subsample_may_be_a_share():

@@ -140,6 +140,7 @@ cdef extern from "rfptest/engine/kernels/path.h" nogil:
 
     ctypedef struct Growth "rfp_growth":
         int32_t mtry
+        bint counts_every_draw
         double random_split_prob
         int32_t capacity
         int32_t n_rows

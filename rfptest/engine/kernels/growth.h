@@ -34,7 +34,7 @@ enum { RFP_NODE, RFP_EXACT, RFP_COLUMN, RFP_BELOW, RFP_ABOVE, RFP_N_NOTES };
 #define RFP_SMALL_MTRY 32
 
 typedef struct {
-    int32_t mtry;
+    int32_t mtry, counts_every_draw;
     double random_split_prob;
     int32_t capacity;
     int32_t n_rows; /* of all the trees; spare slots follow */

@@ -140,5 +140,7 @@ def _check_bagging(
         "random_split_prob": 0.25,
     }
     bagging = check_bagging(options, block_rows, n_columns, defaults, "rows in a block")
-    automatic = {name: 0 for name in ("mtry", "min_leaf_size") if name not in options}
+    automatic: dict[str, Any] = {
+        name: 0 for name in ("mtry", "min_leaf_size") if name not in options
+    }
     return replace(bagging, rules=replace(bagging.rules, max_depth=_MAX_DEPTH, **automatic))

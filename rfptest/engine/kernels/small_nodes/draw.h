@@ -20,7 +20,7 @@ KERNEL RFP_INLINED vmask F(flagged)(const vint *words, vint column) {
     return F(greater)(bits & v_all(1), v_all(0));
 }
 
-/* Draw columns until each lane has `wanted` of them that vary, or there are no more. `varies`
+/* Draw columns until each lane has `wanted` of them that vary, or has used up its turns. `varies`
  * is NULL if all do. Returns how many each lane got; slots[j] has the jth. */
 KERNEL RFP_INLINED vint F(draw_columns)(const rfp_growth *growth, const vint *fields, vint wanted,
                                         const vint *varies, vint *slots) {
@@ -31,6 +31,7 @@ KERNEL RFP_INLINED vint F(draw_columns)(const rfp_growth *growth, const vint *fi
     for (int32_t j = 0; j < most; j += 8) EACH(i, 8) slots[j + i] = taken;
     for (int32_t turn = 0; turn < n_allowed; turn++) {
         vmask takes = F(greater)(wanted, taken);
+        if (growth->counts_every_draw) takes &= F(greater)(wanted, v_all(turn)) | F(equal)(taken, v_all(0));
         if (!F(bits)(takes)) break;
         vint scaled[2], fraction, place;
         EACH(half, 2) {

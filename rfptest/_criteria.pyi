@@ -1,0 +1,3 @@
+from rfptest._tree import Grower
+
+CRITERIA: dict[str, type[Grower]]
