@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 
 from rfptest.data.alignment import check_aligned
-from rfptest.data.containers import vector_source
 from rfptest.data.encode import Field, encode
-from rfptest.data.response import encode_response_like, encode_weights
+from rfptest.data.response import encode_response_like, encode_weights, row_values
 from rfptest.forests.forest import Forest
 from rfptest.inference.base import DEFAULT_PERMUTATIONS, check_permutations, check_permutations_fit
+from rfptest.inference.fitted.classes import match_classes
 from rfptest.inference.losses import check_loss
 from rfptest.inference.trees._swap import draw_permutations
 from rfptest.inference.trees.calibration import check_reuse
@@ -44,7 +44,8 @@ def compare_ensembles(
         fitted forests: ours, or scikit-learn's. They must have equally many members, drawn
         independently of each other.
     y, y_test
-        The test rows' response, under either name. Labels match the sorted classes.
+        The test rows' response, under either name. Labels are matched to the columns of
+        probabilities as in `compare_models`.
     X_test
         The test rows, for fitted forests.
     loss
@@ -76,12 +77,13 @@ def compare_ensembles(
         )
     if classes and other_classes and classes != other_classes:
         raise ValueError(f"the forests have different classes: {classes} and {other_classes}")
-    n_members, n_rows, n_outputs = first.shape
+    n_members, n_rows, _ = first.shape
     n_permutations = check_permutations(n_permutations, DEFAULT_PERMUTATIONS)
     check_permutations_fit(n_permutations, n_members / 4)
     seed = check_seed(rng)
     permutations = draw_permutations(seed, n_members, n_permutations)
 
+    cautions: list[str] = []
     if y is None:
         if loss is not None or sample_weight is not None:
             raise ValueError("loss and sample_weight need the test rows' response; pass y")
@@ -95,7 +97,7 @@ def compare_ensembles(
         ]
         ordered = next((field for field in ours if field.kind == "ordered"), None)
         known = Field("categorical", labels) if (labels := classes or other_classes) else ordered
-        truth = truth_of(y, n_rows, n_outputs, known)
+        truth = _truth(y, (first.mean(axis=0) + second.mean(axis=0)) / 2, known, cautions)
         checked = check_loss(loss, truth)
         weights = encode_weights(sample_weight, n_rows)
         swap = start_swap(checked, permutations, n_members)
@@ -106,7 +108,7 @@ def compare_ensembles(
             np.full(n_rows, 1 / n_rows) if weights is None else weights / weights.sum(),
         )
         outcome, described = swap.outcome(), {"loss": checked.name}
-    cautions = [
+    cautions += [
         *check_aligned(X_test, "X_test", {"y": y, "sample_weight": sample_weight}),
         *check_reuse(max(map(_reuse, (predictions, muted_predictions)))),
     ]
@@ -181,18 +183,16 @@ def _scikit(forest: Any, X: Any, role: str) -> Floats:
     return each
 
 
-def truth_of(y: Any, n_rows: int, n_outputs: int, field: Field | None) -> Floats:
+def _truth(y: Any, predictions: Floats, field: Field | None, cautions: list[str]) -> Floats:
+    """Encode y like some predictions, which are rows by outputs."""
+    n_rows, n_outputs = predictions.shape
     if n_outputs > 1 and np.shape(y) == (n_rows, n_outputs):
         return np.ascontiguousarray(y, dtype=np.float64)
     if field is None:
-        field = encode("y", vector_source(y, "y"), n_outputs > 1)[0]
-        if n_outputs > 1 and set(field.levels) <= set(range(n_outputs)):
-            field = Field("categorical", tuple(range(n_outputs)))
-        if field.levels and len(field.levels) != max(n_outputs, 2):
-            raise ValueError(
-                f"y has {len(field.levels)} classes, but the predictions are for "
-                f"{max(n_outputs, 2)}; give y as class numbers from 0"
-            )
+        source = row_values(y, "y", n_rows, "each member")
+        field = encode("y", source, n_outputs > 1)[0]
+        if field.levels:
+            field = Field("categorical", match_classes(source, predictions, (), cautions))
     truth = encode_response_like(y, n_rows, field, "y", "each member").values
     return truth + field.origin
 

@@ -1,35 +1,44 @@
 """Which features a fitted model uses, and whether one model beats another."""
 
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
 
+from rfptest import tuning
+from rfptest.analysis.groups import candidate_groups
 from rfptest.api.features import named_groups
 from rfptest.data.alignment import check_aligned
 from rfptest.data.encode import NUMBER
 from rfptest.data.response import Response
-from rfptest.data.study import Part, Study
-from rfptest.data.table import encode_table
-from rfptest.inference.base import Common, check_permutations, check_permutations_fit
-from rfptest.inference.fitted.losses import Losses, is_model, name_of, predictions_of
-from rfptest.inference.fitted.versions import donors_of, stacked
-from rfptest.inference.muting.base import Muter
-from rfptest.inference.muting.conditional import Conditional
-from rfptest.inference.muting.shuffle import Shuffler
-from rfptest.inference.outcome import Outcome, judge
+from rfptest.data.study import Group, Part, Study
+from rfptest.data.table import Table, encode_table
+from rfptest.inference.base import (
+    DEFAULT_PERMUTATIONS,
+    Common,
+    check_permutations,
+    check_permutations_fit,
+)
+from rfptest.inference.fitted.losses import Losses
+from rfptest.inference.fitted.predictions import Predictions, is_model, name_of
+from rfptest.inference.fitted.seen import check_unseen
+from rfptest.inference.fitted.swaps import on_one_scale, swap_versions
+from rfptest.inference.fitted.versions import N_COPIES, Donors, copied
 from rfptest.inference.outcome import adjust as adjusted
-from rfptest.models.additive.regressor import Regressor
+from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.response import weighted_predictors
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.single import PermutationResult
 from rfptest.support._random import derive
-from rfptest.support.arrays import Floats
-from rfptest.support.checks import check_seed
+from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.blas import one_blas_thread
+from rfptest.support.checks import DataWarning, check_seed, listing, warn
 from rfptest.support.progress import showing, steps
-from rfptest.support.threads import check_cancelled
+from rfptest.support.words import joined
 
-_N_COPIES, _USUAL_PERMUTATIONS = 7, 9999
-_CELLS_AT_ONCE = 1 << 22
-_MODEL, _MUTING, _NULL = range(3)
+_USUAL_PERMUTATIONS = 9999
+_CELLS_AT_ONCE = 1 << 20
+_DONORS, _NULL = range(2)
 
 
 def model_importance(
@@ -58,12 +67,16 @@ def model_importance(
     model
         Anything with `predict` or `predict_proba`, or a function of a table like X.
     X, y
-        The test rows, as the model takes them, and their numbers or classes.
+        The test rows, as the model takes them, and their numbers or classes. y may have several
+        columns, whose losses are averaged.
     features
-        The columns to test, by default all; or named groups, as {"name": [columns]}.
+        The columns to test, or named groups, as {"name": [columns]}. By default all, with twins
+        and each set of dummies as one group.
     loss
         "squared_error", the default, which for classes is the Brier score; "absolute_error",
-        "log_loss", or a function `loss(y, prediction)`, best with a value for each row.
+        "log_loss", or a function `loss(y, prediction)`. That gives a value for each row, or one
+        for the whole sample, and must then take any `sample_weight`. It gets classes as indicators
+        and probabilities: with two, just those of the second.
     sample_weight, clusters, categorical, adjust, rng, n_jobs, progress
         As in `importance`.
     n_permutations
@@ -71,45 +84,33 @@ def model_importance(
     """
     if not is_model(model):
         raise TypeError(f"model must be a fitted model or a function, not {type(model).__name__}")
-    options = {"loss": loss, "sample_weight": sample_weight, "clusters": clusters}
-    table, losses = encode_table(X, categorical), Losses(y, [model], options)
-    if table.n_rows != losses.n_rows:
-        raise ValueError(
-            f"y has {losses.n_rows:,} values, but X has {table.n_rows:,} rows; match them"
-        )
+    table = encode_table(X, categorical)
+    predictions = Predictions([model], X, y)
+    losses = Losses(predictions, loss, sample_weight, clusters)
+    check_unseen(model, X, predictions, losses.rows)
     cautions = check_aligned(X, "X", {"y": y, "sample_weight": sample_weight, "clusters": clusters})
-    part = Part(table, Response(np.zeros((table.n_rows, 1)), NUMBER), None, losses.rows)
-    labels, groups = named_groups(Study(part, None, None), features)
+    cautions += predictions.cautions
     common = Common.from_options({"adjust": adjust, "rng": rng, "n_jobs": n_jobs})
+    table = table if len(losses.rows) == table.n_rows else table.take(losses.rows)
+    part = Part(
+        table, Response(np.zeros((table.n_rows, 1)), NUMBER), None, index_range(table.n_rows)
+    )
+    study = Study(part, None, None)
+    inseparable = _inseparable(study, common.n_jobs)
+    labels, groups = _to_test(study, features, inseparable, cautions)
     count = check_permutations(n_permutations, common.enough_permutations(len(groups)))
     check_permutations_fit(count, 0)
-    units = losses.units.astype(np.int32)
-    mute = Muter(
-        part,
-        Conditional(),
-        Shuffler(len(units), None if clusters is None else units, 0 * units, _N_COPIES),
-        Regressor(table, part.rows, units, derive(common.seed, _MODEL)),
-    )
-    real, found = losses.by_unit(predictions_of(model, X)), []
-    at_once = max(_CELLS_AT_ONCE // (table.n_rows * table.n_columns), 1)
+    units = None if clusters is None else losses.units
+    donors, found = Donors(part, units, inseparable, derive(common.seed, _DONORS)), []
     with showing(progress):
         for group in steps(groups, "testing"):
-            muted, versions = mute(group, derive(common.seed, _MUTING)), [real]
-            for start in range(0, len(muted.copies), at_once):
-                copies = muted.copies[start : start + at_once]
-                donors = {
-                    column: donors_of(table.arrays[column], np.concatenate(arrays))
-                    for column, *arrays in zip(muted.group, *copies, strict=True)
-                }
-                inputs = stacked(X, table.n_rows, len(copies), donors)
-                versions.append(losses.by_unit(predictions_of(model, inputs), len(copies)))
-            each = np.vstack(versions if muted.copies else [real, real])
-            found.append(_tested(each, count, derive(common.seed, _NULL)))
+            versions = _versions(predictions, X, table, losses.rows, donors(group))
+            found.append(swap_versions(losses, versions, count, derive(common.seed, _NULL), False))
     pvalues, statistics, z_scores, full, muted_losses = np.array(
         [one[:5] for one, _ in found]
     ).T.copy()
     lows, highs = np.array([interval for _, interval in found]).T.copy()
-    settings = {"model": name_of(model), **losses.described(), "n_columns": table.n_columns}
+    settings = {"model": name_of(model), **losses.described, "n_columns": table.n_columns}
     return ImportanceResult(
         features=labels,
         columns=[[table.names.labels[column] for column in group] for group in groups],
@@ -143,10 +144,12 @@ def compare_models(
     loss: Any = None,
     sample_weight: Any = None,
     clusters: Any = None,
-    n_permutations: int = _USUAL_PERMUTATIONS,
+    n_permutations: int | None = None,
     rng: Any = None,
 ) -> PermutationResult:
-    """Test whether one fitted model predicts better than another, by swapping their losses.
+    """Test whether one fitted model predicts better than another, by swapping their predictions.
+
+    If only one gives probabilities, both are scored by the classes that they predict.
 
     Parameters
     ----------
@@ -157,19 +160,26 @@ def compare_models(
     loss, sample_weight, clusters
         As in `model_importance`.
     n_permutations, rng
-        The number of swaps, and a seed or Generator.
+        The number of swaps, by default 9,999, or 999 for a loss of the whole sample; and a seed
+        or Generator.
     """
     if y is None:
         raise ValueError("the models are judged by their losses, so pass the response as y=")
     if X is None and (is_model(first) or is_model(second)):
         raise ValueError("a model needs rows to predict; pass X, or give its predictions")
-    options = {"loss": loss, "sample_weight": sample_weight, "clusters": clusters}
-    losses, seed = Losses(y, [first, second], options), check_seed(rng)
-    count = check_permutations(n_permutations, _USUAL_PERMUTATIONS)
+    predictions, seed = Predictions([first, second], X, y), check_seed(rng)
+    losses = Losses(predictions, loss, sample_weight, clusters)
+    for model in (first, second):
+        check_unseen(model, X, predictions, losses.rows)
+    usual = DEFAULT_PERMUTATIONS if losses.is_whole else _USUAL_PERMUTATIONS
+    count = check_permutations(n_permutations, usual)
     check_permutations_fit(count, 0)
-    each = [predictions_of(one, X) if is_model(one) else one for one in (first, second)]
-    outcome, interval = _tested(np.vstack(list(map(losses.by_unit, each))), count, seed)
-    settings = {"model": f"{name_of(first)} against {name_of(second)}", **losses.described()}
+    pair = predictions.real[:, losses.rows]
+    if losses.is_whole and predictions.are_scores:
+        pair = on_one_scale(losses, pair)
+    outcome, interval = swap_versions(losses, pair, count, seed, True)
+    cautions = check_aligned(X, "X", {"y": y, "sample_weight": sample_weight, "clusters": clusters})
+    settings = {"model": f"{name_of(first)} against {name_of(second)}", **losses.described}
     return PermutationResult.of(
         outcome,
         test="models",
@@ -177,31 +187,54 @@ def compare_models(
         repeat_pvalues=np.array([outcome.pvalue]),
         min_pvalue=1 / (count + 1),
         settings={**settings, "interval": interval, "n_permutations": count, "seed": seed},
-        cautions=check_aligned(
-            X, "X", {"y": y, "sample_weight": sample_weight, "clusters": clusters}
-        ),
+        cautions=[*cautions, *predictions.cautions],
         r_squared=[None],
     )
 
 
-def _tested(losses: Floats, n_permutations: int, seed: int) -> tuple[Outcome, list[float]]:
-    """Is the first version's loss lower than the mean of the others'? Also give a 95% interval.
+def _inseparable(study: Study, n_jobs: int) -> list[Group]:
+    """Return the sets of columns that `analyze` does not tell apart, such as twins and dummies."""
+    with one_blas_thread():
+        groups = candidate_groups(weighted_predictors(study, Approximations()), n_jobs)
+    return [group for group, tightness in groups.items() if tightness >= tuning.INSEPARABLE]
 
-    `losses` are versions by units.
+
+def _to_test(
+    study: Study, features: Any, inseparable: list[Group], cautions: list[str]
+) -> tuple[list[Hashable], list[Group]]:
+    """Return the names and columns of the tests. Warn where the user's own split a set."""
+    labels, groups = named_groups(study, features)
+    names = study.data.table.names.labels
+    if features is None:
+        set_of = {column: group for group in inseparable for column in group}
+        groups = list(dict.fromkeys(set_of.get(group[0], group) for group in groups))
+        return [joined([names[c] for c in g]) if g[1:] else names[g[0]] for g in groups], groups
+    for whole in inseparable:
+        if any(0 < len(set(whole).intersection(group)) < len(whole) for group in groups):
+            message = (
+                f"{listing([names[column] for column in whole])} stand in for each other, so a "
+                "test of only some of them says little; name them as one group"
+            )
+            cautions.append(warn(message, DataWarning))
+    return labels, groups
+
+
+def _versions(
+    predictions: Predictions, X: Any, table: Table, rows: Indices, donors: dict[int, Indices]
+) -> Floats:
+    """Return the real predictions for some `rows` of X, then those for each muted copy.
+
+    `table` and `donors` have just those rows. The model is asked only about rows that change.
     """
-    from scipy.special import stdtrit
-
-    (n_versions, n_units), random = losses.shape, np.random.default_rng(seed)
-    # The rise in each unit, were each version the real one.
-    rises = (losses.mean(axis=0) - losses) * (n_versions / (n_versions - 1))
-    rises *= np.ptp(losses, axis=0) > 0
-    statistics, step = [rises[:1].sum(axis=1)], max(_CELLS_AT_ONCE // n_units, 1)
-    for start in range(0, n_permutations, step):
-        check_cancelled()
-        shape = min(step, n_permutations - start), n_units
-        chosen = random.integers(n_versions, size=shape, dtype=np.uint8)
-        statistics.append(np.take_along_axis(rises, chosen, 0).sum(axis=1))
-    totals = losses.sum(axis=1)
-    outcome = judge(np.concatenate(statistics), totals[0], totals[1:].mean(), np.abs(rises).sum())
-    reach = float(stdtrit(n_units - 1, 0.975) * rises[0].std(ddof=1) * n_units**0.5)
-    return outcome, [outcome.statistic - reach, outcome.statistic + reach]
+    versions = np.repeat(predictions.real[:, rows], N_COPIES + 1, axis=0)
+    changed = np.zeros((N_COPIES, len(rows)), np.bool_)
+    for column, own in donors.items():
+        real, muted = table.arrays[column], table.arrays[column][own]
+        changed |= (muted != real) & ~(np.isnan(muted) & np.isnan(real))
+    copies, places = np.nonzero(changed)
+    step = max(_CELLS_AT_ONCE // table.n_columns, len(rows))
+    for start in range(0, len(places), step):
+        copy, place = copies[start : start + step], places[start : start + step]
+        inputs = copied(X, rows[place], {c: rows[own[copy, place]] for c, own in donors.items()})
+        versions[copy + 1, place] = predictions.of(inputs, len(place))
+    return versions
