@@ -24,7 +24,7 @@ from rfptest.engine.inspect import Tree
 from rfptest.files.options import ReadOptions
 from rfptest.forests.forest import Forest
 from rfptest.inference.trees.conditions import Conditions, check_conditions
-from rfptest.models.estimates.records import Estimate, FeatureGroup, RegressionFacts, Subgroup
+from rfptest.models.estimates.records import Estimate, FeatureGroup, Mean, RegressionFacts, Subgroup
 from rfptest.results.analysis import Analysis, Finding, Interaction
 from rfptest.results.base import load
 from rfptest.results.curves import Curve, StandIns
@@ -57,6 +57,7 @@ __all__ = [
     "ImportanceOptions",
     "ImportanceResult",
     "Interaction",
+    "Mean",
     "MediationResult",
     "Options",
     "PermutationResult",

@@ -11,7 +11,7 @@ from rfptest.inference.outcome import adjust
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.predictors import Predictors
 from rfptest.models.estimates.design import plain_level
-from rfptest.models.estimates.records import Estimate, RegressionFacts, Subgroup
+from rfptest.models.estimates.records import Estimate, Mean, RegressionFacts, Subgroup
 from rfptest.models.estimates.steps import Estimator
 from rfptest.models.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
 from rfptest.support.checks import listing
@@ -28,6 +28,9 @@ class Estimation(NamedTuple):
     undecided: list[Hashable]
     predicted_by: list[list[Hashable]]
     subgroups: list[Subgroup]
+    contrasts: list[Estimate]
+    means: list[Mean]
+    n_imputations: int
 
 
 def references_of(table: Table, wanted: Any) -> dict[int, int]:
@@ -63,21 +66,26 @@ def estimation(
     covariates = estimator.study.covariates
     leading = [*covariates, *leading]
     if not (columns := estimator.columns_for(leading)):
-        return Estimation([], None, [], [], [])
-    each = estimator.estimates(estimator.regressors(columns))
+        return Estimation([], None, [], [], [], [], [], 0)
+    each, contrasts, means, facts, n_imputations = estimator.estimated(
+        estimator.regressors(columns)
+    )
     pvalues, found = np.array(list(map(least_pvalue, each))), {c for one in findings for c in one}
     found.update(covariates)
     is_clear = (pvalues <= tuning.UNDECIDED) & (adjust(pvalues, "bh") <= alpha)
     undecided = [c for c, clear in zip(columns, is_clear, strict=True) if clear and c not in found]
     return Estimation(
         [one for own in each for one in own],
-        estimator.facts(columns),
+        facts,
         [labels[column] for column in undecided],
         [[labels[c] for c in _predicting(predictors, column)] for column in undecided],
         [
             *within_and_between(estimator, columns, [*leading, *undecided]),
             *(one for pair in pairs[:_MAX_PAIRS] for one in by_subgroup(estimator, pair, leading)),
         ],
+        contrasts,
+        means,
+        n_imputations,
     )
 
 

@@ -146,6 +146,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.usage = f"rfptest {name} FILE --target COLUMN [options]"
         command.set_defaults(given=None, test_file=None, report=None, estimates=None, reference=[])
+        command.set_defaults(order=None)
         _add_columns(command, name)
         _add_test(command, name)
         _add_reading(command, name)
@@ -254,6 +255,12 @@ def _add_test(parser: argparse.ArgumentParser, command: str) -> None:
             action="append",
             metavar="COLUMN=LEVEL",
             help="the level that estimates compare the others with; by default the commonest",
+        )
+        add(
+            "--order",
+            nargs="+",
+            metavar="LEVEL",
+            help="the target's levels from lowest to highest, for a proportional-odds model",
         )
     if command in ("analyze", "importance"):
         add(

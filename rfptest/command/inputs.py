@@ -97,7 +97,9 @@ class Inputs:
         self.options: dict[str, Any] = {
             "categorical": [n for n in features if n in file.categorical]
         }
-        if set(self._targets) <= file.categorical:
+        if flags.order:
+            self.y = _in_order(self.y, flags.order)
+        elif set(self._targets) <= file.categorical:
             self.options["task"] = "classification"
         for option, name in {"sample_weight": weights, "time": time, **by_row}.items():
             if name:
@@ -177,6 +179,23 @@ class Inputs:
             raise ValueError(
                 f"in --test-file, {error}".replace("sheet=", "--test-sheet ")
             ) from None
+
+
+def _in_order(y: Any, words: list[str]) -> Coded:
+    """Return the target as ordered levels. A comma parts them, unless it is in a level's name."""
+    if isinstance(y, dict):
+        raise ValueError("--order is for one target; name just one, or leave --order out")
+    coded = y if isinstance(y, Coded) else code_array(y)
+    names = list(map(as_name, coded.cells))
+    order = [one for word in words for one in ([word] if word in names else word.split(","))]
+    if sorted(order) != sorted(names):
+        raise ValueError(
+            f"--order must name each level of the target once: {listing(names)}. If one was read "
+            "as missing, see --na"
+        )
+    places = np.array([*map(order.index, names), -1])
+    cells = [coded.cells[names.index(name)] for name in order]
+    return Coded(cells, places[coded.codes], declared=True, ordered=True)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from rfptest.data.alignment import check_aligned
 from rfptest.data.copies import count_copies
 from rfptest.data.forms import Given
-from rfptest.data.observations import counts_of, groupings_of, per_unit, with_entry
+from rfptest.data.observations import counts_of, groupings_of, has_rivals, per_unit, with_entry
 from rfptest.data.places import encode_places
 from rfptest.data.response import (
     encode_clusters,
@@ -101,6 +101,11 @@ def _check_design(study: Study) -> None:
     if len(study.covariates) == table.n_columns:
         names = listing(table.names.labels)
         raise ValueError(f"covariates names every column, {names}; leave at least one to test")
+    if study.strata is not None and not has_rivals(study.data.response, study.strata, rows):
+        raise ValueError(
+            "no event has another row at risk in its own stratum, so no rows can be compared; "
+            "merge the strata or, if they are patients or sites, pass them as clusters="
+        )
     if study.strata is not None and study.data.response.event is None:
         strata, y = study.strata[rows], study.data.response.values[rows]
         _, firsts, places = np.unique(strata, return_index=True, return_inverse=True)

@@ -92,6 +92,19 @@ def with_entry(response: Response, entry: Any, rows: Indices) -> Response:
     return replace(response, entry=entry)
 
 
+def has_rivals(response: Response, strata: Indices, rows: Indices) -> bool:
+    """Tell whether any event has another row of its stratum at risk, or y is no censored time."""
+    if response.event is None:
+        return True
+    # Complex numbers sort by stratum and then by time. At risk are those who came, less the gone.
+    ends = strata[rows] + 1j * response.values[rows, 0]
+    starts = strata[rows] + 1j * (
+        ends.imag.min() - 1 if response.entry is None else response.entry[rows]
+    )
+    came, gone = (np.sort(one).searchsorted(ends[response.event[rows]]) for one in (starts, ends))
+    return bool((came - gone > 1).any())
+
+
 def groupings_of(clusters: Any, n_rows: int) -> list[Indices]:
     """Number the clusters of each grouping, the coarsest first."""
     sources: list[Any]

@@ -44,6 +44,8 @@ class Response:
     """Either "exposure" or "trials", if the values are counts that were divided by those."""
     sizes: Floats | None = None
     """Each row's exposure or trials."""
+    order: tuple[Any, ...] = ()
+    """The classes from lowest to highest, if y declares an order."""
 
     def take(self, rows: Indices) -> "Response":
         each = {name: getattr(self, name) for name in ("values", "event", "entry", "sizes")}
@@ -114,7 +116,8 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
             f"every two rows, up to {MAX_CLASSES:,}; merge rare classes, or give y as numbers"
         )
     n_codes = _count_codes(column) if task == "auto" and field.kind == "number" else 0
-    return Response(as_outputs(column, field), field, n_codes)
+    order = source.cells if task == "auto" and isinstance(source, Coded) and source.ordered else ()
+    return Response(as_outputs(column, field), field, n_codes, order=tuple(order))
 
 
 def column_like(y: Any, n_rows: int, field: Field, role: str, beside: str) -> Floats:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar, overload
 
 from rfptest.inference.outcome import adjust
-from rfptest.models.estimates.records import Estimate, FeatureGroup, RegressionFacts, Subgroup
+from rfptest.models.estimates.records import Estimate, FeatureGroup, Mean, RegressionFacts, Subgroup
 from rfptest.results.base import Result, absent
 from rfptest.results.curves import Curve, StandIns, curve_table
 from rfptest.results.dependence import DependenceCheck
@@ -65,7 +65,8 @@ class Interaction:
 class Analysis(Result):
     """The result of `analyze`. Lists and arrays are in the order of the columns.
 
-    One that was saved by release 0.1 has None for those from `pvalues_adjusted` to `qualifiers`.
+    One that was saved by release 0.1 has None for those from `pvalues_adjusted` to `qualifiers`,
+    and one from before 0.3 for `contrasts`, `means` and `n_imputations`.
 
     Attributes
     ----------
@@ -132,6 +133,11 @@ class Analysis(Result):
     qualifiers
         For each, any of "flat" (its curve shows no clear change), "spread" (the residuals' spread
         changes with it), "missing higher" and "missing lower".
+    contrasts, means
+        For each factor of up to 25 levels: every pair of them as an `Estimate`, adjusted for the
+        number of pairs, and each one's adjusted `Mean`.
+    n_imputations
+        How many times missing features were imputed for the estimates; 0 if none was.
     settings
         The options used, `alpha` and the seed among them, and the size of the data.
     cautions
@@ -175,6 +181,9 @@ class Analysis(Result):
     predicted_by: list[list[Hashable]] | None = absent()
     subgroups: list[Subgroup] | None = absent()
     qualifiers: list[list[str]] | None = absent()
+    contrasts: list[Estimate] | None = absent()
+    means: list[Mean] | None = absent()
+    n_imputations: int | None = absent()
 
     @property
     def ranking(self) -> list[int]:
@@ -233,13 +242,15 @@ class Analysis(Result):
 
     def estimates_frame(self) -> Any:
         """Return the estimates as a pandas frame, with a row for each number and each level."""
-        import pandas as pd
+        return _frame(Estimate, self.estimates, "values")
 
-        table = self.estimates_table()
-        # Levels that are whole numbers would else turn into floats, beside a number's None.
-        frame = pd.DataFrame({name: pd.Series(table[name], dtype=object) for name in table})
-        numbers = dict.fromkeys(["step", "estimate", "low", "high", "pvalue"], float)
-        return frame.astype({**numbers, "n": int})
+    def contrasts_frame(self) -> Any:
+        """Return every pair of each factor's levels, with Tukey's intervals and p-values."""
+        return _frame(Estimate, self.contrasts, "step", "values")
+
+    def means_frame(self) -> Any:
+        """Return each level's mean, risk or rate, adjusted for the other features."""
+        return _frame(Mean, self.means)
 
     def _printed(self) -> Sequence[tuple[Sequence[Sequence[str]], list[bool]]]:
         words = Narration(self)
@@ -301,3 +312,20 @@ class Analysis(Result):
         from rfptest.results.display.figures import plot_stand_ins
 
         return plot_stand_ins(self, ax)
+
+
+def _frame(kind: Any, records: Sequence[Any] | None, *left_out: str) -> Any:
+    """Levels that are whole numbers must not turn into floats, beside a number's None."""
+    import pandas as pd
+
+    types: dict[Any, type] = {float | None: float, int: int}
+    return pd.DataFrame(
+        {
+            one.name: pd.Series(
+                [getattr(record, one.name) for record in records or ()],
+                dtype=types.get(one.type, object),
+            )
+            for one in fields(kind)
+            if one.name not in left_out
+        }
+    )

@@ -1,7 +1,7 @@
 """A column as the usual regression takes it: a linear term, or levels against a reference."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,11 @@ _DAY = 86_400
 
 @dataclass(frozen=True)
 class Regressor:
-    """A column's terms, by rows. One for being missing comes last, and has no estimate."""
+    """A column's terms, by rows. They are NaN where it is missing."""
 
     column: int
     terms: Floats
+    known: Flags
     levels: list[Hashable]
     """That of each term with an estimate; None for a number."""
     counts: list[int]
@@ -29,17 +30,35 @@ class Regressor:
     """How far a number's term moves in one step."""
     values: tuple[float, ...] = ()
     """Those of a number that takes just two."""
+    n_reference: int = 0
+
+    def only(self, rows: Flags, counts: Floats) -> "Regressor":
+        """Return the same for some rows, in which there are `counts` observations."""
+        terms, known = self.terms[:, rows], self.known[rows]
+        behind = known[None] if self.step is not None else terms == 1
+        return replace(
+            self, terms=terms, known=known, counts=(behind @ counts).astype(int).tolist()
+        )
+
+    def imputable(self, n_terms: int) -> "Regressor":
+        """Return it as it is, if it is known often enough to be imputed from so many terms.
+
+        Otherwise its missing values become 0, with a last term that indicates them.
+        """
+        least = max(tuning.ROWS_PER_IMPUTING_TERM * n_terms, tuning.MIN_KNOWN * len(self.known))
+        if self.known.all() or not len(self.terms) or self.known.sum() >= least:
+            return self
+        return replace(self, terms=np.vstack([np.nan_to_num(self.terms), ~self.known]))
 
 
 def count_terms(table: Table, column: int) -> int:
-    return max(len(table.fields[column].levels) - 1, 1) + bool(np.isnan(table.arrays[column]).any())
+    return max(len(table.fields[column].levels) - 1, 1)
 
 
 def regressor_of(table: Table, column: int, counts: Floats, reference: int | None) -> Regressor:
     """`counts` are the observations in each row. `reference` is the place of a level."""
     values, field = np.asarray(table.arrays[column], float), table.fields[column]
     known = np.isfinite(values)
-    missing = np.array([~known] * bool(0 < known.sum() < len(known)), float).reshape(-1, len(known))
     if field.levels:
         codes = level_codes(values) - 1
         sizes = np.bincount(codes[known], counts[known], len(field.levels))
@@ -48,20 +67,22 @@ def regressor_of(table: Table, column: int, counts: Floats, reference: int | Non
         others = np.flatnonzero(sizes * (np.arange(len(sizes)) != reference))
         return Regressor(
             column,
-            np.vstack([codes == others[:, None], missing]),
+            np.where(known, codes == others[:, None], np.nan),
+            known,
             [plain_level(field.levels[place]) for place in others],
             sizes[others].astype(int).tolist(),
             plain_level(field.levels[reference]),
+            n_reference=int(sizes[reference]),
         )
     if len(distinct := np.unique(values[known])) < 2:
-        return Regressor(column, missing, [], [])
+        return Regressor(column, np.empty((0, len(known))), known, [], [])
     (mean, spread), unit = location_scale(values[known]), _DAY if field.kind == "time" else 1
     step = _step(distinct / unit, spread / unit)
-    line = np.where(known, values / spread - mean / spread, 0)
+    line = np.where(known, values / spread - mean / spread, np.nan)
     n_known = int(counts[known].sum())
     two = tuple((distinct + field.origin).tolist()) * (len(distinct) == 2 and field.kind != "time")
-    terms, per_step = np.vstack([line, missing]), step * unit / spread
-    return Regressor(column, terms, [None], [n_known], None, step, per_step, two)
+    per_step = step * unit / spread
+    return Regressor(column, line[None], known, [None], [n_known], None, step, per_step, two)
 
 
 def default_reference(table: Table, column: int, sizes: Any) -> int:

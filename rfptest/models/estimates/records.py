@@ -6,6 +6,8 @@ from dataclasses import dataclass
 CURVED = "not a straight line"
 ALIASED = "fixed by other features"
 UNBOUNDED = "no finite estimate"
+NOT_PROPORTIONAL = "hazards not proportional"
+SELDOM_KNOWN = "too often missing to impute"
 WITHIN, BETWEEN = "within clusters", "between clusters"
 
 
@@ -22,14 +24,16 @@ class Estimate:
     scale
         "difference", "odds ratio", "rate ratio" or "hazard ratio".
     estimate, low, high, pvalue
-        With a robust 95% interval, and not adjusted. They are None if the data cannot give them.
+        With a robust 95% interval. They are None if the data cannot give them. Only those of
+        `Analysis.contrasts` are adjusted, for the number of their factor's pairs.
     n
-        The rows in the level, or in which the number is known.
+        The rows in the level (for a contrast, in both), or in which the number is known.
     response
         The class whose odds it is of, or one of several responses. Otherwise None.
     note
-        Empty, or "not a straight line", "fixed by other features", or "no finite estimate", as
-        where a level has no events, or the features separate the classes.
+        Empty, or "not a straight line", "hazards not proportional", "too often missing to impute",
+        "fixed by other features", or "no finite estimate", as where a level has no events, or the
+        features separate the classes.
     values
         Those of a number that takes just two. Otherwise empty.
     """
@@ -47,6 +51,33 @@ class Estimate:
     response: Hashable
     note: str
     values: list[float]
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The mean fitted response if every row had one level of a factor, and kept its other values.
+
+    Attributes
+    ----------
+    feature, level
+        The factor, and its level.
+    scale
+        "mean", "risk", or "rate" for a unit of exposure.
+    estimate, low, high
+        With a robust 95% interval. They are None if the data cannot give them.
+    n, response, note
+        As in an `Estimate`.
+    """
+
+    feature: Hashable
+    level: Hashable
+    scale: str
+    estimate: float | None
+    low: float | None
+    high: float | None
+    n: int
+    response: Hashable
+    note: str
 
 
 @dataclass(frozen=True)
@@ -78,7 +109,7 @@ class RegressionFacts:
     models
         Such as "linear" or "Cox". Several responses may need more than one.
     baseline
-        The class that odds are against, if there are classes.
+        The class that odds are against, if there are classes; or the lowest, if they are ordered.
     selected
         Whether the features were too many, so that only findings were fitted.
     """

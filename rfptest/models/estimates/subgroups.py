@@ -10,36 +10,35 @@ from rfptest import tuning
 from rfptest.data.study import MIN_ROWS
 from rfptest.data.table import Table
 from rfptest.models.estimates.choice import frequency_of
-from rfptest.models.estimates.design import plain_level
+from rfptest.models.estimates.design import Regressor, count_terms, plain_level
 from rfptest.models.estimates.records import BETWEEN, WITHIN, Estimate, Subgroup
 from rfptest.models.estimates.steps import Estimator
-from rfptest.support.arrays import Flags
+from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.words import label_of, number
 
 
 def by_subgroup(
     estimator: Estimator, pair: Sequence[int], leading: Sequence[int]
 ) -> Iterator[Subgroup]:
-    """Fit the regression again within each level, or each half, of the coarser of a pair.
+    """Estimate the simpler of a pair within each level, or each half, of the other.
 
-    A subgroup is left out if the other feature is unknown there, or has too many levels to fit.
+    The simpler has fewer terms; of two with one each, it is that with more values. A subgroup is
+    left out if it is unknown there, or has too many levels to fit.
     """
-    table = estimator.study.data.table
-    splitter, column = sorted((pair[1], pair[0]), key=lambda c: len(np.unique(table.arrays[c])))
+    table, frequency = estimator.study.data.table, frequency_of(estimator.study)
+    column, splitter = sorted(
+        pair, key=lambda c: (count_terms(table, c), -len(np.unique(table.arrays[c])))
+    )
     labels = table.names.labels
     # Every subgroup must have the same reference, and the same step.
     whole = estimator.regressors([column])[0]
-    behind = whole.terms[: len(whole.levels)]
-    if whole.step is not None:
-        behind = np.isfinite(table.arrays[column])[None]
     for name, rows in _subgroups(table, splitter):
-        counted = (behind @ (rows * frequency_of(estimator.study))).astype(int).tolist()
-        if rows.sum() < MIN_ROWS or not any(counted):
+        some = whole.only(rows, frequency[rows])
+        if frequency[rows].sum() < MIN_ROWS or not any(some.counts):
             continue
         own = estimator.within(np.flatnonzero(rows))
         if column not in (columns := own.columns_for([column, *leading], tuning.SUBGROUP_SLOPES)):
             continue
-        some = replace(whole, terms=whole.terms[:, rows], counts=counted)
         others = own.regressors([c for c in columns if c != column])
         unreported = [replace(one, levels=[]) for one in others]
         if estimates := own.estimates([some, *unreported])[0]:
@@ -50,7 +49,7 @@ def _subgroups(table: Table, column: int) -> Iterator[tuple[str, Flags]]:
     values, field = table.arrays[column], table.fields[column]
     name, known = label_of(table.names.labels[column]), values[~np.isnan(values)]
     distinct, counts = np.unique(known, return_counts=True)
-    if field.classes or len(distinct) <= 2:
+    if field.classes or len(distinct) <= (tuning.MAX_SUBGROUPS if field.levels else 2):
         for value in np.sort(distinct[np.argsort(-counts, kind="stable")[: tuning.MAX_SUBGROUPS]]):
             yield f"{name} is {_spelled(table, column, value)}", values == value
         return
@@ -71,29 +70,54 @@ def _spelled(table: Table, column: int, value: Any) -> str:
 def within_and_between(
     estimator: Estimator, columns: Sequence[int], found: Sequence[int]
 ) -> Iterator[Subgroup]:
-    """Split the numbers among `found` into cluster means and the rest, if their slopes differ."""
+    """Yield both slopes of each feature with one term whose slopes clearly differ.
+
+    Each term is split into its clusters' means and the rest (Mundlak's model), so that a slope
+    within is that of fixed effects. If the clusters are too few for that, only the `found` are.
+    """
     if (clusters := estimator.study.clusters) is None:
         return
-    regressors, sizes, means = estimator.regressors(columns), np.bincount(clusters), {}
-    for place, one in enumerate(regressors):
-        if one.step is not None and one.column in found:
-            mean = (np.bincount(clusters, one.terms[0]) / np.maximum(sizes, 1))[clusters]
-            share = mean.var() / one.terms[0].var()
-            if min(share, 1 - share) > tuning.MIN_BETWEEN_SHARE:
-                means[place] = replace(one, terms=mean[None])
-    if not means:
+    regressors, frequency = estimator.regressors(columns), frequency_of(estimator.study)
+    has_room = sum(len(one.terms) for one in regressors) * tuning.ROWS_PER_SLOPE <= clusters.max()
+    means = {
+        place: mean
+        for place, one in enumerate(regressors)
+        if (has_room or one.column in found) and (mean := _cluster_means(one, clusters, frequency))
+    }
+    if not (count := sum(len(one.levels) for one in means.values())):
         return
     # Beside the feature, its mean has the difference of the slopes. Beside the rest, its own slope.
     differences = estimator.estimates([*regressors, *means.values()])[len(regressors) :]
+    differing = [
+        place
+        for place, own in zip(means, differences, strict=True)
+        if least_pvalue(own) <= tuning.BETWEEN_PVALUE / (1 if columns[place] in found else count)
+    ]
+    if not differing:
+        return
     for place, part in means.items():
-        terms = regressors[place].terms.copy()
-        terms[0] -= part.terms[0]
-        regressors[place] = replace(regressors[place], terms=terms)
+        regressors[place] = replace(regressors[place], terms=regressors[place].terms - part.terms)
     apart = estimator.estimates([*regressors, *means.values()])
-    for place, between, own in zip(means, apart[len(regressors) :], differences, strict=True):
-        if least_pvalue(own) <= tuning.BETWEEN_PVALUE:
-            yield Subgroup(between[0].feature, None, WITHIN, apart[place])
-            yield Subgroup(between[0].feature, None, BETWEEN, between)
+    between = dict(zip(means, apart[len(regressors) :], strict=True))
+    for place in differing:
+        yield Subgroup(apart[place][0].feature, None, WITHIN, apart[place])
+        yield Subgroup(apart[place][0].feature, None, BETWEEN, between[place])
+
+
+def _cluster_means(one: Regressor, clusters: Indices, frequency: Floats) -> Regressor | None:
+    """Return the means of a regressor's known terms, if it varies both within and between."""
+    if not len(one.terms):
+        return None
+    sizes = np.bincount(clusters, frequency * one.known)
+    sums = np.array([np.bincount(clusters, frequency * row) for row in np.nan_to_num(one.terms)])
+    means = (sums / np.where(sizes, sizes, np.nan))[:, clusters]
+    share = means[:, one.known].var(axis=1).sum() / one.terms[:, one.known].var(axis=1).sum()
+    if min(share, 1 - share) <= tuning.MIN_BETWEEN_SHARE:
+        return None
+    levels = one.levels * (len(one.levels) == 1)
+    return replace(
+        one, terms=means, known=sizes[clusters] > 0, levels=levels, counts=one.counts[: len(levels)]
+    )
 
 
 def least_pvalue(estimates: Sequence[Estimate]) -> float:

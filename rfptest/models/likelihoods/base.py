@@ -1,11 +1,10 @@
 """What the solver needs of a likelihood, and what the estimates need besides."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from rfptest import tuning
 from rfptest.support.arrays import Floats, Indices
 
 MAX_EXPONENT = 200  # Exponentials of larger numbers would overflow when they are multiplied.
@@ -28,13 +27,15 @@ class Likelihood(ABC):
     link; any other overrides `gradient`, `information` and `scores`.
     """
 
-    name: ClassVar[str]
-    scale: ClassVar[str]
+    name: str
+    scale: str
     """That on which its slopes are reported."""
     has_intercept: ClassVar[bool] = True
     """If not, a constant changes nothing, and a design must have none."""
     can_separate: ClassVar[bool] = False
     """Whether it is of classes, whose variances vanish where a design separates them."""
+    strata: Indices | None = None
+    """Those whose intercepts it allows for by itself."""
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.y, self.weights = y, weights
@@ -61,16 +62,19 @@ class Likelihood(ABC):
         pairs = zip(each, (self.y - state.means) * self.weights, strict=True)
         return np.asarray(sum(own @ design * residuals for own, residuals in pairs))
 
-    def stratified(
-        self, strata: Indices, design: Floats
-    ) -> tuple["Likelihood", Floats, Floats | float]:
-        """Allow for an intercept in each stratum. If they are too many, no term is left.
+    def expanded(self, design: Floats) -> Floats:
+        """Return the design that is fitted. Any terms of the likelihood's own come last."""
+        return design
 
-        Return a likelihood, a design that may have more terms at its end, and the leverage taken.
-        """
-        if strata.max() > tuning.MAX_STRATA:
-            return self, 0 * design, 0.0
-        return self, np.vstack([design, strata == np.arange(1, strata.max() + 1)[:, None]]), 0.0
+    def reweighted(self, weights: Floats) -> Self:
+        return type(self)(self.y, weights)
+
+    def centred(self, design: Floats, state: State) -> Floats:
+        """Take from each term what any intercepts outside the design would."""
+        if self.has_intercept:
+            return design
+        strata = np.zeros(len(self.weights), np.intp) if self.strata is None else self.strata
+        return centred_within(strata, design, self.weights * state.variances[0])
 
 
 def linear_predictor(slopes: Floats, design: Floats) -> Floats:
@@ -78,5 +82,6 @@ def linear_predictor(slopes: Floats, design: Floats) -> Floats:
 
 
 def centred_within(strata: Indices, values: Floats, weights: Floats) -> Floats:
-    means = np.array([np.bincount(strata, row * weights) for row in values])
-    return values - (means / np.bincount(strata, weights))[:, strata]
+    sizes = np.bincount(strata, weights) + 1e-300
+    sums = np.array([np.bincount(strata, row * weights) for row in values])
+    return values - (sums.reshape(-1, len(sizes)) / sizes)[:, strata]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rfptest import tuning
-from rfptest.models.likelihoods.base import MAX_EXPONENT, Likelihood, State, centred_within
+from rfptest.models.likelihoods.base import MAX_EXPONENT, Likelihood, State
 from rfptest.models.likelihoods.risk_sets import RiskSets
-from rfptest.support.arrays import Floats, Indices
+from rfptest.support.arrays import Floats
 
 
 class Cox(Likelihood):
@@ -22,6 +22,7 @@ class Cox(Likelihood):
     def __init__(self, sets: RiskSets, weights: Floats) -> None:
         super().__init__(1.0 * sets.event[None], weights)
         self._sets, self._powers = sets, sets.event_sums(weights)
+        self.strata = sets.strata
 
     def state(self, linear: Floats) -> State:
         (risks, totals), event = self._risks(linear), self._sets.event
@@ -34,12 +35,6 @@ class Cox(Likelihood):
         risks, totals = self._risks(state.linear)
         means = self._at_risk(design * (risks * self.weights)) * (np.sqrt(self._powers) / totals)
         return super().information(design, state) - means @ means.mT
-
-    def stratified(
-        self, strata: Indices, design: Floats
-    ) -> tuple[Likelihood, Floats, Floats | float]:
-        """The risk sets keep the strata apart. Centring shows which terms have nothing left."""
-        return self, centred_within(strata, design, self.weights), 0.0
 
     def _risks(self, linear: Floats) -> tuple[Floats, Floats]:
         """Return each row's relative risk, and the totals."""
@@ -104,6 +99,23 @@ class Efron(Cox):
         scores[:, sets.event] -= (self._by_set(means) / self._n_tied)[:, sets.own]
         return scores * self.weights
 
+    def drift(self, design: Floats, state: State, times: Floats) -> tuple[Floats, Floats]:
+        """Return the score of each term times time, and their covariance given the terms.
+
+        `times` has a value for each event, on the scale along which a slope may drift.
+        """
+        (risks, totals), event = self._risks(state.linear), self._sets.event
+        by_total = times[np.argsort(self._sets.own)]
+        means = self._at_risk(design * (risks * self.weights)) / totals
+        scores = design[:, event] @ (self.weights[event] * times)
+        scores -= means @ (self._powers * by_total)
+        plain, crossed, timed = (
+            design * (self.weights * risks * self._run_up(powers / totals)) @ design.T
+            - means * powers @ means.T
+            for powers in self._powers * by_total ** np.arange(3)[:, None]
+        )
+        return scores, timed - crossed @ np.linalg.pinv(plain, hermitian=True) @ crossed
+
     def _totals(self, risks: Floats) -> Floats:
         return super()._totals(risks)[self._own] - self._departed(risks)
 
@@ -120,9 +132,3 @@ class Efron(Cox):
 
     def _by_set(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.cumsum(self._n_tied) - self._n_tied, axis=-1)
-
-
-class Conditional(Efron):
-    """Each matched set is one risk set, whose cases are its events."""
-
-    name, scale = "conditional logistic", "odds ratio"

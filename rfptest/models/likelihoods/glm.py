@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rfptest.models.likelihoods.base import MAX_EXPONENT, Likelihood, State, centred_within
-from rfptest.support.arrays import Floats, Indices
+from rfptest.models.likelihoods.base import MAX_EXPONENT, Likelihood, State
+from rfptest.support.arrays import Floats
 
 
 class Linear(Likelihood):
@@ -12,13 +12,6 @@ class Linear(Likelihood):
     def state(self, linear: Floats) -> State:
         squares = np.square(self.y - linear) @ self.weights
         return State(linear, -float(squares.sum()) / 2, linear, np.ones_like(linear))
-
-    def stratified(
-        self, strata: Indices, design: Floats
-    ) -> tuple[Likelihood, Floats, Floats | float]:
-        centred = Linear(centred_within(strata, self.y, self.weights), self.weights)
-        leverage = self.weights / np.bincount(strata, self.weights)[strata]
-        return centred, centred_within(strata, design, self.weights), leverage
 
 
 class Logistic(Likelihood):

@@ -34,7 +34,7 @@ class RiskSets:
         # Running sums solve a bidiagonal system, with -1 between the sets of one stratum.
         self._band = np.zeros((2, len(sets) + 1), order="F")
         self._band[1, : len(sets) - 1] = -1.0 * (np.diff(sets // (len(times) + 1)) == 0)
-        self.event = event
+        self.event, self.strata = event, strata
         self.own = last[event] - 1
         """The set of each event."""
 

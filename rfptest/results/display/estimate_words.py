@@ -4,7 +4,17 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
-from rfptest.models.estimates.records import ALIASED, CURVED, UNBOUNDED, Estimate, Subgroup
+from rfptest.models.estimates.records import (
+    ALIASED,
+    CURVED,
+    NOT_PROPORTIONAL,
+    SELDOM_KNOWN,
+    UNBOUNDED,
+    Estimate,
+    Mean,
+    Subgroup,
+)
+from rfptest.results.display.report import Table
 from rfptest.results.display.rounding import pvalue_cell
 from rfptest.support.words import joined, label_of, number
 
@@ -14,10 +24,14 @@ if TYPE_CHECKING:
 _MAX_QUOTED = 4
 _NOTES = {
     CURVED: "one slope does not describe it, so read its curve",
+    NOT_PROPORTIONAL: "the ratio changes during follow-up, and this is an average",
+    SELDOM_KNOWN: "it is held fixed only in the rows where it is known",
     ALIASED: "the features before it determine it",
     UNBOUNDED: "a level lacks an outcome, the classes are separated, or another feature is "
     "nearly the same",
 }
+_PAIRS = "Every pair of levels. Intervals and p-values are adjusted for a factor's pairs (Tukey)."
+_MEANS = "Each is the fitted average if every row had that level, and kept its other values."
 
 
 class EstimateWords:
@@ -46,7 +60,7 @@ class EstimateWords:
         `shape` is that of its curve given the other features, if that was drawn.
         """
         estimates = self.of(feature)
-        if not (text := self.quoted(estimates)):
+        if not (text := self.quoted(self._clearest_pair(feature) or estimates)):
             return f"The regression has {UNBOUNDED} for it." * (
                 UNBOUNDED in {one.note for one in estimates}
             )
@@ -61,6 +75,8 @@ class EstimateWords:
             more = ": the regression, which has no curves or interactions, does not confirm this"
         elif is_curved:
             more = ", on average: the curve is too far from a line for one slope to describe it"
+        elif first.note == NOT_PROPORTIONAL:
+            more = ", on average: the hazards are not proportional"
         return f"{text[0].upper()}{text[1:]}{more}."
 
     def quoted(self, estimates: Sequence[Estimate]) -> str:
@@ -86,20 +102,42 @@ class EstimateWords:
 
     def table(self, most: int) -> tuple[list[list[str]], int]:
         """Return a header and up to `most` rows, and how many are left out."""
-        estimates = self.ranked()
-        scales = list(dict.fromkeys(one.scale for one in estimates))
-        name = scales[0] if len(scales) == 1 else "estimate"
-        rows = [["feature", "comparison", name, "95% interval", "p-value", "n", "note"]]
-        for one in estimates[:most]:
-            numbers = ["", "", ""]
-            if one.pvalue is not None:
-                value, low, high = _rounded(one)
-                numbers = [value, f"{low} to {high}", pvalue_cell(one.pvalue)]
-            note = ", ".join(filter(None, [one.scale * (len(scales) > 1), one.note]))
-            rows.append([label_of(one.feature), self._cell(one), *numbers, f"{one.n:,}", note])
-        if not any(row[-1] for row in rows[1:]):
-            rows = [row[:-1] for row in rows]
-        return rows, max(len(estimates) - most, 0)
+        every: list[tuple[Estimate | Mean, str]] = []
+        for feature in dict.fromkeys(one.feature for one in self.ranked()):
+            every += [(one, self._cell(one)) for one in self.of(feature)]
+            for part in self._analysis.subgroups or ():
+                if part.feature == feature and part.by is None:
+                    every += [(one, f"{self._cell(one)}, {part.name}") for one in part.estimates]
+        return _rows(every[:most], "comparison"), max(len(every) - most, 0)
+
+    def level_tables(self, most: int, every: bool = False) -> list[Table]:
+        """Return the means and the contrasts, of `every` factor or of those that show something.
+
+        A factor with two levels has one contrast, which is among the estimates.
+        """
+        analysis = self._analysis
+        contrasts, means = analysis.contrasts or [], analysis.means or []
+        shown = {*analysis.significant(), *(one.feature for one in contrasts if _is_clear(one))}
+        several = {one.feature for one in contrasts if one.reference != self._reference(one)}
+        pairs = [
+            one for one in contrasts if one.feature in several and (every or one.feature in shown)
+        ]
+        if len(pairs) > most:
+            pairs.sort(key=lambda one: not _is_clear(one))
+        means = [one for one in means if every or one.feature in shown]
+        parts: list[tuple[Sequence[tuple[Estimate | Mean, str]], str, str, str]] = [
+            ([(one, f"{one.level}{self._of(one)}") for one in means], "level", _MEANS, "means"),
+            ([(one, self._cell(one)) for one in pairs], "pair", _PAIRS, "contrasts"),
+        ]
+        return [
+            Table(
+                _rows(records[:most], heading),
+                caption + f" All {len(records):,} are in {name}_frame()." * (len(records) > most),
+                self.N_TEXT_COLUMNS,
+            )
+            for records, heading, caption, name in parts
+            if records
+        ]
 
     def caption(self) -> str:
         """Say where the estimates come from, and what their notes mean."""
@@ -114,9 +152,13 @@ class EstimateWords:
             )
         else:
             text += "all the features, so each has the others held fixed."
-        if facts.baseline is not None:
+        if "proportional-odds" in facts.models:
+            text += f" Odds are of a higher level, at any cut; the lowest is {facts.baseline}."
+        elif facts.baseline is not None:
             classes = list(dict.fromkeys(str(one.response) for one in estimates))
             text += f" Odds are of {joined(classes)} against {facts.baseline}."
+        if count := self._analysis.n_imputations:
+            text += f" Missing features were imputed {count} times."
         text += " Intervals are robust, and neither they nor these p-values are adjusted."
         notes = dict.fromkeys(one.note for one in estimates if one.note)
         return " ".join([text, *(f"{note.capitalize()}: {_NOTES[note]}." for note in notes)])
@@ -125,6 +167,18 @@ class EstimateWords:
         finite = [one for one in estimates if one.pvalue is not None]
         finite.sort(key=lambda one: one.pvalue or 0)
         return [one for one in finite if one.scale == finite[0].scale][:_MAX_QUOTED]
+
+    def _clearest_pair(self, feature: Hashable) -> list[Estimate]:
+        """Return it, if it is clear and no level differs clearly from the reference."""
+        pairs = [c for c in self._analysis.contrasts or () if c.feature == feature and _is_clear(c)]
+        is_told = any(one.reference == self._reference(one) for one in pairs)
+        return [] if is_told else self._clearest(pairs)[:1]
+
+    def _reference(self, contrast: Estimate) -> Hashable:
+        return self.of(contrast.feature)[0].reference
+
+    def _of(self, one: Estimate | Mean) -> str:
+        return f" ({label_of(one.response, self._response_kind())})" * self._several
 
     def _subject(self, one: Estimate) -> str:
         response = label_of(one.response, self._response_kind()) if self._several else ""
@@ -136,7 +190,7 @@ class EstimateWords:
         return "response" if "n_responses" in self._analysis.settings else "class"
 
     def _cell(self, one: Estimate) -> str:
-        response = f" ({label_of(one.response, self._response_kind())})" * self._several
+        response = self._of(one)
         if one.values:
             return f"{number(one.values[1], 6)} vs {number(one.values[0], 6)}{response}"
         if one.level is None:
@@ -157,20 +211,42 @@ class EstimateWords:
         return number(one.step or 1, 6) + f" day{'s' * (one.step != 1)}" * is_time
 
 
+def _is_clear(one: Estimate) -> bool:
+    """Tell whether its interval leaves out no effect."""
+    null = float(one.scale != "difference")
+    return one.low is not None and one.high is not None and not one.low <= null <= one.high
+
+
+def _rows(records: Sequence[tuple[Estimate | Mean, str]], heading: str) -> list[list[str]]:
+    """Return a header, and a row for each record and its name. An empty column is left out."""
+    scales = list(dict.fromkeys(one.scale for one, _ in records))
+    scale = scales[0] if len(scales) == 1 else "estimate"
+    rows = [["feature", heading, scale, "95% interval", "p-value", "n", "note"]]
+    for one, name in records:
+        numbers = ["", "", ""]
+        if one.estimate is not None:
+            value, low, high = _rounded(one)
+            pvalue = pvalue_cell(one.pvalue or 0) if isinstance(one, Estimate) else ""
+            numbers = [value, f"{low} to {high}", pvalue]
+        note = ", ".join(filter(None, [one.scale * (len(scales) > 1), one.note]))
+        rows.append([label_of(one.feature), name, *numbers, f"{one.n:,}", note])
+    kept = [i for i, column in enumerate(zip(*rows, strict=True)) if any(column[1:])]
+    return [[row[i] for i in kept] for row in rows]
+
+
 def value_text(one: Estimate) -> str:
     value, low, high = _rounded(one)
     return f"{value} (95% CI {low} to {high})"
 
 
-def _rounded(one: Estimate) -> list[str]:
+def _rounded(one: Estimate | Mean) -> list[str]:
     """Give all three the decimals that show half of the interval to two digits."""
     values = [value or 0.0 for value in (one.estimate, one.low, one.high)]
-    width = min(
-        (values[2] - values[1]) / 2, *(values[:1] if one.scale != "difference" else [1e300])
-    )
+    is_ratio = one.scale.endswith("ratio")
+    width = min((values[2] - values[1]) / 2, *(values[:1] if is_ratio else [1e300]))
     if not 1e-7 <= width < 1e11 or max(map(abs, values)) >= 1e12:
         return [number(value) for value in values]
     decimals = max(1 - int(f"{width:e}".partition("e")[2]), 0)
-    if one.scale != "difference" and values[0] < 10:
+    if is_ratio and values[0] < 10:
         decimals = max(decimals, 2)
     return [f"{value:z{',' * (abs(value) >= 1e4)}.{decimals}f}" for value in values]

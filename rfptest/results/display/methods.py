@@ -116,10 +116,18 @@ def _missing(analysis: "Analysis") -> str:
     )
     if not count:
         return f"{left_out}No feature had missing values."
+    how = (
+        "by the missing-indicator method, so adjustment for such a feature is incomplete in those "
+        "rows"
+    )
+    if analysis.n_imputations:
+        how = (
+            f"and, for the estimates, imputed {analysis.n_imputations} times from a multivariate "
+            "normal model with the response, and pooled by Rubin's rules"
+        )
     return (
         f"{left_out}Rows with missing features ({sum(analysis.n_missing):,} values in {count:,} "
-        f"feature{'s' * (count > 1)}) were kept by the missing-indicator method, so adjustment for "
-        "such a feature is incomplete in those rows."
+        f"feature{'s' * (count > 1)}) were kept {how}."
     )
 
 
@@ -135,13 +143,21 @@ def _regression(analysis: "Analysis") -> list[str]:
     if facts.selected:
         on = "the features that the test selected, which can overstate them"
     errors = "clustered sandwich" if settings["n_clusters"] else "sandwich"
+    is_older = analysis.means is None  # It was saved by release 0.2.
+    correction = f"with a correction for leverage ({'HC3' if is_older else 'HC2'})"
+    quantiles = "Student's t with Satterthwaite's degrees of freedom"
+    if not (is_older or settings["n_clusters"] or "per" in settings or "linear" in facts.models):
+        correction, quantiles = "or the model's where larger", "the normal distribution"
     fitted = ", or those of the fitted covariance where larger"
+    pairs = "Pairs of a factor's levels were compared by Tukey's method."
+    means = "Adjusted means are fitted values averaged over the sample."
     return [
         f"{' and '.join(scales).capitalize()} are from {' or '.join(facts.models)} regression"
         f"{ties} on {on}, with a linear term for each number. Their 95% confidence intervals use "
-        f"{errors} standard errors with a correction for leverage (HC3)"
-        f"{fitted * bool(dependence_axes(settings))}, and Student's t with "
-        "Satterthwaite's degrees of freedom."
+        f"{errors} standard errors {correction}"
+        f"{fitted * bool(dependence_axes(settings))}, and {quantiles}.",
+        *[pairs] * bool(analysis.contrasts),
+        *[means] * bool(analysis.means),
     ]
 
 

@@ -77,7 +77,7 @@ class Narration:
             notes,
             list(filter(None, lead)),
             self.N_TEXT_COLUMNS,
-            [table] if analysis.estimates else [],
+            [table, *self.estimates.level_tables(_MAX_FINDINGS)] if analysis.estimates else [],
         )
 
     def title(self) -> str:

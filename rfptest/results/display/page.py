@@ -71,6 +71,7 @@ def page_of(analysis: "Analysis") -> str:
         scale=scale_of(analysis, "each class" if (settings["n_classes"] or 0) > 2 else second),
         rows=rows,
         estimates=words.estimates.table(_MAX_ROWS),
+        level_tables=words.estimates.level_tables(_MAX_ROWS, every=True),
         n_hidden=n_hidden,
         kinds=[(_KINDS[kind], _named(analysis, kind)) for kind in Counter(analysis.kinds)],
         missing=joined([f"{label_of(name)} ({count:,})" for name, count in missing if count], 12),

@@ -54,11 +54,14 @@ def test_hazard_ratios_are_those_of_coxph_with_ties_and_weights():
     assert found.estimate.tolist() == pytest.approx([0.70354, 3.2841, 1.4397, 1.9582], 1e-4)
 
 
-def test_standard_errors_are_those_of_vcovhc():
+def test_standard_errors_are_those_of_vcovhc_or_a_little_nearer_those_of_lm():
     design = np.vstack([np.ones(47), SWISS.drop(columns="Fertility").T])
     fit = Regression(Linear(SWISS.Fertility.to_numpy()[None], np.ones(47)), design, Units())
     errors = fit.infer(np.eye(6)[1:], 0).errors
-    assert errors == pytest.approx([0.071597, 0.27338, 0.21012, 0.032756, 0.45873], 1e-4)
+    hc2 = np.array([0.0652271, 0.2500284, 0.1908261, 0.0305333, 0.4164847])
+    usual = np.array([0.07030, 0.25388, 0.18303, 0.03526, 0.38172])
+    assert errors[hc2 > usual] == pytest.approx(hc2[hc2 > usual], 1e-5)
+    assert ((hc2 < errors) & (errors < (hc2 + usual) / 2))[hc2 < usual].all()
 
 
 def test_coxs_scores_give_the_robust_errors_of_coxph():
@@ -95,7 +98,7 @@ def test_a_balanced_comparison_has_the_usual_interval():
     y = np.tile([-1.0, 1], 20) + np.repeat([0, 3], 20)
     [one] = rfptest.analyze({"arm": np.repeat(["a", "b"], 20)}, y, rng=0).estimates
     assert one.estimate == pytest.approx(3)
-    assert one.high - 3 == pytest.approx(stdtrit(38, 0.975) * (2 / 20) ** 0.5 * 20 / 19)
+    assert one.high - 3 == pytest.approx(stdtrit(38, 0.975) * (2 / 19) ** 0.5)
 
 
 def test_the_reference_is_the_first_declared_or_the_commonest_or_the_one_named():
@@ -126,7 +129,7 @@ def test_rows_with_missing_features_are_kept():
     analysis = rfptest.analyze({"a": np.where(b > 1, np.nan, a), "b": b}, a + b + noise, rng=0)
     assert [one.n for one in analysis.estimates] == [np.sum(b <= 1), 400]
     assert all(one.low < 1 < one.high for one in analysis.estimates)
-    assert "missing-indicator" in analysis.methods()
+    assert "imputed 17 times" in analysis.methods()
 
 
 def test_with_too_many_features_the_findings_are_fitted_and_said_to_be_selected():
