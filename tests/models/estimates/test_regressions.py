@@ -129,7 +129,7 @@ def test_rows_with_missing_features_are_kept():
     analysis = rfptest.analyze({"a": np.where(b > 1, np.nan, a), "b": b}, a + b + noise, rng=0)
     assert [one.n for one in analysis.estimates] == [np.sum(b <= 1), 400]
     assert all(one.low < 1 < one.high for one in analysis.estimates)
-    assert "imputed 17 times" in analysis.methods()
+    assert f"imputed {np.ceil(np.mean(b > 1) * 100):.0f} times" in analysis.methods()
 
 
 def test_with_too_many_features_the_findings_are_fitted_and_said_to_be_selected():

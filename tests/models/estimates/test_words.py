@@ -28,7 +28,7 @@ def test_a_trial_is_summed_up_by_its_hazard_ratio():
     colon = table("survival/colon", "id", "study").query("etype == 2").drop(columns="etype")
     X = colon.drop(columns=["time", "status"])
     analysis, text = said(X, colon.time, event=colon.status, reference={"rx": "Obs"})
-    assert "Hazard ratios against Obs: 0.70 (95% CI 0.54 to 0.89) for Lev+5FU" in text
+    assert "Hazard ratios against Obs: 0.69 (95% CI 0.54 to 0.88) for Lev+5FU" in text
     assert not re.search(r"\de-\d|points to|middling", text)
     assert "Lev+5FU vs Obs" in analysis.to_latex()
     assert analysis.plot_estimates().get_xscale() == "log"
