@@ -146,7 +146,7 @@ COVERAGE = 0.95  # of intervals and bands
 FEW_VALUES = 7  # up to so many, a curve has a point at each value
 CURVE_QUANTILES = 31  # else it has so many at quantiles
 CURVE_POINTS = 15  # and so many evenly spaced
-LEAST_MISSING = 3  # missing values that get a point of their own
+LEAST_SHOWN = 3  # rows that a point of a curve must stand for, or that lie at or past each end
 TOP_OUTPUTS = 4  # outputs among which a factor's top level is sought
 
 # Stopping a permutation test
@@ -199,6 +199,7 @@ MAX_RATIO = 10000
 MAX_MARGIN = 1000
 CURVED_CHI_SQUARE = 12.0
 CURVED_SHARE = 0.15
+MIDDLE = (0.4, 0.5, 0.6)  # a number is halved at a round value among these quantiles
 MAX_SUBGROUPS = 8
 SUBGROUP_SLOPES = 100
 MIN_BETWEEN_SHARE = 0.001
@@ -322,6 +323,7 @@ CLEAR_NEIGHBOURS = 2.8  # standard errors, for the nearest rows
 LEAST_CORRELATION = 0.03  # that is reported
 SURE_COLUMN = 25.0  # the chi-square from which a column's curves and products are fitted
 OUTLIER = 3  # standard deviations at which residuals are clipped
+ROWS_A_BATCH = 40  # the mean run of one value of the response, from which the file is sorted by it
 RISES_A_FALL = 10  # of a response by which the rows are sorted
 ROWS_A_RUN = 5  # rows for each run or value of a column that sorts or bins them
 KEY_KNOTS = 12  # the most in the spline of a sort key

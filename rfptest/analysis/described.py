@@ -54,11 +54,12 @@ def describe(
 
     def of(place: int) -> Described:
         columns = findings.get(place, (place,))
-        first, own = columns[0], None if place in effects else given_others.describe(columns)
+        first, adds = columns[0], place in findings
+        own = None if place in effects else given_others.describe(columns, adds=adds)
         effect = effect_of(own, pvalues[place]) if own else effects.get(place, Effect())
         by_itself, size = None, rough[first]
         if len(columns) > 1:  # The first column stands for the group, whose others move with it.
-            own = given_others.describe(columns[:1], columns[1:])
+            own = given_others.describe(columns[:1], columns[1:], adds)
         elif verdicts[first] != "no evidence" and (by_itself := alone.describe(columns)):
             size = effect_of(by_itself, 1).estimate
         if (shown := own if place in findings else by_itself) is None:
@@ -68,4 +69,7 @@ def describe(
         return Described(effect, size, shape_of(curve, *acts_on[first][:1]), curves)
 
     places = sorted({*range(len(verdicts)), *findings})
-    return dict(zip(places, thread_map(of, places, n_jobs, "describing"), strict=True))
+    described = dict(zip(places, thread_map(of, places, n_jobs, "describing"), strict=True))
+    for place, (first, *_) in findings.items():  # A group's sentence must agree with its curve.
+        described[first] = described[first]._replace(shape=described[place].shape)
+    return described

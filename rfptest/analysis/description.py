@@ -44,21 +44,26 @@ class Describer:
             family.inverse_link(self.index, family.weights > 0) if len(self.y) == 1 else None
         )
 
-    def describe(self, columns: Group, left_out: Group = ()) -> "Description | None":
+    def describe(
+        self, columns: Group, left_out: Group = (), adds: bool = False
+    ) -> "Description | None":
         """Describe some columns, given all but them and those `left_out`.
 
-        Return None if they have nothing of their own.
+        Return None if they have nothing of their own, unless a test found that they do (`adds`).
         """
         response, predictors = self.response, self.response.predictors
         group, fit = (*columns, *left_out), self.fit
-        interacting = Interacting(
-            predictors, fit.only(~fit.terms.reads(left_out)), columns, self.index, self.link
-        )
+        is_out = fit.terms.reads(left_out)
+        index = self.index - fit.only(is_out).fitted
+        interacting = Interacting(predictors, fit.only(~is_out), columns, index, self.link)
         # Take out whatever the other columns predict of the columns, or of their part of the fit.
         own = interacting.own.fitted
         leading = np.linalg.eigh(own @ own.T)[1].T[-1:] @ own
         feature = FeatureFit(predictors, group, leading if leading.any() else None)
-        if not (varying := [c for c in columns if c in feature.columns]):
+        varying = [c for c in columns if c in feature.columns]
+        if adds and not varying:  # They are all but fixed by the others.
+            varying = [c for c in columns if predictors.variables[c].varies]
+        if not varying:
             return None
         rest = [one.only(~one.terms.reads(group)) for one in response.full]
         parts = [

@@ -15,7 +15,7 @@ from rfptest.models.additive.predictors import Predictors
 from rfptest.models.additive.variables import Variable
 from rfptest.models.families.numbers import normal_scores
 from rfptest.support.arrays import Floats
-from rfptest.support.words import joined, label_of, number
+from rfptest.support.words import joined, label_of
 
 _ODDITIES = {
     "identifier": "like an ID or a row number. Leave out one that only names rows; "
@@ -23,8 +23,7 @@ _ODDITIES = {
     "free text": "like free text, which was read as categories. Consider leaving it out",
     "spelling": "levels that differ only in case or a full stop were read as different categories",
 }
-_MAX_NAMED, _DIGITS = 10, 6
-_MAX_WILD = 4
+_MAX_NAMED, _MAX_WILD = 10, 4
 
 
 def odd_columns(table: Table) -> list[str]:
@@ -71,10 +70,10 @@ def lopsided(study: Study) -> list[str]:
         # Rare species are mostly zeros, and none of their counts is wild.
         if squares.max() > tuning.WILD * squares.sum() and np.median(distances) > 0:
             messages.append(
-                f"one value of {'the response' if name is None else label_of(name, 'response')}, "
-                f"{number(values[squares.argmax()], _DIGITS)}, makes up "
-                f"{squares.max() / squares.sum():.0%} of its variation. It hardly moves the "
-                "tests, but it rules the effects, curves and estimates. "
+                f"the {'highest' if values[squares.argmax()] > np.median(values) else 'lowest'} "
+                f"value of {'the response' if name is None else label_of(name, 'response')} "
+                f"makes up {squares.max() / squares.sum():.0%} of its variation. It hardly "
+                "moves the tests, but it rules the effects, curves and estimates. "
                 "Check it, or take logarithms"
             )
     effective = 1 / float(shares @ shares)

@@ -34,7 +34,7 @@ class LocalEffects:
         variable = response.predictors.variables[described.columns[0]]
         known, missing = _points(variable), np.flatnonzero(variable.missing)
         has_term = 0 in variable.levels or (variable.is_factor and len(variable.levels) == 1)
-        rows = np.append(known, missing[: int(len(missing) >= tuning.LEAST_MISSING and has_term)])
+        rows = np.append(known, missing[: int(len(missing) >= tuning.LEAST_SHOWN and has_term)])
         shares = response.study.data.shares() * (variable.is_factor or ~variable.missing)
         shares = shares / shares.sum()
         heights, unsure = _accumulated(described, variable, rows, len(known), shares)

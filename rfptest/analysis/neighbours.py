@@ -117,7 +117,7 @@ def _checks(
             pairings = [np.array([rows[:-lag], rows[lag:]]) for lag in lags]
         if study.clusters is not None:
             pairings = [one[:, np.not_equal(*study.clusters[one])] for one in pairings]
-        own = errors if columns else _without_sort_keys(errors, table)
+        own = errors if columns else _without_sort_keys(errors, study)
         found = [_likeness(own, basis, pairs) for pairs in pairings]
         clear = [
             (correlation, z_score)
@@ -179,7 +179,7 @@ def _likeness(errors: Floats, basis: Floats, pairs: Indices) -> tuple[float, flo
 
 
 def _is_sorted_by_y(study: Study) -> bool:
-    """Tell whether the response runs one way, in the whole table or within a feature's levels."""
+    """Tell whether the response runs one way, in the whole table or within features' levels."""
     response, most = study.data.response, study.data.table.n_rows // tuning.ROWS_A_RUN
     keys = [*response.values.T, *([] if response.event is None else [1.0 * response.event])]
     if len(response.classes) > 2:
@@ -188,17 +188,26 @@ def _is_sorted_by_y(study: Study) -> bool:
     cells = np.nan_to_num(study.data.table.arrays)
     changes = cells[:, 1:] != cells[:, :-1]
     changes = changes[changes.sum(axis=1) <= most]
-    for steps in (sign * np.diff(key) for key in keys if np.ptp(key) for sign in (1, -1)):
-        # Sorted blocks that follow each other rise far more often than they fall.
-        is_sorted = tuning.RISES_A_FALL * np.count_nonzero(steps < 0) <= np.count_nonzero(steps > 0)
-        if is_sorted or changes[:, steps < 0].all(axis=1).any():
+    # The steps within blocks: of the whole table, of each feature's runs, and of all those at once.
+    within = ~np.vstack([np.zeros((1, cells.shape[1] - 1), bool), changes, changes.any(axis=0)])
+    within = within[within.mean(axis=1) >= 0.5]
+    for steps in map(np.diff, filter(np.ptp, keys)):
+        # Sorted blocks that follow each other go one way far more often than the other.
+        fewer, more = np.sort(
+            [(within & way).sum(axis=1) for way in (steps < 0, steps > 0)], axis=0
+        )
+        if (tuning.RISES_A_FALL * fewer <= more).any():
             return True
     return False
 
 
-def _without_sort_keys(errors: Floats, table: Table) -> Floats:
-    """Where the rows are sorted by a feature, any misfit in it would pass for dependence."""
-    terms, cells = [], np.array(table.arrays)
+def _without_sort_keys(errors: Floats, study: Study) -> Floats:
+    """Where the rows are sorted by a feature, any misfit in it would pass for dependence.
+
+    So would a value of the response whose rows were filed together, as cases are before controls.
+    """
+    table, terms = study.data.table, list(_filed_together(study.data.response.values))
+    cells = np.array(table.arrays)
     # A key rises throughout, or falls, or else changes seldom.
     rises, falls = ((one(cells[:, 1:], cells[:, :-1])).sum(axis=1) for one in (np.greater, np.less))
     for column in np.flatnonzero(
@@ -221,4 +230,14 @@ def _without_sort_keys(errors: Floats, table: Table) -> Floats:
         if len(terms) > table.n_rows // tuning.ROWS_A_KEY_TERM:
             break
     basis = _basis_of(np.array(terms, float).reshape(-1, table.n_rows))
-    return errors - errors @ basis @ basis.T
+    left = errors - errors @ basis @ basis.T
+    return left * (left.std(axis=1, keepdims=True) > 1e-6)
+
+
+def _filed_together(y: Floats) -> Iterator[Floats]:
+    """Yield an indicator of each value of the response that comes in a few long runs."""
+    _, codes, counts = np.unique(y, axis=0, return_inverse=True, return_counts=True)
+    codes = codes.ravel()
+    n_runs = np.bincount(codes[np.diff(codes, prepend=-1) != 0])
+    for code in np.flatnonzero(counts >= tuning.ROWS_A_BATCH * n_runs):
+        yield 1.0 * (codes == code)

@@ -70,8 +70,6 @@ def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
     sizes = np.triu(changes / (np.ptp(heights) + 1e-300), 1)
     z_scores = np.triu(changes / np.sqrt(np.abs(variances) + 1e-300), 1)
     is_clear = (np.abs(z_scores) > tuning.CLEAR) & (np.abs(sizes) > tuning.SIZEABLE)
-    if is_clear.any():  # Beside a clear change, a large one needs only the z-score of a trend.
-        is_clear |= (np.abs(z_scores) > tuning.TREND) & (np.abs(sizes) > 2 * tuning.SIZEABLE)
     rises, falls = (np.argwhere(is_clear & (sign * changes > 0)) for sign in (1, -1))
     if len(rises) and len(falls):
         peaks, dips = (
@@ -79,13 +77,13 @@ def _word(heights: Floats, covariance: Floats, ramp: Floats) -> str:
             for first, then in ((rises, falls), (falls, rises))
         )
         return "varies" if peaks == dips else "peaks" if peaks else "dips"
-    # Otherwise the word is that of the trend through all the points.
+    # Otherwise the word is that of the trend through all the points, or of a change in a few.
     shares = np.gradient(ramp)  # of the rows, near each point
     contrast = shares * (ramp - np.average(ramp, weights=shares))
     if (trend := heights @ contrast) ** 2 <= tuning.TREND**2 * abs(
         contrast @ covariance @ contrast
     ):
-        return ""
+        return "rises" if len(rises) else "falls" * bool(len(falls))
     return "rises" if trend > 0 else "falls"
 
 

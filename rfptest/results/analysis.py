@@ -13,7 +13,7 @@ from rfptest.results.curves import Curve, StandIns, curve_table
 from rfptest.results.dependence import DependenceCheck
 from rfptest.results.display import wording
 from rfptest.results.display.methods import methods_of
-from rfptest.results.display.narration import Narration
+from rfptest.results.display.narration import Narration, subgroups_of
 from rfptest.results.display.report import Report, Table
 from rfptest.support.arrays import Floats
 from rfptest.support.writing import write_atomically
@@ -89,7 +89,7 @@ class Analysis(Result):
         cumulative hazard takes the place of y; several responses count equally.
     shapes
         "rises", "falls", "peaks", "dips" or "varies"; empty where there is no evidence. It is
-        given the others for a feature that matters, and otherwise alone. With two classes it
+        that of the curve for a finding's first column, and otherwise alone. With two classes it
         is that of the second's probability; with more, that of the class in `points_to`.
         With censored times it is that of the hazard, so "rises" means an earlier event.
     points_to
@@ -300,6 +300,14 @@ class Analysis(Result):
         from rfptest.results.display.forest_plot import plot_estimates
 
         return plot_estimates(self, ax, top)
+
+    def plot_interaction(self, which: int = 0, ax: Any = None) -> Any:
+        """Draw `interactions[which]`: one feature's estimates within the levels of the other."""
+        from rfptest.results.display.forest_plot import plot_subgroups
+
+        if not 0 <= which < (count := len(self.interactions)):
+            raise ValueError(f"which={which} is not among the {count} in .interactions, from 0")
+        return plot_subgroups(self, subgroups_of(self, self.interactions[which]), ax)
 
     def plot_curves(self, features: Any = None, *, top: int | None = 12) -> Any:
         """Draw the curves of the `top` findings, or of some `features`, and return the figure."""

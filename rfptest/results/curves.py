@@ -23,14 +23,14 @@ class Curve:
     kind
         "number", "duration" (in seconds), "date" or "level".
     x
-        Values that the column takes: numbers, ISO dates, or the names of levels.
+        Numbers, ISO dates, or the names of levels: a round grid, or values that several rows share.
     y, low, high
         The response at each, less its average, and a pointwise 95% band. They are in the
         response's units; for a class, in probability; for censored times, in log hazard.
     missing
         The same three numbers for the rows in which the column is missing; or else empty.
     quantiles
-        Up to 100 evenly spaced values of the data, like `x`. Empty if `x` has them all.
+        Up to 40 of the data's quantiles, rounded to the grid. Empty if `x` is no grid.
     """
 
     feature: Hashable

@@ -53,7 +53,8 @@ def test_a_curve_is_in_the_users_units_and_within_the_data():
     a, b, noise = random.normal(size=(3, 500))
     X = pd.DataFrame({"a": np.where(noise > 1.3, np.nan, 1e6 + 50 * a), "b": b})
     curve = curve_of(X, np.where(noise > 1.3, 9000, 2000 * a) + 300 * b + random.normal(size=500))
-    assert set(curve.x) | set(curve.quantiles) <= set(X.a)
+    assert set(curve.quantiles) <= set(curve.x)
+    assert X.a.min() < curve.x[0] < curve.x[-1] < X.a.max()
     assert np.diff(curve.y) / np.diff(curve.x) == pytest.approx(40, rel=0.02)
     assert curve.missing[0] == pytest.approx(9000 - 2000 * a[noise <= 1.3].mean(), rel=0.01)
 
@@ -72,7 +73,7 @@ def test_a_slope_is_not_carried_across_a_stretch_with_no_data():
     year, day = random.integers(0, 3, 300), random.integers(0, 30, 300)
     X = {"day": np.datetime64("2020-11-01") + 365 * year + day, "season": np.array([*"uvw"])[year]}
     curve = curve_of(X, day / 10 + random.normal(size=300))
-    assert (curve.kind, curve.x[0]) == ("date", "2020-11-01")
+    assert (curve.kind, curve.x[0][:7]) == ("date", "2020-11")
     assert np.abs(curve.y).max() < 3
 
 

@@ -105,7 +105,7 @@ def test_a_browser_shows_it_all_and_fetches_nothing(folder):
             0,
             [],
         )
-        assert len(frame["pictures"]) == 7
+        assert len(frame["pictures"]) == 8
         assert min(frame["pictures"]) > 100
         for text in (
             f"y rises with {SCRIPT}",

@@ -77,10 +77,12 @@ def regressor_of(table: Table, column: int, counts: Floats, reference: int | Non
     if len(distinct := np.unique(values[known])) < 2:
         return Regressor(column, np.empty((0, len(known))), known, [], [])
     (mean, spread), unit = location_scale(values[known]), _DAY if field.kind == "time" else 1
-    step = _step(distinct / unit, spread / unit)
+    # Two values are named, unless one of them would give away a row.
+    is_pair = len(distinct) == 2 and all(counts[values == one].sum() > 1 for one in distinct)
+    step = _step(distinct / unit, spread / unit, is_pair)
     line = np.where(known, values / spread - mean / spread, np.nan)
     n_known = int(counts[known].sum())
-    two = tuple((distinct + field.origin).tolist()) * (len(distinct) == 2 and field.kind != "time")
+    two = tuple((distinct + field.origin).tolist()) * (is_pair and field.kind != "time")
     per_step = step * unit / spread
     return Regressor(column, line[None], known, [None], [n_known], None, step, per_step, two)
 
@@ -102,9 +104,9 @@ def plain_level(level: Any) -> Hashable:
     return level if isinstance(level, str | int | float) else str(level)
 
 
-def _step(distinct: Floats, spread: float) -> float:
+def _step(distinct: Floats, spread: float, is_pair: bool) -> float:
     """Return the distance between two values, or else a power of ten near the spread."""
-    if len(distinct) == 2:
+    if is_pair:
         return float(f"{distinct[1] - distinct[0]:.12g}")
     step = float(f"1e{int(np.floor(np.log10(spread) + np.log10(2)))}")
     return step if (distinct % 1).any() else max(step, 1.0)

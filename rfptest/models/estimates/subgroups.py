@@ -14,6 +14,7 @@ from rfptest.models.estimates.design import Regressor, count_terms, plain_level
 from rfptest.models.estimates.records import BETWEEN, WITHIN, Estimate, Subgroup
 from rfptest.models.estimates.steps import Estimator
 from rfptest.support.arrays import Flags, Floats, Indices
+from rfptest.support.grids import grid_of
 from rfptest.support.words import label_of, number
 
 
@@ -53,9 +54,16 @@ def _subgroups(table: Table, column: int) -> Iterator[tuple[str, Flags]]:
         for value in np.sort(distinct[np.argsort(-counts, kind="stable")[: tuning.MAX_SUBGROUPS]]):
             yield f"{name} is {_spelled(table, column, value)}", values == value
         return
-    cut = min(np.quantile(known, 0.5, method="lower"), distinct[-2])
-    yield f"{name} is at most {_spelled(table, column, cut)}", values <= cut
-    yield f"{name} is above {_spelled(table, column, cut)}", values > cut
+    # The cut is a round number near the median, since its name must give away no row.
+    low, median, high = np.quantile(known, tuning.MIDDLE, method="lower")
+    grid = grid_of(known.clip(low, high), len(tuning.MIDDLE))
+    cut = grid[np.abs(grid - median).argmin()]
+    is_top = cut == distinct[-1]
+    sides = {"at most": values <= cut, "above": values > cut}
+    for side, rows in (
+        {"below": values < cut, "at least": values >= cut} if is_top else sides
+    ).items():
+        yield f"{name} is {side} {_spelled(table, column, cut)}", rows
 
 
 def _spelled(table: Table, column: int, value: Any) -> str:

@@ -21,6 +21,7 @@ from rfptest.results.display.drawing import (
     literal,
     new_figure,
 )
+from rfptest.results.display.patterns import scale_of
 from rfptest.support.words import label_of
 
 if TYPE_CHECKING:
@@ -59,21 +60,6 @@ def plot_curves(result: "Analysis", features: Any, top: int | None) -> Any:
     for place, panel in enumerate(panels, 1):
         plot_panel(result, panel, figure.add_subplot(down, across, place))
     return figure
-
-
-def scale_of(result: "Analysis", response: Hashable = None) -> str:
-    """Name what a curve shows the change in."""
-    settings = result.settings
-    if "n_events" in settings:
-        return "log hazard"
-    if settings["n_classes"]:
-        return "probability" + f" of {response}" * (response is not None)
-    if response is not None:
-        return label_of(response, "response")
-    per = {"exposure": " per unit of exposure", "trials": " per trial"}.get(
-        settings.get("per", ""), ""
-    )
-    return str(settings.get("target", "the response")) + per
 
 
 def plot_panel(result: "Analysis", curves: Sequence[Curve], ax: Any) -> None:

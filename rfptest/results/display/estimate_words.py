@@ -21,7 +21,7 @@ from rfptest.support.words import joined, label_of, number
 if TYPE_CHECKING:
     from rfptest.results.analysis import Analysis
 
-_MAX_QUOTED = 4
+_MAX_QUOTED = 3
 _NOTES = {
     CURVED: "one slope does not describe it, so read its curve",
     NOT_PROPORTIONAL: "the ratio changes during follow-up, and this is an average",
@@ -54,40 +54,18 @@ class EstimateWords:
         order = dict.fromkeys([*first, *(one.features[i] for i in one.ranking), *self._each])
         return [estimate for feature in order for estimate in self.of(feature)]
 
-    def sentence(self, feature: Hashable, shape: str) -> str:
-        """Quote a feature's clearest estimates, or say why it has none.
-
-        `shape` is that of its curve given the other features, if that was drawn.
-        """
-        estimates = self.of(feature)
-        if not (text := self.quoted(self._clearest_pair(feature) or estimates)):
-            return f"The regression has {UNBOUNDED} for it." * (
-                UNBOUNDED in {one.note for one in estimates}
-            )
-        first, more = self._clearest(estimates)[0], ""
-        null = float(first.scale != "difference")
-        is_up, is_down = (first.low or 0) > null, (first.high or 0) < null
-        agrees, is_opposite = {"rises": (is_up, is_down), "falls": (is_down, is_up)}.get(
-            "" if self._several else shape, (True, False)
-        )
-        is_curved = first.note == CURVED or (shape in ("peaks", "dips") and first.level is None)
-        if is_opposite or not (agrees or is_curved):
-            more = ": the regression, which has no curves or interactions, does not confirm this"
-        elif is_curved:
-            more = ", on average: the curve is too far from a line for one slope to describe it"
-        elif first.note == NOT_PROPORTIONAL:
-            more = ", on average: the hazards are not proportional"
-        return f"{text[0].upper()}{text[1:]}{more}."
-
     def quoted(self, estimates: Sequence[Estimate]) -> str:
         if not (shown := self._clearest(estimates)):
             return ""
         first, n_more = shown[0], sum(one.estimate is not None for one in estimates) - len(shown)
-        if len(shown) == 1 and not self._several:
+        several = len({one.response for one in estimates}) > 1
+        if len(shown) == 1 and not several:
             return f"{first.scale} {value_text(first)} {self._comparison(first, 'for ')}"
         lead = self._per(first) if first.level is None else f"against {first.reference}"
-        parts = [f"{value_text(one)} for {self._subject(one)}" for one in shown]
-        return f"{first.scale}s {lead}: {'; '.join(parts + [f'and {n_more} more'] * (n_more > 0))}"
+        parts = [f"{value_text(one)} for {self._subject(one, several)}" for one in shown]
+        return (
+            f"{first.scale}s {lead} of {', '.join(parts + [f'and {n_more} more'] * (n_more > 0))}"
+        )
 
     def in_subgroups(self, subgroups: Sequence[Subgroup]) -> str:
         """Quote one feature's estimates in each of some subgroups."""
@@ -168,11 +146,11 @@ class EstimateWords:
         finite.sort(key=lambda one: one.pvalue or 0)
         return [one for one in finite if one.scale == finite[0].scale][:_MAX_QUOTED]
 
-    def _clearest_pair(self, feature: Hashable) -> list[Estimate]:
-        """Return it, if it is clear and no level differs clearly from the reference."""
+    def telling(self, feature: Hashable) -> list[Estimate]:
+        """Return a feature's estimates; or its clearest contrast, if only such a pair differs."""
         pairs = [c for c in self._analysis.contrasts or () if c.feature == feature and _is_clear(c)]
-        is_told = any(one.reference == self._reference(one) for one in pairs)
-        return [] if is_told else self._clearest(pairs)[:1]
+        is_told = not pairs or any(one.reference == self._reference(one) for one in pairs)
+        return self.of(feature) if is_told else self._clearest(pairs)[:1]
 
     def _reference(self, contrast: Estimate) -> Hashable:
         return self.of(contrast.feature)[0].reference
@@ -180,8 +158,8 @@ class EstimateWords:
     def _of(self, one: Estimate | Mean) -> str:
         return f" ({label_of(one.response, self._response_kind())})" * self._several
 
-    def _subject(self, one: Estimate) -> str:
-        response = label_of(one.response, self._response_kind()) if self._several else ""
+    def _subject(self, one: Estimate, several: bool) -> str:
+        response = label_of(one.response, self._response_kind()) if several else ""
         if one.level is None:
             return response
         return f"{one.level} ({response})" if response else str(one.level)

@@ -1,5 +1,6 @@
 """An analysis's figures of effects, and of the features that stand in for each other."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -57,26 +58,32 @@ def group_name(columns: list[Any]) -> str:
 def plot_effects(result: "Analysis", ax: Any, top: int | None) -> Any:
     rows = effect_rows(result)
     names, *numbers, chosen = zip(*rows[: check_top(top)], strict=True)
-    effects, lows, highs = 100 * np.array(numbers)
     ax = axes_for(ax, 7, effects_height(len(names)))
-    colours, places = np.where(chosen, BLUE, GREY), range(len(names))
-    ax.hlines(places, lows, highs, colors=colours, linewidth=2)
-    faces = np.where(chosen, BLUE, "white")
-    ax.scatter(effects, places, edgecolors=colours, facecolors=faces, zorder=3, clip_on=False)
+    draw_intervals(ax, 100 * np.transpose(numbers), chosen, "o")
     name_rows(ax, names, 24 if is_narrow(ax) else 40)
     ax.set_xlim(left=0)
     ax.xaxis.set_major_locator(MaxNLocator(3 if is_narrow(ax) else 6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:g}%")
+    shown = f"\n(the first {len(names)} of {len(rows):,})" * (len(names) < len(rows))
+    ax.set_xlabel(f"effect, with 95% interval{shown}")
+    add_findings_key(ax, "o")
+    return ax
+
+
+def draw_intervals(ax: Any, rows: Any, chosen: Sequence[bool], marker: str) -> None:
+    """Draw each row's estimate and the two ends of its interval. Those `chosen` are filled."""
+    (middles, lows, highs), places = np.transpose(rows), range(len(rows))
+    colours, faces = np.where(chosen, BLUE, GREY), np.where(chosen, BLUE, "white")
+    ax.hlines(places, lows, highs, colors=colours, linewidth=2)
+    ax.scatter(middles, places, c=faces, marker=marker, edgecolors=colours, zorder=3, clip_on=False)
     ax.grid(axis="x", color="#e6e6e6")
     ax.set_axisbelow(True)
     ax.tick_params(axis="y", length=0, pad=7)
-    shown = f"\n(the first {len(names)} of {len(rows):,})" * (len(names) < len(rows))
-    ax.set_xlabel(f"effect, with 95% interval{shown}")
+
+
+def add_findings_key(ax: Any, marker: str) -> None:
     keys = [(BLUE, BLUE, "finding"), (GREY, "white", "other")]
-    add_key(
-        ax, [Line2D([], [], color=c, mfc=face, marker="o", label=text) for c, face, text in keys]
-    )
-    return ax
+    add_key(ax, [Line2D([], [], color=c, mfc=f, marker=marker, label=text) for c, f, text in keys])
 
 
 def stand_ins_side(count: int) -> float:

@@ -1,28 +1,33 @@
 """The forest plot of an analysis's estimates."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from rfptest.models.estimates.records import Estimate
+from rfptest.models.estimates.records import Estimate, Subgroup
 from rfptest.results.display.drawing import (
-    BLUE,
-    GREY,
-    add_key,
     axes_for,
     check_top,
+    label,
     literal,
     name_rows,
 )
 from rfptest.results.display.estimate_words import EstimateWords
-from rfptest.results.display.figures import effects_height, is_narrow
+from rfptest.results.display.figures import (
+    add_findings_key,
+    draw_intervals,
+    effects_height,
+    is_narrow,
+)
 from rfptest.results.display.report import printable
 from rfptest.support.words import number
 
 if TYPE_CHECKING:
     from rfptest.results.analysis import Analysis
+
+_MAX_SUBGROUP_ROWS = 30
 
 
 def drawn_estimates(result: "Analysis") -> list[Estimate]:
@@ -44,15 +49,42 @@ def plot_estimates(result: "Analysis", ax: Any, top: int | None) -> Any:
     every, words = drawn_estimates(result), EstimateWords(result)
     if not (rows := every[: check_top(top)]):
         raise ValueError("this analysis has no estimates to draw; .plot() shows the effects")
-    ax, found = axes_for(ax, 7, effects_height(len(rows))), set(result.significant())
-    middles, lows, highs = np.array([(one.estimate, one.low, one.high) for one in rows]).T
-    chosen, places = [one.feature in found for one in rows], range(len(rows))
-    colours, is_ratio = np.where(chosen, BLUE, GREY), rows[0].scale != "difference"
+    found = set(result.significant())
+    ax = _draw(ax, rows, list(map(words.row_name, rows)), [one.feature in found for one in rows])
+    if len(rows) < len(every):
+        ax.xaxis.label.set_text(f"{ax.get_xlabel()}\n(the first {len(rows)} of {len(every):,})")
+    add_findings_key(ax, "s")
+    return ax
+
+
+def subgroup_rows(subgroups: Sequence[Subgroup]) -> list[tuple[str, Estimate]]:
+    """List the finite estimates on one scale, with those of each comparison together."""
+    rows = [(part.name, e) for part in subgroups for e in part.estimates if e.estimate is not None]
+    order = [(one.response, one.level) for _, one in rows]
+    rows.sort(key=lambda row: order.index((row[1].response, row[1].level)))
+    return [row for row in rows if row[1].scale == rows[0][1].scale][:_MAX_SUBGROUP_ROWS]
+
+
+def plot_subgroups(result: "Analysis", subgroups: Sequence[Subgroup], ax: Any) -> Any:
+    """Draw an interaction: one feature's estimates within the levels of the other."""
+    if not (rows := subgroup_rows(subgroups)):
+        raise ValueError("this interaction has no estimates to draw; see .subgroups")
+    compared = [EstimateWords(result).row_name(one) for _, one in rows]
+    names = [name for name, _ in rows]
+    if len(set(compared)) > 1:
+        names = [f"{one}, {name}" for one, name in zip(compared, names, strict=True)]
+    ax = _draw(ax, [one for _, one in rows], names, [True] * len(rows))
+    if len(set(compared)) == 1:
+        title = label(compared[0], 26 if is_narrow(ax) else 60)
+        ax.set_title(title, fontsize="medium", **literal(title))
+    return ax
+
+
+def _draw(ax: Any, rows: Sequence[Estimate], names: Sequence[str], chosen: list[bool]) -> Any:
+    ax, is_ratio = axes_for(ax, 7, effects_height(len(rows))), rows[0].scale != "difference"
     ax.axvline(float(is_ratio), color="#444", linewidth=0.8)
-    ax.hlines(places, lows, highs, colors=colours, linewidth=2)
-    faces = np.where(chosen, BLUE, "white")
-    ax.scatter(middles, places, edgecolors=colours, facecolors=faces, marker="s", zorder=3)
-    name_rows(ax, list(map(words.row_name, rows)), 26 if is_narrow(ax) else 52)
+    draw_intervals(ax, [(one.estimate, one.low, one.high) for one in rows], chosen, "s")
+    name_rows(ax, names, 26 if is_narrow(ax) else 52)
     n_ticks = 3 if is_narrow(ax) else 6
     if is_ratio:
         ax.set_xscale("log")
@@ -61,14 +93,6 @@ def plot_estimates(result: "Analysis", ax: Any, top: int | None) -> Any:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(n_ticks, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(lambda value, _: number(round(value, 12)))
-    ax.grid(axis="x", color="#e6e6e6")
-    ax.set_axisbelow(True)
-    ax.tick_params(axis="y", length=0, pad=7)
-    shown = f"\n(the first {len(rows)} of {len(every):,})" * (len(rows) < len(every))
-    across = f"{printable(rows[0].scale)}, with 95% interval{shown}"
+    across = f"{printable(rows[0].scale)}, with 95% interval"
     ax.set_xlabel(across, **literal(across))
-    keys = [(BLUE, BLUE, "finding"), (GREY, "white", "other")]
-    add_key(
-        ax, [Line2D([], [], color=c, mfc=face, marker="s", label=text) for c, face, text in keys]
-    )
     return ax

@@ -1,9 +1,11 @@
 """Puts an analysis into words that need no manual."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
+from itertools import permutations, product
 from typing import TYPE_CHECKING
 
 from rfptest.inference.outcome import adjust
+from rfptest.models.estimates.records import FeatureGroup, Subgroup
 from rfptest.results.display import wording
 from rfptest.results.display.estimate_words import EstimateWords
 from rfptest.results.display.patterns import Patterns, mid_sentence
@@ -12,7 +14,6 @@ from rfptest.results.display.rounding import p_is, percent, pvalue_cell
 from rfptest.support.words import joined, label_of
 
 if TYPE_CHECKING:
-    from rfptest.models.estimates.records import FeatureGroup
     from rfptest.results.analysis import Analysis, Finding, Interaction
 
 _MAX_ROWS, _MAX_FINDINGS, _MAX_UNDECIDED, _LONGEST_LEVEL = 40, 20, 10, 16
@@ -48,7 +49,8 @@ class Narration:
         self.target = str(self._settings.get("target", "the response" + "s" * self._several))
         self.y = "the responses" if self._several else self.target
         self.y = "the time to the event" if self._censored else self.y
-        self.estimates, self._patterns = EstimateWords(analysis), Patterns(analysis, self.target)
+        self.estimates = EstimateWords(analysis)
+        self._patterns = Patterns(analysis, self.target, self.estimates)
 
     def report(self) -> Report:
         analysis = self._analysis
@@ -63,22 +65,17 @@ class Narration:
             f"{number}. {self.finding(one)}"
             for number, one in enumerate(analysis.findings[:_MAX_FINDINGS], 1)
         ]
-        lead = [self.leading_group(), [self.headline(), *findings], self.other_groups()]
-        lead += [self.undecided(), list(map(self.interaction, analysis.interactions))]
+        lead = [[self.headline(), *findings], self.undecided(), self.splits()]
+        lead += [[self.interaction(pair)] for pair in analysis.interactions]
         lead += [[f"Caution: {caution}."] for caution in analysis.cautions]
         notes += [*wording.notes(self._settings, [], [], []), *self.key()]
         estimates, hidden = self.estimates.table(_MAX_ROWS)
         more = f" {hidden:,} more are in estimates_frame(), or --estimates." * bool(hidden)
         table = Table(estimates, self.estimates.caption() + more, EstimateWords.N_TEXT_COLUMNS)
-        return Report(
-            self.title(),
-            facts,
-            rows,
-            notes,
-            list(filter(None, lead)),
-            self.N_TEXT_COLUMNS,
-            [table, *self.estimates.level_tables(_MAX_FINDINGS)] if analysis.estimates else [],
-        )
+        tables = [table, *self.estimates.level_tables(_MAX_FINDINGS), self.groups()]
+        tables = [one for one in tables if len(one.rows) > 1]
+        paragraphs = list(filter(None, lead))
+        return Report(self.title(), facts, rows, notes, paragraphs, self.N_TEXT_COLUMNS, tables)
 
     def title(self) -> str:
         return f"What matters for {'the time to the event' if self._censored else self.target}"
@@ -109,8 +106,7 @@ class Narration:
                 label_of(one.features[place]),
                 "undecided" if one.features[place] in (undecided or ()) else one.verdicts[place],
                 self._patterns.cell(place, longest_level),
-                percent(one.effects[place]),
-                f"{percent(one.effects_low[place])} to {percent(one.effects_high[place])}",
+                *_shares(one.effects[place], one.effects_low[place], one.effects_high[place]),
                 *(percent(own[place]) for own in sizes),
                 pvalue_cell(pvalues[place]),
                 pvalue_cell(alone[place]),
@@ -148,101 +144,82 @@ class Narration:
         )
 
     def finding(self, finding: "Finding") -> str:
-        one, name = self._analysis, finding.columns[0]
-        first = self._places[name]
-        clause, pvalue = self._patterns.clause(first), p_is(finding.pvalue)
+        """Say in one sentence what moves, how surely, and by how much."""
+        one, first = self._analysis, self._places[finding.columns[0]]
+        (clause, amount), pvalue = self._patterns.said(first), p_is(finding.pvalue)
         if one.pvalues_adjusted is not None:
             pvalue = f"adjusted {p_is(one.pvalues_adjusted[first])}"
-        if len(finding.columns) > 1:
-            return (
-                f"At least one of {joined(finding.columns, 12)} matters ({pvalue}); they stand in "
-                f"for each other. Together they explain {self._share(finding)}. With the rest of "
-                f"them left out, {mid_sentence(clause)}.{self._acts_on(first)}"
-            )
-        alone = (
-            "" if one.effects_alone is None else f", and {percent(one.effects_alone[first])} alone"
+        if one.acts_on and len(one.acts_on[first]) > 1:
+            amount += f"; it acts on {joined(one.acts_on[first], 10)}"
+        if len(finding.columns) == 1:
+            return f"{clause} ({pvalue}){amount}."
+        return (
+            f"At least one of {joined(finding.columns, 8)} matters ({pvalue}), and with the rest "
+            f"of them left out, {mid_sentence(clause)}{amount}."
         )
-        share, estimate = f"It explains {self._share(finding)}{alone}.", self._estimate(name)
-        parts = [f"{clause} ({pvalue}).", estimate, share]
-        if self._several:
-            parts = [f"The responses are associated with {label_of(name)} ({pvalue}).", share]
-            parts += [
-                self._acts_on(first).strip(),
-                f"Most clearly, {mid_sentence(clause)}.",
-                estimate,
-            ]
-        return " ".join(filter(None, parts))
 
-    def leading_group(self) -> list[str]:
-        """Word the set of stand-ins that explains more than any finding, if there is one."""
-        groups, findings = self._groups(), self._analysis.findings
-        if groups and findings and groups[0].effect > findings[0].effect:
-            return [f"What explains most: {self._group(groups[0])}"]
-        return []
-
-    def other_groups(self) -> list[str]:
-        return list(map(self._group, self._groups()[len(self.leading_group()) :]))
+    def groups(self) -> Table:
+        """Return what features that stand in for each other explain together, if it is clear."""
+        groups: Sequence[FeatureGroup | Finding] | None = self._analysis.groups
+        if groups is None:  # as in release 0.1
+            groups = [one for one in self._analysis.findings if len(one.columns) > 1]
+        rows = [["features that stand in for each other", "joint effect", "95% interval"]]
+        rows += [
+            [joined(one.columns, 4), *_shares(one.effect, one.effect_low, one.effect_high)]
+            for one in groups
+            if one.effect_low
+        ]
+        return Table(rows, "", 1)
 
     def undecided(self) -> list[str]:
         one, lines = self._analysis, []
         for name, others in zip(one.undecided or (), one.predicted_by or (), strict=True):
-            reason = "does not confirm it"
-            if others:
-                reason = f"cannot tell it from {joined(others)}, which could account for it"
-            lines.append(
-                f"Undecided: {label_of(name)}. {self._estimate(name)} The regression finds it "
-                f"clearly, but the test, which allows for curves and interactions, {reason}."
-            )
+            quoted = self.estimates.quoted(self.estimates.telling(name))
+            why = "allows for curves and interactions, and does not confirm it"
+            why = f"cannot tell it from {joined(others)}" if others else why
+            lines.append(f"Undecided: {label_of(name)}, with {quoted}; the test {why}.")
         more = [f"{len(lines) - _MAX_UNDECIDED:,} more are undecided, and marked in the table."]
         return lines[:_MAX_UNDECIDED] + more * (len(lines) > _MAX_UNDECIDED)
 
-    def interaction(self, pair: "Interaction") -> str:
-        sides = [pair.first, pair.second]
-        subgroups = [
-            one
-            for one in self._analysis.subgroups or ()
-            if {one.feature, one.by} == {side[0] for side in sides}
+    def splits(self) -> list[str]:
+        """Word the slopes that differ within and between clusters."""
+        parts = [one for one in self._analysis.subgroups or () if one.by is None]
+        return [
+            f"The slope of {label_of(name)} within clusters differs from that between them. "
+            + self.estimates.in_subgroups([one for one in parts if one.feature == name])
+            for name in dict.fromkeys(one.feature for one in parts)
         ]
+
+    def interaction(self, pair: "Interaction") -> str:
+        sides, subgroups = [pair.first, pair.second], subgroups_of(self._analysis, pair)
         if subgroups and subgroups[0].feature != pair.first[0]:
             sides.reverse()
-        first, second = (
-            joined(side) if len(side) == 1 else f"the group of {label_of(side[0])}"
-            for side in sides
-        )
+        first, second = ("the group of " * (len(side) > 1) + label_of(side[0]) for side in sides)
+        why = " These are alike, so the difference may lie in a curve." * _are_alike(subgroups)
         return (
-            f"Interaction: the effect of {first} depends on {second} "
-            f"(adjusted {p_is(pair.pvalue_adjusted)}). {self.estimates.in_subgroups(subgroups)}"
+            f"Interaction: the effect of {first} depends on {second} (adjusted "
+            f"{p_is(pair.pvalue_adjusted)}). {self.estimates.in_subgroups(subgroups)}{why}"
         ).strip()
 
-    def _estimate(self, feature: Hashable) -> str:
-        subgroups = self._analysis.subgroups or ()
-        if split := [one for one in subgroups if one.feature == feature and one.by is None]:
-            lead = "Its slope within clusters differs from that between them."
-            return f"{lead} {self.estimates.in_subgroups(split)}"
-        place = self._places[feature]
-        is_found = self._analysis.verdicts[place] == "matters"
-        return self.estimates.sentence(feature, self._analysis.shapes[place] * is_found)
 
-    def _acts_on(self, place: int) -> str:
-        responses = self._analysis.acts_on[place] if self._analysis.acts_on else []
-        return f" It acts on {joined(responses, 10)}." * bool(responses)
+def subgroups_of(analysis: "Analysis", pair: "Interaction") -> list[Subgroup]:
+    names = {pair.first[0], pair.second[0]}
+    return [one for one in analysis.subgroups or () if {one.feature, one.by} == names]
 
-    def _groups(self) -> list["FeatureGroup"]:
-        """Return those that are no findings themselves, and that surely add something."""
-        found = [set(finding.columns) for finding in self._analysis.findings]
-        return [
-            g for g in self._analysis.groups or () if g.effect_low and set(g.columns) not in found
-        ]
 
-    def _group(self, group: "FeatureGroup") -> str:
-        return (
-            f"{joined(group.columns, 12)} stand in for each other, so each has a small share of "
-            f"its own. Together they explain {self._share(group)}."
-        )
+def _are_alike(subgroups: list[Subgroup]) -> bool:
+    """Tell whether, for each comparison, every subgroup's interval holds the others' estimates."""
+    pairs = [
+        (one, other)
+        for own, others in permutations(subgroups, 2)
+        for one, other in product(own.estimates, others.estimates)
+        if (one.level, one.response) == (other.level, other.response)
+        and None not in (one.estimate, other.estimate)
+    ]
+    return bool(pairs) and all(
+        (one.low or 0) <= (other.estimate or 0) <= (one.high or 0) for one, other in pairs
+    )
 
-    def _share(self, one: "Finding | FeatureGroup") -> str:
-        of = "the variation in all the responses" if self._several else "the variation"
-        return (
-            f"{percent(one.effect)} ({percent(one.effect_low)} to {percent(one.effect_high)}) of "
-            f"{of} beyond the other features"
-        )
+
+def _shares(effect: float, low: float, high: float) -> list[str]:
+    return [percent(effect), f"{percent(low)} to {percent(high)}"]

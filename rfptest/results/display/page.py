@@ -9,10 +9,11 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from rfptest.results.display import wording
-from rfptest.results.display.curve_figures import PANEL_INCHES, panels_of, plot_panel, scale_of
+from rfptest.results.display.curve_figures import PANEL_INCHES, panels_of, plot_panel
 from rfptest.results.display.drawing import page_style
 from rfptest.results.display.figures import (
     effect_rows,
@@ -21,9 +22,15 @@ from rfptest.results.display.figures import (
     plot_stand_ins,
     stand_ins_side,
 )
-from rfptest.results.display.forest_plot import drawn_estimates, plot_estimates
+from rfptest.results.display.forest_plot import (
+    drawn_estimates,
+    plot_estimates,
+    plot_subgroups,
+    subgroup_rows,
+)
 from rfptest.results.display.methods import methods_of
-from rfptest.results.display.narration import Narration
+from rfptest.results.display.narration import Narration, subgroups_of
+from rfptest.results.display.patterns import FLAT, scale_of
 from rfptest.results.display.report import printable
 from rfptest.support.progress import showing, steps
 from rfptest.support.words import joined, label_of
@@ -35,6 +42,7 @@ _MAX_FINDINGS, _MAX_PANELS, _MAX_EFFECTS, _MAX_ROWS = 100, 60, 30, 200
 # If not all fit, the picture of effects has this many features beside the findings.
 _N_OTHERS = 8
 _MAX_NAMED = 30
+_ALIKE = 0.5  # Features less alike than this are no stand-ins to draw.
 _WIDE_INCHES, _NARROW_INCHES = 7, 3.6
 _KINDS = {
     "number": "numbers",
@@ -88,19 +96,38 @@ def _named(analysis: "Analysis", kind: str) -> str:
 
 
 def _pictures(analysis: "Analysis") -> dict[str, Any]:
-    top = len(effect_rows(analysis))
+    """Draw those that have something to show, which a sentence has not said."""
+
+    def rows_of(draw: Callable[[Any], Any], n_rows: int) -> list[str]:
+        widths = (_WIDE_INCHES, _NARROW_INCHES)
+        return [_svg(draw, width, effects_height(n_rows)) for width in widths if n_rows > 1]
+
+    top = len(effect_rows(analysis)) * bool(analysis.findings)
     if top > _MAX_EFFECTS:
         top = min(len(analysis.findings) + _N_OTHERS, _MAX_EFFECTS)
-    effects, count = partial(plot_effects, analysis, top=top), len(analysis.stand_ins.features)
-    alike, side = partial(plot_stand_ins, analysis), stand_ins_side(count)
-    findings = {one.columns[0]: (n, one.columns) for n, one in enumerate(analysis.findings, 1)}
-    panels = panels_of(analysis)
     n_drawn = min(len(drawn_estimates(analysis)), _MAX_EFFECTS)
-    forest, widths = partial(plot_estimates, analysis, top=n_drawn), (_WIDE_INCHES, _NARROW_INCHES)
+    side = stand_ins_side(len(analysis.stand_ins.features))
+    are_alike = (np.triu(analysis.stand_ins.similarity, 1) >= _ALIKE).any()
+    findings = {one.columns[0]: (n, one.columns) for n, one in enumerate(analysis.findings, 1)}
+    signs = dict(zip(analysis.features, analysis.qualifiers or (), strict=False))
+    panels = [
+        panel
+        for panel in panels_of(analysis)
+        if panel[0].missing or (len(panel[0].x) > 2 and FLAT not in signs.get(panel[0].feature, ()))
+    ]
+    subgroups = [subgroups_of(analysis, pair) for pair in analysis.interactions]
     return {
-        "forest": [_svg(forest, w, effects_height(n_drawn)) for w in widths if n_drawn],
-        "effects": [_svg(effects, w, effects_height(top)) for w in widths],
-        "stand_ins": [_svg(alike, w, w) for w in (side, _NARROW_INCHES) if count > 1],
+        "forest": rows_of(partial(plot_estimates, analysis, top=n_drawn), n_drawn),
+        "effects": rows_of(partial(plot_effects, analysis, top=top), top),
+        "interactions": [
+            rows_of(partial(plot_subgroups, analysis, own), len(subgroup_rows(own)))
+            for own in subgroups
+        ],
+        "stand_ins": [
+            _svg(partial(plot_stand_ins, analysis), width, width)
+            for width in (side, _NARROW_INCHES)
+            if are_alike
+        ],
         "panels": [
             {
                 "picture": _svg(partial(plot_panel, analysis, panel), *PANEL_INCHES),
@@ -127,9 +154,4 @@ def _svg(draw: Callable[[Any], Any], width: float, height: float) -> str:
 def _shown(value: Any) -> Any:
     if hasattr(value, "__html__"):  # It is what a macro of the template gave.
         return value
-    return (
-        printable(value)
-        .replace(" p = ", " p\xa0=\xa0")
-        .replace("p < 0.", "p\xa0<\xa00.")
-        .replace("< 0.1%", "<\xa00.1%")
-    )
+    return printable(value).replace(" p = ", " p\xa0=\xa0").replace("p < 0.", "p\xa0<\xa00.")

@@ -28,7 +28,7 @@ def test_a_trial_is_summed_up_by_its_hazard_ratio():
     colon = table("survival/colon", "id", "study").query("etype == 2").drop(columns="etype")
     X = colon.drop(columns=["time", "status"])
     analysis, text = said(X, colon.time, event=colon.status, reference={"rx": "Obs"})
-    assert "Hazard ratios against Obs: 0.69 (95% CI 0.54 to 0.88) for Lev+5FU" in text
+    assert "hazard ratios against Obs of 0.69 (95% CI 0.54 to 0.88) for Lev+5FU" in text
     assert not re.search(r"\de-\d|points to|middling", text)
     assert "Lev+5FU vs Obs" in analysis.to_latex()
     assert analysis.plot_estimates().get_xscale() == "log"
@@ -38,14 +38,14 @@ def test_what_the_test_cannot_decide_is_said():
     X = table("palmerpenguins/penguins").dropna()
     analysis, text = said(X, X.pop("body_mass_g"))
     assert "flipper_length_mm" in analysis.predicted_by[analysis.undecided.index("species")]
-    assert "Undecided: species. Differences against Adelie" in text
+    assert "Undecided: species, with differences against Adelie" in text
     assert set(analysis.undecided).isdisjoint(analysis.significant())
 
 
 def test_a_curve_that_is_flat_and_then_climbs_rises():
     X = table("MASS/Boston")
     text = said(X, X.pop("medv"))[1]
-    assert re.search("medv rises with rm [^%]*% CI [^%]* too far from a line", text)
+    assert re.search("medv rises with rm [^%]*% CI [^%]* on average over a curve", text)
 
 
 def test_size_leads_the_summary_of_diamonds_whose_sides_are_no_map():
@@ -53,7 +53,7 @@ def test_size_leads_the_summary_of_diamonds_whose_sides_are_no_map():
     analysis, text = said(X, X.pop("price"))
     assert {"carat", "x", "y", "z"} <= set(analysis.groups[0].columns)
     assert analysis.groups[0].effect_low > 0.5
-    assert text.index("carat") < text.index("clarity")
+    assert re.search(r"joint effect 95% interval [^%]*carat[^%]* [5-9]\d%", text)
     assert analysis.to_frame().set_index("feature").effect_alone["carat"] > 0.8
     assert "coordinates" not in [check.along for check in analysis.dependence]
 
@@ -77,7 +77,7 @@ def test_being_missing_and_spread_are_told_from_the_mean():
     random = np.random.default_rng(1)
     a, b, c, noise = random.normal(size=(4, 800))
     X = {"lactate": np.where(c > 0.5, np.nan, a), "effort": b}
-    assert "higher where lactate is missing; its value" in said(X, 2.0 * (c > 0.5) + noise)[1]
+    assert "higher where lactate is missing (adjusted" in said(X, 2.0 * (c > 0.5) + noise)[1]
     skewed = np.exp(b / 2) * (noise**2 - 1)
     assert "effort is associated with the spread of the response" in said(X, skewed)[1]
 
@@ -125,7 +125,7 @@ def test_two_classes_and_two_values_are_compared_in_plain_words():
 def test_wild_values_uneven_weights_and_dummies_of_y_get_cautions():
     X, y = simple()
     assert said(X, y)[0].cautions == []
-    assert "one value of the response, 9999," in said(X, np.r_[9999, y[1:]])[1]
+    assert "the highest value of the response makes up" in said(X, np.r_[9999, y[1:]])[1]
     assert "200 rows count as about" in said(X, y, sample_weight=np.exp(3 * X[:, 1]))[1]
     classes = np.array(list("abcd"))[np.digitize(y, [-1, 0, 1])]
     dummies = pd.DataFrame({"x": X[:, 1], "is b": classes == "b", "is c": classes == "c"})
