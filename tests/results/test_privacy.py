@@ -73,8 +73,11 @@ def test_no_pickle_holds_the_rows_that_a_deferred_field_would_read():
         assert not any(value in saved for value in values)
 
 
-def test_a_level_of_one_row_has_no_point_on_a_curve():
+def test_a_level_of_one_row_has_no_point_mean_or_estimate():
     random = np.random.default_rng(0)
     team = np.r_[["chief"], random.choice(["red", "blue", "green"], 199)]
     y = 2 * (team == "red") + 9 * (team == "chief") + random.normal(size=200)
-    assert set(rfptest.analyze({"team": team}, y, rng=0).curves[0].x) == {"red", "blue", "green"}
+    analysis = rfptest.analyze({"team": team}, y, rng=0)
+    assert set(analysis.curves[0].x) == {"red", "blue", "green"}
+    for one in (*analysis.means, *analysis.estimates, *analysis.contrasts):
+        assert (one.estimate is None) == ("chief" in (one.level, getattr(one, "reference", "")))

@@ -63,6 +63,12 @@ def test_the_odds_that_are_quoted_are_those_of_the_classes_named(moved):
     assert np.log(float(ratio)) == pytest.approx(1 if named == moved else -1, abs=0.35)
 
 
+def test_an_ordered_response_has_the_odds_of_a_higher_level():
+    X, y = simple(300)
+    grade = pd.Series(pd.cut(-y, 3, labels=["low", "mid", "top"]), name="grade")
+    assert "odds of a higher grade fall as" in sentences(rfptest.analyze(X, grade, rng=0))[0]
+
+
 def test_a_factor_that_acts_only_through_an_interaction_says_so():
     analysis = crossover()
     assert "with arm in a way that depends on site" in sentences(analysis)["arm"]

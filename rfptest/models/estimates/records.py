@@ -8,6 +8,7 @@ ALIASED = "fixed by other features"
 UNBOUNDED = "no finite estimate"
 NOT_PROPORTIONAL = "hazards not proportional"
 SELDOM_KNOWN = "too often missing to impute"
+ONE_ROW = "one row"
 WITHIN, BETWEEN = "within clusters", "between clusters"
 
 
@@ -32,8 +33,8 @@ class Estimate:
         The class whose odds it is of, or one of several responses. Otherwise None.
     note
         Empty, or "not a straight line", "hazards not proportional", "too often missing to impute",
-        "fixed by other features", or "no finite estimate", as where a level has no events, or the
-        features separate the classes.
+        "one row" (in a level), "fixed by other features", or "no finite estimate", as where a level
+        has no events, or the features separate the classes.
     values
         Those of a number that takes just two. Otherwise empty.
     """

@@ -16,6 +16,7 @@ from rfptest.models.estimates.records import (
     ALIASED,
     CURVED,
     NOT_PROPORTIONAL,
+    ONE_ROW,
     SELDOM_KNOWN,
     UNBOUNDED,
     Estimate,
@@ -96,6 +97,7 @@ class Reported:
             each = zip(self._levels(place), ends.T.tolist(), is_bounded, strict=True)
             for (level, count), numbers, is_finite in each:
                 note = ALIASED if is_aliased else "" if is_finite else UNBOUNDED
+                note = note or ONE_ROW * (count == 1)
                 estimate, low, high = [None] * 3 if note else numbers
                 which = self._label(place), level, chosen.mean
                 yield Mean(*which, estimate, low, high, count, chosen.outputs[0], note)
@@ -122,12 +124,14 @@ class Reported:
             notes = {
                 ALIASED: self._is_aliased[row],
                 UNBOUNDED: not is_finite,
+                ONE_ROW: 1 in (levels[first][1], levels[second][1]),
                 NOT_PROPORTIONAL: self._drifting[place],
                 CURVED: gain > tuning.CURVED_CHI_SQUARE,
                 SELDOM_KNOWN: len(one.terms) > len(one.levels),
             }
             note = next((note for note, holds in notes.items() if holds), "")
-            estimate, low, high, pvalue = [None] * 4 if note in (ALIASED, UNBOUNDED) else numbers[i]
+            is_withheld = note in (ALIASED, UNBOUNDED, ONE_ROW)
+            estimate, low, high, pvalue = [None] * 4 if is_withheld else numbers[i]
             which = self._label(place), levels[second][0], levels[first][0], one.step, scale
             rest = levels[second][1], self._chosen.outputs[output], note, list(one.values)
             yield Estimate(*which, estimate, low, high, pvalue, *rest)

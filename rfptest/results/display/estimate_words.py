@@ -8,6 +8,7 @@ from rfptest.models.estimates.records import (
     ALIASED,
     CURVED,
     NOT_PROPORTIONAL,
+    ONE_ROW,
     SELDOM_KNOWN,
     UNBOUNDED,
     Estimate,
@@ -26,6 +27,7 @@ _NOTES = {
     CURVED: "one slope does not describe it, so read its curve",
     NOT_PROPORTIONAL: "the ratio changes during follow-up, and this is an average",
     SELDOM_KNOWN: "it is held fixed only in the rows where it is known",
+    ONE_ROW: "a level has just one, whose response its estimate would give away",
     ALIASED: "the features before it determine it",
     UNBOUNDED: "a level lacks an outcome, the classes are separated, or another feature is "
     "nearly the same",

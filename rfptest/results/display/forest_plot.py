@@ -22,7 +22,7 @@ from rfptest.results.display.figures import (
     is_narrow,
 )
 from rfptest.results.display.report import printable
-from rfptest.support.words import number
+from rfptest.support.words import label_of, number
 
 if TYPE_CHECKING:
     from rfptest.results.analysis import Analysis
@@ -69,14 +69,15 @@ def plot_subgroups(result: "Analysis", subgroups: Sequence[Subgroup], ax: Any) -
     """Draw an interaction: one feature's estimates within the levels of the other."""
     if not (rows := subgroup_rows(subgroups)):
         raise ValueError("this interaction has no estimates to draw; see .subgroups")
-    compared = [EstimateWords(result).row_name(one) for _, one in rows]
-    names = [name for name, _ in rows]
-    if len(set(compared)) > 1:
-        names = [f"{one}, {name}" for one, name in zip(compared, names, strict=True)]
+    each = [EstimateWords(result).row_name(one) for _, one in rows]
+    title, names = each[0], [name for name, _ in rows]
+    if len(set(each)) > 1:
+        title = label_of(rows[0][1].feature)
+        pairs = zip(each, names, strict=True)
+        names = [f"{one.removeprefix(f'{title}: ')}, {name}" for one, name in pairs]
     ax = _draw(ax, [one for _, one in rows], names, [True] * len(rows))
-    if len(set(compared)) == 1:
-        title = label(compared[0], 26 if is_narrow(ax) else 60)
-        ax.set_title(title, fontsize="medium", **literal(title))
+    title = label(title, 26 if is_narrow(ax) else 60)
+    ax.set_title(title, fontsize="medium", **literal(title))
     return ax
 
 

@@ -56,16 +56,13 @@ class Patterns:
         The amount is the regression's estimate, or the curve's height where no slope describes it.
         """
         pattern, estimates = self._pattern(place), self._quoted(place)
-        sign, odds_of = self._sign(estimates), None
-        if pattern in ("peaks", "dips", "varies", "missing") or not estimates:
+        sign, is_sloped = self._sign(estimates), pattern in ("rises", "falls")
+        # Of many classes, a curve is of one's probability, and an estimate is of other odds.
+        is_unclear = self._many_classes and is_sloped and not sign
+        if pattern in ("peaks", "dips", "varies", "missing") or not estimates or is_unclear:
             return self._clause(place, pattern), self._height(place, pattern)
-        if self._many_classes and estimates[0].response is not None:
-            # A curve is of one class's probability, but an estimate is of odds against another.
-            odds_of = estimates[0].response
-            if pattern in ("rises", "falls"):
-                if not sign:
-                    return self._clause(place, pattern), self._height(place, pattern)
-                pattern = sign
+        if self._many_classes and sign and (is_sloped or pattern == FLAT):
+            pattern = sign
         amount = f": {'overall, ' * (pattern in ('depends', 'split'))}"
         amount += self._estimates.quoted(estimates)
         if pattern in ("rises", "falls", "levels") and sign not in (pattern, "levels"):
@@ -74,7 +71,7 @@ class Patterns:
             amount += "; the test also sees curves, interactions and spread"
         else:
             amount += _AVERAGES.get(estimates[0].note, "")
-        return self._clause(place, pattern, odds_of), amount
+        return self._clause(place, pattern, estimates[0]), amount
 
     def cell(self, place: int, longest: int) -> str:
         one, pattern = self._analysis, self._pattern(place)
@@ -137,18 +134,15 @@ class Patterns:
         sides = [turn for p in pairs for turn in ((p.first, p.second), (p.second, p.first))]
         return joined([other[0] for own, other in sides if name in own], 3)
 
-    def _clause(self, place: int, pattern: str, odds_of: Hashable = None) -> str:
-        one, (y, is_plural) = self._analysis, self._subject(place, odds_of)
+    def _clause(self, place: int, pattern: str, quoted: Estimate | None = None) -> str:
+        one, (y, is_plural) = self._analysis, self._subject(place, quoted)
         signs, text = one.qualifiers[place] if one.qualifiers else [], _WORDS[pattern][1]
         side = "higher" if MISSING_HIGHER in signs else "lower" * (MISSING_LOWER in signs)
-        pairs = [
-            e.values for e in self._quoted(place) if e.values and pattern in ("rises", "falls")
-        ]
-        if pairs:  # A number with two values is a code, more often than an amount.
-            low, high = (number(value, 6) for value in pairs[0])
+        if quoted and quoted.values and pattern in ("rises", "falls"):  # Two values are codes.
+            low, high = (number(value, 6) for value in quoted.values)
             way = "higher" if pattern == "rises" else "lower"
             text = f"{{y}} {{be}} {way} where {{x}} is {high} than where it is {low}"
-        if side and pattern != "missing" and odds_of is None:
+        if side and pattern != "missing" and not (quoted and self._many_classes):
             text += ", and {be} {side} where it is missing"
         be, s = ("are", "") if is_plural else ("is", "s")
         x, on = label_of(one.features[place]), self._partners(place)
@@ -182,7 +176,7 @@ class Patterns:
         scale = the + scale_of(one, curve.response)
         return f": {scale} differs from its average by {', and by '.join(heights)}{why}"
 
-    def _subject(self, place: int, odds_of: Hashable = None) -> tuple[str, bool]:
+    def _subject(self, place: int, quoted: Estimate | None = None) -> tuple[str, bool]:
         """Name what rises or falls, and tell whether that takes a plural verb."""
         settings, of = self._analysis.settings, self._analysis.points_to[place]
         if "n_events" in settings:
@@ -192,16 +186,18 @@ class Patterns:
         if per := settings.get("per"):
             word = "rate" if per == "exposure" else "proportion"
             return f"The {word}" + f" of {self._target}" * ("target" in settings), False
-        of = next((one for one in (odds_of, self._second, of) if one is not None), None)
-        if of is None:
+        if quoted and self._many_classes:
+            if quoted.response is None:  # The classes are ordered.
+                return f"The odds of a higher {settings.get('target', 'class')}", True
+            return f"The odds of {self._class(quoted.response)} rather than {self._baseline}", True
+        if (of := of if self._second is None else self._second) is None:
             return self._target.replace("the response", "The response"), False
-        name = f"{'class ' * (not isinstance(of, str))}{of}"
-        name = f"{self._target} = {of}" if "target" in settings else name
-        if not self._many_classes:
-            return f"The odds of {name}", True
-        if odds_of is None:
-            return f"The probability of {name}", False
-        return f"The odds of {name} rather than {self._baseline}", True
+        word = "probability" if self._many_classes else "odds"
+        return f"The {word} of {self._class(of)}", word == "odds"
+
+    def _class(self, of: Hashable) -> str:
+        is_named = "target" in self._analysis.settings
+        return f"{self._target} = {of}" if is_named else label_of(of, "class")
 
 
 def scale_of(result: "Analysis", response: Hashable = None) -> str:
