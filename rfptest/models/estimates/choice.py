@@ -14,8 +14,8 @@ from rfptest.models.likelihoods.cox import Efron
 from rfptest.models.likelihoods.glm import Linear, Logistic, Multinomial, Poisson
 from rfptest.models.likelihoods.ordinal import ProportionalOdds
 from rfptest.models.likelihoods.risk_sets import RiskSets
-from rfptest.models.likelihoods.strata import Conditional, Profiled
-from rfptest.support.arrays import Floats
+from rfptest.models.likelihoods.strata import Conditional, ConditionalOrdinal, Profiled
+from rfptest.support.arrays import Floats, Indices
 
 
 class Chosen(NamedTuple):
@@ -37,7 +37,7 @@ class Chosen(NamedTuple):
 
 
 def models_of(study: Study, whole: Response) -> Iterator[Chosen]:
-    """Yield one, or one for each of several responses; or none, if none is sound.
+    """Yield one, or one for each of several responses or, in small strata, classes; or none.
 
     `study` must be compact. If it is a subgroup, the response in all the rows sets the scale.
     """
@@ -55,7 +55,7 @@ def models_of(study: Study, whole: Response) -> Iterator[Chosen]:
         for y, name in zip(outputs, names, strict=True):
             yield _of_counts(study, y, response.sizes, name)
     elif len(response.classes) > 2 and np.count_nonzero(whole.varying) > 2:
-        if len(outputs) and not _has_small_strata(study, frequency.sum()):
+        if len(outputs):
             yield from _of_classes(study, outputs, names, whole)
     else:
         each = list(zip(outputs, whole.values.T[response.varying], names, strict=True))
@@ -86,17 +86,28 @@ def _of_classes(
     study: Study, outputs: Floats, names: list[Hashable], whole: Response
 ) -> Iterator[Chosen]:
     frequency, every = frequency_of(study), list(map(plain_level, whole.output_names()))
-    weights, count = sampling_of(study) * frequency, frequency.sum() - (outputs @ frequency).max()
+    sampling, count = sampling_of(study), frequency.sum() - (outputs @ frequency).max()
+    sets = _small_strata(study, frequency.sum())
+    model: Likelihood
     if order := [one for one in map(plain_level, whole.order) if one in names]:
         levels = outputs[list(map(names.index, order))].argmax(axis=0)
-        yield Chosen(ProportionalOdds(levels, weights), [None], count, outputs[1:], True, order[0])
+        model = ProportionalOdds(levels, sampling * frequency)
+        if sets is not None:
+            model = ConditionalOrdinal(levels, sampling, frequency, sets)
+        yield Chosen(model, [None], count, outputs[1:], sets is None, order[0])
         return
-    first = whole.field.first if whole.field.first in every else every[0]
-    if first in names:  # Else a subgroup's odds would be against another class.
-        base = names.index(first)
-        others = np.delete(outputs, base, axis=0)
-        model = Multinomial(others, weights)
-        yield Chosen(model, names[:base] + names[base + 1 :], count, others, True, names[base])
+    first = plain_level(whole.field.first)
+    if (first := first if first in every else every[0]) not in names:
+        return  # A subgroup's odds would be against another class.
+    base = names.index(first)
+    others, named = np.delete(outputs, base, axis=0), names[:base] + names[base + 1 :]
+    if sets is None:
+        yield Chosen(Multinomial(others, sampling * frequency), named, count, others, True, first)
+        return
+    # Each class is compared with the first, in the rows that have one of the two.
+    for y, name in zip(others, named, strict=True):
+        model = Conditional(y[None], sampling, frequency * (y + outputs[base]), sets)
+        yield Chosen(model, [name], count / len(others), others, True, first)
 
 
 def _of_two_values(study: Study, y: Floats, name: Hashable) -> Chosen:
@@ -120,8 +131,8 @@ def _of_numbers(study: Study, y: Floats, name: Hashable) -> Chosen:
 
 def _logistic(study: Study, y: Floats, trials: Floats) -> Likelihood:
     trials = trials * frequency_of(study)
-    if study.strata is not None and _has_small_strata(study, trials.sum()):
-        return Conditional(y[None], sampling_of(study), trials, study.strata)
+    if (sets := _small_strata(study, trials.sum())) is not None:
+        return Conditional(y[None], sampling_of(study), trials, sets)
     return Logistic(y[None], sampling_of(study) * trials)
 
 
@@ -129,13 +140,10 @@ def _within(study: Study, model: Linear | Poisson) -> Likelihood:
     return model if study.strata is None else Profiled(model, study.strata)
 
 
-def _has_small_strata(study: Study, n_observations: float) -> bool:
-    """An intercept for each stratum overstates odds ratios, unless strata are large and few."""
-    if study.strata is None:
-        return False
-    return bool(
-        study.strata.max() + 1 > min(n_observations / tuning.LARGE_STRATUM, tuning.MAX_STRATA)
-    )
+def _small_strata(study: Study, n_observations: float) -> Indices | None:
+    """Return the strata, if an intercept for each would overstate odds ratios or cost too much."""
+    most = min(n_observations / tuning.LARGE_STRATUM, tuning.MAX_STRATA)
+    return study.strata if study.strata is not None and study.strata.max() + 1 > most else None
 
 
 def frequency_of(study: Study) -> Floats:

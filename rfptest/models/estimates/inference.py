@@ -170,7 +170,7 @@ def _by_row(
     which counts for PRIOR_DEGREES.
     """
     frequency, shares = units.frequency, np.square(loadings)
-    usual = modelled * (shares * units.sampling).sum(axis=1) / (shares.sum(axis=1) + 1e-300)
+    usual = modelled * ((shares * units.sampling).sum(axis=1) / (shares.sum(axis=1) + 1e-300))
     if units.has_known_variance:
         sandwich = (np.square(influence) / frequency).sum(axis=1)
         return np.maximum(sandwich, usual), np.full(len(usual), _KNOWN)
@@ -190,6 +190,7 @@ def _by_groupings(
     """Add the groupings' variances, less what their intersections count twice.
 
     That is Cameron, Gelbach and Miller's rule. Its floor here is the largest of any one grouping.
+    The degrees of freedom are Satterthwaite's for their sum.
     """
     each = [_by_cluster(clusters, step, influence, loadings) for clusters in groupings]
     variances, degrees = np.swapaxes(each, 0, 1)
@@ -198,7 +199,9 @@ def _by_groupings(
         for some in combinations(groupings, count):
             cells = np.unique(some, axis=1, return_inverse=True)[1].ravel()
             total -= (-1) ** count * _by_cluster(cells, step, influence, loadings)[0]
-    return np.maximum(total, variances.max(axis=0)), degrees.min(axis=0)
+    shares = (variances + 1e-300) / (variances + 1e-300).sum(axis=0)
+    degrees = np.minimum(1 / (np.square(shares) / degrees).sum(axis=0), min(map(np.max, groupings)))
+    return np.maximum(total, variances.max(axis=0)), np.maximum(degrees, 1)
 
 
 def _by_cluster(
@@ -213,7 +216,7 @@ def _by_cluster(
     leverage = taken / (shares + 1e-300)
     noise = float(step.residuals @ step.residuals) / max((1 - step.leverage).sum(), 1)
     variances = _sandwich(np.square(sums), leverage, noise * shares * np.bincount(clusters))
-    return variances, np.minimum(_degrees(shares, leverage, 1.0), max(clusters.max(), 1))
+    return variances, _degrees(shares, leverage, 1.0)
 
 
 def _sandwich(squares: Floats, leverage: Floats, typical: Floats) -> Floats:

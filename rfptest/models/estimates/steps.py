@@ -89,7 +89,9 @@ class Estimator:
             estimates[place].append(estimate)
         facts = RegressionFacts(
             models=list(dict.fromkeys(one.name for one in each)),
-            baseline=self._chosen[0].baseline if len(each) == 1 else None,
+            baseline=None
+            if self.study.data.response.names or not each
+            else each[0].chosen.baseline,
             selected=len(regressors) < self.study.data.table.n_columns,
         )
         return Estimated(

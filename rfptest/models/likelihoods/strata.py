@@ -70,9 +70,9 @@ class Conditional(Likelihood):
         sizes, cases = self._summing.sum(axis=1), np.round(self._summing @ y[0])
         # A set of all cases or of none says nothing. It gets no weight, and a harmless total.
         is_mixed = (cases > 0) & (cases < sizes)
-        self._set_weights = is_mixed * (self._summing @ weights) / sizes
+        self._set_weights = is_mixed * (self._summing @ weights) / np.maximum(sizes, 1)
         self._cases = np.where(is_mixed, cases, sizes // 2)
-        self._log_odds = np.log((self._cases + 1e-9) / (sizes - self._cases))
+        self._log_odds = np.log((self._cases + 1e-9) / (sizes - self._cases + 1e-9))
         super().__init__(y, self._set_weights[strata] * trials)
 
     def state(self, linear: Floats) -> State:
@@ -122,3 +122,35 @@ class Conditional(Likelihood):
         parts *= np.where(nodes, 2, 1) / n_nodes  # The other half of the circle is conjugate.
         totals = parts.real.sum(axis=1)
         return parts / totals[:, None], turned / factors, np.log(totals)
+
+
+class ConditionalOrdinal(Likelihood):
+    """Proportional odds in small strata: the sum of a `Conditional` for each cut of the levels.
+
+    The cuts share their rows, so only a sandwich gives the variance. A state has the linear
+    predictor of each cut; its residuals and variances are sums over them.
+    """
+
+    name, scale = "conditional proportional-odds", "odds ratio"
+    has_intercept = False
+    can_separate = True
+
+    def __init__(self, levels: Indices, weights: Floats, trials: Floats, strata: Indices) -> None:
+        above = 1.0 * (levels > np.arange(levels.max())[:, None])
+        self._cuts = [Conditional(y[None], weights, trials, strata) for y in above]
+        self.strata = strata
+        super().__init__(0 * above[:1], np.max([cut.weights for cut in self._cuts], axis=0))
+
+    def state(self, linear: Floats) -> State:
+        each = [(cut, cut.state(linear)) for cut in self._cuts]
+        residuals = np.sum([(cut.y - own.means) * (cut.weights > 0) for cut, own in each], axis=0)
+        variances = np.sum([own.variances * (cut.weights > 0) for cut, own in each], axis=0)
+        total = sum(own.log_likelihood for _, own in each)
+        return State(np.vstack([own.linear for _, own in each]), total, -residuals, variances)
+
+    def information(self, design: Floats, state: State) -> Floats:
+        each = zip(self._cuts, state.linear[:, None], strict=True)
+        return np.asarray(sum(cut.information(design, cut.state(own)) for cut, own in each))
+
+    def scores(self, design: Floats, state: State, contrasts: Floats) -> Floats:
+        return super().scores(self.centred(design, state), state, contrasts)

@@ -132,7 +132,7 @@ class EstimateWords:
             )
         else:
             text += "all the features, so each has the others held fixed."
-        if "proportional-odds" in facts.models:
+        if any("proportional-odds" in name for name in facts.models):
             text += f" Odds are of a higher level, at any cut; the lowest is {facts.baseline}."
         elif facts.baseline is not None:
             classes = list(dict.fromkeys(str(one.response) for one in estimates))

@@ -146,7 +146,8 @@ def _regression(analysis: "Analysis") -> list[str]:
     is_older = analysis.means is None  # It was saved by release 0.2.
     correction = f"with a correction for leverage ({'HC3' if is_older else 'HC2'})"
     quantiles = "Student's t with Satterthwaite's degrees of freedom"
-    if not (is_older or settings["n_clusters"] or "per" in settings or "linear" in facts.models):
+    has_noise = "per" in settings or {"linear", "conditional proportional-odds"} & {*facts.models}
+    if not (is_older or settings["n_clusters"] or has_noise):
         correction, quantiles = "or the model's where larger", "the normal distribution"
     fitted = ", or those of the fitted covariance where larger"
     pairs = "Pairs of a factor's levels were compared by Tukey's method."
