@@ -1,16 +1,17 @@
-"""`model_importance` beside hidimstat's CFI, on planted responses."""
+"""`model_importance` beside hidimstat's CFI, on planted responses; and its speed."""
 
 import contextlib
 import io
 import time
 from argparse import Namespace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import yardstick
-from common import markdown, publish, run_parts
+from common import markdown, publish, quietly_on_one_thread, run_parts
 
 import rfptest
 
@@ -31,7 +32,10 @@ def _importance(peer: bool, case: yardstick.Case) -> dict[str, Any]:
             test.fit(X, y).importance(new, truth)
         pvalues = test.pvalues_
     else:
-        pvalues = rfptest.model_importance(model, new, truth, rng=case.seed, n_jobs=1).pvalues
+        columns = range(new.shape[1])  # as CFI tests them, with no groups
+        pvalues = rfptest.model_importance(
+            model, new, truth, columns, rng=case.seed, n_jobs=1
+        ).pvalues
     seconds, pvalues = time.process_time() - start, np.nan_to_num(pvalues, nan=1)
     each = {"true": pvalues[case.true], "null": np.delete(pvalues, case.true)}
     return {**yardstick.rates(case, pvalues), "seconds": seconds, **each}
@@ -66,5 +70,32 @@ def importance(flags: Namespace) -> None:
     publish("forests.md", "importance", markdown(header, rows), flags.update_docs)
 
 
+def speed(flags: Namespace) -> None:
+    """Time 20,000 rows by 50 columns, beside `permutation_importance` with the same model."""
+    from lightgbm import LGBMRegressor
+    from sklearn.datasets import make_friedman1
+    from sklearn.inspection import permutation_importance
+    from sklearn.linear_model import Ridge
+
+    quietly_on_one_thread()
+    independent, y = make_friedman1(25_000, 50, noise=1, random_state=0)
+    tables = {
+        "independent": independent,
+        "correlated": independent + np.roll(independent, 1, 1) / 2,
+    }
+    ours = partial(rfptest.model_importance, rng=0, n_jobs=1, progress=False)
+    rows = []
+    for (name, X), model in product(tables.items(), (LGBMRegressor(n_jobs=1, verbose=-1), Ridge())):
+        model.fit(X[:5000], y[:5000])
+        seconds = []
+        for method in (ours, permutation_importance):
+            start = time.process_time()
+            method(model, X[5000:], y[5000:])
+            seconds.append(time.process_time() - start)
+        rows.append([type(model).__name__, name, *seconds, seconds[1] / seconds[0]])
+    header = ["model", "columns", "CPU seconds", "`permutation_importance`", "our speed"]
+    print(markdown(header, rows))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, importance, data=True, runs=15)
+    run_parts(__doc__, importance, speed, data=True, runs=15)

@@ -1,6 +1,7 @@
 """Which features a fitted model uses, and whether one model beats another."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from rfptest.data.alignment import check_aligned
 from rfptest.data.encode import NUMBER
 from rfptest.data.response import Response
 from rfptest.data.study import Group, Part, Study
-from rfptest.data.table import Table, encode_table
+from rfptest.data.table import encode_table
 from rfptest.inference.base import (
     DEFAULT_PERMUTATIONS,
     Common,
@@ -22,22 +23,21 @@ from rfptest.inference.base import (
 from rfptest.inference.fitted.losses import Losses
 from rfptest.inference.fitted.predictions import Predictions, is_model, name_of
 from rfptest.inference.fitted.seen import check_unseen
-from rfptest.inference.fitted.swaps import on_one_scale, swap_versions
-from rfptest.inference.fitted.versions import N_COPIES, Donors, copied
+from rfptest.inference.fitted.swaps import on_one_scale, swap_copies, swap_versions
+from rfptest.inference.fitted.versions import Donors, predicted
 from rfptest.inference.outcome import adjust as adjusted
 from rfptest.models.additive.approximations import Approximations
 from rfptest.models.additive.response import weighted_predictors
 from rfptest.results.importance import ImportanceResult
 from rfptest.results.single import PermutationResult
 from rfptest.support._random import derive
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.arrays import index_range
 from rfptest.support.blas import one_blas_thread
 from rfptest.support.checks import DataWarning, check_seed, listing, warn
 from rfptest.support.progress import showing, steps
 from rfptest.support.words import joined
 
 _USUAL_PERMUTATIONS = 9999
-_CELLS_AT_ONCE = 1 << 20
 _DONORS, _NULL = range(2)
 
 
@@ -100,12 +100,13 @@ def model_importance(
     labels, groups = _to_test(study, features, inseparable, cautions)
     count = check_permutations(n_permutations, common.enough_permutations(len(groups)))
     check_permutations_fit(count, 0)
+    real = predictions.real[:, losses.rows]
     units = None if clusters is None else losses.units
     donors, found = Donors(part, units, inseparable, derive(common.seed, _DONORS)), []
     with showing(progress):
         for group in steps(groups, "testing"):
-            versions = _versions(predictions, X, table, losses.rows, donors(group))
-            found.append(swap_versions(losses, versions, count, derive(common.seed, _NULL), False))
+            copies = partial(predicted, predictions, X, table, losses.rows, donors(group))
+            found.append(swap_copies(losses, real, copies, count, derive(common.seed, _NULL)))
     pvalues, statistics, z_scores, full, muted_losses = np.array(
         [one[:5] for one, _ in found]
     ).T.copy()
@@ -217,24 +218,3 @@ def _to_test(
             )
             cautions.append(warn(message, DataWarning))
     return labels, groups
-
-
-def _versions(
-    predictions: Predictions, X: Any, table: Table, rows: Indices, donors: dict[int, Indices]
-) -> Floats:
-    """Return the real predictions for some `rows` of X, then those for each muted copy.
-
-    `table` and `donors` have just those rows. The model is asked only about rows that change.
-    """
-    versions = np.repeat(predictions.real[:, rows], N_COPIES + 1, axis=0)
-    changed = np.zeros((N_COPIES, len(rows)), np.bool_)
-    for column, own in donors.items():
-        real, muted = table.arrays[column], table.arrays[column][own]
-        changed |= (muted != real) & ~(np.isnan(muted) & np.isnan(real))
-    copies, places = np.nonzero(changed)
-    step = max(_CELLS_AT_ONCE // table.n_columns, len(rows))
-    for start in range(0, len(places), step):
-        copy, place = copies[start : start + step], places[start : start + step]
-        inputs = copied(X, rows[place], {c: rows[own[copy, place]] for c, own in donors.items()})
-        versions[copy + 1, place] = predictions.of(inputs, len(place))
-    return versions

@@ -23,9 +23,19 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
-from support import POOLED, count_rejections, most_rejections, same_numbers, simple
+from support import (
+    POOLED,
+    count_rejections,
+    fewest_rejections,
+    most_rejections,
+    same_numbers,
+    simple,
+)
 
 import rfptest
+from rfptest.inference.fitted.losses import Losses
+from rfptest.inference.fitted.predictions import Predictions
+from rfptest.inference.fitted.swaps import swap_copies, swap_versions
 
 X, Y = simple(600)
 FRAME = pd.DataFrame(X, columns=[*"abcd"]).assign(d=np.where(X[:, 3] > 0, "up", "down"))
@@ -296,18 +306,19 @@ def test_dummies_of_a_proxy_are_not_flagged():
     assert count_rejections(one, 200) <= most_rejections(200)
 
 
-def test_bundles_of_rows_hold_the_level():
-    from rfptest.inference.fitted.losses import Losses
-    from rfptest.inference.fitted.predictions import Predictions
-    from rfptest.inference.fitted.swaps import swap_versions
-
-    y = simple(2500)[1]
+def test_the_short_cuts_for_many_rows_keep_the_level_and_the_power():
+    y = np.full(1500, 2.0)
     losses = Losses(Predictions([y], None, y), None, None, None)
 
-    def one(random):
-        return swap_versions(losses, random.normal(size=(8, 2500, 1)), 39, 0, False).outcome.pvalue
+    def pvalues(random, rise):
+        versions = 2 + np.sqrt(random.uniform(1, 2, size=(8, 1500, 1)))
+        versions[0] -= rise
+        short = swap_copies(losses, versions[:1], versions[1:].__getitem__, 99, 0)
+        return short.outcome.pvalue, swap_versions(losses, versions, 99, 0, True).outcome.pvalue
 
-    assert count_rejections(one, POOLED) <= most_rejections(POOLED)
+    assert count_rejections(lambda r: pvalues(r, 0)[0], POOLED) <= most_rejections(POOLED)
+    short, full = np.array([pvalues(np.random.default_rng(run), 0.006) for run in range(300)]).T
+    assert np.sum(short <= 0.05) >= fewest_rejections(300, np.mean(full <= 0.05)) > 100
 
 
 @pytest.mark.parametrize("y", [Y, Y > 0, np.array(LEVELS)[CODES], np.column_stack([CODES, Y > 0])])

@@ -4,7 +4,7 @@ Under the null, any version of a unit could be the real one. So each permutation
 every unit, and the loss is that of the picks.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rfptest.support.threads import check_cancelled
 
 _PICKS_AT_ONCE = 1 << 17
 _N_BUNDLES = 1024  # of units that are swapped together, where the null is not kept
+_FIRST_COPIES, _FIRST_PERMUTATIONS, _UNPROMISING = 2, 199, 0.5
 _N_JACKKNIFE = 20  # blocks of units, for the interval of a loss of the whole sample
 _SETTLED = (
     0.1,
@@ -35,6 +36,26 @@ def swap_versions(
     """Test versions by rows by outputs. Unless it is kept, the null is drawn by short cuts."""
     test = _of_whole if losses.is_whole else _of_sums
     return test(losses, versions, n_permutations, np.random.default_rng(seed), keep_null)
+
+
+def swap_copies(
+    losses: Losses, real: Floats, copies: Callable[[slice], Floats], count: int, seed: int
+) -> Tested:
+    """Test the real predictions against those for muted copies, which are made as they are needed.
+
+    With many units, predicting takes most of the time, and the first few copies tell nearly all. A
+    test ends there if its p-value is over one half. That can remove a finding, but never add one.
+    """
+    if losses.n_units <= _N_BUNDLES:
+        return swap_versions(
+            losses, np.concatenate([real, copies(slice(None))]), count, seed, False
+        )
+    versions = np.concatenate([real, copies(slice(_FIRST_COPIES))])
+    first = swap_versions(losses, versions, min(count, _FIRST_PERMUTATIONS), seed, False)
+    if first.outcome.pvalue > _UNPROMISING:
+        return first
+    versions = np.concatenate([versions, copies(slice(_FIRST_COPIES, None))])
+    return swap_versions(losses, versions, count, seed, False)
 
 
 def on_one_scale(losses: Losses, pair: Floats) -> Floats:
@@ -132,7 +153,7 @@ def _jackknife(
         each = np.array(
             [[losses.whole(one, blocks != k) for k in range(count)] for one in versions]
         )
-    except ValueError:  # as when it holds its own weights, or one block has all of a class
+    except (ValueError, ArithmeticError):  # as when one block has all of a class
         return [np.nan, np.nan]
     return _interval(rise, (each[1:].mean(axis=0) - each[0]).std() * (count - 1) ** 0.5, count)
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from rfptest.data.encode import NUMBER, Field
 from rfptest.data.study import Group, Part
+from rfptest.data.table import Table
+from rfptest.inference.fitted.predictions import Predictions
 from rfptest.inference.muting.base import Muter
 from rfptest.inference.muting.conditional import Conditional
 from rfptest.inference.muting.shuffle import Shuffler
@@ -20,6 +22,7 @@ from rfptest.support._random import derive
 from rfptest.support.arrays import Floats, Indices
 
 N_COPIES = 7
+_CELLS_AT_ONCE = 1 << 20
 _MODEL, _MUTING, _TIES = range(3)
 _NEAR_ENOUGH = 1  # A donor may be this share farther off than the nearest.
 
@@ -86,8 +89,12 @@ def row_codes(columns: Sequence[Floats]) -> Indices:
 
 def _rows_with(real: Floats, muted: Floats) -> Indices:
     """Return, for each muted value, a row in which the column really has it."""
-    order = np.argsort(real, kind="stable")
-    return order[real[order].searchsorted(muted).clip(max=len(real) - 1)]
+    order, donors = np.argsort(real), np.empty(muted.shape, np.intp)
+    known = real[order]
+    for own, values, places in zip(donors, muted, np.argsort(muted), strict=True):
+        # Searching for the values in order is several times as fast.
+        own[places] = order[known.searchsorted(values[places]).clip(max=len(real) - 1)]
+    return donors
 
 
 def _nearest_rows(real: list[Floats], muted: list[Floats], random: np.random.Generator) -> Indices:
@@ -108,7 +115,34 @@ def _nearest_rows(real: list[Floats], muted: list[Floats], random: np.random.Gen
     return order[starts[found] + random.integers(counts[found])]
 
 
-def copied(X: Any, rows: Indices, donors: Mapping[int, Indices]) -> Any:
+def predicted(
+    predictions: Predictions,
+    X: Any,
+    table: Table,
+    rows: Indices,
+    donors: Mapping[int, Indices],
+    wanted: slice,
+) -> Floats:
+    """Return the model's predictions for the `wanted` copies of some `rows` of X.
+
+    `table` and `donors` have just those rows. The model is asked only about rows that change.
+    """
+    donors = {column: own[wanted] for column, own in donors.items()}
+    versions = np.repeat(predictions.real[:, rows], len(range(N_COPIES)[wanted]), axis=0)
+    changed = np.zeros(versions.shape[:2], np.bool_)
+    for column, own in donors.items():
+        real, muted = table.arrays[column], table.arrays[column][own]
+        changed |= (muted != real) & ~(np.isnan(muted) & np.isnan(real))
+    copies, places = np.nonzero(changed)
+    step = max(_CELLS_AT_ONCE // table.n_columns, len(rows))
+    for start in range(0, len(places), step):
+        copy, place = copies[start : start + step], places[start : start + step]
+        inputs = _copied(X, rows[place], {c: rows[own[copy, place]] for c, own in donors.items()})
+        versions[copy, place] = predictions.of(inputs, len(place))
+    return versions
+
+
+def _copied(X: Any, rows: Indices, donors: Mapping[int, Indices]) -> Any:
     """Take some rows of X, with the columns at some places read from other rows."""
     if hasattr(X, "iloc"):
         frame = X.iloc[rows].reset_index(drop=True)
@@ -121,7 +155,7 @@ def copied(X: Any, rows: Indices, donors: Mapping[int, Indices]) -> Any:
     if isinstance(X, Mapping):
         return {name: np.asarray(X[name])[donors.get(place, rows)] for place, name in enumerate(X)}
     cells = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
-    copies = cells[rows]
+    copies = cells.take(rows, axis=0)
     for column, own in donors.items():
         copies[:, column] = cells[own, column]
     return type(X)(copies) if hasattr(X, "toarray") else copies
