@@ -36,12 +36,19 @@ cdef class Splitter:
     cdef int32_t* places
     cdef Level* levels
 
+    # For a sparse table: each row's place in the node, from 1, and the stored values that it has.
+    cdef int32_t* place_of
+    cdef int32_t* stored_places
+    cdef int32_t* stored_bins  # the last is that of zero
+    cdef Py_ssize_t n_open, n_stored
+
     cdef double* totals
     cdef uint64_t* seen
     cdef int32_t* before
 
     # Put the node's responses in fixed point. False if they are all equal, so that no cut helps.
     cdef bint open(self, NodeRows* node) noexcept nogil
+    cdef bint varies(self, const NodeRows* node, int32_t column) noexcept nogil
     cdef int count_orderings(self, const NodeRows* node, int32_t column) noexcept nogil
     # Fill in `bins` by one ordering of a column of an open node, and return how many there are.
     cdef int32_t order_rows(self, const NodeRows* node, int32_t column, int ordering) noexcept nogil

@@ -11,7 +11,8 @@ index. With weights W and weighted sums S on each side, a cut lowers it by
 
 and the gain is that, less the constant W. Responses are rescaled to integers in each node, so
 sums are exact, equal partitions tie exactly, and units play no part. A node with one output
-and no weights is *packed*: a bin's count and sum share one integer.
+and no weights is *packed*: a bin's count and sum share one integer. In a sparse table, only the
+stored values are read, and each row is in a sample at most once.
 """
 
 cimport cython
@@ -20,12 +21,14 @@ from libc.stdint cimport INT32_MAX, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
+from rfptest.engine._ranks cimport rank_at, stored_place
 from rfptest.engine.kernels._paths cimport (
     BINS_PER_ROW, BY_BIN, LANE_RANKS, LEVEL_ROWS, MIN_RANGE, PAD, ROUNDING, SCALE, active_kernels,
 )
 
 cdef enum:
     FEW_LEVELS = 64
+    SEARCH_STEPS = 12    # Looking a row up in a sparse column costs as much as reading so many values.
     MAX_ORDERINGS = 16   # outputs by which the levels of a column are ordered in turn
 
 cdef double WEIGHT_SCALE = 2.0 ** 30
@@ -52,17 +55,38 @@ cdef class Splitter:
         self.places = <int32_t*>space.zeros(n_bins, 4)
         self.seen = <uint64_t*>space.zeros(n_ranks // 64 + 128, 8)
         self.before = <int32_t*>space.zeros(n_ranks // 64 + 128, 4)
-        if not single_unweighted or samples.capacity > PACKED_ROWS:
+        if samples.columns.is_sparse:
+            self.single_unweighted = False
+            self.place_of = <int32_t*>space.zeros(samples.ranks.capacity, 4)
+            self.stored_places = <int32_t*>space.zeros(room, 4)
+            self.stored_bins = <int32_t*>space.zeros(room, 4)
+        if not self.single_unweighted or samples.capacity > PACKED_ROWS:
             self.terms = <double*>space.zeros(room * width, 8)
             self.tallies = <double*>space.zeros(n_bins * width, 8)
             self.totals = <double*>space.zeros(2 * width, 8)
 
     cdef bint open(self, NodeRows* node) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.place_of != NULL:
+            for i in range(self.n_open):
+                self.place_of[self.copy[i]] = 0
+            for i in range(node.size):
+                self.place_of[node.rows[i]] = i + 1
+            self.n_open = node.size
         node.response = self.response
         node.rows = <int32_t*>memcpy(self.copy, node.rows, 4 * <size_t>node.size)
         if is_packed(self, node):
             return open_packed(node, self.samples.y, self.scratch)
         return open_unpacked(self, node)
+
+    cdef bint varies(self, const NodeRows* node, int32_t column) noexcept nogil:
+        if self.place_of != NULL:
+            return bin_stored(self, node, column) > 1
+        cdef int32_t i, first = rank_at(self.ranks, column, node.rows[0])
+        for i in range(1, node.size):
+            if rank_at(self.ranks, column, node.rows[i]) != first:
+                return True
+        return False
 
     cdef int count_orderings(self, const NodeRows* node, int32_t column) noexcept nogil:
         if self.ranks.columns.items[column].n_levels and not is_packed(self, node):
@@ -76,6 +100,12 @@ cdef class Splitter:
         cdef int ordering
         cdef int32_t n_bins
         cdef Cut cut, best = Cut(gain=-1, n_left=0, form=BY_BIN, low=0, high=0)
+        if self.place_of != NULL:
+            n_bins = bin_stored(self, node, column)
+            if n_bins > 1:
+                tally_stored(self, n_bins)
+                best = scan(self, node, n_bins)
+            return best
         for ordering in range(self.count_orderings(node, column)):
             n_bins = bin_rows(self, node, column, ordering)
             tally(self, node, n_bins)
@@ -181,15 +211,22 @@ cdef inline int32_t bin_rows(
     cdef int32_t n_bins = self.ranks.n_ranks[column]
     cdef const int32_t* rows = node.rows
     cdef const int32_t* wide = self.ranks.wide
-    cdef const uint16_t* narrow = self.ranks.narrow + column
+    cdef const uint16_t* narrow = self.ranks.narrow
     cdef int32_t* bins = self.bins
+    if self.place_of != NULL:
+        n_bins = bin_stored(self, node, column)
+        for i in range(size):
+            bins[i] = self.stored_bins[self.n_stored]
+        for i in range(self.n_stored):
+            bins[self.stored_places[i]] = self.stored_bins[i]
+        return n_bins
     if wide != NULL:
         wide += column * self.ranks.capacity
         for i in range(size):
             bins[i] = wide[rows[i]]
     else:
         for i in range(size):
-            bins[i] = narrow[rows[i] * stride]
+            bins[i] = narrow[rows[i] * stride + column]
     if ordering and not n_levels:  # The missing values, whose rank is 0, come last.
         for i in range(size):
             bins[i] = bins[i] or n_bins
@@ -198,6 +235,31 @@ cdef inline int32_t bin_rows(
     if n_bins >= (BINS_PER_ROW * size if is_packed(self, node) else size // 4):
         n_bins = self.kernels.compact(bins, size, n_bins, self.seen, self.before)
     return order_levels(self, node, n_bins, n_levels, ordering) if n_levels else n_bins
+
+
+cdef int32_t bin_stored(Splitter self, const NodeRows* node, int32_t column) noexcept nogil:
+    # Put the node's stored values of a sparse column in bins, and its zeros; return the bins in use.
+    cdef Py_ssize_t i, at, count = 0, end = self.ranks.starts[column + 1]
+    cdef const int32_t* rows = &self.ranks.stored_rows[0]
+    cdef const int32_t* ranks = &self.ranks.stored[0]
+    cdef const int32_t* place_of = self.place_of
+    cdef int32_t* places = self.stored_places
+    cdef int32_t* bins = self.stored_bins
+    if end - self.ranks.starts[column] > SEARCH_STEPS * <Py_ssize_t>node.size:
+        for i in range(node.size):
+            at = stored_place(self.ranks, column, node.rows[i])
+            places[count], bins[count] = i, ranks[max(at, 0)]
+            count += at >= 0
+    else:
+        for i in range(self.ranks.starts[column], end):
+            places[count], bins[count] = place_of[rows[i]] - 1, ranks[i]
+            count += place_of[rows[i]] > 0
+    self.n_stored, bins[count] = count, self.ranks.zero[column] if count else 0
+    if not count:
+        return 1
+    if count == node.size:  # There are no zeros.
+        bins[count] = bins[0]
+    return self.kernels.compact(bins, count + 1, self.ranks.n_ranks[column], self.seen, self.before)
 
 
 cdef int32_t order_levels(
@@ -287,6 +349,20 @@ cdef inline void tally(Splitter self, const NodeRows* node, Py_ssize_t n_bins) n
         for i in range(node.size):
             for term in range(width):
                 tallies[bins[i] * width + term] += terms[i * stride + term]
+
+
+cdef inline void tally_stored(Splitter self, Py_ssize_t n_bins) noexcept nogil:
+    # The zeros have what the stored values leave of the node's totals.
+    cdef Py_ssize_t i, term, width = self.width, stride = self.samples.n_outputs + 2
+    cdef double* tallies = <double*>memset(self.tallies, 0, 8 * n_bins * width)
+    cdef double* zeros = tallies + self.stored_bins[self.n_stored] * width
+    cdef const double* terms
+    memcpy(zeros, self.totals, 8 * width)
+    for i in range(self.n_stored):
+        terms = self.terms + self.stored_places[i] * stride
+        for term in range(width):
+            tallies[self.stored_bins[i] * width + term] += terms[term]
+            zeros[term] -= terms[term]
 
 
 cdef inline cython.floating squared_gap(

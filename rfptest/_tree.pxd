@@ -3,7 +3,6 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from rfptest._split cimport Splitter
 from rfptest.engine._nodes cimport NodeWriter
-from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._subsamples cimport Subsamples
 from rfptest.engine.kernels._paths cimport Cut, NodeRows, Pending
 from rfptest.support._runtime cimport Workspace
@@ -54,15 +53,15 @@ cdef class Grower:
     cdef void make_leaf(self, const Pending* leaf) noexcept nogil
 
 
-cdef bint draw_on(Search* search, Ranks ranks) noexcept nogil
+cdef bint draw_on(Search* search, Splitter splitter) noexcept nogil
 cdef void end_search(Search* search, uint64_t seed) noexcept nogil
 cdef void make_children(const Pending* node, int32_t n_left, bint swapped, Pending* out) noexcept nogil
 
 
-cdef inline bint wants_more(Search* search, Ranks ranks) noexcept nogil:
+cdef inline bint wants_more(Search* search, Splitter splitter) noexcept nogil:
     if search.turns < search.most_turns:
         return search.wanted
-    return search.best.gain < 0 and search.turns < search.n_allowed and draw_on(search, ranks)
+    return search.best.gain < 0 and search.turns < search.n_allowed and draw_on(search, splitter)
 
 
 cdef inline double threshold_between(double low, double high) noexcept nogil:

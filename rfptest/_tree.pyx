@@ -19,7 +19,7 @@ from libc.math cimport ceil
 from libc.string cimport memcpy
 
 from rfptest.engine._nodes cimport write_split, write_threshold
-from rfptest.engine._ranks cimport Ranks, rank_at
+from rfptest.engine._ranks cimport Ranks
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of, value_at
 from rfptest.engine.kernels._paths cimport Tree
@@ -125,7 +125,7 @@ cdef class Grower:
         cdef Cut cut
         if not search.wanted or not self.splitter.open(&search.node):
             return 0
-        while wants_more(search, self.samples.ranks):
+        while wants_more(search, self.splitter):
             column = shuffle_step(search.drawn, search.n_allowed, search.turns, &search.stream)
             cut = self.best_cut(&search.node, column)
             if cut.gain > search.best.gain:
@@ -172,29 +172,21 @@ cdef class Grower:
         tree.n_leaves -= leaf.size - 1
 
 
-cdef bint draw_on(Search* search, Ranks ranks) noexcept nogil:
+cdef bint draw_on(Search* search, Splitter splitter) noexcept nogil:
     # The turns are used up. If every column was constant, allow one more, for the next that varies.
     cdef int32_t turn, column
     cdef uint64_t stream
     for turn in reversed(range(search.turns)):
-        if varies(&search.node, ranks, search.drawn[turn]):
+        if splitter.varies(&search.node, search.drawn[turn]):
             return False
     while search.turns < search.n_allowed:
         stream = search.stream
         column = search.drawn[search.turns + quick_below(&stream, search.n_allowed - search.turns)]
-        if varies(&search.node, ranks, column):
+        if splitter.varies(&search.node, column):
             search.most_turns, search.wanted = search.turns + 1, 1
             return True
         shuffle_step(search.drawn, search.n_allowed, search.turns, &search.stream)
         search.turns += 1
-    return False
-
-
-cdef inline bint varies(const NodeRows* node, Ranks ranks, int32_t column) noexcept nogil:
-    cdef int32_t i, first = rank_at(ranks, column, node.rows[0])
-    for i in range(1, node.size):
-        if rank_at(ranks, column, node.rows[i]) != first:
-            return True
     return False
 
 

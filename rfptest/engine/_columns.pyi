@@ -1,8 +1,9 @@
 from collections.abc import Iterable
-
-from rfptest.support.arrays import Floats
+from typing import Any
 
 class Columns:
     n_rows: int
     n_columns: int
-    def __init__(self, arrays: Iterable[Floats], n_levels: Iterable[int]) -> None: ...
+    is_sparse: bool
+    source: Any
+    def __init__(self, source: Any, n_levels: Iterable[int] | None = None) -> None: ...

@@ -1,6 +1,6 @@
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
-from rfptest.engine._columns cimport Columns
+from rfptest.engine._columns cimport Columns, find_sorted
 from rfptest.engine.kernels._paths cimport Kernels, Ranking
 from rfptest.support._runtime cimport Workspace
 
@@ -22,12 +22,19 @@ cdef class Ranks:
     cdef uint32_t* levels_seen  # for each categorical column, a bit for each rank, modulo 32
     cdef bint has_ties
     cdef Workspace space
+    # A sparse table has neither `narrow` nor `wide`, but the ranks of its stored values, by column.
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] stored_rows, stored, zero
 
 
 cdef inline int32_t rank_at(Ranks ranks, Py_ssize_t column, Py_ssize_t row) noexcept nogil:
     if ranks.wide != NULL:
         return ranks.wide[column * ranks.capacity + row]
     return ranks.narrow[row * ranks.stride + column]
+
+
+cdef inline Py_ssize_t stored_place(Ranks ranks, Py_ssize_t column, int32_t row) noexcept nogil:
+    return find_sorted(&ranks.stored_rows[0], ranks.starts[column], ranks.starts[column + 1], row)
 
 
 # Rows of a table. If there are `donors`, the columns flagged in `from_donors` are read there.

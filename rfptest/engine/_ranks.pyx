@@ -4,6 +4,8 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
+from rfptest.engine.sparse import stored_ranks
+
 from rfptest.engine._order cimport rank_subset, rank_values
 from rfptest.engine.kernels._paths cimport (
     LANE_ROWS, LANES, PAD, Column, active_kernels, cell, level_rank, light_kernels,
@@ -16,7 +18,10 @@ cdef enum:
 
 
 cdef class Ranks:
-    """Room for the ranks of `capacity` rows of a table, ranked up to `sample` at a time."""
+    """Room for the ranks of `capacity` rows of a table, ranked up to `sample` at a time.
+
+    A sparse table is ranked whole, and at once.
+    """
 
     def __cinit__(self, Columns columns not None, Py_ssize_t capacity, Py_ssize_t sample):
         cdef Py_ssize_t index, n_columns = columns.n_columns
@@ -27,12 +32,18 @@ cdef class Ranks:
             wide |= columns.items[index].n_levels + 2 > NARROW_RANKS
         self.columns, self.capacity, self.n_columns = columns, capacity, n_columns
         self.space, self.sample = Workspace(), sample
-        self.narrow = <uint16_t*>self.space.zeros(self.stride * capacity + 2 * PAD, 2)
-        if wide:
-            self.wide = <int32_t*>self.space.zeros(n_columns * capacity, 4)
         self.n_ranks = <int32_t*>self.space.zeros(n_columns, 4)
         self.has_missing = <uint8_t*>self.space.zeros(n_columns, 1)
         self.levels_seen = <uint32_t*>self.space.zeros(n_columns, 4)
+        cdef const int32_t[::1] counts
+        if columns.is_sparse:
+            self.starts, self.stored_rows, self.stored, self.zero, counts = stored_ranks(columns.source)
+            for index in range(n_columns):
+                self.n_ranks[index] = counts[index]
+            return
+        self.narrow = <uint16_t*>self.space.zeros(self.stride * capacity + 2 * PAD, 2)
+        if wide:
+            self.wide = <int32_t*>self.space.zeros(n_columns * capacity, 4)
 
     @property
     def columns_at_once(self):

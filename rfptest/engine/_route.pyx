@@ -32,6 +32,8 @@ cdef class Router:
         cdef Column column
         cdef uint32_t signs = 0
         check_indices(rows, columns.n_rows)
+        if columns.is_sparse:
+            raise ValueError("a sparse table takes a Walker")
         self.space, self.columns, self.rows, self.size = Workspace(), columns, rows, rows.shape[0]
         cdef uint32_t* codes = <uint32_t*>self.space.zeros((self.size + TILE - 1) // TILE * stride, 4)
         self.batch.columns, self.batch.rows, self.batch.size = columns.items, &rows[0], self.size
@@ -82,24 +84,8 @@ cdef class Router:
 
         `out` is slots by rows by outputs. Rows flagged in `skipped[i]` are left alone.
         """
-        cdef Py_ssize_t n_outputs = trees.n_outputs, i, n_leaves = 1
-        check_indices(chosen, trees.n_trees)
-        check_indices(slots, out.shape[0])
-        if (
-            slots.shape[0] != chosen.shape[0]
-            or (out.shape[1], out.shape[2]) != (self.size, n_outputs)
-            or trees.n_columns > self.columns.n_columns
-            or out.strides[1] != 8 * n_outputs and self.size > 1
-            or out.strides[2] != 8 and n_outputs > 1
-            or skipped is not None
-            and (skipped.shape[0], skipped.shape[1]) != (chosen.shape[0], self.size)
-        ):
-            raise ValueError("the trees, rows and output do not match")
-        for i in range(chosen.shape[0]):
-            if trees.items[chosen[i]].nodes == NULL:
-                raise ValueError("a chosen tree has not been grown")
-            n_leaves = max(n_leaves, trees.items[chosen[i]].n_leaves)
-
+        cdef Py_ssize_t n_outputs = trees.n_outputs, n_leaves, i
+        n_leaves = trees.check_request(self.columns, self.size, chosen, slots, out, skipped)
         cdef Batch batch
         cdef const Kernels* kernels = self.prepare(n_leaves, &batch)
         # A few trees take turns on each stretch of rows, so that both stay in cache.

@@ -1,5 +1,6 @@
 """Holds grown trees, in blocks of just their size."""
 
+from libc.math cimport log2
 from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
@@ -91,6 +92,37 @@ cdef class Trees:
         memcpy(kept.values, tree.values, 8 * leaves * self.n_outputs)
         memcpy(kept.exact, tree.exact, 8 * (leaves - 1))
         memcpy(kept.sizes, tree.sizes, 4 * leaves)
+
+    cdef Py_ssize_t check_request(
+        self, Columns columns, Py_ssize_t n_rows, const int32_t[::1] chosen, const int32_t[::1] slots,
+        double[:, :, :] out, const uint8_t[:, ::1] skipped,
+    ) except -1:
+        cdef Py_ssize_t i, n_leaves = 1
+        check_indices(chosen, self.n_trees)
+        check_indices(slots, out.shape[0])
+        if (
+            slots.shape[0] != chosen.shape[0]
+            or (out.shape[1], out.shape[2]) != (n_rows, self.n_outputs)
+            or self.n_columns > columns.n_columns
+            or out.strides[1] != 8 * self.n_outputs and n_rows > 1
+            or out.strides[2] != 8 and self.n_outputs > 1
+            or skipped is not None and (skipped.shape[0], skipped.shape[1]) != (chosen.shape[0], n_rows)
+        ):
+            raise ValueError("the trees, rows and output do not match")
+        for i in range(chosen.shape[0]):
+            if self.items[chosen[i]].nodes == NULL:
+                raise ValueError("a chosen tree has not been grown")
+            n_leaves = max(n_leaves, self.items[chosen[i]].n_leaves)
+        return n_leaves
+
+    @property
+    def n_steps(self):
+        """The splits that a row would pass in all the trees, if they were balanced."""
+        cdef Py_ssize_t index
+        cdef double total = 0
+        for index in range(self.n_trees):
+            total += log2(max(self.items[index].n_leaves, 1))
+        return total
 
     def export(self, Py_ssize_t index):
         """Return a tree's nodes, as `NODE`s, and copies of its leaf values and level list."""

@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from rfptest.engine._columns cimport Columns
+from rfptest.engine._columns cimport Columns, cell_at
 from rfptest.engine._ranks cimport Ranker, Ranks, RowSource, rows_for
-from rfptest.engine.kernels._paths cimport Pending, cell
+from rfptest.engine.kernels._paths cimport Pending
 from rfptest.support._runtime cimport Workspace
 
 
@@ -56,4 +56,4 @@ cdef inline int32_t table_row(Subsamples samples, int32_t column, int32_t row) n
 
 
 cdef inline double value_at(Subsamples samples, int32_t column, int32_t row) noexcept nogil:
-    return cell(samples.columns.items + column, table_row(samples, column, row))
+    return cell_at(samples.columns, column, table_row(samples, column, row))

@@ -8,12 +8,14 @@ import numpy as np
 from rfptest.engine._columns import Columns
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
+from rfptest.engine._walk import Walker
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import spans, thread_map
 
 _CHUNK_ROWS = 16_384
 _CHUNK_CELLS = 1 << 19
 _MAX_CHUNKS_AT_ONCE = 16
+_CELLS_A_STEP = 2.5  # A walk's step costs as much as coding so many.
 _LEAVES_AT_ONCE, _TREES_AT_ONCE = 1 << 23, 64
 
 
@@ -27,6 +29,13 @@ def chunks(n_rows: int, width: int) -> Iterator[slice]:
     quarters = [4] * count if count < 8 else [4] * (count - 2) + [2, 2, 1, 1, 1, 1]
     for start, end in pairwise([0, *accumulate(quarters)]):
         yield slice(n_rows * start // (4 * count), n_rows * end // (4 * count))
+
+
+def routing(trees: Trees, columns: Columns) -> tuple[type[Router], int]:
+    """Return the quicker way to send a table's rows down some trees, and its cells for a row."""
+    if columns.is_sparse or columns.n_columns > _CELLS_A_STEP * (trees.n_steps + 8):
+        return Walker, 1 + trees.n_trees
+    return Router, columns.n_columns
 
 
 def threads_across(n_chunks: int, n_jobs: int) -> int:
@@ -58,11 +67,12 @@ def predict_all(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
     """Return every tree's predictions for every row."""
     out = np.empty((trees.n_trees, columns.n_rows, trees.n_outputs))
     rows = index_range(columns.n_rows)
-    parts = list(chunks(len(rows), columns.n_columns))
+    router, width = routing(trees, columns)
+    parts = list(chunks(len(rows), width))
     across = threads_across(len(parts), n_jobs)
 
     def run(part: slice) -> None:
-        predict_each(trees, Router(columns, rows[part]), out[:, part], n_jobs // across)
+        predict_each(trees, router(columns, rows[part]), out[:, part], n_jobs // across)
 
     thread_map(run, parts, across)
     return out
@@ -80,9 +90,10 @@ def predict_mean(trees: Trees, columns: Columns, n_jobs: int) -> Floats:
     """Return the forest's prediction, rows by outputs."""
     every, rows = index_range(trees.n_trees), index_range(columns.n_rows)
     out = np.zeros((1, len(rows), trees.n_outputs))
+    router, width = routing(trees, columns)
 
     def run(part: slice) -> None:
-        Router(columns, rows[part]).predict(trees, every, 0 * every, out[:, part], True)
+        router(columns, rows[part]).predict(trees, every, 0 * every, out[:, part], True)
 
-    thread_map(run, chunks(len(rows), columns.n_columns), n_jobs)
+    thread_map(run, chunks(len(rows), width), n_jobs)
     return out[0] / trees.n_trees

@@ -14,6 +14,7 @@ from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
 from rfptest.data.alignment import check_aligned
+from rfptest.data.encode import NUMBER
 from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
 from rfptest.engine.predict import leaves_of, predict_all, predict_mean
@@ -22,6 +23,7 @@ from rfptest.estimators.parameters import check_weights, draws_of, growth_of
 from rfptest.estimators.subsampled import checked_table
 from rfptest.forests.bootstrap import BootstrapForest
 from rfptest.forests.importances import impurity_importances, permutation_importances
+from rfptest.forests.inputs import SparseTable
 from rfptest.forests.nodes import children_of
 from rfptest.forests.out_of_bag import out_of_bag
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
@@ -89,14 +91,15 @@ class DropIn:
         n_trees = check_count("n_estimators", options["n_estimators"], 1, MAX_TREES)
         old = self._forest if options["warm_start"] and self.__sklearn_is_fitted__() else None
         if old is None:
-            table = encode_table(checked_table(self, X, True), options["categorical"])
+            X, named = checked_table(self, X, True), options["categorical"]
+            table = SparseTable.of(X) if named is None and _is_sparse(X) else encode_table(X, named)
         else:
             self._check_warm_start(n_trees)
             if n_trees == len(self) and (hasattr(self, "oob_score_") or not options["oob_score"]):
                 return
-            table, kinds = self._table(X), self._kinds
+            table, kinds = self._table_like(X), self._kinds
         y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
-        check_consistent_length(table.arrays[0], y)
+        check_consistent_length(range(table.n_rows), y)
         if y.ndim == 2 and y.shape[1] == 1:
             message = "A column-vector y was passed when a 1d array was expected; ravel it"
             warn(message, DataConversionWarning)
@@ -243,13 +246,18 @@ class DropIn:
     def _threads(self) -> int:
         return int(effective_n_jobs(self.n_jobs))
 
+    def _table_like(self, X: Any) -> Table | SparseTable:
+        if _is_sparse(X) and self._is_numeric:
+            return SparseTable.of(checked_table(self, X, False))
+        return self._table(X)
+
+    @property
+    def _is_numeric(self) -> bool:
+        return self._once("numeric", lambda forest, _: set(forest.fields) == {NUMBER})
+
     def _table(self, X: Any) -> Table:
         names, fields = self._fitted.names, self._forest.fields
-        # scikit-learn's checks take longer than a prediction, so what they would pass skips them.
-        plain = type(X) is np.ndarray and X.dtype.kind == "f" and X.shape[1:] == (len(fields),)
-        if not (plain and len(X) and not names.given and not np.isinf(X).any()):
-            X = checked_table(self, X, False)
-        table = encode_table_like(X, names, fields, "X")
+        table = encode_table_like(checked_table(self, X, False), names, fields, "X")
         if unknown := [
             names.labels[column]
             for column, numbers in self._forest.inputs.numbers.items()
@@ -263,7 +271,13 @@ class DropIn:
         return table
 
     def _columns(self, X: Any) -> Columns:
-        return self._fitted.columns(self._table(X))
+        forest = self._fitted
+        # The checks of a table take longer than a prediction, so what they would pass skips them.
+        if type(X) is np.ndarray and X.dtype in (np.float32, np.float64) and self._is_numeric:
+            fits = X.shape[1:] == (len(forest.fields),) and len(X) and not forest.names.given
+            if fits and not np.isinf(X).any():
+                return Columns(X.T)
+        return forest.inputs.columns(self._table_like(X))
 
     def _means(self, X: Any) -> Floats:
         return predict_mean(self._fitted.trees, self._columns(X), self._threads)
@@ -283,7 +297,11 @@ class DropIn:
         return True
 
     def __dir__(self) -> list[str]:
-        return [name for name in object.__dir__(self) if name not in {*_ON_DEMAND, "_scikit_trees"}]
+        return [
+            name
+            for name in object.__dir__(self)
+            if name not in {*_ON_DEMAND, "_scikit_trees", "_is_numeric"}
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         if not self.__sklearn_is_fitted__():
@@ -308,3 +326,9 @@ class DropIn:
         other, shared = type(self).__new__(type(self)), ("_forest", "_found")
         vars(other).update({k: v if k in shared else copier(v) for k, v in vars(self).items()})
         return other
+
+
+def _is_sparse(X: Any) -> bool:
+    """Tell whether X is a sparse matrix that can stay one, which it cannot with missing values."""
+    is_numeric = issparse(X) and X.ndim == 2 and X.dtype.kind in "biuf"
+    return is_numeric and not np.isnan(X.tocsr().data).any()

@@ -103,7 +103,7 @@ def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
         import shap
     except ImportError:
         raise ImportError("explain needs SHAP; install it with pip install shap") from None
-    each = zip(forest.inputs.arrays(table), table.fields, strict=True)
+    each = zip(forest.inputs.columns(table).source, table.fields, strict=True)
     columns = [np.asarray(array, float) + field.origin for array, field in each]
     owners, known, trees = list(range(len(columns))), dict[Any, int](), []
     for tree, nodes, means in _opened(forest, n_jobs):

@@ -10,6 +10,7 @@ from sklearn.utils import check_array, check_random_state
 
 from rfptest.data.table import Table
 from rfptest.engine.plan import Rules
+from rfptest.forests.inputs import SparseTable
 from rfptest.forests.pruning import Pruning
 from rfptest.forests.samples import Bootstrap
 from rfptest.forests.training import Growth
@@ -68,7 +69,9 @@ def draws_of(
     return Bootstrap(n_rows, count if options["bootstrap"] else None, weights, balanced, seed)
 
 
-def growth_of(options: Mapping[str, Any], table: Table, scale: float, sign: int) -> Growth:
+def growth_of(
+    options: Mapping[str, Any], table: Table | SparseTable, scale: float, sign: int
+) -> Growth:
     """`scale` turns our impurities into scikit-learn's, and `sign` its directions into ours."""
 
     def count(name: str, least: int) -> int:
@@ -101,7 +104,7 @@ def growth_of(options: Mapping[str, Any], table: Table, scale: float, sign: int)
     )
 
 
-def _directions(given: Any, table: Table) -> NDArray[Any] | None:
+def _directions(given: Any, table: Table | SparseTable) -> NDArray[Any] | None:
     if given is None:
         return None
     if (directions := np.asarray(given)).shape != (table.n_columns,):

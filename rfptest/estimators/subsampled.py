@@ -31,7 +31,12 @@ def checked_table(estimator: Any, X: Any, reset: bool) -> Any:
     if hasattr(X, "columns"):
         return validate_data(estimator, X, reset=reset, skip_check_array=True)
     return validate_data(
-        estimator, X, reset=reset, dtype=None, accept_sparse="csc", ensure_all_finite="allow-nan"
+        estimator,
+        X,
+        reset=reset,
+        dtype=None,
+        accept_sparse=("csr", "csc"),
+        ensure_all_finite="allow-nan",
     )
 
 

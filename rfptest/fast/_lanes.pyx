@@ -93,7 +93,7 @@ cdef class LaneSplitter:
                 search = active[n_active] = active[i]
                 if simple:
                     search.node.end_lane = draw_varying(search, self.job.columns, lane)
-                    if search.node.end_lane == lane and wants_more(search, self.splitter.ranks):
+                    if search.node.end_lane == lane and wants_more(search, self.splitter):
                         search.node.end_lane = draw_varying(search, self.job.columns, lane)
                 else:
                     self.first_turns[n_active] = search.turns
@@ -112,7 +112,7 @@ cdef class LaneSplitter:
                 else:
                     take_each(self, search, self.first_turns[i], lane)
                 lane = search.node.end_lane
-                if wants_more(search, self.splitter.ranks):
+                if wants_more(search, self.splitter):
                     n_active += search.wanted < ROUND or not is_perfect(search)
         return 0
 

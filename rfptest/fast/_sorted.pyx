@@ -59,7 +59,7 @@ cdef class SortingSplitter:
             return 0
         if search.node.size == 2:  # There is one cut, so the first column that allows it wins.
             search.wanted = 1
-        while wants_more(search, self.samples.ranks):
+        while wants_more(search, self.splitter):
             first, n_lanes = search.turns, 0
             search.turns = min(first + min(search.wanted, self.width), search.most_turns)
             for turn in range(first, search.turns):

@@ -74,7 +74,7 @@ cdef class TallySplitter:
         cdef Cut cut
         if not search.wanted or not open_node(self, &search.node):
             return 0
-        while wants_more(search, self.ranks):
+        while wants_more(search, self.splitter):
             first, count = search.turns, 0
             search.turns = min(first + min(search.wanted, <int>AT_ONCE), search.most_turns)
             for turn in range(first, search.turns):

@@ -4,12 +4,9 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 import numpy as np
 
-from rfptest.engine._columns cimport Columns, check_indices
-from rfptest.engine._store cimport Trees
-from rfptest.engine.kernels._paths cimport (
-    LEAF, MISSING_RIGHT, TILE, Column, Node, Tree, cell, level_goes_right, level_rank, number_code,
-    ordinal,
-)
+from rfptest.engine._columns cimport Columns, cell_at, check_indices
+from rfptest.engine._store cimport Trees, child_for
+from rfptest.engine.kernels._paths cimport LEAF, TILE, Node, Tree, number_code, ordinal
 from rfptest.support._random cimport child_seed
 from rfptest.support._runtime cimport Workspace, poll_interrupt
 
@@ -110,16 +107,11 @@ def keep_cheapest(int32_t[::1] children, double[::1] costs):
 
 
 cdef inline int32_t next_node(
-    const Tree* tree, const Column* columns, int32_t place, int32_t row
+    const Tree* tree, Columns columns, int32_t place, int32_t row
 ) noexcept nogil:
-    cdef const Node* node = tree.nodes + place
-    cdef const Column* column = columns + node.column // TILE
-    cdef double value = cell(column, row)
-    if not node.mask & 1:
-        return node.child + level_goes_right(tree, node, level_rank(value, column.n_levels))
-    if value != value:
-        return node.child + (node.mask == MISSING_RIGHT)
-    return node.child + (ordinal(value) > tree.exact[node.child >> 1])
+    cdef int32_t column = tree.nodes[place].column // TILE
+    cdef double value = cell_at(columns, column, row)
+    return child_for(tree, tree.nodes + place, value, columns.items[column].n_levels)
 
 
 cdef inline double error_at(
@@ -160,7 +152,7 @@ def shuffled_errors(
         for i in range(count if count > 1 else 0):
             row, depth, path[0] = rows[i], 0, 0
             while tree.nodes[path[depth]].bound != LEAF:
-                path[depth + 1] = next_node(tree, columns.items, path[depth], row)
+                path[depth + 1] = next_node(tree, columns, path[depth], row)
                 depth += 1
             error = error_at(tree, path[depth], &y[row, 0], n_outputs)
             for step in range(depth):
@@ -168,13 +160,13 @@ def shuffled_errors(
                 if last_left[column] == i + 1:
                     continue
                 donor = rows[(i + 1 + child_seed(seed, column) % (count - 1)) % count]
-                place = next_node(tree, columns.items, path[step], donor)
+                place = next_node(tree, columns, path[step], donor)
                 if place == path[step + 1]:
                     continue
                 last_left[column] = i + 1
                 while tree.nodes[place].bound != LEAF:
                     place = next_node(
-                        tree, columns.items, place,
+                        tree, columns, place,
                         donor if tree.nodes[place].column == column * TILE else row,
                     )
                 out[column] += weights[row] * (error_at(tree, place, &y[row, 0], n_outputs) - error)

@@ -6,11 +6,10 @@ from typing import Any, Self
 
 from rfptest.data.encode import Field
 from rfptest.data.table import Names, Table
-from rfptest.engine._columns import Columns
 from rfptest.engine._store import Trees
 from rfptest.engine.predict import leaves_of
 from rfptest.forests._walks import fit_to_floats
-from rfptest.forests.inputs import Inputs, fit_float32
+from rfptest.forests.inputs import Inputs, SparseTable, fit_float32
 from rfptest.forests.nodes import Impurity, Nodes
 from rfptest.forests.samples import Bootstrap
 from rfptest.forests.saved import check_format, opened, saved
@@ -39,20 +38,31 @@ class BootstrapForest:
 
     @classmethod
     def grown(
-        cls, table: Table, y: Floats, draws: Bootstrap, n_trees: int, growth: Growth, n_jobs: int
+        cls,
+        table: Table | SparseTable,
+        y: Floats,
+        draws: Bootstrap,
+        n_trees: int,
+        growth: Growth,
+        n_jobs: int,
     ) -> Self:
         forest = cls()
         forest.names, forest.fields, forest.seed = table.names, table.fields, draws.seed
-        forest.inputs, table, arrays = Inputs.learned(table, y, draws.weights, draws.seed)
-        forest.training = Training(
-            table, arrays, forest.inputs.columns(arrays, table.fields), y, draws
-        )
+        forest.inputs, factors = Inputs.learned(table, y, draws.weights, draws.seed)
+        table = forest.inputs.copied(table)
+        forest.training = Training(table, forest.inputs.columns(table, factors), y, draws)
         forest.trees, forest.described = Trees(0, y.shape[1], table.n_columns), []
         forest._add(forest.training, n_trees, growth, n_jobs)
         return forest
 
     def extended(
-        self, table: Table, y: Floats, draws: Bootstrap, n_trees: int, growth: Growth, n_jobs: int
+        self,
+        table: Table | SparseTable,
+        y: Floats,
+        draws: Bootstrap,
+        n_trees: int,
+        growth: Growth,
+        n_jobs: int,
     ) -> Self:
         """Return a forest of these trees and more, up to `n_trees`."""
         forest, training = type(self)(), self.training
@@ -63,8 +73,7 @@ class BootstrapForest:
             or growth.criterion != self.criterion
             or not training.is_same(table, y, draws)
         ):
-            arrays = self.inputs.arrays(table)
-            training = Training(table, arrays, self.inputs.columns(arrays, self.fields), y, draws)
+            training = Training(table, self.inputs.columns(table), y, draws)
             forest.described, forest.training = list(self.nodes(n_jobs)), training
         if n_trees > self.trees.n_trees:
             forest._add(training, n_trees, growth, n_jobs)
@@ -77,9 +86,6 @@ class BootstrapForest:
         self.trees, self.criterion = Trees(n_trees, new.n_outputs, new.n_columns), growth.criterion
         self.trees.borrow(places[: old.n_trees], old, places[: old.n_trees])
         self.trees.borrow(places[old.n_trees :], new, places[: new.n_trees])
-
-    def columns(self, table: Table) -> Columns:
-        return self.inputs.columns(self.inputs.arrays(table), self.fields)
 
     def rows_for(self, what: str) -> tuple[Training, Indices]:
         """Return the training rows, and the numbers of the trees that were grown on them."""
@@ -111,28 +117,31 @@ class BootstrapForest:
         }
         if training is None:
             return state
-        rows = {"arrays": training.table.arrays, "read": training.arrays, "y": training.y}
-        return state | rows | {"sampling": vars(training.draws)}
+        table, read = training.table, training.columns.source
+        rows = {"matrix": read} if isinstance(table, SparseTable) else {"arrays": table.arrays}
+        factors = {column: read[column] for column in self.inputs.numbers}
+        return (
+            state | rows | {"factors": factors, "y": training.y, "sampling": vars(training.draws)}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["format"], _PICKLE_FORMAT)
         self.trees, self.names, self.fields = opened(
             state["trees"], state["names"], state["fields"]
         )
-        table = Table(self.names, self.fields, state.get("arrays", ()))
+        table: Table | SparseTable = Table(self.names, self.fields, state.get("arrays", ()))
+        if "matrix" in state:
+            table = SparseTable.of(state["matrix"])
         if state["format"] == 1:
             inputs = {"numbers": {}, "fits_float32": fit_float32(table)}
             new = {"inputs": inputs, "criterion": "squared_error", "described": []}
-            state = state | new | {"seed": state["sampling"]["seed"], "read": table.arrays}
+            state = state | new | {"seed": state["sampling"]["seed"], "factors": {}}
         self.inputs, self.criterion = Inputs(**state["inputs"]), state["criterion"]
         self.seed, self.described = state["seed"], [Nodes(*one) for one in state["described"]]
         self.training = None
         if table.arrays:
-            columns, draws = (
-                self.inputs.columns(state["read"], self.fields),
-                Bootstrap(**state["sampling"]),
-            )
-            self.training = Training(table, state["read"], columns, state["y"], draws)
+            columns = self.inputs.columns(table, state["factors"])
+            self.training = Training(table, columns, state["y"], Bootstrap(**state["sampling"]))
 
 
 class MissingRowsError(ValueError, AttributeError):

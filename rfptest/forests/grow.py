@@ -51,6 +51,8 @@ def grow(
         return trees
     if first.donors is not None:
         ranks = None
+    elif columns.is_sparse:
+        ranks = Ranks(columns, columns.n_rows, columns.n_rows)
     elif ranks is None:
         drawn = samples.total * n_trees // len(samples)
         if worth_ranking(columns.n_rows, columns.n_columns, samples.largest, drawn):
@@ -60,6 +62,8 @@ def grow(
     def start(plan: Plan) -> Grower:
         if not plan.is_usual:
             return CRITERIA[plan.criterion](plan, ranks)
+        if columns.is_sparse:
+            return Grower(plan, ranks)
         grower = batch_grower(plan, ranks)
         if needs_regrow is not None:
             grower.screen(plan.substitutes, needs_regrow)

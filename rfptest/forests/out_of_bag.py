@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfptest.engine._columns import Columns
-from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
-from rfptest.engine.predict import chunks
+from rfptest.engine.predict import chunks, routing
 from rfptest.forests.samples import Bags
 from rfptest.support.arrays import Floats, Indices, index_range
 from rfptest.support.threads import thread_map
@@ -36,9 +35,10 @@ def out_of_bag(
     chosen = index_range(trees.n_trees) if chosen is None else chosen
     rows, step = index_range(columns.n_rows), max(_FLAGS_AT_ONCE // columns.n_rows, 1)
     sums, counts = np.zeros((1 + spread, len(rows), trees.n_outputs)), np.zeros(len(rows), int)
+    kind, cells = routing(trees, columns)
 
     def add(part: slice) -> None:
-        router, skipped = Router(columns, rows[part]), np.ascontiguousarray(seen[:, part])
+        router, skipped = kind(columns, rows[part]), np.ascontiguousarray(seen[:, part])
         counts[part] += len(some) - skipped.sum(axis=0, dtype=np.int32)
         if not spread:
             return router.predict(trees, some, 0 * some, sums[:, part], True, skipped)
@@ -49,7 +49,7 @@ def out_of_bag(
     for first in range(0, len(chosen), step):
         some = chosen[first : first + step]
         seen = bags.seen(some, len(rows))
-        width = columns.n_columns + 4 * spread * len(some) * trees.n_outputs
+        width = cells + 4 * spread * len(some) * trees.n_outputs
         thread_map(add, chunks(len(rows), width), n_jobs)
     moments = sums / np.where(counts, counts, np.nan)[:, None]
     return OutOfBag(moments[0], counts, (moments[1] - moments[0] ** 2).clip(0) if spread else None)

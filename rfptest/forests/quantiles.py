@@ -8,8 +8,7 @@ quantile regression (Romano, Patterson and Candes, 2019).
 import numpy as np
 
 from rfptest.engine._columns import Columns
-from rfptest.engine._route import Router
-from rfptest.engine.predict import chunks, leaves_of, predict_each
+from rfptest.engine.predict import chunks, leaves_of, predict_each, routing
 from rfptest.forests._neighbours import Neighbours
 from rfptest.forests.bootstrap import BootstrapForest
 from rfptest.support._random import derive, draw
@@ -74,9 +73,10 @@ class Quantiles:
     ) -> Floats:
         """Meinshausen's quantiles, for rising `shares`. `skipped` is trees by rows."""
         found = np.empty((len(rows), len(shares), len(self._sorted)))
+        kind, cells = routing(self._trees, columns)
 
         def run(part: slice) -> None:
-            router = Router(columns, rows[part])
+            router = kind(columns, rows[part])
             room = np.empty((self._trees.n_trees, router.size, 1))
             leaves = predict_each(self._trees, router, room, 1)[..., 0]
             if skipped is not None:
@@ -85,5 +85,5 @@ class Quantiles:
             for output, (values, ranks) in enumerate(zip(self._sorted, self._ranks, strict=True)):
                 found[part, :, output] = values[self._neighbours.quantiles(places, ranks, shares)]
 
-        thread_map(run, chunks(len(rows), columns.n_columns + self._trees.n_trees), n_jobs)
+        thread_map(run, chunks(len(rows), cells + self._trees.n_trees), n_jobs)
         return found

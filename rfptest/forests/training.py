@@ -1,6 +1,6 @@
 """The training rows of a bootstrap forest, and the growing of its trees on them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from rfptest.engine.predict import leaves_of
 from rfptest.forests._walks import depths_within
 from rfptest.forests.bagging import Bagging
 from rfptest.forests.grow import InParts, grow
+from rfptest.forests.inputs import SparseTable
 from rfptest.forests.nodes import Impurity, children_of, node_means
 from rfptest.forests.pruning import Pruning, cut_back
 from rfptest.forests.samples import Bootstrap
@@ -38,10 +39,9 @@ class Growth:
 
 @dataclass(frozen=True)
 class Training:
-    table: Table
-    arrays: Sequence[Floats]
-    """Its columns as the trees read them."""
+    table: Table | SparseTable
     columns: Columns
+    """As the trees read them."""
     y: Floats
     """Rows by outputs."""
     draws: Bootstrap
@@ -56,7 +56,7 @@ class Training:
         )
         if not growth.pruning:
             return self._grow(numbers, growth, n_jobs)
-        trees = Trees(len(numbers), self.y.shape[1], self.table.n_columns)
+        trees = Trees(len(numbers), self.y.shape[1], self.columns.n_columns)
         # A shallow tree is the top of the full one. It is grown again only if it fills its depth.
         deepest, todo = growth.rules.max_depth, index_range(len(numbers))
         for depth in (min(growth.pruning.likely_depth or deepest, deepest), deepest):
@@ -82,6 +82,7 @@ class Training:
         repeats = draws.counts_are_weights and draws.size <= 2 * draws.n_rows
         repeats &= not draws.n_draws or (rules.min_leaf_size, rules.min_split_size) == (1, 2)
         repeats &= growth.criterion == "squared_error" and growth.directions is None
+        repeats &= not self.columns.is_sparse
         if repeats:
             least = int(np.ceil(growth.min_leaf_share * draws.size - 1e-9))
             rules = replace(rules, min_leaf_size=max(rules.min_leaf_size, least))
@@ -119,8 +120,8 @@ class Training:
             tree = cut_back(trees.export(index), growth.pruning.cheapest(children, nodes), values)
             yield tree, int(depths_within(children).max())
 
-    def is_same(self, table: Table, y: Floats, draws: Bootstrap) -> bool:
-        def parts(table: Table, y: Floats, draws: Bootstrap) -> list[Floats]:
+    def is_same(self, table: Table | SparseTable, y: Floats, draws: Bootstrap) -> bool:
+        def parts(table: Table | SparseTable, y: Floats, draws: Bootstrap) -> list[Floats]:
             given = (one for one in vars(draws).values() if one is not None)
             return [*table.arrays, y, *(np.asarray(one, float) for one in given)]
 

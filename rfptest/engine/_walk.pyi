@@ -1,0 +1,3 @@
+from rfptest.engine._route import Router
+
+class Walker(Router): ...
