@@ -11,9 +11,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from rfptest.estimators import public
 from rfptest.estimators.drop_in import SHARED_DOC, DropIn
 from rfptest.estimators.parameters import criterion_of
-from rfptest.support.arrays import Flags, Floats
+from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.checks import warn
 from rfptest.support.limits import check_memory
+
+_ENOUGH = 20  # rows of a class out of the bag, to judge it by
 
 
 @public
@@ -138,9 +140,12 @@ class_weight
             )
         self.oob_decision_function_ = each[0] if self.n_outputs_ == 1 else np.stack(each, axis=2)
         # As in scikit-learn, a scorer gets the places of the classes, and not their labels.
-        places = zip(self._classes, y[seen].T, strict=True)
+        places = zip(self._classes, y.T, strict=True)
         truth = np.column_stack([classes.searchsorted(own) for classes, own in places])
-        found = np.column_stack([chances[seen].argmax(axis=1) for chances in each])
+        rows = _standing_in(truth[:, 0], seen)
+        found = np.column_stack([chances[rows].argmax(axis=1) for chances in each])
+        truth, lost = truth[rows], ~seen[rows]
+        found[lost] = (truth[lost] + 1) % each[0].shape[1]
         if not seen.any():
             self.oob_score_ = np.nan
         elif scorer:
@@ -149,3 +154,16 @@ class_weight
             )
         else:
             self.oob_score_ = float((found == truth).all(axis=1).mean())
+
+
+def _standing_in(classes: Indices, seen: Flags) -> Indices:
+    """List the rows seen, repeating some so that each class keeps its size.
+
+    Heavy weights put most of a rare class in every bag, and a score without it would flatter.
+    If too few were seen to stand for the others, those are listed, and are to count as errors.
+    """
+    rows = [np.flatnonzero(seen)]
+    for own in np.unique(classes[~seen]):
+        kept, lost = (np.flatnonzero(which & (classes == own)) for which in (seen, ~seen))
+        rows.append(np.resize(kept, len(lost)) if len(kept) >= min(len(lost), _ENOUGH) else lost)
+    return np.concatenate(rows)

@@ -18,7 +18,13 @@ from rfptest.data.encode import NUMBER
 from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
 from rfptest.engine.predict import leaves_of, predict_all, predict_mean
-from rfptest.estimators.exports import check_exportable, explanation_of, scikit_trees
+from rfptest.estimators.exports import (
+    READ_ONLY,
+    check_exportable,
+    explanation_of,
+    onnx_of,
+    scikit_trees,
+)
 from rfptest.estimators.parameters import check_weights, draws_of, growth_of
 from rfptest.estimators.subsampled import checked_table
 from rfptest.forests.bootstrap import BootstrapForest
@@ -147,12 +153,12 @@ class DropIn:
 
     def _score_out_of_bag(self, y: NDArray[Any], scorer: Any) -> None:
         training, numbers = self._forest.rows_for("oob_score")
-        trees, columns = self._forest.trees, training.columns
+        trees, columns = self._forest.trees, training.held_out
         means, counts, _ = out_of_bag(trees, columns, training.draws, self._threads, numbers)
         if not counts.all():
             warn(
                 f"Some inputs do not have OOB scores: every tree drew {(counts == 0).sum():,} of "
-                "the rows, which get NaN and are left out of oob_score_; raise n_estimators",
+                "the rows, which get NaN, so oob_score_ is less sure; raise n_estimators",
                 UserWarning,
             )
         self._keep_out_of_bag(y, means, counts > 0, callable(scorer) and scorer)
@@ -188,6 +194,10 @@ class DropIn:
         theirs.estimators_ = scikit_trees(self, self._forest, self._threads, frozen=False)
         return theirs
 
+    def to_onnx(self) -> Any:
+        """Return an ONNX model of float32 rows. skl2onnx alone would send every NaN one way."""
+        return onnx_of(self.to_sklearn())
+
     def predict_trees(self, X: Any) -> Floats:
         """Return each tree's predictions: trees by rows, and by outputs or classes if several."""
         columns, trees = self._columns(X), self._fitted.trees
@@ -218,6 +228,10 @@ class DropIn:
         """The trees as scikit-learn's own, for plots and other tools. They cannot be changed."""
         check_exportable(self._fitted)
         return self._scikit_trees
+
+    @estimators_.setter
+    def estimators_(self, _: Any) -> None:
+        raise AttributeError(READ_ONLY)
 
     @property
     def _scikit_trees(self) -> tuple[Any, ...]:
@@ -260,7 +274,7 @@ class DropIn:
         table = encode_table_like(checked_table(self, X, False), names, fields, "X")
         if unknown := [
             names.labels[column]
-            for column, numbers in self._forest.inputs.numbers.items()
+            for column, numbers in self._forest.inputs.codes.items()
             if 2 * np.count_nonzero(table.arrays[column] == len(numbers) - 1) > table.n_rows
         ]:
             warn(

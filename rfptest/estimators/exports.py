@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import sklearn.tree
 from sklearn.base import clone, is_classifier
 from sklearn.tree import _tree
 
@@ -17,6 +18,7 @@ from rfptest.support.arrays import Floats
 from rfptest.support.checks import listing
 
 _NO_FEATURE = -2
+READ_ONLY = "estimators_ are copies, so a change could not take effect; change to_sklearn()'s"
 
 
 class _Frozen(_tree.Tree):  # type: ignore[misc]
@@ -29,10 +31,26 @@ class _Frozen(_tree.Tree):  # type: ignore[misc]
         return found
 
 
+class _Member:
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "tree_" and name in vars(self):
+            raise AttributeError(READ_ONLY)
+        super().__setattr__(name, value)
+
+
+class DecisionTreeRegressor(_Member, sklearn.tree.DecisionTreeRegressor):  # type: ignore[misc]
+    """Once it has a tree, it takes no other."""
+
+
+class DecisionTreeClassifier(_Member, sklearn.tree.DecisionTreeClassifier):  # type: ignore[misc]
+    """Once it has a tree, it takes no other."""
+
+
 def _opened(forest: BootstrapForest, n_jobs: int) -> Iterator[tuple[Tree, Nodes, Floats]]:
     """Yield each tree, what its rows say of its nodes, and their means."""
-    numbered = forest.inputs.numbers
-    fields = [NUMBER if column in numbered else one for column, one in enumerate(forest.fields)]
+    inputs = forest.inputs
+    fields = [one if one.levels and not inputs.codes else NUMBER for one in forest.fields]
+    fields += [NUMBER] * len(inputs.means)
     for index, nodes in enumerate(forest.nodes(n_jobs)):
         tree = open_tree(forest.trees, index, np.zeros(0, np.int32), fields)
         yield tree, nodes, node_means(forest.trees, index, nodes.weights)
@@ -59,7 +77,8 @@ def scikit_trees(
     counts = np.ravel(model.n_classes_ if is_classifier(model) else [1] * model.n_outputs_)
     names = ["n_features_in_", "n_outputs_", *["classes_", "n_classes_"] * is_classifier(model)]
     options = {name: getattr(model, name) for name in model.estimator_params}
-    members, template = [], clone(model.estimator).set_params(**options)
+    read_only = DecisionTreeClassifier if is_classifier(model) else DecisionTreeRegressor
+    members, template = [], (read_only if frozen else type(model.estimator))(**options)
     for tree, described, means in _opened(forest, n_jobs):
         nodes, is_leaf = np.zeros(tree.n_nodes, _tree.NODE_DTYPE), tree.feature < 0
         nodes["left_child"], nodes["right_child"] = tree.left, tree.right
@@ -75,11 +94,26 @@ def scikit_trees(
         member = clone(template)
         vars(member).update({name: getattr(model, name) for name in names})
         kind = _Frozen if frozen else _tree.Tree
-        member.tree_ = kind(model.n_features_in_, counts.astype(np.intp), len(counts))
+        member.tree_ = kind(forest.trees.n_columns, counts.astype(np.intp), len(counts))
         state = {"max_depth": depths_within(tree.left).max(), "node_count": tree.n_nodes}
         member.tree_.__setstate__({**state, "nodes": nodes, "values": values})
         members.append(member)
     return members
+
+
+def onnx_of(theirs: Any) -> Any:
+    """Convert scikit-learn's forest, and tell each split where missing values go."""
+    try:
+        from skl2onnx import to_onnx
+    except ImportError:
+        raise ImportError("to_onnx needs skl2onnx; install it with pip install skl2onnx") from None
+    model = to_onnx(theirs, np.zeros((1, theirs.n_features_in_), np.float32))
+    (node,) = (one for one in model.graph.node if one.op_type.startswith("TreeEnsemble"))
+    parts = {one.name: one.ints for one in node.attribute}
+    sides = [member.tree_.missing_go_to_left.tolist() for member in theirs.estimators_]
+    each = zip(parts["nodes_treeids"], parts["nodes_nodeids"], strict=True)
+    parts["nodes_missing_value_tracks_true"][:] = [sides[tree][place] for tree, place in each]
+    return model
 
 
 def _as_float32_rounds(thresholds: Floats) -> Floats:
@@ -103,9 +137,8 @@ def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
         import shap
     except ImportError:
         raise ImportError("explain needs SHAP; install it with pip install shap") from None
-    each = zip(forest.inputs.columns(table).source, table.fields, strict=True)
-    columns = [np.asarray(array, float) + field.origin for array, field in each]
-    owners, known, trees = list(range(len(columns))), dict[Any, int](), []
+    columns = [np.asarray(array, float) for array in forest.inputs.columns(table).source]
+    owners, known, trees = forest.inputs.owners.tolist(), dict[Any, int](), []
     for tree, nodes, means in _opened(forest, n_jobs):
         features, thresholds = tree.feature.copy(), np.nan_to_num(tree.threshold, nan=0.5)
         for node, levels in enumerate(tree.left_levels):
@@ -135,11 +168,8 @@ def explanation_of(forest: BootstrapForest, table: Table, n_jobs: int) -> Any:
     np.add.at(values, owners, found)
     base = np.broadcast_to(np.squeeze(explainer.expected_value), found.shape[1:])
     names = list(map(str, table.names.labels))
-    for column in forest.inputs.numbers:
-        data[:, column] = table.arrays[column]
-    return shap.Explanation(
-        np.moveaxis(values, 0, 1), base, data[:, : len(names)], feature_names=names
-    )
+    shown = np.column_stack(table.arrays) + [float(one.origin) for one in table.fields]
+    return shap.Explanation(np.moveaxis(values, 0, 1), base, shown, feature_names=names)
 
 
 def _goes_right(table: Table, column: int, levels: Any, missing_left: bool) -> Floats:

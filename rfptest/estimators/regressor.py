@@ -84,14 +84,14 @@ Parameters
 
     def _compute_partial_dependence_recursion(self, grid: Any, target_features: Any) -> Floats:
         """scikit-learn's `partial_dependence` calls this, with the columns' own values."""
-        forest, places = self._fitted, np.asarray(target_features, np.intp)
-        if any(field.n_levels for field in forest.fields) and not forest.inputs.numbers:
+        forest, read = self._fitted, dict[int, Floats]()
+        if any(field.n_levels for field in forest.fields) and not forest.inputs.codes:
             raise ValueError("this forest splits on sets of levels; pass method='brute'")
-        cells = np.empty((len(grid), len(places)), np.float32)
-        for own, values, column in zip(cells.T, np.transpose(grid), places.tolist(), strict=True):
+        for values, column in zip(np.transpose(grid), map(int, target_features), strict=True):
             field, source = forest.fields[column], vector_source(values.tolist(), "the grid")
             array = encode_like(forest.names.labels[column], source, field)
-            own[:] = forest.inputs.read(column, array) + field.origin
+            read |= forest.inputs.read(column, array)
+        cells, places = np.column_stack([*read.values()]).astype(np.float32), np.array([*read])
         total = np.zeros(len(grid))
         for member in self._scikit_trees:
             member.tree_.compute_partial_dependence(cells, places, total)

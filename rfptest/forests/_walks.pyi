@@ -10,5 +10,12 @@ def add_up(trees: Trees, index: int, sums: Floats) -> None: ...
 def depths_within(children: Indices) -> Indices: ...
 def keep_cheapest(children: Indices, costs: Floats) -> None: ...
 def shuffled_errors(
-    trees: Trees, index: int, columns: Columns, rows: Indices, y: Floats, weights: Floats, seed: int
+    trees: Trees,
+    index: int,
+    columns: Columns,
+    owners: Indices,
+    rows: Indices,
+    y: Floats,
+    weights: Floats,
+    seed: int,
 ) -> Floats: ...

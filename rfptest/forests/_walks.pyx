@@ -126,20 +126,22 @@ cdef inline double error_at(
 
 
 def shuffled_errors(
-    Trees trees not None, Py_ssize_t index, Columns columns not None, const int32_t[::1] rows,
-    const double[:, ::1] y, const double[::1] weights, uint64_t seed,
+    Trees trees not None, Py_ssize_t index, Columns columns not None, const int32_t[::1] owners,
+    const int32_t[::1] rows, const double[:, ::1] y, const double[::1] weights, uint64_t seed,
 ):
     """Return the rise in a tree's weighted squared error on `rows`, as each column is shuffled.
 
     The rows come in random order, and each column is rotated among them. A row is sent down again
     only from a split on that column, so a column that its path does not read costs nothing.
+    Columns of one owner are shuffled together, and the rise is the owner's.
     """
     cdef Tree* tree = tree_of(trees, index)
     cdef Py_ssize_t count = rows.shape[0], n_outputs = trees.n_outputs, i, step, depth
     check_indices(rows, columns.n_rows)
-    if trees.n_columns > columns.n_columns or (y.shape[0], y.shape[1], weights.shape[0]) != (
-        columns.n_rows, n_outputs, columns.n_rows
-    ):
+    check_indices(owners, columns.n_columns)
+    if trees.n_columns > min(columns.n_columns, owners.shape[0]) or (
+        y.shape[0], y.shape[1], weights.shape[0]
+    ) != (columns.n_rows, n_outputs, columns.n_rows):
         raise ValueError("the tree, columns and response do not match")
     rises = np.zeros(columns.n_columns)
     cdef double[::1] out = rises
@@ -156,7 +158,7 @@ def shuffled_errors(
                 depth += 1
             error = error_at(tree, path[depth], &y[row, 0], n_outputs)
             for step in range(depth):
-                column = tree.nodes[path[step]].column // TILE
+                column = owners[tree.nodes[path[step]].column // TILE]
                 if last_left[column] == i + 1:
                     continue
                 donor = rows[(i + 1 + child_seed(seed, column) % (count - 1)) % count]
@@ -167,7 +169,7 @@ def shuffled_errors(
                 while tree.nodes[place].bound != LEAF:
                     place = next_node(
                         tree, columns, place,
-                        donor if tree.nodes[place].column == column * TILE else row,
+                        donor if owners[tree.nodes[place].column // TILE] == column else row,
                     )
                 out[column] += weights[row] * (error_at(tree, place, &y[row, 0], n_outputs) - error)
             poll_interrupt(space, 4 * depth * depth)

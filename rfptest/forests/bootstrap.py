@@ -9,6 +9,7 @@ from rfptest.data.table import Names, Table
 from rfptest.engine._store import Trees
 from rfptest.engine.predict import leaves_of
 from rfptest.forests._walks import fit_to_floats
+from rfptest.forests.factors import Means
 from rfptest.forests.inputs import Inputs, SparseTable, fit_float32
 from rfptest.forests.nodes import Impurity, Nodes
 from rfptest.forests.samples import Bootstrap
@@ -48,10 +49,10 @@ class BootstrapForest:
     ) -> Self:
         forest = cls()
         forest.names, forest.fields, forest.seed = table.names, table.fields, draws.seed
-        forest.inputs, factors = Inputs.learned(table, y, draws.weights, draws.seed)
+        forest.inputs, means = Inputs.learned(table, y, draws.weights, draws.seed)
         table = forest.inputs.copied(table)
-        forest.training = Training(table, forest.inputs.columns(table, factors), y, draws)
-        forest.trees, forest.described = Trees(0, y.shape[1], table.n_columns), []
+        forest.training = Training.of(forest.inputs, table, means, y, draws)
+        forest.trees, forest.described = Trees(0, y.shape[1], len(forest.inputs.owners)), []
         forest._add(forest.training, n_trees, growth, n_jobs)
         return forest
 
@@ -73,7 +74,7 @@ class BootstrapForest:
             or growth.criterion != self.criterion
             or not training.is_same(table, y, draws)
         ):
-            training = Training(table, self.inputs.columns(table), y, draws)
+            training = Training.of(self.inputs, table, (), y, draws)
             forest.described, forest.training = list(self.nodes(n_jobs)), training
         if n_trees > self.trees.n_trees:
             forest._add(training, n_trees, growth, n_jobs)
@@ -81,8 +82,9 @@ class BootstrapForest:
 
     def _add(self, training: Training, n_trees: int, growth: Growth, n_jobs: int) -> None:
         old, places = self.trees, index_range(n_trees)
-        new = training.grow(places[old.n_trees :], growth, n_jobs)
-        fit_to_floats(new, self.inputs.fits_float32)
+        owners = self.inputs.owners
+        new = training.grow(places[old.n_trees :], growth.widened(owners), n_jobs)
+        fit_to_floats(new, self.inputs.fits_float32[owners])
         self.trees, self.criterion = Trees(n_trees, new.n_outputs, new.n_columns), growth.criterion
         self.trees.borrow(places[: old.n_trees], old, places[: old.n_trees])
         self.trees.borrow(places[old.n_trees :], new, places[: new.n_trees])
@@ -119,10 +121,8 @@ class BootstrapForest:
             return state
         table, read = training.table, training.columns.source
         rows = {"matrix": read} if isinstance(table, SparseTable) else {"arrays": table.arrays}
-        factors = {column: read[column] for column in self.inputs.numbers}
-        return (
-            state | rows | {"factors": factors, "y": training.y, "sampling": vars(training.draws)}
-        )
+        state |= {"means": list(map(tuple, training.means)), "sampling": vars(training.draws)}
+        return state | rows | {"y": training.y}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["format"], _PICKLE_FORMAT)
@@ -133,15 +133,15 @@ class BootstrapForest:
         if "matrix" in state:
             table = SparseTable.of(state["matrix"])
         if state["format"] == 1:
-            inputs = {"numbers": {}, "fits_float32": fit_float32(table)}
+            inputs = {"codes": {}, "means": {}, "fits_float32": fit_float32(table)}
             new = {"inputs": inputs, "criterion": "squared_error", "described": []}
-            state = state | new | {"seed": state["sampling"]["seed"], "factors": {}}
+            state = state | new | {"seed": state["sampling"]["seed"], "means": []}
         self.inputs, self.criterion = Inputs(**state["inputs"]), state["criterion"]
         self.seed, self.described = state["seed"], [Nodes(*one) for one in state["described"]]
         self.training = None
         if table.arrays:
-            columns = self.inputs.columns(table, state["factors"])
-            self.training = Training(table, columns, state["y"], Bootstrap(**state["sampling"]))
+            means, draws = [Means(*one) for one in state["means"]], Bootstrap(**state["sampling"])
+            self.training = Training.of(self.inputs, table, means, state["y"], draws)
 
 
 class MissingRowsError(ValueError, AttributeError):

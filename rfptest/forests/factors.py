@@ -1,10 +1,12 @@
-"""Gives each level of a factor a number, for the trees of a bootstrap forest to split on.
+"""Gives each level of a factor numbers, for the trees of a bootstrap forest to split on.
 
 The best subset of L levels lowers the error by about 0.64 (L - 1) noise variances by chance alone,
 so a tree that could choose it would prefer any factor of many levels to a real feature. Instead the
-levels are put in order once: by their mean response if those means differ beyond chance, and
-otherwise as they come.
+levels are put in order once: as they come, and also by their mean response if those means differ
+beyond chance.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,28 +18,49 @@ _FEW_ROWS = 8  # A row of a smaller level would see its own response in the leve
 _N_FOLDS = 5
 
 
-def number_levels(
+class Means(NamedTuple):
+    of_levels: Floats
+    """And last, that of a level not seen."""
+    in_bag: Floats
+    """For each training row, as the trees are grown."""
+    out_of_bag: Floats
+    """The same without its own response, so that it is predicted as a new row would be."""
+
+
+def looked_up_in(numbers: Floats, codes: Floats) -> Floats:
+    """Return the numbers of some rows' levels. A missing value stays one."""
+    return np.append(numbers, np.float32(np.nan))[np.where(codes >= 0, codes, -1).astype(np.intp)]
+
+
+def level_codes(codes: Floats, n_levels: int, weights: Floats) -> Floats:
+    """Number the levels as they come. One that was not seen is missing."""
+    counts = np.bincount(codes[(codes >= 0) & (weights > 0)].astype(np.intp), None, n_levels + 1)
+    return np.where(counts > 0, np.arange(len(counts)), np.nan).astype(np.float32)
+
+
+def level_means(
     codes: Floats, n_levels: int, y: Floats, weights: Floats, seed: int
-) -> tuple[Floats, Floats]:
-    """Return a number for each level and, last, for one not seen; and those of the rows."""
+) -> Means | None:
+    """Return the levels' shrunken mean responses, if they differ."""
     rows = np.flatnonzero(~np.isnan(codes) & (weights > 0))
     levels = codes[rows].astype(np.intp)
-    counts, column = np.bincount(levels, minlength=n_levels + 1), np.full(len(codes), np.nan)
+    counts = np.bincount(levels, minlength=n_levels + 1)
     effects = _effects(levels, counts, y[rows], weights[rows]) if len(rows) else None
     if effects is None:
-        # A level of one row says nothing of a new row, so it is missing, as a new level is.
-        numbers = np.where(counts > 1, np.arange(len(counts)), np.nan)
-        column[rows] = numbers[levels]
-        return numbers.astype(np.float32), column.astype(np.float32)
+        return None
     terms, masses, prior = effects
     totals, sizes = (np.bincount(levels, one, len(counts)) for one in (terms, masses))
-    numbers = totals / (sizes + prior)
-    # In a small level, a training row gets the mean of the other folds, as a new row would.
+    means = totals / (sizes + prior)
+
+    def without(total: Floats, size: Floats) -> Floats:
+        return (totals[levels] - total) / ((sizes[levels] - size).clip(0) + prior)
+
     cells = levels * _N_FOLDS + permutation(seed, len(rows)) % _N_FOLDS
-    total, size = (np.bincount(cells, one)[cells] for one in (terms, masses))
-    unseen = (totals[levels] - total) / (sizes[levels] - size + prior)
-    column[rows] = np.where(counts[levels] < _FEW_ROWS, unseen, numbers[levels])
-    return numbers.astype(np.float32), column.astype(np.float32)
+    other_folds = without(*(np.bincount(cells, one)[cells] for one in (terms, masses)))
+    of_rows = np.tile(looked_up_in(means, codes), (2, 1))
+    of_rows[0, rows] = np.where(counts[levels] < _FEW_ROWS, other_folds, means[levels])
+    of_rows[1, rows] = without(terms, masses)
+    return Means(means.astype(np.float32), *of_rows.astype(np.float32))
 
 
 def _effects(

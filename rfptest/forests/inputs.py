@@ -4,6 +4,7 @@ Other tools cast rows to float32 before they walk a tree. A column that loses ne
 that is cast for training too, so that they can agree with the forest on every row.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,9 @@ import numpy as np
 from rfptest.data.encode import NUMBER, Field
 from rfptest.data.table import Names, Table
 from rfptest.engine._columns import Columns
-from rfptest.forests.factors import number_levels
+from rfptest.forests.factors import Means, level_codes, level_means, looked_up_in
 from rfptest.support._random import derive
-from rfptest.support.arrays import Flags, Floats
+from rfptest.support.arrays import Flags, Floats, Indices
 
 _SAMPLED_ROWS, _LEAST_KEPT = 1000, 0.99  # of a sample's distinct values, by the cast
 _FACTORS = 3  # among the streams of a forest's seed
@@ -57,25 +58,32 @@ class SparseTable:
 
 @dataclass(frozen=True)
 class Inputs:
-    numbers: dict[int, Floats]
-    """For each factor, those of its levels. A forest saved by release 0.2 splits on the levels."""
+    """The trees read the table's columns and then one more for each factor in `means`."""
+
+    codes: dict[int, Floats]
+    """For each factor, its levels' numbers. A forest saved by release 0.2 splits on the levels."""
+    means: dict[int, Floats]
     fits_float32: Flags
 
     @classmethod
     def learned(
         cls, table: Table | SparseTable, y: Floats, weights: Floats | None, seed: int
-    ) -> tuple["Inputs", dict[int, Floats]]:
-        """Return those for a training table, and its factors as the trees are to read them."""
-        weights = np.ones(len(y)) if weights is None else weights
-        each = {
-            column: number_levels(
-                table.arrays[column], count, y, weights, derive(seed, _FACTORS, column)
-            )
-            for column, count in enumerate(table.n_levels)
-            if count
-        }
-        numbers, factors = ({column: one[part] for column, one in each.items()} for part in (0, 1))
-        return cls(numbers, fit_float32(table)), factors
+    ) -> tuple["Inputs", list[Means]]:
+        """Return those for a training table, and its rows' own means."""
+        weights, codes, means = np.ones(len(y)) if weights is None else weights, {}, {}
+        for column, count in enumerate(table.n_levels):
+            if count:
+                own, stream = table.arrays[column], derive(seed, _FACTORS, column)
+                codes[column] = level_codes(own, count, weights)
+                if found := level_means(own, count, y, weights, stream):
+                    means[column] = found
+        of_levels = {column: one.of_levels for column, one in means.items()}
+        return cls(codes, of_levels, fit_float32(table)), list(means.values())
+
+    @property
+    def owners(self) -> Indices:
+        """For each of the trees' columns, the table's."""
+        return np.array([*range(len(self.fits_float32)), *self.means], np.int32)
 
     def copied(self, table: Table | SparseTable) -> Table | SparseTable:
         """Copy a training table, in float32 where that suits."""
@@ -87,22 +95,25 @@ class Inputs:
         arrays = tuple(np.array(array, np.float32 if fits else float) for array, fits in each)
         return Table(table.names, table.fields, arrays)
 
-    def read(self, column: int, values: Floats) -> Floats:
-        if column not in self.numbers:
-            return values
-        places = np.where(values >= 0, values, -1).astype(np.intp)
-        return np.append(self.numbers[column], np.nan)[places]
-
-    def columns(
-        self, table: Table | SparseTable, factors: dict[int, Floats] | None = None
-    ) -> Columns:
-        """Return any table as the trees read it. The training table has `factors` of its own."""
+    def columns(self, table: Table | SparseTable, means: Sequence[Floats] = ()) -> Columns:
+        """Return any table as the trees read it. Training rows have `means` of their own."""
         if isinstance(table, SparseTable):
             return Columns(table.matrix)
-        arrays = list(table.arrays)
-        for column in self.numbers:
-            arrays[column] = factors[column] if factors else self.read(column, arrays[column])
-        return Columns(arrays, None if self.numbers else table.n_levels)
+
+        looked_up = (looked_up_in(one, table.arrays[column]) for column, one in self.means.items())
+        arrays = [*table.arrays, *(means or looked_up)]
+        for column, numbers in self.codes.items():
+            arrays[column] = looked_up_in(numbers, table.arrays[column])
+        return Columns(arrays, None if self.codes else table.n_levels)
+
+    def read(self, column: int, values: Floats) -> dict[int, Floats]:
+        """Return one of the table's columns as the trees read it, by their columns."""
+        if column not in self.codes:
+            return {column: values}
+        each = {column: self.codes[column]}
+        if column in self.means:
+            each[len(self.fits_float32) + list(self.means).index(column)] = self.means[column]
+        return {place: looked_up_in(numbers, values) for place, numbers in each.items()}
 
 
 def fit_float32(table: Table | SparseTable) -> Flags:

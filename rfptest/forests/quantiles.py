@@ -55,7 +55,7 @@ class Quantiles:
             kept = ~self._seen.all(axis=0)
             rows, how = self._rows[kept], (np.array(new), n_jobs, self._seen[:, kept])
             errors = self._training.y[rows, None] - self.uncalibrated(
-                self._training.columns, rows, *how
+                self._training.held_out, rows, *how
             )
             for share, own in zip(new, errors.swapaxes(0, 1), strict=True):
                 self._shifts[share] = np.quantile(

@@ -1,6 +1,6 @@
 """The training rows of a bootstrap forest, and the growing of its trees on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,8 +14,9 @@ from rfptest.engine.plan import Plan, Rules
 from rfptest.engine.predict import leaves_of
 from rfptest.forests._walks import depths_within
 from rfptest.forests.bagging import Bagging
+from rfptest.forests.factors import Means
 from rfptest.forests.grow import InParts, grow
-from rfptest.forests.inputs import SparseTable
+from rfptest.forests.inputs import Inputs, SparseTable
 from rfptest.forests.nodes import Impurity, children_of, node_means
 from rfptest.forests.pruning import Pruning, cut_back
 from rfptest.forests.samples import Bootstrap
@@ -36,15 +37,37 @@ class Growth:
     directions: NDArray[np.int8] | None = None
     pruning: Pruning = field(default_factory=Pruning)
 
+    def widened(self, owners: Indices) -> "Growth":
+        """Return the same for trees that read some columns twice."""
+        mtry = round(self.rules.mtry * len(owners) / (int(owners.max()) + 1))
+        directions = None if self.directions is None else self.directions[owners]
+        return replace(self, rules=replace(self.rules, mtry=mtry), directions=directions)
+
 
 @dataclass(frozen=True)
 class Training:
     table: Table | SparseTable
+    means: Sequence[Means]
     columns: Columns
     """As the trees read them."""
+    held_out: Columns
+    """The same for predictions out of the bag, where no row's response may reach its features."""
     y: Floats
     """Rows by outputs."""
     draws: Bootstrap
+
+    @classmethod
+    def of(
+        cls,
+        inputs: Inputs,
+        table: Table | SparseTable,
+        means: Sequence[Means],
+        y: Floats,
+        draws: Bootstrap,
+    ) -> "Training":
+        columns = inputs.columns(table, [one.in_bag for one in means])
+        held_out = inputs.columns(table, [one.out_of_bag for one in means]) if means else columns
+        return cls(table, means, columns, held_out, y, draws)
 
     def grow(self, numbers: Indices, growth: Growth, n_jobs: int) -> Trees:
         """Grow the forest's trees of these numbers, and prune them."""

@@ -56,10 +56,10 @@ def test_treelite_agrees_on_every_row(forest, dtype):
 
 
 def test_onnx_agrees_on_every_row(forest):
-    skl2onnx, runtime = pytest.importorskip("skl2onnx"), pytest.importorskip("onnxruntime")
+    _, runtime = pytest.importorskip("skl2onnx"), pytest.importorskip("onnxruntime")
     rows = near_thresholds(forest)
-    model = skl2onnx.to_onnx(forest.to_sklearn(), rows[:1].astype(np.float32))
-    session = runtime.InferenceSession(model.SerializeToString())
+    rows[::3, 0] = rows[::4, 1] = np.nan
+    session = runtime.InferenceSession(forest.to_onnx().SerializeToString())
     [found] = session.run(None, {"X": rows.astype(np.float32)})
     assert found.ravel() == pytest.approx(forest.predict(rows), abs=1e-5)
 
@@ -126,3 +126,19 @@ def test_partial_dependence_works_beside_a_factor_and_on_it(feature):
     )
     assert np.ptp(plain) > 2
     assert quick == pytest.approx(plain, abs=0.3)
+
+
+def test_shap_values_add_up_on_integers_past_the_doubles():
+    pytest.importorskip("shap")
+    counts = (100 * X).astype(np.int64) + 2**60
+    forest = RandomForestRegressor(5, random_state=0).fit(counts, X[:, 0])
+    found = forest.explain(counts)
+    assert found.values.sum(axis=1) + found.base_values == pytest.approx(forest.predict(counts))
+
+
+def test_a_member_cannot_be_refitted_or_replaced():
+    forest = RandomForestRegressor(2, random_state=0).fit(X, X[:, 0])
+    with pytest.raises(AttributeError, match="to_sklearn"):
+        forest.estimators_[0].fit(X, X[:, 1])
+    with pytest.raises(AttributeError, match="to_sklearn"):
+        forest.estimators_ = forest.estimators_[:1]

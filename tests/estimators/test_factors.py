@@ -56,3 +56,36 @@ def test_a_column_of_levels_never_seen_draws_a_warning():
     forest = RandomForestRegressor(2).fit(table, Y)
     with pytest.warns(DataWarning, match="most values of 'site'"):
         forest.predict(table.assign(site=table.site.str.upper()))
+
+
+def test_weak_factors_do_not_flatter_the_out_of_bag_score():
+    rng = np.random.default_rng(0)
+    levels = rng.integers(0, 100, (6000, 8))
+    y = 0.3 * rng.normal(size=(100, 8))[levels, range(8)].sum(axis=1) + rng.normal(size=6000)
+    forest = RandomForestRegressor(categorical=list(range(8)), oob_score=True, random_state=0)
+    forest.fit(levels[:1200], y[:1200])
+    assert forest.oob_score_ == pytest.approx(forest.score(levels[1200:], y[1200:]), abs=0.06)
+
+
+def test_the_order_of_the_codes_is_used_beside_the_levels_means():
+    rng = np.random.default_rng(0)
+    levels = rng.integers(0, 100, 3000)
+    x = rng.normal(size=3000)
+    y = 2 * np.where(levels < 50, x, -x) + rng.normal(size=100)[levels] + rng.normal(0, 0.5, 3000)
+    table = np.column_stack([x, levels])
+    ours, theirs = (
+        forest.fit(table[:2000], y[:2000]).score(table[2000:], y[2000:])
+        for forest in (
+            RandomForestRegressor(30, categorical=[1], random_state=0),
+            ensemble.RandomForestRegressor(30, random_state=0),
+        )
+    )
+    assert ours > theirs - 0.02
+
+
+@pytest.mark.parametrize("share", [0.02, 0.06])
+def test_a_rare_class_that_is_in_most_bags_still_counts_in_the_score(share):
+    y = np.random.default_rng(0).random(len(X)) < share
+    forest = RandomForestClassifier(class_weight="balanced", oob_score=True, random_state=0)
+    with pytest.warns(UserWarning, match="OOB"):
+        assert forest.fit(X, y).oob_score_ < 1 - y.mean() + 0.005

@@ -187,7 +187,7 @@ def test_intervals_cover_at_any_leaf_size(n_columns, leaf):
 
 
 def test_rows_that_every_tree_drew_get_no_prediction():
-    with pytest.warns(UserWarning, match="left out of oob_score_"):
+    with pytest.warns(UserWarning, match="every tree drew"):
         forest = RandomForestRegressor(2, oob_score=True, random_state=0).fit(X, Y)
     drawn = np.all([np.isin(range(300), rows) for rows in forest.estimators_samples_], axis=0)
     assert np.array_equal(np.isnan(forest.oob_prediction_), drawn)
