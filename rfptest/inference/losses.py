@@ -94,6 +94,11 @@ def _check_direction(total: Callable[[Floats], float], y: Floats) -> None:
     wrong = y.max() + y.min() - y if y.ndim == 1 else (1 - y) / (y.shape[1] - 1)
     with np.errstate(all="ignore"):
         near, far = (total(y + step * (wrong - y)) for step in (0.05, 0.95))
+    check_not_score(near, far)
+
+
+def check_not_score(near: float, far: float) -> None:
+    """Take the loss of predictions that are near the truth, and of worse ones."""
     if near - far > 1e-9 * (1 + abs(far)):
         raise ValueError(
             f"loss is higher for good predictions ({near:.3g}) than for bad ones ({far:.3g}), so "

@@ -11,6 +11,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import (
+    accuracy_score,
     log_loss,
     mean_absolute_error,
     mean_squared_error,
@@ -332,7 +333,7 @@ def test_a_forests_training_rows_are_refused(y):
         for rows in (slice(300), slice(250, 600), slice(None, None, -7)):
             with pytest.raises(ValueError, match="held out"):
                 rfptest.model_importance(model, table[rows], y[rows])
-        with pytest.raises(ValueError, match="300 of these 600|29. of these 600"):
+        with pytest.raises(ValueError, match="held out"):
             rfptest.compare_models(model, model, table, y)
         assert rfptest.compare_models(model, model, table[300:], y[300:]).pvalue == 1
     loaded = pickle.loads(pickle.dumps(forest))
@@ -346,3 +347,37 @@ def test_rows_that_repeat_by_chance_are_not_taken_for_training_rows(n_values):
     assert rfptest.compare_models(forest, forest, table[300:], y[300:]).pvalue == 1
     with pytest.raises(ValueError, match="held out"):
         rfptest.compare_models(forest, forest, table[:300], y[:300])
+
+
+@pytest.mark.parametrize(
+    "y", [Y, Y > 0, np.array(LEVELS)[CODES], np.array(["1", "2", "3+"])[CODES]]
+)
+def test_a_subsampled_forest_knows_its_rows_in_order(y):
+    kind = rfptest.ForestRegressor if y is Y else rfptest.ForestClassifier
+    for model in (rfptest.Forest(n_trees=50, rng=0), kind(n_trees=50, random_state=0)):
+        model.fit(FRAME[:300], y[:300])
+        with pytest.raises(ValueError, match="held out"):
+            rfptest.model_importance(model, FRAME[:300], y[:300])
+        assert rfptest.compare_models(model, model, FRAME[300:], y[300:]).pvalue == 1
+
+
+def test_classes_that_are_coded_by_other_numbers():
+    high = CODES == 2
+    result = rfptest.compare_models(CHANCES[:, 2], CHANCES[:, 1], y=1 + high)
+    assert result.loss_full == pytest.approx(np.mean((CHANCES[:, 2] - high) ** 2))
+    grades = pd.Categorical(CODES + 1, ordered=True)
+    assert rfptest.compare_models(CODES + 1, np.ones(600), y=grades).loss_full == 0
+    with pytest.raises(ValueError, match="y as numbers"):
+        rfptest.compare_models(Y, Y, y=grades)
+    with pytest.raises(ValueError, match="it is a score"):
+        rfptest.compare_models(CODES > 0, high, y=high, loss=accuracy_score)
+
+
+def test_a_class_of_one_row_gives_a_result_that_can_be_saved():
+    def loss(y, score):
+        return np.average(score[y == 0].mean() - score, weights=y)
+
+    result = rfptest.model_importance(
+        lambda t: t[:, 0], X, np.arange(600) == 0, 0, loss=loss, rng=0
+    )
+    assert same_numbers(result.from_json(result.to_json()), result)

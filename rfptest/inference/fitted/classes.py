@@ -56,6 +56,11 @@ def match_classes(
     field, codes = encode("y", y, True)
     check_complete(codes, "y")
     if chances.shape[1] == 1:
+        if len(field.levels) > 2:
+            raise ValueError(
+                f"y has {len(field.levels):,} classes, and the predictions are one number a row; "
+                "give labels, or a probability for each class, or else y as numbers"
+            )
         chances = np.hstack([1 - chances, chances])
     used, count = field.levels, chances.shape[1]
     by_text = {str(level): level for level in used}

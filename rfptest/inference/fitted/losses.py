@@ -9,10 +9,11 @@ from rfptest.data.loading import MIN_CLUSTERS
 from rfptest.data.response import encode_clusters, encode_weights
 from rfptest.data.study import MIN_ROWS, weighted_rows
 from rfptest.inference.fitted.predictions import Predictions
-from rfptest.inference.losses import check_loss
+from rfptest.inference.losses import check_loss, check_not_score
 from rfptest.support.arrays import Flags, Floats
 
 _SMALLEST_CHANCE = 1e-3  # in the log loss, as for the paper's test
+_NEARLY_NONE = 1e-4  # of the errors
 
 
 class Losses:
@@ -63,9 +64,12 @@ class Losses:
                     "probabilities; give one of those, or a loss of your own that takes them"
                 )
             return
-        self.is_whole = not self._called(self._y, predictions.real[0, self.rows]).ndim
-        if len(self._outputs) == 1 and not predictions.are_labels:
-            self._loss.on_rows(self._y, np.ones(len(self._y)))  # This refuses a score.
+        real = predictions.real[0, self.rows]
+        # Labels are moved all the way to the truth. Probabilities stop short of 0 and 1.
+        better = self._y + (real - self._y) * (0 if predictions.are_labels else _NEARLY_NONE)
+        near, far = (self._called(self._y, one) for one in (better, real))
+        self.is_whole = not far.ndim
+        check_not_score(float(near.mean()), float(far.mean()))
         if self.is_whole and self._weights is not None and not _takes_weights(function):
             raise ValueError(
                 "with sample_weight, a loss of the whole sample must take the weights too; write "

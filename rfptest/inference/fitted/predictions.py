@@ -182,8 +182,7 @@ class Predictions:
         """Decide whether a response is a number or a class, and how to read each model."""
         if not any(named) and all(own.shape[1] == 1 and own.dtype.kind in "fiub" for own in each):
             field, column = encode("y", y, False)
-            is_scale = field.kind == "ordered" and len(field.levels) > 2
-            if is_scale or not (field.levels or np.isin(column, (0, 1)).all()):
+            if _are_places(field, each) or not (field.levels or _are_two_classes(column, each)):
                 return field, [_Reading()] * len(each)
         used, readings = encode("y", y, True)[0].levels, []
         used = (0, 1) if set(used) <= {0, 1} else used
@@ -229,6 +228,19 @@ class Predictions:
         if message not in self.cautions:
             self.cautions.append(warn(message, DataWarning))
         return found
+
+
+def _are_places(y: Field, predictions: list[NDArray[Any]]) -> bool:
+    """A `Forest` predicts ordered labels by a number: their place, counted from 0."""
+    is_scale = y.kind == "ordered" and len(y.levels) > 2 and isinstance(y.levels[0], str)
+    return is_scale and all(one.min() >= 0 and one.max() < len(y.levels) for one in predictions)
+
+
+def _are_two_classes(y: Floats, predictions: list[NDArray[Any]]) -> bool:
+    """They are 0 and 1; or codes such as 1 and 2, of which a model gives a probability."""
+    low, high = y.min(), y.max()
+    are_chances = any(0 <= one.min() < 1 and one.max() <= 1 for one in predictions)
+    return bool(np.isin(y, (low, high) if low >= 1 and are_chances else (0, 1)).all())
 
 
 def _responses(y: Any, predictions: list[Any]) -> tuple[list[Any] | None, list[Source]]:

@@ -120,8 +120,13 @@ def _of_whole(
     )
     if not keep_null:
         null = _until_settled(null, muted - full, max(_SETTLED[0] * (count + 1), _SETTLED[1]))
-    outcome = judge(np.array([muted - full, *null]), full, muted)
-    return Tested(outcome, _jackknife(losses, versions, outcome.statistic, random))
+    statistics = np.array([muted - full, *null])
+    outcome = judge(statistics, full, muted)
+    n_blocks = min(_N_JACKKNIFE, losses.n_units)
+    error = _jackknife(losses, versions, n_blocks, random)
+    if not np.isfinite(error):  # as when one block has all of a class
+        error = float(np.std(statistics))
+    return Tested(outcome, _interval(outcome.statistic, error, n_blocks))
 
 
 def _picks(
@@ -143,19 +148,16 @@ def _until_settled(null: Iterable[float], observed: float, enough: float) -> Ite
             return
 
 
-def _jackknife(
-    losses: Losses, versions: Floats, rise: float, random: np.random.Generator
-) -> list[float]:
-    """Leave out blocks of units in turn. It is NaN if the loss cannot do without one."""
-    count = min(_N_JACKKNIFE, losses.n_units)
+def _jackknife(losses: Losses, versions: Floats, count: int, random: np.random.Generator) -> float:
+    """Return the rise's standard error, by leaving out blocks of units; NaN if the loss cannot."""
     blocks = (random.permutation(losses.n_units) % count)[losses.units]
     try:
         each = np.array(
             [[losses.whole(one, blocks != k) for k in range(count)] for one in versions]
         )
-    except (ValueError, ArithmeticError):  # as when one block has all of a class
-        return [np.nan, np.nan]
-    return _interval(rise, (each[1:].mean(axis=0) - each[0]).std() * (count - 1) ** 0.5, count)
+    except (ValueError, ArithmeticError):
+        return np.nan
+    return float((each[1:].mean(axis=0) - each[0]).std() * (count - 1) ** 0.5)
 
 
 def _interval(rise: float, error: float, n_units: int) -> list[float]:

@@ -137,12 +137,12 @@ def predicted(
     step = max(_CELLS_AT_ONCE // table.n_columns, len(rows))
     for start in range(0, len(places), step):
         copy, place = copies[start : start + step], places[start : start + step]
-        inputs = _copied(X, rows[place], {c: rows[own[copy, place]] for c, own in donors.items()})
+        inputs = copied(X, rows[place], {c: rows[own[copy, place]] for c, own in donors.items()})
         versions[copy, place] = predictions.of(inputs, len(place))
     return versions
 
 
-def _copied(X: Any, rows: Indices, donors: Mapping[int, Indices]) -> Any:
+def copied(X: Any, rows: Indices, donors: Mapping[int, Indices]) -> Any:
     """Take some rows of X, with the columns at some places read from other rows."""
     if hasattr(X, "iloc"):
         frame = X.iloc[rows].reset_index(drop=True)
