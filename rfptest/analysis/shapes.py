@@ -42,16 +42,14 @@ def shape_of(curve: LocalEffects, lead: Hashable = None) -> Shape:
         # Of several classes, the one that higher values go with most.
         sizes = known @ ramp / (np.linalg.norm(ramp) + 1e-300) + np.linalg.norm(known, axis=1) / 2
         output = int(sizes.argmax()) if lead is None else names.index(lead)
-        covariance = curve.covariance(output)
-        if curve.n_known > 1:
-            own = slice(curve.n_known)
-            word = _word(known[output], covariance[own, own], ramp)
-        if curve.n_known <= 1 or not word:
+        if (n_known := curve.n_known) > 1:
+            word = _word(known[output], curve.covariance(output)[:n_known, :n_known], ramp)
+        if n_known <= 1 or not word:
             word, qualifiers = "varies", [FLAT, *[SPREAD] * _spreads(curve, output)]
-        if len(curve.rows) > curve.n_known:  # The last point is that of the missing values.
-            height = heights[output, -1]
-            if abs(height) > tuning.CLEAR * abs(covariance[-1, -1]) ** 0.5:
-                qualifiers.append(MISSING_HIGHER if height > 0 else MISSING_LOWER)
+    if len(curve.rows) > curve.n_known:  # The last point is that of the missing values.
+        height = heights[output, -1]
+        if abs(height) > tuning.CLEAR * abs(curve.covariance(output)[-1, -1]) ** 0.5:
+            qualifiers.append(MISSING_HIGHER if height > 0 else MISSING_LOWER)
     pointed = None
     if y.names:
         pointed = names[output]

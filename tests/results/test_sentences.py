@@ -75,6 +75,13 @@ def test_a_factor_that_acts_only_through_an_interaction_says_so():
     assert "depends" not in sentences(analysis)["site"]
 
 
+def test_a_factor_that_acts_only_by_being_missing_says_so():
+    random = np.random.default_rng(0)
+    bags = pd.Series(random.choice(["one", "two", None], 300))
+    analysis = rfptest.analyze({"bags": bags}, random.normal(size=300) - bags.isna(), rng=0)
+    assert "is lower where bags is missing (" in sentences(analysis)["bags"]
+
+
 def test_an_interaction_is_drawn_from_its_subgroups(tmp_path):
     analysis = crossover()
     drawn = analysis.plot_interaction().collections[1].get_offsets()[:, 0].tolist()

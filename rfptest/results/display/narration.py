@@ -49,7 +49,9 @@ class Narration:
         self.target = str(self._settings.get("target", "the response" + "s" * self._several))
         self.y = "the responses" if self._several else self.target
         self.y = "the time to the event" if self._censored else self.y
-        self.estimates = EstimateWords(analysis)
+        self.estimates, facts = EstimateWords(analysis), analysis.regression
+        is_multinomial = facts and any("multinomial" in model for model in facts.models)
+        self._against = f" Odds are against {facts.baseline}." if facts and is_multinomial else ""
         self._patterns = Patterns(analysis, self.target, self.estimates)
 
     def report(self) -> Report:
@@ -177,7 +179,9 @@ class Narration:
             quoted = self.estimates.quoted(self.estimates.telling(name))
             why = "allows for curves and interactions, and does not confirm it"
             why = f"cannot tell it from {joined(others)}" if others else why
-            lines.append(f"Undecided: {label_of(name)}, with {quoted}; the test {why}.")
+            lines.append(
+                f"Undecided: {label_of(name)}, with {quoted}; the test {why}.{self._against}"
+            )
         more = [f"{len(lines) - _MAX_UNDECIDED:,} more are undecided, and marked in the table."]
         return lines[:_MAX_UNDECIDED] + more * (len(lines) > _MAX_UNDECIDED)
 
@@ -196,10 +200,12 @@ class Narration:
             sides.reverse()
         first, second = ("the group of " * (len(side) > 1) + label_of(side[0]) for side in sides)
         why = " These are alike, so the difference may lie in a curve." * _are_alike(subgroups)
+        if quoted := self.estimates.in_subgroups(subgroups):
+            quoted = f" {quoted}{self._against}{why}"
+        pvalue = p_is(pair.pvalue_adjusted)
         return (
-            f"Interaction: the effect of {first} depends on {second} (adjusted "
-            f"{p_is(pair.pvalue_adjusted)}). {self.estimates.in_subgroups(subgroups)}{why}"
-        ).strip()
+            f"Interaction: the effect of {first} depends on {second} (adjusted {pvalue}).{quoted}"
+        )
 
 
 def subgroups_of(analysis: "Analysis", pair: "Interaction") -> list[Subgroup]:

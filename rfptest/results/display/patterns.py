@@ -33,9 +33,7 @@ _AVERAGES = {
     CURVED: ", on average over a curve",
     NOT_PROPORTIONAL: ", on average: the hazards are not proportional",
 }
-_UNCONFIRMED = (
-    "; the regression does not confirm this, but unlike the test it has no curves or interactions"
-)
+_UNSEEN = "the test also sees ranks, curves and interactions"
 
 
 class Patterns:
@@ -66,9 +64,9 @@ class Patterns:
         amount = f": {'overall, ' * (pattern in ('depends', 'split'))}"
         amount += self._estimates.quoted(estimates)
         if pattern in ("rises", "falls", "levels") and sign not in (pattern, "levels"):
-            amount += _UNCONFIRMED
+            amount += f"; the regression does not confirm this, but {_UNSEEN}"
         elif pattern in (SPREAD, FLAT):
-            amount += "; the test also sees curves, interactions and spread"
+            amount += f"; {_UNSEEN}"
         else:
             amount += _AVERAGES.get(estimates[0].note, "")
         return self._clause(place, pattern, estimates[0]), amount
@@ -101,12 +99,12 @@ class Patterns:
                 return "split"
             if estimates and not sign and shape not in ("peaks", "dips") and self._partners(place):
                 return "depends"
-        if one.top_levels[place] is not None:
-            return "levels"
-        if not is_flat:
-            return shape
-        if MISSING_HIGHER in signs or MISSING_LOWER in signs:
+        is_factor = one.top_levels[place] is not None
+        is_missing = MISSING_HIGHER in signs or MISSING_LOWER in signs
+        if is_missing and (is_flat or (is_factor and estimates)) and not sign:
             return "missing"
+        if is_factor or not is_flat:
+            return "levels" if is_factor else shape
         # One slope can be clear where a curve, with its many, is not.
         return sign * (not self._many_classes) or (SPREAD if SPREAD in signs else FLAT)
 
