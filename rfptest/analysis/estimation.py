@@ -1,6 +1,7 @@
 """Sets the usual regression beside the tests."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rfptest.inference.outcome import adjust
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.predictors import Predictors
 from rfptest.models.estimates.design import plain_level
+from rfptest.models.estimates.imputation import split_incomplete
 from rfptest.models.estimates.records import Estimate, Mean, RegressionFacts, Subgroup
 from rfptest.models.estimates.steps import Estimator
 from rfptest.models.estimates.subgroups import by_subgroup, least_pvalue, within_and_between
@@ -63,6 +65,7 @@ def estimation(
 ) -> Estimation:
     """`findings` are the largest first, and `pairs` are columns that interact, the surest first."""
     leading, labels = [one[0] for one in findings], predictors.variables.table.names.labels
+    estimator = replace(estimator, study=split_incomplete(estimator.study))
     covariates = estimator.study.covariates
     leading = [*covariates, *leading]
     if not (columns := estimator.columns_for(leading)):

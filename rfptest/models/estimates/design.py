@@ -40,13 +40,13 @@ class Regressor:
             self, terms=terms, known=known, counts=(behind @ counts).astype(int).tolist()
         )
 
-    def imputable(self, n_terms: int) -> "Regressor":
+    def imputable(self, n_terms: int, counts: Floats) -> "Regressor":
         """Return it as it is, if it is known often enough to be imputed from so many terms.
 
         Otherwise its missing values become 0, with a last term that indicates them.
         """
-        least = max(tuning.ROWS_PER_IMPUTING_TERM * n_terms, tuning.MIN_KNOWN * len(self.known))
-        if self.known.all() or not len(self.terms) or self.known.sum() >= least:
+        least = max(tuning.ROWS_PER_IMPUTING_TERM * n_terms, tuning.MIN_KNOWN * counts.sum())
+        if self.known.all() or not len(self.terms) or counts[self.known].sum() >= least:
             return self
         return replace(self, terms=np.vstack([np.nan_to_num(self.terms), ~self.known]))
 

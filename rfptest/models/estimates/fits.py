@@ -54,7 +54,8 @@ class Fits:
         # With even sizes, the usual weights give ratios of the means, whatever the dispersion.
         is_uneven = sizes is not None and np.ptp(sizes) > 0 and self.name in _OVERDISPERSED
         sizes = sizes if is_uneven else None
-        each = completed(self._terms, self.chosen.outcomes, frequency_of(study), study.strata)
+        lone = self.starts[:-1][np.diff(self.starts) == 1]
+        each = completed(self._terms, lone, self.chosen.outcomes, frequency_of(study), study.strata)
         for place, terms in enumerate(each):
             design = np.vstack([terms[self.kept], indicators])
             if (

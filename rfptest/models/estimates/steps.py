@@ -80,7 +80,7 @@ class Estimator:
     def estimated(self, regressors: Sequence[Regressor], with_levels: bool = True) -> Estimated:
         """Return those, and with them each factor's contrasts and means."""
         n_terms = sum(len(one.terms) for one in regressors)
-        regressors = [one.imputable(n_terms) for one in regressors]
+        regressors = [one.imputable(n_terms, frequency_of(self.study)) for one in regressors]
         estimates: list[list[Estimate]] = [[] for _ in regressors]
         each = [Fits(self.study, one, regressors, self.dependence) for one in self._chosen]
         is_reported = any(one.levels for one in regressors)

@@ -1,5 +1,7 @@
 """Estimates in designed studies, contrasts and means. The values are R 4's, unless simulated."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +109,16 @@ def test_a_confounder_with_missing_values_is_held_fixed(kind):
         [one] = estimated(X, y, **options).estimates[0]
         hits += one.low < (kind == "classes") < one.high
     assert hits >= fewest_rejections(40, 0.95)
+
+
+def test_a_huge_table_of_counts_has_its_observations_imputed_apart():
+    cells = pd.DataFrame(product([0, 1], repeat=4), columns=["x", "z", "y", "lost"])
+    shares = [np.where(cells[name] == cells.z, 0.8, 0.2) for name in "xy"]
+    counts = np.round(1e6 * shares[0] * shares[1] * np.where(cells.lost, 0.3, 0.7))
+    X = cells[["x"]].assign(z=cells.z.mask(cells.lost == 1))
+    x, z = rfptest.analyze(X, cells.y, frequency=counts, rng=0).estimates
+    assert 0.9 < x.low < 1 < x.high < 1.1
+    assert (x.n, z.n, z.estimate) == (2e6, 1.4e6, pytest.approx(16, 0.02))
 
 
 def test_a_feature_that_is_seldom_known_is_not_imputed():
