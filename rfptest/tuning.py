@@ -27,6 +27,7 @@ LEAST_WITHIN = 0.1  # the least share of the rows that strata are taken to leave
 MOST_TARGETS = 3  # outputs in the fit of the tested columns
 NEARLY_FIXED = 0.25  # under this noise, a column may be a function of the others
 FIXED = 1e-6  # and is, if they leave this share of its variance
+COLLINEAR = 5.0  # the variance inflation from which a column's residual on the others is a term
 DISCRETE_VALUES = 5  # up to so many values, no row is weighted down
 
 # Random effects
@@ -63,6 +64,7 @@ SHARE_POWER = 8  # how late faint steps fade in, with the share
 LEAF_POWER = 4  # and with the size of the leaf
 LEAF_ROWS = 2  # a linear leaf's rows, for each of its coefficients and one more
 LEAF_RIDGE = 0.001  # the ridge penalty of its fit
+MISSING_BIAS = 4.0  # scales the squared bias of rows that lack a confounder
 
 # Forests
 SUBSAMPLE = 1000
@@ -81,6 +83,7 @@ WAVES = 0.03
 PRODUCTS = 0.3
 LEARNED = 0.05
 JOINT = 0.35
+PARTS = 0.15  # a slope's parts within and between clusters, together
 PARTNER = 0.5
 SIDES = 0.6
 LEFT = 0.6
@@ -167,6 +170,7 @@ MAX_COUNT = 1e12
 MIN_COUNT_SHARE = 0.5
 LINK_PRIOR = 10.0
 LINK_SHIFT = 0.5
+DISPERSION_STEPS = 8  # of the iteration that estimates overdispersion
 DRIFT_FLOOR = 0.01
 DRIFT_CLIP = 3.0
 MIN_WITHIN_RISK_SETS = 0.1
@@ -216,6 +220,8 @@ CURVE_BY_CURVE = 0.15  # the same for products of curves
 CURVES_JOINTLY = 0.1  # and jointly
 LINE_BY_CURVE = 0.15  # each side's first linear term times the other's curves
 PAIRED_FINDINGS = 8  # `analyze` tests the pairs of so many findings
+PAIRED_OTHERS = 2  # among which may be so many columns that are no findings
+PAIRED_PVALUE = 0.2  # if their p-values are at most this
 PAIRED_COLUMNS = 3  # each by its first few columns
 
 # Long and wide tables
@@ -307,6 +313,10 @@ PART_SIMILAR = 0.5  # if they have this correlation
 PART_CHANCE = 1.2  # and so many times what chance gives
 PART_STEP = 0.05  # it is raised by this while a part is too large
 GROUP_WEIGHT = 0.3  # a group's share of the error rate, against a column's
+CLOSE = 3.0  # Monte Carlo standard errors from its threshold, within which a null is drawn again
+CLOSE_CALLS = 6  # for so many hypotheses at most
+CLOSE_REACHING = 600  # so that about so many draws reach the statistic
+CLOSE_DRAWS = 60_000  # with at most so many draws
 UNDECIDED = 0.01  # a regression's p-value must be under this, and pass Benjamini-Hochberg
 LEAST_SLOPE = 0.1  # of a column that is said to predict an undecided one
 ALIKE = 0.7  # the similarity from which stand-ins get a joint effect

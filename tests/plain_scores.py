@@ -38,7 +38,7 @@ class Column:
     def __init__(self, x, n_levels=0):
         self.values, self.n_levels, known = x, n_levels, ~np.isnan(x)
         self.n_distinct = 0 if n_levels else len(np.unique(x[known]))
-        self.smooth, self.steps, self.waves = [], [], []
+        self.smooth, self.steps, self.waves, self.line, self.known = [], [], [], [], known
         if n_levels:  # Missing is a level. Two levels need one term.
             codes = np.nan_to_num(x, nan=-1)
             levels = sorted(np.unique(codes), key=lambda level: -np.sum(codes == level))
@@ -52,8 +52,9 @@ class Column:
 
         x, missing = x[known], [] if known.all() else [1.0 - known]
         line, rank = standard(x), standard(stats.rankdata(x))
+        self.line = filled(line)
         if self.n_distinct <= 2:
-            self.paired = filled(line)
+            self.paired = self.line
             self.linear = self.trends = self.tested = self.plain = self.paired + missing
             return
         clipped = line.clip(-T.CLIP, T.CLIP)
@@ -63,7 +64,7 @@ class Column:
             return ((upto - cut) / (upto - below)).clip(0, 1) - (1 - cut)
 
         self.trends, self.tested = filled(clipped) + missing, filled(clipped, rank) + missing
-        self.linear = self.tested + (filled(line) if np.abs(line).max() > T.CLIP else [])
+        self.linear = self.tested + (self.line if np.abs(line).max() > T.CLIP else [])
         self.paired, self.plain = filled(clipped, step(0.5)), filled(rank, rank**2) + missing
         self.smooth = filled(rank**2)
         if self.n_distinct > T.QUADRATIC_VALUES:
@@ -132,13 +133,34 @@ class Dictionary:
         self.whitened = self.terms @ rows.root
         self.penalties = np.sqrt(T.PENALTY * (1 + log_p + np.array(extras)))
         self.reads = np.array([[j in own for j in range(len(columns))] for own in read])
+        lines = [rows.scaled(one.line[0]) for one in columns if one.line]
+        lines = np.array([np.abs(self.terms - line).max(axis=1).argmin() for line in lines])
+        self.collinear = lines[self.precision(lines).diagonal() >= T.COLLINEAR]
+        self.product_penalty = np.sqrt(T.PENALTY * (1 + log_p + extra))
+
+    def precision(self, places):
+        return np.linalg.inv(self.whitened[places] @ self.whitened[places].T / len(self.rows.ones))
+
+    def contrasts(self, allowed):
+        """Return each collinear line's standardized residual on the rest, as slopes of terms."""
+        lines = self.collinear[np.broadcast_to(allowed, len(self.terms))[self.collinear]]
+        precision, slopes = self.precision(lines), np.zeros((len(lines), len(self.terms)))
+        slopes[:, lines] = precision / np.sqrt(precision.diagonal())[:, None]
+        return slopes[precision.diagonal() >= T.COLLINEAR]
 
     def lasso(self, target, allowed=True):
         """Fit the scaled lasso by coordinate descent. `target` is outputs by rows."""
-        n, terms, residuals = target.shape[1], self.whitened, self.rows.whitened(target)
+        n, residuals, contrasts = (
+            target.shape[1],
+            self.rows.whitened(target),
+            self.contrasts(allowed),
+        )
+        terms = np.vstack([self.whitened, contrasts @ self.whitened])
+        allowed = np.r_[np.broadcast_to(allowed, len(self.terms)), np.ones(len(contrasts), bool)]
+        penalties = np.r_[self.penalties, np.full(len(contrasts), self.product_penalty)]
         scale = np.linalg.norm(residuals) / n**0.5
         residuals, slopes, noise = residuals / scale, np.zeros((len(target), len(terms))), 1.0
-        penalties = 1 + (self.penalties - 1) * np.linalg.norm(residuals, 2) / n**0.5
+        penalties = 1 + (penalties - 1) * np.linalg.norm(residuals, 2) / n**0.5
         for _ in range(20_000):
             before, limits = slopes.copy(), penalties * noise / n**0.5
             is_called = np.linalg.norm(residuals @ terms.T / n, axis=0) > limits
@@ -152,6 +174,7 @@ class Dictionary:
             noise += change / 4  # Whole steps can overshoot for ever.
             if max(np.abs((slopes - before) @ terms).max(), abs(change)) < 1e-7:
                 break
+        slopes = slopes[:, : len(self.terms)] + slopes[:, len(self.terms) :] @ contrasts
         return Fit(slopes, noise, scale * slopes @ self.terms)
 
 
@@ -293,6 +316,28 @@ def confounding_terms(columns, terms, x, own, chi_squares, residuals, clusters, 
     return effects, weights ** (T.STEEPNESS * min(share / T.FULL_SHARE, 1))
 
 
+def completeness(columns, terms, fits, clusters):
+    """Return the rows' weights for the confounders that they lack. `fits` are those of x and y."""
+
+    def correlation(fit, k):
+        part = (fit.slopes * terms.reads[:, k]) @ terms.terms
+        variance = part[:, columns[k].known].var(axis=1).sum()
+        return np.sqrt(variance / (variance + fit.noise**2))
+
+    b = sum(
+        ~one.known * np.prod([correlation(fit, k) for fit in fits]) for k, one in enumerate(columns)
+    )
+    if clusters is not None:
+        together = clusters == clusters[:, None]
+        b = b + together @ b / together.sum(axis=1) ** 2
+    return 1 / (1 + T.MISSING_BIAS * b * b.sum())
+
+
+def within(vectors, clusters):
+    together = clusters == clusters[:, None]
+    return vectors - (1 - T.KEPT_MEAN) * vectors @ together / together.sum(axis=1)
+
+
 def learned_direction(columns, j, residuals, fitted, clusters, seed):
     """Return a forest's out-of-bag predictions, less those with column j muted."""
     n, seed = len(residuals), derive(seed, 1)
@@ -388,6 +433,7 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
         columns, terms, x, own, chi_squares, residuals[0], clusters, seed
     )
     weights = weights if columns[j].n_distinct > T.DISCRETE_VALUES else np.ones(n)
+    weights = weights * completeness(columns, terms, (own, fits[0]), clusters)
     effects += zip(
         terms.terms, T.UNDERSMOOTHING * (strengths + parts**2 * own.strengths), strict=True
     )
@@ -398,7 +444,14 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
     left = x - (1 - T.LEFT * (min(own.noise, 1) - T.LEAST_NOISE)) * own.fitted
     unexplained = residuals_of(y, targets, full, rows)[0][0]
     learned = learned_direction(columns, j, unexplained, rounded(fitted), clusters, seed)
-    listed = [*directions(columns, j, left, relevance, rows), ([learned], T.LEARNED)]
+    listed = directions(columns, j, left, relevance, rows)
+    if clusters is not None and columns[j].n_distinct:
+        rest = within(line := columns[j].trends[0], clusters)
+        if T.MIN_BETWEEN_SHARE < rest.var() / line.var() < 1 - T.MIN_BETWEEN_SHARE:
+            listed += [([rest], T.PARTS / 2), ([line - rest], T.PARTS / 2)]
+            variance = T.UNDERSMOOTHING * own.strengths.sum()
+            effects += [(one, variance) for one in own.fitted - within(own.fitted, clusters)]
+    listed.append(([learned], T.LEARNED))
 
     # 3. Score each direction against the residuals, by generalized least squares.
     residuals, variances = residuals @ rows.root, np.ones(n)
@@ -448,6 +501,7 @@ def random_table(seed):
     """Return X, y and options. Column 0 follows column 1: not at all, linearly, or otherwise.
 
     Column 3 has ties. From seed 100, half each have clusters, factors and missing values.
+    From seed 200, two columns are nearly collinear, and y follows their difference.
     """
     random = np.random.default_rng(seed)
     X = random.normal(size=((60, 150, 300)[seed % 3], 4))
@@ -455,6 +509,8 @@ def random_table(seed):
     X[:, 0], X[:, 3] = pattern + X[:, 0] / 2, np.round(np.exp(X[:, 3]), 1)
     y = pattern + X[:, 2] + 0.3 * X[:, 0] * X[:, 2] + random.standard_t(5, len(X))
     options = {}
+    if seed >= 200:
+        X[:, 2] += 8 * X[:, 1]
     if seed >= 100 and random.random() < 0.5:
         options["clusters"] = sites = np.sort(random.integers(len(y) // 4, size=len(y)))
         X[:, 0], y = (one + random.normal(size=len(y))[sites] / 2 for one in (X[:, 0], y))

@@ -76,7 +76,7 @@ def lopsided(study: Study) -> list[str]:
                 "moves the tests, but it rules the effects, curves and estimates. "
                 "Check it, or take logarithms"
             )
-    effective = 1 / float(shares @ shares)
+    effective = 1 / float(shares @ (shares if study.repeats is None else shares / study.repeats))
     if effective < min(max(len(shares) / tuning.UNEVEN_WEIGHTS, tuning.FEW_ROWS), len(shares) / 2):
         messages.append(
             f"the weights are so uneven that the {len(shares):,} rows count as about "

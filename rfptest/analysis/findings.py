@@ -54,6 +54,22 @@ def still_open(groups: Sequence[Group], singles: Floats, alpha: float) -> list[i
     return [place for place in range(len(singles), len(groups)) if found.isdisjoint(groups[place])]
 
 
+def remainders(groups: Sequence[Group], pvalues: Floats, found: Sequence[int]) -> dict[int, Group]:
+    """Return what the findings leave of each group, by its place, if that is still untested.
+
+    A group that holds a finding can be none itself, so its rest takes its place. Else a faint
+    member would hide the others, which stand in for each other.
+    """
+    taken = {column for place in found for column in groups[place]}
+    known, rests = {frozenset(groups[i]) for i in np.flatnonzero(np.isfinite(pvalues)).tolist()}, {}
+    for place, group in enumerate(groups):
+        rest = tuple(column for column in group if column not in taken)
+        if len(rest) > 1 and frozenset(rest) not in known:
+            known.add(frozenset(rest))
+            rests[place] = rest
+    return rests
+
+
 def _innermost(groups: Sequence[Group], places: list[int]) -> list[int]:
     taken: set[int] = set()
     kept = []

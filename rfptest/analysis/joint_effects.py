@@ -23,22 +23,23 @@ def joint_effects(
 ) -> list[FeatureGroup]:
     """Size the findings that are groups, and the largest sets of like features that have evidence.
 
-    `groups` are the columns and then their sets. `strengths` rank the columns, taken alone.
+    `groups` are those tested: the columns and then their sets. `strengths` rank the columns, alone.
     """
-    effects = {i: described[i].effect for i in tested.findings if len(groups[i]) > 1}
+    effects = {groups[i]: described[i].effect for i in tested.findings if len(groups[i]) > 1}
     taken, largest = set[int](), []
-    for place in sorted(range(len(tested.verdicts), len(groups)), key=lambda i: -len(groups[i])):
-        if similarity[groups[place]] >= tuning.ALIKE and taken.isdisjoint(groups[place]):
-            taken.update(groups[place])
-            if any(tested.verdicts[column] != "no evidence" for column in groups[place]):
-                largest.append(place)
-    largest.sort(key=lambda place: -strengths[list(groups[place])].max())
-    members = {i: sorted(groups[i], key=lambda c: -strengths[c]) for i in (*effects, *largest)}
-    for place in largest[:_MAX_GROUPS]:
-        if place not in effects and (own := describer.describe(tuple(members[place]))):
+    for group in sorted(similarity, key=lambda group: -len(group)):
+        if similarity[group] >= tuning.ALIKE and taken.isdisjoint(group):
+            taken.update(group)
+            if any(tested.verdicts[column] != "no evidence" for column in group):
+                largest.append(group)
+    largest.sort(key=lambda group: -strengths[list(group)].max())
+    members = {one: sorted(one, key=lambda c: -strengths[c]) for one in (*effects, *largest)}
+    pvalues = dict(zip(groups, tested.pvalues.tolist(), strict=True))
+    for group in largest[:_MAX_GROUPS]:
+        if group not in effects and (own := describer.describe(tuple(members[group]))):
             # A set that holds a finding adds something, though it was not tested itself.
-            holds = any(set(one) <= set(groups[place]) for one in tested.findings.values())
-            effects[place] = effect_of(own, 0 if holds else tested.pvalues[place])
+            holds = any(set(one) <= set(group) for one in tested.findings.values())
+            effects[group] = effect_of(own, 0 if holds else pvalues.get(group, 1))
     labels = describer.response.study.data.table.names.labels
     found = [FeatureGroup([labels[c] for c in members[i]], *own) for i, own in effects.items()]
     return sorted(found, key=lambda group: -group.effect)

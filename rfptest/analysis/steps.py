@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import combinations, zip_longest
+from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,26 +13,24 @@ from rfptest.analysis.described import Tested, describe
 from rfptest.analysis.description import Describer
 from rfptest.analysis.doubts import disguised, lopsided, odd_columns, scarce
 from rfptest.analysis.estimation import estimation, references_of
-from rfptest.analysis.findings import adjusted_pvalues, choose_findings, still_open
+from rfptest.analysis.findings import adjusted_pvalues, choose_findings
 from rfptest.analysis.groups import candidate_groups
 from rfptest.analysis.joint_effects import joint_effects
 from rfptest.analysis.neighbours import deferred_checks
 from rfptest.analysis.stand_ins import stand_ins
+from rfptest.analysis.testing import Tester, paired
 from rfptest.analysis.unsaid import design_notices, second_groupings
 from rfptest.data.study import Group, Study
 from rfptest.inference.base import Call, Common
-from rfptest.inference.outcome import Outcome, acted_on, adjust, merged
+from rfptest.inference.outcome import acted_on, adjust
 from rfptest.inference.running.checkpoint import Checkpoint
-from rfptest.inference.running.job import Job
-from rfptest.inference.running.run import run_job, running
-from rfptest.inference.scores.settings import Interactions, Scores
+from rfptest.inference.scores.settings import Scores
 from rfptest.models.additive.approximations import Approximations
-from rfptest.models.additive.response import ResponseFit, weighted_predictors
+from rfptest.models.additive.response import weighted_predictors
 from rfptest.models.estimates.steps import Estimator
-from rfptest.results.analysis import Analysis, Finding, Interaction
+from rfptest.results.analysis import Analysis, Finding
 from rfptest.results.dependence import notices
 from rfptest.support._random import derive
-from rfptest.support.arrays import Floats
 from rfptest.support.blas import one_blas_thread
 from rfptest.support.threads import side_by_side
 
@@ -63,13 +62,14 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         response = method.fit(study)
         variables = response.weighted.variables
         predictors = weighted_predictors(
-            study, method.approximations, range(len(singles)), variables
+            response.study, method.approximations, range(len(singles)), variables
         )
         unadjusted = method.alone(study).fit(study, variables)
-        sample = study
+        by_itself = Tester(call, method.alone(study), unadjusted, alpha, "testing each alone")
+        sample = whole = replace(study, dispersion=response.study.dispersion)
         if most := method.approximations.sample:
-            sample = sample_of(study, most, derive(common.seed, _SAMPLE))
-        like_columns, checks, r_squared, alone_outcomes = side_by_side(
+            sample = sample_of(whole, most, derive(common.seed, _SAMPLE))
+        like_columns, checks, r_squared, each_alone = side_by_side(
             n_stages,
             lambda: candidate_groups(predictors, n_jobs),
             deferred_checks(study, variables),
@@ -77,16 +77,17 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
                 sample,
                 derive(common.seed, _ACCURACY),
                 approximate,
-                variables if sample is study else None,
+                variables if sample is whole else None,
             ),
-            lambda: _tested(call, method.alone(study), unadjusted, "testing each alone"),
+            lambda: by_itself.each(partial(adjust, rule="bh")),
         )
         # Test each column, and each group of like columns, given all the columns outside it.
-        groups: list[Group] = [*singles, *like_columns]
-        method = Scores.from_call(call := replace(call, groups=groups), common)
-        pvalues, outcomes = _tested_in_turn(call, method, response, alpha, checkpoint)
+        method = Scores.from_call(call := replace(call, groups=[*singles, *like_columns]), common)
+        tester = Tester(call, method, response, alpha, "testing")
+        groups, pvalues, outcomes = tester.in_turn(checkpoint)
         # The findings are the smallest of those that pass.
         found = choose_findings(groups, pvalues, alpha)
+        alone_outcomes = list(each_alone.outcomes.values())
         alone, strengths = np.array(
             [(one.pvalue, one.statistic) for one in alone_outcomes]
         ).T.copy()
@@ -117,9 +118,10 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             for column in ranked[: tuning.SUSPECTS].tolist()
             if alone[column] < tuning.SUSPECT_PVALUE
         ]
-        pairs = _paired(replace(call, study=sample), common, response, leading)
+        call = call if study.n_table_rows or not most else replace(call, study=sample)
+        pairs = paired(call, common, response, leading, pvalues[: len(singles)], alpha)
         interactions = [pair for pair in pairs if pair.pvalue_adjusted <= alpha]
-        places = {labels[one[0]]: one[0] for one in leading}
+        places = {label: column for column, label in enumerate(labels)}
         is_whitened = response.study.places.axes and not study.counted
         estimator = Estimator(
             study.counted or study, references, response.dependence if is_whitened else None
@@ -180,58 +182,3 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
             *(checkpoint.cautions if checkpoint else ()),
         ],
     )
-
-
-def _job(call: Call, method: Scores, response: ResponseFit) -> Job:
-    """The first repeat uses the fit that is at hand, unless it is to run elsewhere."""
-    seed = derive(method.common.seed, 0)
-    first = None if "executor" in call.options else method.test_of(response, seed)
-    return Job(call.study, call.groups, method, False, first)
-
-
-def _tested(call: Call, method: Scores, response: ResponseFit, label: str) -> list[Outcome]:
-    job = _job(call, method, response)
-    return list(map(merged, run_job(job, call.options.get("executor"), label=label)))
-
-
-def _tested_in_turn(
-    call: Call, method: Scores, response: ResponseFit, alpha: float, checkpoint: Checkpoint | None
-) -> tuple[Floats, dict[int, Outcome]]:
-    """Test the columns, and then the groups that could be findings. Other groups get inf."""
-    job, groups = _job(call, method, response), call.groups
-    pvalues = np.full(len(groups), np.inf)
-    n_columns, outcomes = sum(len(group) == 1 for group in groups), dict[int, Outcome]()
-    with running(job, call.options.get("executor"), checkpoint, (), "testing") as run:
-
-        def test(places: Sequence[int]) -> None:
-            outcomes.update(zip(places, map(merged, run(places)), strict=True))
-            pvalues[places] = [outcomes[place].pvalue for place in places]
-
-        test(range(n_columns))
-        if left := still_open(groups, pvalues[:n_columns], alpha):
-            test(left)
-    return pvalues, outcomes
-
-
-def _paired(
-    call: Call, common: Common, response: ResponseFit, findings: list[Group]
-) -> list[Interaction]:
-    """Test each pair of findings, and return them all, the surest first."""
-    pairs = list(combinations(findings[: tuning.PAIRED_FINDINGS], 2))
-    if not pairs:
-        return []
-    sides = [
-        (first[: tuning.PAIRED_COLUMNS], second[: tuning.PAIRED_COLUMNS]) for first, second in pairs
-    ]
-    call = replace(call, groups=[first + second for first, second in sides])
-    method = Interactions.of(call, common, sides)
-    response = response if response.study is call.study else method.fit(call.study)
-    pvalues = np.array([one.pvalue for one in _tested(call, method, response, "testing pairs")])
-    labels = call.study.data.table.names.labels
-    tested = [
-        Interaction([labels[c] for c in first], [labels[c] for c in second], pvalue, adjusted)
-        for (first, second), pvalue, adjusted in zip(
-            pairs, pvalues.tolist(), adjust(pvalues, "bh").tolist(), strict=True
-        )
-    ]
-    return sorted(tested, key=lambda pair: pair.pvalue)

@@ -23,8 +23,8 @@ from rfptest.support.checks import DataWarning, listing, warn
 from rfptest.support.limits import check_memory
 
 MIN_CLUSTERS = 10
-# A table of counts that stands for more observations than this is scaled down for the tests.
-_MOST_OBSERVATIONS = 50_000
+# A table of counts is expanded to about so many rows at most.
+_MOST_ROWS = 50_000
 _BY_ROW = ("sample_weight", "clusters", "time", "coordinates", "event")
 _BY_ROW_TOO = ("exposure", "trials", "frequency", "entry", "strata")
 
@@ -94,9 +94,15 @@ def _check_design(study: Study) -> None:
     table, rows = study.data.table, study.data.rows
     for grouping in study.groupings:
         if (count := len(np.unique(grouping[rows]))) < MIN_CLUSTERS:
+            cure = "With so few, make the cluster a categorical feature instead"
+            if study.strata is not None:
+                cure += (
+                    ". If they are sampling units that are numbered anew in each of the strata, "
+                    "nest them: pass one label that joins the stratum and the unit"
+                )
             raise ValueError(
                 f"too few clusters: a test needs at least {MIN_CLUSTERS}, and there are {count}. "
-                "With so few, make the cluster a categorical feature instead"
+                + cure
             )
     if len(study.covariates) == table.n_columns:
         names = listing(table.names.labels)
@@ -117,16 +123,23 @@ def _check_design(study: Study) -> None:
 
 
 def _observations(study: Study, frequency: Floats, options: Mapping[str, Any]) -> Study:
-    """Return a row for each observation of a table of counts, or for an even sample of them."""
-    rows, counted = study.data.rows, None
-    counts, most = frequency[rows], max(_MOST_OBSERVATIONS, 2 * len(rows))
-    if counts.sum() > most and options.get("approximate", True):
-        counts = np.diff(np.round(np.cumsum(counts) * (most / counts.sum())), prepend=0)
-        counted = study.copied()
-    cure = "leave approximate out, so that the tests use a sample"
-    check_memory(8 * counts.sum() * (study.data.table.n_columns + 4), "the observations", cure)
-    study = study.only(np.repeat(rows, counts.astype(np.intp))).copied()
-    return replace(study, frequency=None, counted=counted, n_table_rows=len(rows))
+    """Return a row for each observation of a table of counts or, if they are many, for several."""
+    rows = study.data.rows
+    counts = copies = frequency[rows]
+    if counts.sum() > (most := max(_MOST_ROWS, 2 * len(rows))) and options.get("approximate", True):
+        # Half of the rows are shared out evenly, so that rare observations keep a row each. Not in
+        # time or space, whose covariance is fitted without weights.
+        even = 0 if study.places.axes else 0.5
+        shares = even / len(rows) + (1 - even) * counts / counts.sum()
+        copies = np.minimum(counts, np.ceil(most * shares))
+    cure = "leave approximate out, so that a row can stand for several"
+    check_memory(8 * copies.sum() * (study.data.table.n_columns + 4), "the observations", cure)
+    if (copies < counts).any():
+        repeats, weights = study.data.spread(counts / copies), study.data.weights
+        data = replace(study.data, weights=repeats if weights is None else repeats * weights)
+        study = replace(study, data=data, counted=study.copied(), repeats=repeats)
+    study = study.only(np.repeat(rows, copies.astype(np.intp))).copied()
+    return replace(study, frequency=None, n_table_rows=len(rows))
 
 
 def _named(options: Mapping[str, Any], *names: str) -> dict[str, Any]:

@@ -81,8 +81,12 @@ class Study:
     n_table_rows: int = 0
     """If the rows are the observations of a table of counts: how many rows that had."""
     counted: "Study | None" = None
-    """That table, with its `frequency`, if the rows are only a sample of its observations."""
+    """That table, with its `frequency`, if its observations were too many to have a row each."""
     frequency: Floats | None = None
+    repeats: Floats | None = None
+    """Then, how many of them each row stands for. They are a factor of its weight."""
+    dispersion: float = 0.0
+    """With exposure or trials, the variance between rows that a fit leaves, on the link's scale."""
 
     @property
     def groupings(self) -> list[Indices]:
@@ -101,13 +105,12 @@ class Study:
 
     def described(self) -> dict[str, Any]:
         """Return the entries among a result's settings that only some designs have."""
-        labels, counted = self.data.table.names.labels, self.counted
+        labels = self.data.table.names.labels
         each = {
             "n_groupings": len(self.groupings) * bool(self.finer),
             "n_strata": self.strata is not None and len(np.unique(self.strata[self.data.rows])),
             "covariates": [label_of(labels[column]) for column in self.covariates],
             "n_table_rows": self.n_table_rows,
-            "n_observations": counted and counted.frequency is not None and counted.frequency.sum(),
             "time_is_feature": self.time_column is not None,
         }
         return {
@@ -119,6 +122,11 @@ class Study:
     @property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else len(np.unique(self.clusters[self.data.rows]))
+
+    @property
+    def n_observations(self) -> int:
+        rows = self.data.rows
+        return len(rows) if self.repeats is None else round(self.repeats[rows].sum())
 
     @property
     def n_units(self) -> int:
@@ -163,6 +171,7 @@ class Study:
             finer=tuple(one for one in finer if one is not None),
             strata=strata,
             frequency=None if self.frequency is None else self.frequency[rows],
+            repeats=None if self.repeats is None else self.repeats[rows],
         )
 
     def select(self, columns: Sequence[int]) -> "Study":

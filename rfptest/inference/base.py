@@ -175,11 +175,11 @@ class Method(ABC):
         return {
             "method": self.name,
             **self.own_settings(study),
-            "n_rows": len(data.rows),
+            "n_rows": study.n_observations,
             "n_columns": data.table.n_columns,
             "n_clusters": study.n_clusters,
             "n_classes": len(data.response.classes) or None,
-            "weighted": data.weights is not None,
+            "weighted": (study.counted or study).data.weights is not None,
             "n_permutations": self.n_permutations,
             "n_repeats": self.common.n_repeats,
             "seed": self.common.seed,

@@ -9,7 +9,7 @@ from plain_scores import compared, random_table
 from scipy import stats
 from support import RISK
 
-SEEDS = [*range(4), 86, *range(100, 120)]
+SEEDS = [*range(4), 86, *range(100, 120), *range(200, 204)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -119,7 +119,7 @@ def test_on_pbc_the_command_finds_bilirubin_and_age(capsys):
     assert "--event status=VALUE" in capsys.readouterr().err
     assert main([*words, "--event", "status=2", "--seed", "0"]) == 0
     text = capsys.readouterr().out
-    assert "The hazard rises with bili" in text
+    assert "hazard rises with bili" in text  # It may share a finding with copper, often missing.
     assert "The hazard rises with age" in text
 
 

@@ -9,6 +9,7 @@ from rfptest.data.study import Group
 from rfptest.models.additive.confounding import confounding_terms
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags
+from rfptest.models.additive.incomplete import completeness
 from rfptest.models.additive.lasso import Fit, reading
 from rfptest.models.additive.mixed import pooled_effects, random_effects
 from rfptest.models.additive.response import ResponseFit
@@ -42,10 +43,10 @@ def adjust(
     parts = tuning.IRRELEVANT + (1 - tuning.IRRELEVANT) * relevance[own.terms.columns].max(axis=1)
     variances = tuning.UNDERSMOOTHING * own.strengths * parts**2
     effects = pooled_effects([*response.variances(fits), (own.terms, variances)])
-    residuals = response.family.residuals(response.fitted(fits))
-    more, weights = confounding_terms(
-        response.predictors, feature, chi_squares, residuals[0].values, bags
-    )
+    residuals = response.cells.centred(response.family.residuals(response.fitted(fits)), group)
+    more, weights = confounding_terms(response, feature, chi_squares, residuals[0].values, bags)
+    if (complete := completeness(response, fits[0], own)) is not None:
+        weights = complete if weights is None else weights * complete
     if response.time_column is not None and response.time_column not in group:
         more.append(_occasions(response, response.time_column))
     return Adjustment(residuals, [effects, *more], weights, _bias(feature, fits)), relevance

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rfptest import tuning
+from rfptest.data.study import Study
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.response import ResponseFit
 from rfptest.models.additive.variables import N_SMOOTH, Variable
+from rfptest.models.dependence.whitening import Within
 from rfptest.support.arrays import Floats, Indices
 
 
@@ -64,6 +66,23 @@ def main_directions(variables: Sequence[Variable]) -> Directions:
         first, second = np.triu_indices(count, 1)
         listed.add(trends[first] * trends[second], tuning.PRODUCTS / 2)
     return listed
+
+
+def add_parts(listed: Directions, variables: Sequence[Variable], study: Study) -> Within | None:
+    """Add a single number's cluster means, and what those leave, since the two slopes can cancel.
+
+    If it has both parts, return the map that takes out the means.
+    """
+    is_number = len(variables) == 1 and variables[0].n_distinct > 1
+    # A subject's mean over its periods at risk would tell how long it survived.
+    if not is_number or study.clusters is None or study.data.response.entry is not None:
+        return None
+    within = Within(study.clusters, study.data.shares())
+    rest = within(line := variables[0].clipped)
+    if not tuning.MIN_BETWEEN_SHARE < rest.var() / line.var() < 1 - tuning.MIN_BETWEEN_SHARE:
+        return None
+    listed.add(np.array([rest, line - rest], np.float32), tuning.PARTS)
+    return within
 
 
 def add_products(

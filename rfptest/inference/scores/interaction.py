@@ -15,6 +15,7 @@ from rfptest.inference.outcome import Outcome
 from rfptest.inference.scores.adjustment import Adjustment
 from rfptest.inference.scores.directions import Directions, products_of
 from rfptest.inference.scores.scoring import Scoring
+from rfptest.models.additive.incomplete import completeness
 from rfptest.models.additive.lasso import lasso
 from rfptest.models.additive.mixed import pooled_effects
 from rfptest.models.additive.response import ResponseFit
@@ -71,7 +72,8 @@ class InteractionTest:
         # The effects must interact on every scale on which they might add up.
         scales = response.family.additive_residuals(response.fitted(fits), mains.values)
         bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
-        adjustments = (Adjustment([scale], [effects], bias=bias) for scale in scales)
+        weights = completeness(response, fits[0], own, (*first, *second))
+        adjustments = (Adjustment([scale], [effects], weights, bias) for scale in scales)
         outcomes = [self._scoring.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 

@@ -41,7 +41,7 @@ class ResidualForest:
             (self._axis @ residuals)[None],
             tuning.RESIDUAL_LEAF,
         )
-        self._real = self._forest.predictions()
+        self._real, self._pooled = self._forest.predictions(), response.cells.pooled
 
     def add_direction(self, listed: Directions, group: Group, fitted: Floats) -> None:
         """Add the out-of-bag predictions with the real columns, less those with them muted.
@@ -63,5 +63,5 @@ class ResidualForest:
             inputs = [x[donors] if c in group else x for c, x in each]
             muted += self._forest.predictions(inputs, slice(half, None, 2)) / 2
         direction[:, self._rows] = self._real - muted
-        listed.add(direction, tuning.LEARNED)
+        listed.add(self._pooled(direction[0])[None], tuning.LEARNED)
         listed.signs = np.sign(self._axis)

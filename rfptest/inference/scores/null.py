@@ -30,6 +30,8 @@ class Sampling:
     most: int
     stops_early: bool
     extends_tail: bool
+    seed: int | None = None
+    """That of the draws, if it is not the test's own."""
 
 
 class Null(NamedTuple):

@@ -28,7 +28,8 @@ class Scoring:
     def __init__(
         self, study: Study, predictors: Predictors, sampling: Sampling, exact: bool, seed: int
     ) -> None:
-        self._study, self._sampling, self._exact, self._draws = study, sampling, exact, Draws(seed)
+        self._study, self._sampling, self._exact = study, sampling, exact
+        self._draws = Draws(seed if sampling.seed is None else sampling.seed)
         # An exact test permutes a row's weight along with its response.
         self._predictors = predictors.rewhitened(Whitening()) if exact else predictors
         self._weights = np.square(predictors.whiten.roots) if exact else 1.0
@@ -41,7 +42,9 @@ class Scoring:
     def outcome(self, adjustment: Adjustment, listed: Directions) -> Outcome:
         model, y, variances = self._weighted(adjustment)
         vectors = self._predictors.whitened(np.vstack(listed.vectors))
-        scorer, residuals = Scorer(model, vectors, self._study.clusters), model.residuals(y)
+        repeats = self._predictors.whiten.repeats
+        scorer = Scorer(model, vectors, self._study.clusters, repeats)
+        residuals = model.residuals(y)
         if not scorer.is_left.any():
             return self.nothing()
         shape = len(adjustment.residuals), len(adjustment.residuals[0].values), len(vectors)
@@ -50,7 +53,7 @@ class Scoring:
         scored = y, variances, first.modelled if self._study.clusters is None else 0.0
         z_scores = scorer.z_scores(*scored)
         for clusters in self._study.finer:  # A score must stand out however the rows are grouped.
-            own = Scorer(model, vectors, clusters).z_scores(*scored)
+            own = Scorer(model, vectors, clusters, repeats).z_scores(*scored)
             z_scores = np.where(np.abs(own) < np.abs(z_scores), own, z_scores)
         if first.kept is not None:
             loadings = whiten.transposed(model.weighted(scorer.vectors) / _working(first))
@@ -59,7 +62,7 @@ class Scoring:
         if listed.signs is not None:  # Rows predict each other, so the variance can double.
             z_scores[..., -1] = np.maximum(z_scores[..., -1] * listed.signs, 0) / 2**0.5
 
-        of_directions = correlation_of(scorer.vectors * np.sqrt(variances.mean(axis=0)))
+        of_directions = correlation_of(scorer.vectors * np.sqrt(variances.mean(axis=0) / repeats))
         of_outputs, each = correlation_of(residuals), np.arange(len(y)).reshape(shape[:2])
         scales = [
             (scale.weight, of_outputs[np.ix_(own, own)])

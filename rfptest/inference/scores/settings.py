@@ -71,7 +71,8 @@ class Scores(Method):
         labels = study.data.table.names.labels
         named = [_plain(labels[c]) for c in sorted(outside)] if "given" in options else None
         given = given if outside else []
-        exact = not given and study.is_independent and family_of(study.compact()).is_exchangeable
+        is_plain = study.is_independent and study.repeats is None
+        exact = not given and is_plain and family_of(study.compact()).is_exchangeable
         requested, enough = (
             options.get("n_permutations"),
             common.enough_permutations(len(call.groups)),
@@ -128,6 +129,19 @@ class Scores(Method):
         """Return the same test with nothing given but the covariates."""
         return replace(self, given=study.covariates, named=[], exact=False)
 
+    def closely(self, pvalue: float) -> Self | None:
+        """Return the same test with enough draws for a close call at about this p-value.
+
+        They are the same whatever the seed, so that a verdict does not turn on it. There is no such
+        test if the user set the draws, or if each is a permutation of a long table.
+        """
+        sampling = self.sampling
+        is_fixed = not sampling.stops_early or sampling.most < tuning.USUAL_DRAWS
+        if is_fixed or (self.exact and self.approximations.sample):
+            return None
+        most = max(int(min(tuning.CLOSE_REACHING / pvalue, tuning.CLOSE_DRAWS)), sampling.most)
+        return replace(self, sampling=replace(sampling, most=most, stops_early=False, seed=0))
+
     def groups_per_task(self, study: Study, groups: Sequence[Group]) -> int:
         return _SCREENED_TOGETHER if self.screens else 1
 
@@ -146,7 +160,7 @@ class Scores(Method):
 
     def test_of(self, response: ResponseFit, seed: int) -> Test:
         study, variables = response.study, response.predictors.variables
-        if study.data.is_weighted_by_class:
+        if study.data.is_weighted_by_class and study.repeats is None:
             # Sampling by the outcome leaves the null as it is, so its weights would only add noise.
             study = replace(study, data=replace(study.data, weights=None))
             response = self.fit(study, variables)

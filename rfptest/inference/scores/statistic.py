@@ -14,10 +14,13 @@ from rfptest.support.arrays import Flags, Floats, Indices
 class Scorer:
     """Directions with a model's terms taken out, ready to be scored against any residuals.
 
-    `vectors` are whitened and centred. `clusters` numbers the units, unless the rows are.
+    `vectors` are whitened and centred. `clusters` numbers the units, unless the rows are. A row
+    whose weight includes its `repeats` is so many independent observations.
     """
 
-    def __init__(self, model: MixedModel, vectors: Floats, clusters: Indices | None) -> None:
+    def __init__(
+        self, model: MixedModel, vectors: Floats, clusters: Indices | None, repeats: Floats | float
+    ) -> None:
         self._model, vectors = model, model.weighted(vectors)
         left = model.residuals(vectors)
         before, sizes = np.vecdot(vectors, vectors), np.vecdot(left, left)
@@ -26,16 +29,19 @@ class Scorer:
         sizes = np.where(self.is_left, sizes, np.inf)
         self._information = np.maximum(np.vecdot(vectors, left) / sizes, 1)[:, None]
         left *= (sizes**-0.5)[:, None]
-        self.vectors, self._squares = left, np.square(left)
-        self._sums, self._free, self._shares = None, model.free, self._squares
+        self.vectors, self._shares = left, np.square(left)
+        self._squares = self._shares / np.float32(repeats)
+        self._sums, self._free = None, model.free
+        self._n_units = float(np.broadcast_to(repeats, len(model.free)).sum())
         if clusters is not None:
             self._sums = _summing(clusters)
-            self._shares, counts = self._squares @ self._sums, np.bincount(clusters)
+            self._shares, counts = self._shares @ self._sums, np.bincount(clusters)
+            self._n_units = len(counts)
             taken = np.square(model.basis @ self._sums).sum(axis=0) / counts
             self._free = np.minimum(1 - taken, model.free @ self._sums / counts).clip(
                 tuning.LEAST_UNIT_FREE
             )
-        inflated = self._shares * model.inflation if clusters is None else self._shares
+        inflated = self._squares * model.inflation if clusters is None else self._shares
         self._overlap = np.vecdot(self._shares, inflated)[:, None].clip(1e-12, tuning.MOST_OVERLAP)
 
     def z_scores(self, y: Floats, variances: Floats, modelled: float = 0.0) -> Floats:
@@ -50,7 +56,7 @@ class Scorer:
             parts = self._squares @ (np.square(y) * model.inflation).T
             own = self._squares @ (np.square(residuals) / free).T
             own -= 2 * slopes * ((self._squares * self.vectors) @ (residuals / free).T)
-            own += np.square(slopes) * (np.square(self._squares) @ (1 / free))[:, None]
+            own += np.square(slopes) * ((self._squares * self._shares) @ (1 / free))[:, None]
         else:
             parts, own = np.empty((2, *scores.shape))
             for k, row in enumerate(residuals):
@@ -72,7 +78,7 @@ class Scorer:
         squares = (degrees - 0.5) * np.log1p(np.square(scores) / (spread + 1e-30) / degrees)
         # A score that m of n units carry is no rarer than picking those units by chance.
         carriers = np.square(scores) / (parts + 1e-30) + 1e-9
-        most = 2 * carriers * np.log1p(len(free) / carriers)
+        most = 2 * carriers * np.log1p(self._n_units / carriers)
         return np.sign(scores) * np.sqrt(np.minimum(squares, most))
 
 

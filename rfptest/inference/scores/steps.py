@@ -12,12 +12,13 @@ from rfptest import tuning
 from rfptest.data.study import Group
 from rfptest.inference.outcome import Outcome
 from rfptest.inference.scores.adjustment import Adjustment, adjust
-from rfptest.inference.scores.directions import add_products, main_directions
+from rfptest.inference.scores.directions import add_parts, add_products, main_directions
 from rfptest.inference.scores.learned import ResidualForest
 from rfptest.inference.scores.scoring import Scoring
 from rfptest.inference.scores.screen import Screen
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags
+from rfptest.models.additive.mixed import random_effects
 from rfptest.models.additive.response import ResponseFit
 from rfptest.models.additive.terms import among
 from rfptest.models.dependence.tiles import units_of
@@ -64,7 +65,8 @@ class ScoreTest:
         predictors = self.response.predictors
         if not len(predictors.given):
             variables = [predictors.variables[c] for c in sorted(group)]
-            listed = main_directions([one for one in variables if one.varies])
+            listed = main_directions(variables := [one for one in variables if one.varies])
+            add_parts(listed, variables, self.response.study)
             return (
                 self.scoring.outcome(self._unadjusted, listed)
                 if listed.vectors
@@ -76,7 +78,12 @@ class ScoreTest:
             return self.scoring.nothing()
         adjustment, relevance = adjust(self.response, feature, group, self.bags)
         # List the directions in which the group might act.
-        listed = main_directions([predictors.variables[c] for c in feature.columns])
+        listed = main_directions(variables := [predictors.variables[c] for c in feature.columns])
+        if within := add_parts(listed, variables, self.response.study):
+            # The cluster means of the columns that predict it may have effects of their own.
+            means = predictors.standardized(feature.fitted - within(feature.fitted))
+            variance = tuning.UNDERSMOOTHING * feature.fit.strengths.sum()
+            adjustment.effects.append(random_effects(means, variance))
         if len(others := predictors.given[~among(predictors.given, group)]):
             add_products(
                 listed,

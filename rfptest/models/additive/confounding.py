@@ -14,6 +14,7 @@ from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags, Forest
 from rfptest.models.additive.mixed import random_effects
 from rfptest.models.additive.predictors import Predictors
+from rfptest.models.additive.response import ResponseFit
 from rfptest.models.additive.trees import Split, linear_tree, step_tree
 from rfptest.models.additive.variables import N_SMOOTH, Variable, rounded, unit_rows
 from rfptest.support.arrays import Floats
@@ -25,9 +26,10 @@ class ConfoundingTerms(NamedTuple):
 
 
 def confounding_terms(
-    predictors: Predictors, feature: FeatureFit, chi_squares: Floats, residuals: Floats, bags: Bags
+    response: ResponseFit, feature: FeatureFit, chi_squares: Floats, residuals: Floats, bags: Bags
 ) -> ConfoundingTerms:
     """`chi_squares` are each column's in the response's fit, and `residuals` are that fit's."""
+    predictors = response.predictors
     x, fitted = feature.axis @ feature.targets, rounded(feature.axis @ feature.fitted)
     if not feature.sizes.any():
         return ConfoundingTerms([])
@@ -59,7 +61,7 @@ def confounding_terms(
     inputs = [fitted, linear, *(table.arrays[c] for c in used)]
     n_levels = [0, 0, *(table.n_levels[c] for c in used)]
     forest = Forest(bags, inputs, n_levels, rounded(x)[None], 1)
-    guess, disagreement = forest.moments()
+    guess, disagreement = map(response.cells.pooled, forest.moments())
     of_guess = Variable(guess).basis()
     more = predictors.standardized(np.vstack([of_guess.linear, of_guess.curves[:N_SMOOTH]]))
     effects = [random_effects(curves, share**2), random_effects(more, share**2), steps]

@@ -5,16 +5,17 @@ many to hold, so a working set grows by those that the residuals call for, until
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rfptest import tuning
 from rfptest.models.additive._lasso import descend
+from rfptest.models.additive.contrasts import contrasts_of
 from rfptest.models.additive.dictionary import Dictionary
 from rfptest.models.additive.predictors import Predictors
-from rfptest.models.additive.terms import Terms, among
+from rfptest.models.additive.terms import Terms, among, packed
 from rfptest.support.arrays import Flags, Floats, Indices
 from rfptest.support.threads import check_cancelled
 
@@ -44,6 +45,8 @@ class Fit:
     """The residuals' standard deviation, with their variances summed over the outputs."""
     stiffness: float = 1.0
     """What the penalties were multiplied by, if an approximation limited the number of terms."""
+    repeats: float = 1.0
+    """How many observations the average row stands for."""
 
     @property
     def fitted(self) -> Floats:
@@ -52,8 +55,8 @@ class Fit:
 
     @property
     def strengths(self) -> Floats:
-        """Each term's squared slope, over the variance of the noise."""
-        return np.square(self.slopes).sum(axis=0) / self.noise**2
+        """Each term's squared slope, over the variance of the noise in a row's mean."""
+        return np.square(self.slopes).sum(axis=0) * self.repeats / self.noise**2
 
     @property
     def columns(self) -> list[int]:
@@ -67,10 +70,10 @@ class Fit:
         """Return the same fit, with more terms whose slopes are 0."""
         new = terms[terms.lacked_by(self.terms)]
         slopes = np.hstack([self.slopes, np.zeros((len(self.slopes), len(new)))])
-        return Fit(Terms.joined([self.terms, new]), slopes, self.noise, self.stiffness)
+        return replace(self, terms=Terms.joined([self.terms, new]), slopes=slopes)
 
     def only(self, kept: Flags) -> "Fit":
-        return Fit(self.terms[kept], self.slopes[:, kept], self.noise, self.stiffness)
+        return replace(self, terms=self.terms[kept], slopes=self.slopes[:, kept])
 
 
 def lasso(
@@ -89,6 +92,10 @@ def lasso(
     owners = dictionary.paired.columns[:, 0]
     is_open = ~ban(*mains.columns.T) & mains.lacked_by(working.terms)
     open_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
+    lines = dictionary.collinear[~ban(*dictionary.collinear.columns.T)]
+    if len(lines):
+        contrasts, loadings = contrasts_of(lines, predictors.product_penalty)
+        working.add(contrasts)
     for turn in range(_MAX_ROUNDS):
         check_cancelled()
         residuals = working.solve(_ROUGH) / np.float32(working.noise * predictors.n_rows**0.5)
@@ -111,7 +118,17 @@ def lasso(
             break
         working.add(entering)
     working.solve(_APPROXIMATE if predictors.approximations.terms else _TOLERANCE * len(target))
-    return working.fit()
+    return _in_lines(working.fit(), lines, loadings) if len(lines) else working.fit()
+
+
+def _in_lines(fit: Fit, lines: Terms, loadings: Floats) -> Fit:
+    """Write a fit's contrasts as slopes of the lines that they are made of."""
+    if not (is_contrast := fit.terms.keys[:, 0] < 0).any():
+        return fit
+    slopes = fit.slopes[:, is_contrast] @ loadings[-1 - fit.terms.keys[is_contrast, 0]]
+    fit = fit.only(~is_contrast).offered(lines)
+    is_line = packed(lines.keys)[:, None] == packed(fit.terms.keys)
+    return replace(fit, slopes=fit.slopes + slopes @ is_line)
 
 
 def _largest(ratios: Floats, most: int) -> Indices:
@@ -124,6 +141,7 @@ class _WorkingSet:
 
     def __init__(self, predictors: Predictors, target: Floats, start: Fit) -> None:
         self._target, self._n_rows = target, target.shape[1]
+        self._repeats = float(np.mean(predictors.whiten.repeats))
         self._most = predictors.approximations.terms or np.inf
         variances = np.linalg.eigvalsh((target @ target.T).astype(float)) / self._n_rows
         self._total = float(variances.sum())
@@ -135,7 +153,7 @@ class _WorkingSet:
         self._gram, self._inner = (one @ values.T / self._n_rows for one in (values, target))
 
     def fit(self) -> Fit:
-        whole = Fit(self.terms, self.slopes, self.noise, self._stiffness)
+        whole = Fit(self.terms, self.slopes, self.noise, self._stiffness, self._repeats)
         return whole.only(np.count_nonzero(self.slopes, axis=0) > 0)
 
     def thresholds(self, penalties: Any) -> Any:

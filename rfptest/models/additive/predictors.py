@@ -71,7 +71,7 @@ class Predictors:
         extra = np.array(
             [0, tuning.CURVE_PENALTY, tuning.PRODUCT_PENALTY + tuning.PRODUCT_GROWTH * log_count]
         )
-        design_effect = np.mean(np.square(np.square(whiten.roots)))
+        design_effect = np.mean(np.square(np.square(whiten.roots)) / whiten.repeats)
         design_effect /= max(1 - np.mean(whiten.absorbed), tuning.LEAST_WITHIN)
         self._penalties = np.sqrt(tuning.PENALTY * (1 + log_count + extra) * design_effect)
         self.product_penalty = float(self._penalties[2])
@@ -150,7 +150,10 @@ class Predictors:
         each = list(map(self.of_column, columns))
         linear = self._joined([one.linear for one in each]) if linear is None else linear
         curves = [one.curves for one in each if len(one.curves)]
-        return Dictionary([linear, *curves], self._joined([one.paired for one in each]))
+        numbers = [c for c in columns if self.variables[c].n_distinct > 1]
+        keys = [c * STRIDE + 2 * self.variables[c].has_tail for c in numbers]
+        lines = linear[among(linear.keys[:, 0], keys)]
+        return Dictionary([linear, *curves], self._joined([one.paired for one in each]), lines)
 
     @cached_property
     def _whole(self) -> Dictionary:

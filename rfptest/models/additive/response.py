@@ -8,13 +8,17 @@ import numpy as np
 from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.additive.approximations import Approximations
+from rfptest.models.additive.cells import Cells
 from rfptest.models.additive.lasso import Ban, Fit, lasso, reading
 from rfptest.models.additive.predictors import Predictors, Variables
 from rfptest.models.additive.terms import Terms
 from rfptest.models.dependence.covariance import Covariance
 from rfptest.models.dependence.rows import whitening_of, within_strata
 from rfptest.models.dependence.whitening import Weighting, Whitening, fit_intercepts
+from rfptest.models.families.base import link_design
 from rfptest.models.families.choice import family_of
+from rfptest.models.families.dispersion import dispersion_of
+from rfptest.models.families.linked import PerUnit
 from rfptest.support.arrays import Floats
 
 
@@ -70,9 +74,13 @@ class ResponseFit:
         """A covariance in time would take up this feature's trend, so its clusters serve alone."""
         if self.time_column is not None:
             study = replace(study, places=replace(study.places, time=None))
+        if study.data.response.sizes is not None:
+            study = _dispersed(study, weighted)
+            weighted = weighted.rewhitened(whitening_of(study))
         self.study, self.family = study, family_of(study)
         self.weighted = self.predictors = weighted
         """The columns whitened by the weights alone, and also by any dependence between rows."""
+        self.cells = Cells(study, weighted)
         self.within, self.dependence = within_strata(study), Whitening()
         if study.clusters is not None or study.places.axes:
             self.dependence = _dependence(study, weighted, self.family.targets[0])[0]
@@ -97,6 +105,16 @@ class ResponseFit:
         )
 
 
+def _dispersed(study: Study, weighted: Predictors) -> Study:
+    """Estimate the overdispersion about the mean, and then about a fit weighted for that."""
+    study = replace(study, dispersion=dispersion_of(study))
+    family, within = family_of(study), within_strata(study)
+    assert isinstance(family, PerUnit)
+    predictors = weighted.rewhitened(whitening_of(study))
+    fitted = [y - within(y - TargetFit(predictors, y).relaxed(y)) for y in family.targets]
+    return replace(study, dispersion=dispersion_of(study, family.means(link_design(fitted))))
+
+
 def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whitening, bool]:
     """Fit the likeness of residuals in a cluster, or close in time or space.
 
@@ -105,6 +123,8 @@ def _dependence(study: Study, weighted: Predictors, target: Floats) -> tuple[Whi
     if study.clusters is not None and not study.places.axes:
         clusters = study.clusters
         if study.data.response.entry is not None:  # One subject's martingales are uncorrelated.
+            return Whitening(), False
+        if study.repeats is not None:  # Whitening takes unweighted means, which these rows distort.
             return Whitening(), False
         if (target[:, np.unique(clusters, return_index=True)[1][clusters]] == target).all():
             # The response is the cluster's own, so all that can be learned lies between clusters.

@@ -58,6 +58,11 @@ class Variable:
             np.minimum(np.maximum(line, -tuning.CLIP), tuning.CLIP) if self.n_distinct > 2 else line
         )
 
+    @property
+    def has_tail(self) -> bool:
+        """Whether clipping changes it, so that its third linear term is its unclipped values."""
+        return self.n_distinct > 2 and np.abs(self.line).max() > tuning.CLIP
+
     def indicators(self, most: int = tuning.MOST_LEVELS) -> Floats:
         return (self.codes == self.levels[:most, None]).astype(np.float32)
 
@@ -93,7 +98,7 @@ class Variable:
             return Basis(self.trends(), none, none)
         clipped, square = self.clipped, self.rank * self.rank
         lines = [clipped, self.rank]
-        if np.abs(self.line).max() > tuning.CLIP:
+        if self.has_tail:
             lines.append(self.line.astype(np.float32))
         curves, waves = square[None], none
         if self.n_distinct > tuning.QUADRATIC_VALUES:

@@ -16,6 +16,8 @@ class Whitening:
     """The square roots of any weights, which are applied last."""
     absorbed: Floats | float = 0.0
     """The leverage that it takes from each row."""
+    repeats: Floats | float = 1.0
+    """How many independent observations each row's weight stands for."""
 
     def __call__(self, values: Floats) -> Floats:
         return values
@@ -34,6 +36,7 @@ class _Chained(Whitening):
     def __init__(self, first: Whitening, second: Whitening) -> None:
         self._first, self._second = first, second
         self.roots, self.absorbed = second.roots, first.absorbed + second.absorbed
+        self.repeats = second.repeats
 
     def __call__(self, values: Floats) -> Floats:
         return self._second(self._first(values))
@@ -51,8 +54,10 @@ class Weighting(Whitening):
     `precisions` weigh the rows too, but undo uneven variances where `weights` make them.
     """
 
-    def __init__(self, weights: Floats, precisions: Floats | float = 1.0) -> None:
-        self.roots = (weights / weights.mean()) ** 0.5
+    def __init__(
+        self, weights: Floats, precisions: Floats | float = 1.0, repeats: Floats | float = 1.0
+    ) -> None:
+        self.roots, self.repeats = (weights / weights.mean()) ** 0.5, repeats
         self._factors = (weights * precisions / (weights * precisions).mean()) ** 0.5
 
     def __call__(self, values: Floats) -> Floats:

@@ -24,7 +24,7 @@ def family_of(study: Study) -> Family:
     if not len(outputs):
         raise ValueError("y is constant in the rows that count; check sample_weight")
     if response.sizes is not None:
-        return _PER[response.per](outputs, weights, response.sizes)
+        return _PER[response.per](outputs, weights, study)
     lows, highs = outputs.min(axis=1, keepdims=True), outputs.max(axis=1, keepdims=True)
     if ((outputs == lows) | (outputs == highs)).all():
         return Classes(outputs, weights, each=bool(response.names))

@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rfptest import tuning
+from rfptest.data.study import Study
 from rfptest.models.families.base import Family, Residuals, link_design, ridge_fit, standardized
+from rfptest.models.families.dispersion import effective_sizes
 from rfptest.models.likelihoods.base import linear_predictor
 from rfptest.models.likelihoods.glm import Logistic, Poisson
 from rfptest.support.arrays import Flags, Floats
 
 
 class Linked(Family):
-    _modelled = 0.0
-
     @abstractmethod
     def _likelihood(self, weights: Floats) -> Logistic | Poisson: ...
 
@@ -24,7 +24,7 @@ class Linked(Family):
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         model = self._likelihood(self.weights)
         state = ridge_fit(model, link_design(fitted, terms)).state
-        return [Residuals(model.y - state.means, state.variances, modelled=self._modelled)]
+        return [Residuals(model.y - state.means, state.variances)]
 
     def inverse_link(self, fitted: Floats, seen: Flags) -> Callable[[Floats], Floats]:
         model, y = self._likelihood(self.weights * seen), self.on_own_scale()
@@ -59,32 +59,50 @@ class PerUnit(Linked):
     """Counts over an exposure, and successes out of trials.
 
     The response is the rate or the proportion, and a row counts as much as its exposure or trials,
-    as in quasi-likelihood. The variance is estimated, so either may be overdispersed or mostly 0.
+    less what overdispersion takes. The variance is estimated, so either may also be mostly 0.
     The lasso fits the response on about the scale of its link, and on its own.
     """
 
     is_exchangeable = False  # Its variance goes with the exposure, and that may go with a feature.
     has_spread = True
     shares = (1 - tuning.OWN_SCALE, tuning.OWN_SCALE)
-    _modelled, _own_scale = tuning.QUASI, 1
+    _own_scale = 1
 
-    def __init__(self, outputs: Floats, weights: Floats, sizes: Floats) -> None:
-        super().__init__(weights * sizes / (weights * sizes).mean())
-        self.outputs, self._size = outputs, float((weights * sizes).mean())
+    def __init__(self, outputs: Floats, weights: Floats, study: Study) -> None:
+        self._study, self._sizes = study, effective_sizes(study)
+        self.outputs, self._size = outputs, float((weights * self._sizes).mean())
+        super().__init__(weights * self._sizes / self._size)
         means = np.average(outputs, axis=1, weights=self.weights, keepdims=True)
-        linked = self._link(outputs + tuning.LINK_SHIFT * means)
+        assert study.data.response.sizes is not None
+        linked = self._link(means, 1 / float(np.median(study.data.response.sizes)))
         self.targets = [standardized(one, each=True) for one in (linked, outputs)]
 
     @abstractmethod
-    def _link(self, shifted: Floats) -> Floats:
-        """Take the outputs plus a share of their means, so that their link is finite."""
+    def _link(self, means: Floats, event: float) -> Floats:
+        """Return the outputs' link, kept finite by a share of their means or of one `event`."""
+
+    def means(self, design: Floats) -> Floats:
+        """Return those of a regression through the link, in the outputs' units."""
+        return ridge_fit(self._likelihood(self.weights), design).state.means
+
+    def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+        """Overdispersion takes the more from a row the higher its mean, so fit twice."""
+        design = link_design(fitted, terms)
+        ratios = effective_sizes(self._study, self.means(design)) / self._sizes
+        model = self._likelihood(self.weights * ratios)
+        state = ridge_fit(model, design).state
+        values, variances = (model.y - state.means) * ratios, state.variances * ratios
+        return [Residuals(values, variances, modelled=tuning.QUASI)]
 
 
 class Rates(PerUnit):
     scale = "the scale of the log rate"
 
-    def _link(self, shifted: Floats) -> Floats:
-        return np.log(shifted)
+    def _link(self, means: Floats, event: float) -> Floats:
+        return np.log(self.outputs + tuning.LINK_SHIFT * np.minimum(means, event))
+
+    def means(self, design: Floats) -> Floats:
+        return super().means(design) / self._size
 
     def _likelihood(self, weights: Floats) -> Poisson:
         return Poisson(self.outputs * self._size, weights)
@@ -93,8 +111,9 @@ class Rates(PerUnit):
 class Proportions(PerUnit):
     scale = "the scale of the log odds"
 
-    def _link(self, shifted: Floats) -> Floats:
-        return np.log(shifted / (1 + tuning.LINK_SHIFT - shifted))
+    def _link(self, means: Floats, event: float) -> Floats:
+        low, high = tuning.LINK_SHIFT * np.minimum([means, 1 - means], event)
+        return np.log((self.outputs + low) / (1 - self.outputs + high))
 
     def _likelihood(self, weights: Floats) -> Logistic:
         return Logistic(self.outputs, weights * self._size)
