@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from rfptest.estimators.selector import SignificanceSelector as SignificanceSelector
     from rfptest.estimators.subsampled import ForestClassifier as ForestClassifier
     from rfptest.estimators.subsampled import ForestRegressor as ForestRegressor
+    from rfptest.estimators.survival import RandomSurvivalForest as RandomSurvivalForest
+    from rfptest.estimators.survival import StepFunction as StepFunction
 
 __all__ = [
     "Analysis",
@@ -95,7 +97,9 @@ _LAZY = {
     "ForestRegressor": "subsampled",
     "RandomForestClassifier": "classifier",
     "RandomForestRegressor": "regressor",
+    "RandomSurvivalForest": "survival",
     "SignificanceSelector": "selector",
+    "StepFunction": "survival",
 }
 
 

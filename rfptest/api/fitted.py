@@ -1,6 +1,7 @@
 """Which features a fitted model uses, and whether one model beats another."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -10,7 +11,9 @@ from rfptest import tuning
 from rfptest.analysis.groups import candidate_groups
 from rfptest.api.features import named_groups
 from rfptest.data.alignment import check_aligned
+from rfptest.data.censored import Censored
 from rfptest.data.encode import NUMBER
+from rfptest.data.forms import special_form
 from rfptest.data.response import Response
 from rfptest.data.study import Group, Part, Study
 from rfptest.data.table import encode_table
@@ -22,7 +25,8 @@ from rfptest.inference.base import (
 )
 from rfptest.inference.fitted.losses import Losses
 from rfptest.inference.fitted.predictions import Predictions, is_model, name_of
-from rfptest.inference.fitted.seen import check_unseen
+from rfptest.inference.fitted.seen import check_unseen, unwrapped
+from rfptest.inference.fitted.survival import Curves, censored_log_loss
 from rfptest.inference.fitted.swaps import on_one_scale, swap_copies, swap_versions
 from rfptest.inference.fitted.versions import Donors, predicted
 from rfptest.inference.outcome import adjust as adjusted
@@ -38,7 +42,7 @@ from rfptest.support.progress import showing, steps
 from rfptest.support.words import joined
 
 _USUAL_PERMUTATIONS = 9999
-_DONORS, _NULL = range(2)
+_DONORS, _NULL, _GIVEN = range(3)
 
 
 def model_importance(
@@ -47,6 +51,7 @@ def model_importance(
     y: Any,
     features: Any = None,
     *,
+    event: Any = None,
     loss: Any = None,
     sample_weight: Any = None,
     clusters: Any = None,
@@ -72,6 +77,9 @@ def model_importance(
     features
         The columns to test, or named groups, as {"name": [columns]}. By default all, with twins
         and each set of dummies as one group.
+    event
+        For censored times, true where the event came; or give a structured y. The model needs
+        `predict_survival_function`, and the loss is a censored log-likelihood.
     loss
         "squared_error", the default, which for classes is the Brier score; "absolute_error",
         "log_loss", or a function `loss(y, prediction)`. That gives a value for each row, or one
@@ -85,10 +93,11 @@ def model_importance(
     if not is_model(model):
         raise TypeError(f"model must be a fitted model or a function, not {type(model).__name__}")
     table = encode_table(X, categorical)
-    predictions = Predictions([model], X, y)
+    predictions, loss = _predictions([model], X, y, event, loss)
     losses = Losses(predictions, loss, sample_weight, clusters)
     check_unseen(model, X, predictions, losses.rows)
-    cautions = check_aligned(X, "X", {"y": y, "sample_weight": sample_weight, "clusters": clusters})
+    by_row = {"y": y, "event": event, "sample_weight": sample_weight, "clusters": clusters}
+    cautions = check_aligned(X, "X", by_row)
     cautions += predictions.cautions
     common = Common.from_options({"adjust": adjust, "rng": rng, "n_jobs": n_jobs})
     table = table if len(losses.rows) == table.n_rows else table.take(losses.rows)
@@ -102,6 +111,9 @@ def model_importance(
     check_permutations_fit(count, 0)
     real = predictions.real[:, losses.rows]
     units = None if clusters is None else losses.units
+    with one_blas_thread():
+        given = predictions.given(table, losses.rows, losses.units, derive(common.seed, _GIVEN))
+    part = replace(part, table=given)
     donors, found = Donors(part, units, inseparable, derive(common.seed, _DONORS)), []
     with showing(progress):
         for group in steps(groups, "testing"):
@@ -142,6 +154,7 @@ def compare_models(
     X: Any = None,
     y: Any = None,
     *,
+    event: Any = None,
     loss: Any = None,
     sample_weight: Any = None,
     clusters: Any = None,
@@ -158,7 +171,7 @@ def compare_models(
         Each a fitted model, a function of X, or its predictions. A small p-value favours the first.
     X, y
         Rows that neither model has seen, and their numbers or classes. Predictions need no X.
-    loss, sample_weight, clusters
+    event, loss, sample_weight, clusters
         As in `model_importance`.
     n_permutations, rng
         The number of swaps, by default 9,999, or 999 for a loss of the whole sample; and a seed
@@ -168,7 +181,7 @@ def compare_models(
         raise ValueError("the models are judged by their losses, so pass the response as y=")
     if X is None and (is_model(first) or is_model(second)):
         raise ValueError("a model needs rows to predict; pass X, or give its predictions")
-    predictions, seed = Predictions([first, second], X, y), check_seed(rng)
+    (predictions, loss), seed = _predictions([first, second], X, y, event, loss), check_seed(rng)
     losses = Losses(predictions, loss, sample_weight, clusters)
     for model in (first, second):
         check_unseen(model, X, predictions, losses.rows)
@@ -179,7 +192,8 @@ def compare_models(
     if losses.is_whole and predictions.are_scores:
         pair = on_one_scale(losses, pair)
     outcome, interval = swap_versions(losses, pair, count, seed, True)
-    cautions = check_aligned(X, "X", {"y": y, "sample_weight": sample_weight, "clusters": clusters})
+    by_row = {"y": y, "event": event, "sample_weight": sample_weight, "clusters": clusters}
+    cautions = check_aligned(X, "X", by_row)
     settings = {"model": f"{name_of(first)} against {name_of(second)}", **losses.described}
     return PermutationResult.of(
         outcome,
@@ -191,6 +205,19 @@ def compare_models(
         cautions=[*cautions, *predictions.cautions],
         r_squared=[None],
     )
+
+
+def _predictions(
+    models: list[Any], X: Any, y: Any, event: Any, loss: Any
+) -> tuple[Predictions, Any]:
+    """Return the models' predictions of y, and the loss that is to score them."""
+    if event is None and special_form(y) != "censored times":
+        if any(hasattr(unwrapped(model)[0], "predict_survival_function") for model in models):
+            raise ValueError("the model is of censored times; say which were events, with event=")
+        return Predictions(models, X, y), loss
+    if loss is not None:
+        raise ValueError("censored times have a loss of their own; leave loss out")
+    return Curves(models, X, Censored.of(y, event)), censored_log_loss
 
 
 def _inseparable(study: Study, n_jobs: int) -> list[Group]:

@@ -81,6 +81,8 @@ class Bootstrap:
     balanced: Indices | None
     """Outputs by rows: classes that are to have equal weight in each sample."""
     seed: int
+    counts_once: bool = False
+    """Whether a row that is drawn again is passed over. Not with weights."""
 
     @property
     def size(self) -> int:
@@ -96,7 +98,8 @@ class Bootstrap:
             return np.ones(self.n_rows, int) if self.weights is None else 1 * (self.weights > 0)
         seed = derive(self.seed, _ROWS, tree)
         if self.weights is None:
-            return count_draws(seed, self.n_rows, self.n_draws)
+            counts = count_draws(seed, self.n_rows, self.n_draws)
+            return np.minimum(counts, 1) if self.counts_once else counts
         uniform = (derive_each(seed, self.n_draws) >> 11) * 2.0**-53
         ends = self.weights.cumsum()
         drawn = (ends / ends[-1]).searchsorted(np.sort(uniform), "right")

@@ -103,7 +103,9 @@ class Training:
         # A row that is listed twice is one of weight 2, unless rows are counted. The fastest
         # kernels take no weights.
         repeats = draws.counts_are_weights and draws.size <= 2 * draws.n_rows
-        repeats &= not draws.n_draws or (rules.min_leaf_size, rules.min_split_size) == (1, 2)
+        counts_rows = (rules.min_leaf_size, rules.min_split_size) != (1, 2)
+        repeats &= not draws.n_draws or draws.counts_once or not counts_rows
+        repeats &= not (draws.counts_once and growth.min_leaf_share)
         repeats &= growth.criterion == "squared_error" and growth.directions is None
         repeats &= not self.columns.is_sparse
         if repeats:

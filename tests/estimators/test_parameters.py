@@ -100,7 +100,7 @@ def test_a_warm_start_on_other_rows_keeps_the_old_trees_as_they_were():
 def test_a_fit_that_fails_leaves_the_forest_as_it_was():
     forest = RandomForestClassifier(3, warm_start=True).fit(X, Y > 0)
     before = forest.predict(X)
-    with pytest.raises(ValueError, match="warm_start needs the outputs, classes"):
+    with pytest.raises(ValueError, match="warm_start needs the first fit's"):
         forest.set_params(n_estimators=5).fit(X, RESPONSES["log_loss"])
     assert np.array_equal(forest.predict(X), before)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from rfptest import RandomForestClassifier, RandomForestRegressor
+from rfptest import RandomForestClassifier, RandomForestRegressor, model_importance
 
 
 def counts(seed, n_rows=300, n_columns=40):
@@ -64,3 +64,12 @@ def test_memory_follows_the_stored_values():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000**2 / 10
+
+
+def test_model_importance_notices_sparse_training_rows():
+    rows = sparse.random(400, 6, 0.7, "csr", random_state=0)
+    y = rows[:, 0].toarray().ravel()
+    forest = RandomForestRegressor(10, random_state=0).fit(rows[:200], y[:200])
+    assert model_importance(forest, rows[200:], y[200:], rng=0).pvalues[0] < 0.01
+    with pytest.raises(ValueError, match="held out"):
+        model_importance(forest, rows[:200], y[:200])

@@ -19,8 +19,6 @@ _NEARLY_NONE = 1e-4  # of the errors
 class Losses:
     """Scores the `rows` that have weight. Predictions are those rows by outputs.
 
-    The tests know the response only through this class, so a new kind needs just `_of_rows`.
-
     Attributes
     ----------
     units
@@ -65,6 +63,8 @@ class Losses:
                 )
             return
         real = predictions.real[0, self.rows]
+        if real.shape != self._y.shape:  # Hazards, whose loss is our own.
+            return
         # Labels are moved all the way to the truth. Probabilities stop short of 0 and 1.
         better = self._y + (real - self._y) * (0 if predictions.are_labels else _NEARLY_NONE)
         near, far = (self._called(self._y, one) for one in (better, real))

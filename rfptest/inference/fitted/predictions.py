@@ -15,8 +15,9 @@ from rfptest.data.containers import table_sources, vector_source
 from rfptest.data.encode import Field, encode
 from rfptest.data.response import as_outputs, encode_response_like
 from rfptest.data.sources import Coded, Source, length
+from rfptest.data.table import Table
 from rfptest.inference.fitted.classes import Classes, classes_of, labels_of, match_classes
-from rfptest.support.arrays import Floats
+from rfptest.support.arrays import Floats, Indices
 from rfptest.support.checks import DataWarning, function_name, listing, warn
 
 _ROUNDING = 1e-6  # of a probability
@@ -133,6 +134,10 @@ class Predictions:
             for own, field in zip(self.outputs, self.fields, strict=True)
             if field.classes not in ((), (0, 1))
         )
+
+    def given(self, table: Table, rows: Indices, units: Indices, seed: int) -> Table:
+        """Return the table of some `rows`, with any more columns that a draw is to be given."""
+        return table
 
     def codes(self) -> Floats:
         """Return rows by responses: a number, or a class's place in the sorted classes."""

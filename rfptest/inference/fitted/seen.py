@@ -7,6 +7,7 @@ import numpy as np
 from rfptest.data.study import MIN_ROWS
 from rfptest.forests.bootstrap import BootstrapForest
 from rfptest.forests.forest import Forest
+from rfptest.forests.inputs import SparseTable
 from rfptest.inference.fitted.predictions import Predictions
 from rfptest.inference.fitted.versions import copied, row_codes
 from rfptest.support.arrays import Floats, Indices
@@ -17,7 +18,7 @@ _MOST_ROWS = 2000  # that each tree of a `Forest` predicts
 
 def check_unseen(model: Any, X: Any, predictions: Predictions, rows: Indices) -> None:
     """Refuse `rows` of X that a forest has learned by heart, since every column then helps it."""
-    model, transformers = _unwrapped(model)
+    model, transformers = unwrapped(model)
     forest = getattr(model, "_forest", getattr(model, "forest_", model))
     if not isinstance(forest, BootstrapForest | Forest):
         return
@@ -66,11 +67,11 @@ def _holds_rows(model: Any, X: Any, y_codes: Floats, rows: Indices) -> bool:
     if hasattr(model, "classes_") and y.shape[1] > 1:  # From indicators to each response's class.
         places = np.nonzero(y)[1].reshape(len(y), -1)
         y = (places - places.min(axis=0)).astype(float)
-    pairs = zip(
-        [*training.table.arrays, *y.T],
-        [*model._table(X).arrays, *y_codes.T],
-        strict=True,
-    )
+    if isinstance(training.table, SparseTable):
+        ours, theirs = _hashed(training.table.matrix), _hashed(X)
+    else:
+        ours, theirs = training.table.arrays, model._table(X).arrays
+    pairs = zip([*ours, *y.T[: y_codes.shape[1]]], [*theirs, *y_codes.T], strict=True)
     with np.errstate(over="ignore"):  # The forest may have kept its rows in single precision.
         codes = row_codes([np.concatenate([a, b[rows]], dtype=np.float32) for a, b in pairs])
     old, new = codes[: len(y)], codes[len(y) :]
@@ -78,7 +79,15 @@ def _holds_rows(model: Any, X: Any, y_codes: Floats, rows: Indices) -> bool:
     return bool(is_same or _share_rows(old[drawn], new))
 
 
-def _unwrapped(model: Any) -> tuple[Any, list[Any]]:
+def _hashed(matrix: Any) -> tuple[Floats, ...]:
+    """Return a few columns in which the rows of a wide table differ if they do at all."""
+    from scipy.sparse import csr_matrix
+
+    directions = np.random.default_rng(0).random((matrix.shape[1], 4))
+    return tuple((csr_matrix(matrix).astype(np.float32) @ directions).T)
+
+
+def unwrapped(model: Any) -> tuple[Any, list[Any]]:
     """Return the estimator inside searches and pipelines, and the transformers that feed it."""
     transformers = []
     while True:
