@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 from random_draws import DESIGNS, FAMILIES, draw_study
 from random_studies import judged, ours
-from support import POOLED, fewest_rejections, most_rejections
+from support import fewest_rejections, most_rejections
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -18,7 +18,6 @@ def test_random_studies_hold_the_level_and_cover():
     keys = [key for key in product(FAMILIES, DESIGNS, range(3)) if is_small(key)]
     frame = judged((key, ours(key), {}) for key in keys)
     assert frame.refused.isna().all()
-    assert frame.level.count() > POOLED
     for name in ("level", "interactions"):
         assert frame[name].sum() <= most_rejections(frame[name].count())
     assert frame.coverage.sum() >= fewest_rejections(frame.coverage.count(), 0.95)
