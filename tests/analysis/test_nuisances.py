@@ -157,3 +157,23 @@ def test_units_that_are_numbered_within_strata_are_refused_with_the_cure():
     rows, (x, y) = np.arange(600), np.random.default_rng(0).normal(size=(2, 600))
     with pytest.raises(ValueError, match="nest them"):
         rfptest.analyze({"x": x}, y, strata=rows // 40, clusters=rows // 20 % 2)
+
+
+def classes_of(X, kind, random):
+    linear = X[:, 0] + 1.5 * X[:, 1]
+    if kind == "ordered":
+        codes = np.digitize(linear + random.logistic(size=len(X)), [0.5, 1.5, 2.5])
+    else:
+        codes = (np.outer([0, 1, 2, -1], linear) + random.gumbel(size=(4, len(X)))).argmax(axis=0)
+    return pd.Categorical.from_codes(codes, list("dacb"), ordered=kind == "ordered")
+
+
+@pytest.mark.parametrize("kind", ["ordered", "unordered"])
+def test_effects_that_add_up_in_the_usual_model_of_several_classes_do_not_interact(kind):
+    def null(random):
+        X = 1.0 * random.integers(2, size=(2000, 2))
+        y = classes_of(X, kind, random)
+        X[random.random(2000) < 0.3, 1] = np.nan
+        return rfptest.interaction_test(X, y, 0, 1, rng=random).pvalue
+
+    assert count_rejections(null, 40, label=kind) <= most_rejections(40)

@@ -79,13 +79,22 @@ class InteractionTest:
 
 
 def _shapes(variable: Variable) -> tuple[Floats, Floats]:
-    """Return its trends, and its steps and square; or its levels for both."""
+    """Return its trends, and its steps and square; or its levels for both.
+
+    They are 0 where it is missing, since other effects differ there for want of it.
+    """
+    known = ~variable.missing
+    if np.ptp(variable.codes[known]) == 0:  # Whether it is missing is all that it tells.
+        known = np.ones_like(known)
     if variable.n_distinct <= 2:
         trends = curves = variable.trends()[: tuning.SIDE_LEVELS]
     else:
         trends = np.array([variable.rank, variable.clipped])
         curves = np.vstack([variable.steps(np.array(tuning.HINGES)), variable.rank**2])
-    return trends - trends.mean(axis=1, keepdims=True), curves - curves.mean(axis=1, keepdims=True)
+    trends, curves = (
+        (one - one[:, known].mean(axis=1, keepdims=True)) * known for one in (trends, curves)
+    )
+    return trends, curves
 
 
 def _add_products(listed: Directions, one: Variable, other: Variable) -> None:

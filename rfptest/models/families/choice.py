@@ -4,9 +4,17 @@ import numpy as np
 
 from rfptest import tuning
 from rfptest.data.study import Study
+from rfptest.models.estimates.design import plain_level
 from rfptest.models.families.base import Family
 from rfptest.models.families.censored import CensoredTimes
-from rfptest.models.families.linked import Classes, PerUnit, Proportions, Rates
+from rfptest.models.families.linked import (
+    Classes,
+    OrderedClasses,
+    PerUnit,
+    Proportions,
+    Rates,
+    SeveralClasses,
+)
 from rfptest.models.families.numbers import Counts, ManyZeros, Numbers
 from rfptest.support.arrays import Floats
 
@@ -27,7 +35,12 @@ def family_of(study: Study) -> Family:
         return _PER[response.per](outputs, weights, study)
     lows, highs = outputs.min(axis=1, keepdims=True), outputs.max(axis=1, keepdims=True)
     if ((outputs == lows) | (outputs == highs)).all():
-        return Classes(outputs, weights, each=bool(response.names))
+        if len(outputs) <= 2 or response.names:
+            return Classes(outputs, weights, each=bool(response.names))
+        names = list(map(plain_level, response.output_names()))
+        if order := [names.index(one) for one in map(plain_level, response.order) if one in names]:
+            return OrderedClasses(outputs, weights, order)
+        return SeveralClasses(outputs, weights, each=False)
     if lows.min() == 0 and _has_excess_zeros(outputs):
         return ManyZeros(outputs, weights)
     # Any float is whole if it is large enough.

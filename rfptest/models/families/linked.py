@@ -10,7 +10,7 @@ from rfptest.data.study import Study
 from rfptest.models.families.base import Family, Residuals, link_design, ridge_fit, standardized
 from rfptest.models.families.dispersion import effective_sizes
 from rfptest.models.likelihoods.base import linear_predictor
-from rfptest.models.likelihoods.glm import Logistic, Poisson
+from rfptest.models.likelihoods.glm import Logistic, Multinomial, Poisson
 from rfptest.support.arrays import Flags, Floats
 
 
@@ -19,9 +19,12 @@ class Linked(Family):
     def _likelihood(self, weights: Floats) -> Logistic | Poisson: ...
 
     def residuals(self, fitted: Sequence[Floats]) -> list[Residuals]:
-        return self.additive_residuals(fitted, fitted[0][:0])
+        return self._through_link(fitted, fitted[0][:0])
 
     def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+        return self._through_link(fitted, terms)
+
+    def _through_link(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         model = self._likelihood(self.weights)
         state = ridge_fit(model, link_design(fitted, terms)).state
         return [Residuals(model.y - state.means, state.variances)]
@@ -55,6 +58,34 @@ class Classes(Linked):
         return Logistic(self._is_high, weights)
 
 
+class SeveralClasses(Classes):
+    """Effects may add up on each class's log odds against the rest, or against any one other."""
+
+    def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+        design = link_design(list(fitted[0][1:, None]), terms)[0]
+        chances = ridge_fit(Multinomial(self._is_high[1:], self.weights), design).state.means
+        chances = np.vstack([1 - chances.sum(axis=0), chances]).clip(0)
+        multinomial = Residuals(self._is_high - chances, chances * (1 - chances))
+        return [*self._through_link(fitted, terms), multinomial]
+
+
+class OrderedClasses(Classes):
+    """The tests are of whether y is past each level, so that a shift shows in all their outputs."""
+
+    scale = "the scale of the cumulative log odds"
+
+    def __init__(self, outputs: Floats, weights: Floats, order: Sequence[int]) -> None:
+        """`order` lists the outputs from the lowest class to the highest."""
+        super().__init__(outputs, weights, each=False)
+        self._past = 1.0 * (np.argsort(order) > np.arange(len(order) - 1)[:, None])
+
+    def _through_link(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+        model, each = Logistic(self._past @ self._is_high, self.weights), self._past @ fitted[0]
+        design = link_design([each, each.mean(axis=0)], terms)
+        state = ridge_fit(model, design).state
+        return [Residuals(model.y - state.means, state.variances)]
+
+
 class PerUnit(Linked):
     """Counts over an exposure, and successes out of trials.
 
@@ -85,7 +116,7 @@ class PerUnit(Linked):
         """Return those of a regression through the link, in the outputs' units."""
         return ridge_fit(self._likelihood(self.weights), design).state.means
 
-    def additive_residuals(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
+    def _through_link(self, fitted: Sequence[Floats], terms: Floats) -> list[Residuals]:
         """Overdispersion takes the more from a row the higher its mean, so fit twice."""
         design = link_design(fitted, terms)
         ratios = effective_sizes(self._study, self.means(design)) / self._sizes
