@@ -316,21 +316,31 @@ def confounding_terms(columns, terms, x, own, chi_squares, residuals, clusters, 
     return effects, weights ** (T.STEEPNESS * min(share / T.FULL_SHARE, 1))
 
 
-def completeness(columns, terms, fits, clusters):
-    """Return the rows' weights for the confounders that they lack. `fits` are those of x and y."""
-
-    def correlation(fit, k):
-        part = (fit.slopes * terms.reads[:, k]) @ terms.terms
-        variance = part[:, columns[k].known].var(axis=1).sum()
-        return np.sqrt(variance / (variance + fit.noise**2))
-
-    b = sum(
-        ~one.known * np.prod([correlation(fit, k) for fit in fits]) for k, one in enumerate(columns)
-    )
+def incomplete_columns(columns, j, terms, x, fits, residuals, clusters):
+    """Return random effects, and the rows' weights. `fits` are those of x and y."""
+    axis, rows, effects, b = leading_axis(fits[0].fitted), terms.rows, [], np.zeros(x.shape[1])
+    fitted = axis @ fits[0].fitted
+    left = unit(rows.whitened([axis @ x - fitted, residuals]))
+    for k, column in enumerate(columns):
+        if k == j or (known := column.known).all():
+            continue
+        parts = [(fit.slopes * terms.reads[:, k]) @ terms.terms for fit in fits]
+        variances = np.array([part[:, known].var(axis=1).sum() for part in parts])
+        shares = variances / (variances + [fit.noise**2 for fit in fits])
+        if column.n_distinct:
+            design, line = np.array([known, known * fitted]).T, column.trends[0]
+            own = line - design @ np.linalg.lstsq(design, line)[0]
+            squares = (left @ rows.whitened(rows.scaled(own))) ** 2
+            more = np.maximum(squares - [T.RELEVANT, 1], 0) / known.sum()
+            effects.append((own, T.UNDERSMOOTHING * more[0] * (more[1] + T.IRRELEVANT)))
+            shares = np.maximum(shares, more * (more[0] > 0))
+        b += ~known * shares.prod() ** 0.5
     if clusters is not None:
         together = clusters == clusters[:, None]
         b = b + together @ b / together.sum(axis=1) ** 2
-    return 1 / (1 + T.MISSING_BIAS * b * b.sum())
+    excess, squares = T.MISSING_BIAS * b * b.sum(), ((x - fits[0].fitted) ** 2).sum(axis=0)
+    means = [np.average(squares + T.LEAST_NOISE**2, weights=w) for w in (None, 1 / (1 + excess))]
+    return effects, 1 / (1 + excess * max(means[0] / means[1], 1))
 
 
 def within(vectors, clusters):
@@ -433,7 +443,10 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
         columns, terms, x, own, chi_squares, residuals[0], clusters, seed
     )
     weights = weights if columns[j].n_distinct > T.DISCRETE_VALUES else np.ones(n)
-    weights = weights * completeness(columns, terms, (own, fits[0]), clusters)
+    missed, complete = incomplete_columns(
+        columns, j, terms, x, (own, fits[0]), residuals[0], clusters
+    )
+    effects, weights = effects + missed, weights * complete
     effects += zip(
         terms.terms, T.UNDERSMOOTHING * (strengths + parts**2 * own.strengths), strict=True
     )

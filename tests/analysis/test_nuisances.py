@@ -53,6 +53,16 @@ def test_a_confounder_with_missing_values_is_held_fixed(options):
     assert count_rejections(lambda random: tested(0.5, random), 20) >= fewest_rejections(20, 0.95)
 
 
+def test_so_is_one_that_has_a_complete_stand_in():
+    def null(random):
+        z, *own, noise = random.normal(size=(4, 300))
+        marker, stand_in = z + 0.15 * np.array(own)
+        X = np.column_stack([marker, stand_in, np.where(random.random(300) < 0.3, np.nan, z)])
+        return pvalue(X, 2 * z + 0.7 * noise, random)
+
+    assert count_rejections(null, 60) <= most_rejections(60)
+
+
 def stays(random, n_parts=1):
     """The columns are a marker of the stay, the parts of the start, and the end."""
     parts, stay = random.normal(0, 10, (300, n_parts)), random.normal(size=300)

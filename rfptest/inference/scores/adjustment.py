@@ -9,7 +9,7 @@ from rfptest.data.study import Group
 from rfptest.models.additive.confounding import confounding_terms
 from rfptest.models.additive.feature import FeatureFit
 from rfptest.models.additive.forests import Bags
-from rfptest.models.additive.incomplete import completeness
+from rfptest.models.additive.incomplete import completeness, overlooked, sharpened
 from rfptest.models.additive.lasso import Fit, reading
 from rfptest.models.additive.mixed import pooled_effects, random_effects
 from rfptest.models.additive.response import ResponseFit
@@ -45,8 +45,10 @@ def adjust(
     effects = pooled_effects([*response.variances(fits), (own.terms, variances)])
     residuals = response.cells.centred(response.family.residuals(response.fitted(fits)), group)
     more, weights = confounding_terms(response, feature, chi_squares, residuals[0].values, bags)
-    if (complete := completeness(response, fits[0], own)) is not None:
-        weights = complete if weights is None else weights * complete
+    shares, missed = overlooked(response.predictors, feature, group, residuals[0].values)
+    more += missed
+    if (complete := completeness(response, own, fits[0], shares)) is not None:
+        weights = sharpened(complete, feature) * (1 if weights is None else weights)
     if response.time_column is not None and response.time_column not in group:
         more.append(_occasions(response, response.time_column))
     return Adjustment(residuals, [effects, *more], weights, _bias(feature, fits)), relevance

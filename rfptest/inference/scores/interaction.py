@@ -72,7 +72,7 @@ class InteractionTest:
         # The effects must interact on every scale on which they might add up.
         scales = response.family.additive_residuals(response.fitted(fits), mains.values)
         bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
-        weights = completeness(response, fits[0], own, (*first, *second))
+        weights = completeness(response, own, fits[0], dict.fromkeys((*first, *second), (1, 0)))
         adjustments = (Adjustment([scale], [effects], weights, bias) for scale in scales)
         outcomes = [self._scoring.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)

@@ -156,6 +156,10 @@ class Predictors:
         return Dictionary([linear, *curves], self._joined([one.paired for one in each]), lines)
 
     @cached_property
+    def has_missing(self) -> bool:
+        return any(self.variables[column].missing.any() for column in self.given.tolist())
+
+    @cached_property
     def _whole(self) -> Dictionary:
         return self.dictionary_of(self.given.tolist(), self._linear)
 
