@@ -472,7 +472,7 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
         working = working / working.mean() + T.LEAST_VARIANCE
         residuals, variances, weights = residuals / working, 1 / working, weights * working
     weights = weights / weights.mean()
-    variances, roots = variances * weights, np.sqrt(weights)
+    variances, roots = variances * weights / complete, np.sqrt(weights)
     spreads = np.sqrt([min(variance, T.MOST_SHRINKAGE / n) for _, variance in effects])
     U = rows.scaled([term for term, _ in effects]) @ rows.root * spreads[:, None]
     U = np.vstack([U, 1e3 * rows.ones]) * roots  # The intercept is all but free.

@@ -45,7 +45,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Interaction:
-    """Two findings that act together, beyond what each does alone.
+    """Two findings, or other leading features, that act together, beyond what each does alone.
 
     Attributes
     ----------
@@ -99,7 +99,7 @@ class Analysis(Result):
     top_levels
         For a categorical feature, the level with the highest response. Otherwise None.
     interactions
-        The pairs, among the eight largest findings, that act together, as `Interaction`s.
+        The pairs, among the eight that lead, that act together, as `Interaction`s.
     dependence
         The checks for rows that depend on each other, as `DependenceCheck`s.
     curves

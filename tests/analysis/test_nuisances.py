@@ -63,6 +63,15 @@ def test_so_is_one_that_has_a_complete_stand_in():
     assert count_rejections(null, 60) <= most_rejections(60)
 
 
+def test_and_one_that_differs_from_the_feature_only_where_it_is_missing():
+    def null(random):
+        z = 1.0 * random.integers(2, size=300)
+        X = np.column_stack([z, np.where(random.random(300) < 0.3, np.nan, z)])
+        return pvalue(X, 2 * z + random.normal(size=300), random)
+
+    assert count_rejections(null, 20) <= most_rejections(20)
+
+
 def stays(random, n_parts=1):
     """The columns are a marker of the stay, the parts of the start, and the end."""
     parts, stay = random.normal(0, 10, (300, n_parts)), random.normal(size=300)

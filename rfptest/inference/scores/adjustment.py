@@ -29,6 +29,8 @@ class Adjustment(NamedTuple):
     """How much each row counts, unless all count alike."""
     bias: float = 0.0
     """What the fits' errors may add to a z-score."""
+    precisions: Floats | None = None
+    """More weights, for rows that may be biased. The model's variances are divided by them."""
 
 
 def adjust(
@@ -48,10 +50,12 @@ def adjust(
     shares, missed = overlooked(response.predictors, feature, group, residuals[0].values)
     more += missed
     if (complete := completeness(response, own, fits[0], shares)) is not None:
-        weights = sharpened(complete, feature) * (1 if weights is None else weights)
+        complete = sharpened(complete, feature)
     if response.time_column is not None and response.time_column not in group:
         more.append(_occasions(response, response.time_column))
-    return Adjustment(residuals, [effects, *more], weights, _bias(feature, fits)), relevance
+    return Adjustment(
+        residuals, [effects, *more], weights, _bias(feature, fits), complete
+    ), relevance
 
 
 def _occasions(response: ResponseFit, column: int) -> Floats:

@@ -73,7 +73,7 @@ class InteractionTest:
         scales = response.family.additive_residuals(response.fitted(fits), mains.values)
         bias = tuning.PAIR_BIAS * (len(own.terms) * len(fits[0].terms) / predictors.n_rows) ** 0.5
         weights = completeness(response, own, fits[0], dict.fromkeys((*first, *second), (1, 0)))
-        adjustments = (Adjustment([scale], [effects], weights, bias) for scale in scales)
+        adjustments = (Adjustment([scale], [effects], None, bias, weights) for scale in scales)
         outcomes = [self._scoring.outcome(adjustment, listed) for adjustment in adjustments]
         return max(outcomes, key=lambda outcome: outcome.pvalue)
 

@@ -112,6 +112,9 @@ class Scoring:
             own = own / (own.mean(axis=1, keepdims=True) + 1e-300) + tuning.LEAST_VARIANCE
             y, variances = y / working, variances * own / working**2
             weights = working if weights is None else weights * working
+        if (precisions := adjustment.precisions) is not None:
+            weights = precisions if weights is None else weights * precisions
+            variances = variances / precisions
         if weights is not None:
             weights = weights / weights.mean()
             variances *= weights
