@@ -75,23 +75,30 @@ cdef class Walker:
             cells[self.columns.stored_columns[i] * stride] = self.columns.stored[i] if on else 0
 
 
+cdef struct Going:
+    const Node* node
+    int32_t row, slot
+
+
 cdef inline void walk(
     const Tree* tree, const Column* columns, const int32_t* rows, Py_ssize_t count, int32_t* places
 ) noexcept nogil:
-    cdef int32_t going[BLOCK]
-    cdef Py_ssize_t i, own, n_going
-    cdef const Node* node
+    cdef Going going[BLOCK]
+    cdef Going own
+    cdef Py_ssize_t i, n_going
+    cdef Tree local = tree[0]  # The compiler then knows that no store changes it.
+    cdef int32_t place
     cdef const Column* column
     for i in range(count):
-        going[i], places[i] = i, 0
+        going[i], places[i] = Going(tree.nodes, rows[i], i), 0
     count *= tree.n_leaves > 1
     while count:
         n_going = 0
         for i in range(count):
             own = going[i]
-            node = tree.nodes + places[own]
-            column = columns + <unsigned>node.column // TILE
-            places[own] = child_for(tree, node, cell(column, rows[own]), column.n_levels)
+            column = columns + <unsigned>own.node.column // TILE
+            places[own.slot] = place = child_for(&local, own.node, cell(column, own.row), column.n_levels)
+            own.node = local.nodes + place
             going[n_going] = own  # A branch would be mispredicted.
-            n_going += tree.nodes[places[own]].bound != LEAF
+            n_going += own.node.bound != LEAF
         count = n_going

@@ -1,7 +1,8 @@
 """Searches one node that has weights or several outputs, by sorting.
 
-A node's candidate columns are sorted together, one in each vector lane, and each is then scanned
-row by row. The gains are those of `_split.pyx`, which still takes large nodes and levels.
+A small node's candidate columns are sorted together, one in each vector lane, and a large one's
+singly, by radix. Each is then scanned row by row. The gains are those of `_split.pyx`, which still
+takes the largest nodes, and levels.
 """
 
 cimport cython
@@ -15,7 +16,9 @@ from rfptest.support._random cimport shuffle_step
 from rfptest.support._runtime cimport poll_interrupt
 
 cdef enum:
-    SORTED_ROWS = 2048  # The squared gaps of so many rows of classes sum exactly.
+    CLASS_ROWS = 16384  # The squared gaps of so many rows of classes sum exactly.
+    PLACES = 65536
+    ROWS_A_LANE = 128  # With more for each lane in use, a radix sort is quicker than the network.
 
 # `_split.pyx` gives a row the weight 2^30, which scales its gains by 2^60. This does so to their bits.
 cdef int64_t GAIN_EXPONENT = 60LL << 52
@@ -27,13 +30,16 @@ cdef class SortingSplitter:
 
     def __cinit__(self, Splitter splitter not None, bint by_class):
         self.splitter, self.samples, self.space = splitter, splitter.samples, Workspace()
-        cdef Py_ssize_t room = 2 * min(self.samples.capacity, <int>SORTED_ROWS) + PAD
+        cdef Py_ssize_t largest = CLASS_ROWS if by_class else PLACES
+        cdef Py_ssize_t room = 2 * min(self.samples.capacity, largest) + PAD
         if by_class:
             self.classes = <int32_t*>self.space.zeros(self.samples.ranks.capacity, 4)
         self.width = self.splitter.kernels.lanes or LANES
         cdef Ranks ranks = self.samples.ranks
-        self.largest = 0 if ranks.capacity * ranks.stride >> 31 else SORTED_ROWS  # for the offsets
-        self.items = <uint32_t*>self.space.zeros(room * LANES, 4)
+        self.largest = 0 if ranks.capacity * ranks.stride >> 31 else largest  # for the offsets
+        self.items = <uint32_t*>self.space.zeros(
+            max(room, min(room, 2 * ROWS_A_LANE * LANES + PAD) * LANES), 4
+        )
         self.turned = <uint32_t*>self.space.zeros(room, 4)
         self.offsets = <uint32_t*>self.space.zeros(room, 4)
         self.copy = <int32_t*>self.space.zeros(room, 4)
@@ -55,6 +61,7 @@ cdef class SortingSplitter:
         cdef Py_ssize_t lane, n_lanes, turn, first
         cdef int32_t column
         cdef Cut cut
+        cdef bint by_radix
         if not search.wanted or not open_node(self, &search.node):
             return 0
         if search.node.size == 2:  # There is one cut, so the first column that allows it wins.
@@ -62,9 +69,10 @@ cdef class SortingSplitter:
         while wants_more(search, self.splitter):
             first, n_lanes = search.turns, 0
             search.turns = min(first + min(search.wanted, self.width), search.most_turns)
+            by_radix = search.node.size > ROWS_A_LANE * (search.turns - first)
             for turn in range(first, search.turns):
                 column = shuffle_step(search.drawn, search.n_allowed, turn, &search.stream)
-                if fits_lane(self, column):
+                if fits_lane(self, column) and not by_radix:
                     fill(self, &search.node, column, n_lanes)
                     n_lanes += 1
             if n_lanes:
@@ -72,8 +80,11 @@ cdef class SortingSplitter:
             lane = 0
             for turn in range(first, search.turns):
                 column = search.drawn[turn]
-                if fits_lane(self, column):
-                    cut = best_cut(self, &search.node, self.items + lane)
+                if fits_lane(self, column) and by_radix:
+                    sort_by_radix(self, &search.node, column)
+                    cut = best_cut(self, &search.node, self.items, 1)
+                elif fits_lane(self, column):
+                    cut = best_cut(self, &search.node, self.items + lane, self.width)
                     lane += 1
                 else:
                     self.is_open = self.is_open or self.splitter.open(&search.node)
@@ -130,18 +141,49 @@ cdef inline void sort(SortingSplitter self, Py_ssize_t size) noexcept nogil:
     self.splitter.kernels.sort(self.items, room)
 
 
+cdef void sort_by_radix(SortingSplitter self, const NodeRows* node, int32_t column) noexcept nogil:
+    # By the rank's low byte, and then by its high one.
+    cdef const uint16_t* ranks = self.samples.ranks.narrow + column
+    cdef const uint32_t* offsets = self.offsets
+    cdef const int32_t* tags = self.tags
+    cdef uint32_t* items = self.items
+    cdef uint32_t* other = self.turned
+    cdef uint32_t low[256]
+    cdef uint32_t high[256]
+    cdef uint32_t rank, item, n_low = 0, n_high = 0
+    cdef Py_ssize_t i, size = node.size
+    memset(low, 0, sizeof(low))
+    memset(high, 0, sizeof(high))
+    for i in range(size):
+        rank = ranks[offsets[i]]
+        items[i] = rank << 16 | tags[i]
+        low[rank & 255] += 1
+        high[rank >> 8] += 1
+    for i in range(256):
+        low[i], n_low = n_low, n_low + low[i]
+        high[i], n_high = n_high, n_high + high[i]
+    for i in range(size):
+        item = items[i]
+        other[low[item >> 16 & 255]] = item
+        low[item >> 16 & 255] += 1
+    for i in range(size):
+        item = other[i]
+        items[high[item >> 24]] = item
+        high[item >> 24] += 1
+
+
 cdef inline Cut best_cut(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
 ) noexcept nogil:
     # Missing values, whose rank is 0, come first, and then last.
-    cdef Cut other, cut = scan(self, node, items, self.width)
+    cdef Cut other, cut = scan(self, node, items, step)
     cdef Py_ssize_t i, n_missing = 0, size = node.size
-    while n_missing < size and not items[n_missing * self.width] >> 16:
+    while n_missing < size and not items[n_missing * step] >> 16:
         n_missing += 1
     if not 0 < n_missing < size:
         return cut
     for i in range(size):
-        self.turned[i - n_missing + size * (i < n_missing)] = items[i * self.width] - 65536U
+        self.turned[i - n_missing + size * (i < n_missing)] = items[i * step] - 65536U
     other = scan(self, node, self.turned, 1)
     other.form = BY_SHIFTED_RANK
     return other if other.gain > cut.gain else cut
