@@ -17,7 +17,7 @@ stored values are read, and each row is in a sample at most once.
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport INT32_MAX, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, int64_t, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
@@ -164,7 +164,9 @@ cdef bint open_packed(NodeRows* node, const double* y, double* scratch) noexcept
 
 cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
     cdef Py_ssize_t i, output, size = node.size, n_outputs = self.samples.n_outputs
-    cdef Py_ssize_t stride = n_outputs + 2
+    cdef Py_ssize_t stride = n_outputs + 2, width = 2
+    cdef int64_t total = 0
+    cdef int32_t term
     cdef const int32_t* rows = node.rows
     cdef const double* y = self.samples.y
     cdef const double* weights = self.samples.weights
@@ -175,7 +177,9 @@ cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
     for i in range(size):
         value = weights[rows[i]] / heaviest if heaviest > 0 else 1
         terms[i * stride] = 1
-        terms[i * stride + 1] = max(1, <int32_t>(value * WEIGHT_SCALE + 0.5))
+        terms[i * stride + 1] = value = max(1, <int32_t>(value * WEIGHT_SCALE + 0.5))
+        total += <int64_t>value
+    self.totals[0], self.totals[1] = size, total
     # Outputs keep their relative sizes: all are divided by the widest range.
     cdef double* lows = self.totals + stride
     cdef double widest = MIN_RANGE
@@ -186,17 +190,16 @@ cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
             low, high = min(low, value), max(high, value)
         lows[output] = low if low < high else INFINITY
         widest = max(widest, high - low)
-    self.width = 2
     for output in range(n_outputs):
         if lows[output] < INFINITY:
+            low, total = lows[output], 0
             for i in range(size):
-                value = (y[rows[i] * n_outputs + output] - lows[output]) / widest
-                terms[i * stride + self.width] = <int32_t>(value * terms[i * stride + 1] + 0.5)
-            self.width += 1
-    memset(self.totals, 0, 8 * self.width)
-    for i in range(size):
-        for output in range(self.width):
-            self.totals[output] += terms[i * stride + output]
+                value = (y[rows[i] * n_outputs + output] - low) / widest
+                terms[i * stride + width] = term = <int32_t>(value * terms[i * stride + 1] + 0.5)
+                total += term
+            self.totals[width] = total
+            width += 1
+    self.width = width
     return self.width > 2
 
 

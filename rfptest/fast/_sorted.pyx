@@ -20,8 +20,8 @@ cdef enum:
     PLACES = 65536
     ROWS_A_LANE = 128  # With more for each lane in use, a radix sort is quicker than the network.
 
-# `_split.pyx` gives a row the weight 2^30, which scales its gains by 2^60. This does so to their bits.
-cdef int64_t GAIN_EXPONENT = 60LL << 52
+cdef double GAIN_SCALE = 2.0 ** 60  # `_split.pyx` gives a row the weight 2^30.
+cdef double NEARLY_ALL = 1 - 1e-12
 
 
 @cython.final
@@ -82,9 +82,9 @@ cdef class SortingSplitter:
                 column = search.drawn[turn]
                 if fits_lane(self, column) and by_radix:
                     sort_by_radix(self, &search.node, column)
-                    cut = best_cut(self, &search.node, self.items, 1)
+                    cut = best_cut(self, search, self.items, 1)
                 elif fits_lane(self, column):
-                    cut = best_cut(self, &search.node, self.items + lane, self.width)
+                    cut = best_cut(self, search, self.items + lane, self.width)
                     lane += 1
                 else:
                     self.is_open = self.is_open or self.splitter.open(&search.node)
@@ -173,41 +173,57 @@ cdef void sort_by_radix(SortingSplitter self, const NodeRows* node, int32_t colu
 
 
 cdef inline Cut best_cut(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
+    SortingSplitter self, const Search* search, const uint32_t* items, Py_ssize_t step
 ) noexcept nogil:
     # Missing values, whose rank is 0, come first, and then last.
-    cdef Cut other, cut = scan(self, node, items, step)
-    cdef Py_ssize_t i, n_missing = 0, size = node.size
+    cdef Cut other, cut = scan(self, &search.node, items, step, search.best.gain)
+    cdef Py_ssize_t i, n_missing = 0, size = search.node.size
     while n_missing < size and not items[n_missing * step] >> 16:
         n_missing += 1
     if not 0 < n_missing < size:
         return cut
     for i in range(size):
         self.turned[i - n_missing + size * (i < n_missing)] = items[i * step] - 65536U
-    other = scan(self, node, self.turned, 1)
+    other = scan(self, &search.node, self.turned, 1, search.best.gain)
     other.form = BY_SHIFTED_RANK
     return other if other.gain > cut.gain else cut
 
 
+cdef struct Best:
+    double gain
+    double floor  # just below it, by more than any rounding
+    int64_t count
+
+
 cdef inline Cut scan(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, int64_t to_beat
 ) noexcept nogil:
+    # If a cut is allowed but none gains more than `to_beat`, the result has just that gain.
     cdef Cut cut = Cut(gain=-1, n_left=0, form=BY_RANK, low=0, high=0)
-    if items[0] >> 16 == items[(node.size - 1) * step] >> 16:
+    if items[(node.min_leaf - 1) * step] >> 16 == items[(node.size - node.min_leaf) * step] >> 16:
         return cut
+    cdef Best best = Best(-1, -1, 0)
+    cdef double scale = 1 if self.classes == NULL else GAIN_SCALE
+    if to_beat >= 0:
+        memcpy(&best.gain, &to_beat, 8)
+        best.gain /= scale
+        best.floor = best.gain * NEARLY_ALL
     if self.classes != NULL:
-        scan_classes(self, node, items, step, &cut)
+        best = scan_classes(self, node, items, step, best)
     elif self.splitter.width == 3:
-        scan_one_output(self, node, items, step, &cut)
+        best = scan_one_output(self, node, items, step, best)
     else:
-        scan_outputs(self, node, items, step, &cut)
-    if cut.gain >= 0:
+        best = scan_outputs(self, node, items, step, best)
+    best.gain *= scale
+    memcpy(&cut.gain, &best.gain, 8)
+    if best.count:
+        cut.n_left = best.count
         cut.low, cut.high = items[(cut.n_left - 1) * step] >> 16, items[cut.n_left * step] >> 16
     return cut
 
 
-cdef inline void scan_classes(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+cdef inline Best scan_classes(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Best best
 ) noexcept nogil:
     # With l of a class's t rows among the k on the left, its gap is l n - t k. Two running sums
     # give the sum of the squared gaps, however many classes there are.
@@ -215,48 +231,43 @@ cdef inline void scan_classes(
     cdef int32_t* lefts = self.lefts
     cdef const int32_t* totals = self.totals
     cdef uint32_t label
-    cdef Best best = Best(-1, 0)
     memset(lefts, 0, 4 * self.samples.n_outputs)
     for count in range(1, n - node.min_leaf + 1):
         label = items[0] & 65535
         squares, products = squares + 2 * lefts[label] + 1, products + totals[label]
         lefts[label] += 1
         consider(
-            &best, node, count, items[0], items[step],
-            <double>(n * (n * squares - 2 * count * products) + count * count * total)
-            / <double>(count * (n - count)),
+            &best, node, count, items, step,
+            n * (n * squares - 2 * count * products) + count * count * total, count * (n - count),
         )
         items += step
-    out.gain, out.n_left = best.gain + GAIN_EXPONENT * (best.gain > 0), best.count
+    return best
 
 
-cdef inline void scan_one_output(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+cdef inline Best scan_one_output(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Best best
 ) noexcept nogil:
     cdef Py_ssize_t count, stride = self.samples.n_outputs + 2
-    cdef double weight = 0, total = 0, gap, gain
+    cdef double weight = 0, total = 0, gap
     cdef double whole_weight = self.splitter.totals[1], whole_total = self.splitter.totals[2]
     cdef const double* terms
-    cdef Best best = Best(-1, 0)
     for count in range(1, node.size - node.min_leaf + 1):
         terms = self.splitter.terms + (items[0] & 65535) * stride
         weight, total = weight + terms[1], total + terms[2]
         gap = total * (whole_weight - weight) - (whole_total - total) * weight
-        gain = gap * gap / (weight * (whole_weight - weight))
-        consider(&best, node, count, items[0], items[step], gain)
+        consider(&best, node, count, items, step, gap * gap, weight * (whole_weight - weight))
         items += step
-    out.gain, out.n_left = best.gain, best.count
+    return best
 
 
-cdef inline void scan_outputs(
-    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Cut* out
+cdef inline Best scan_outputs(
+    SortingSplitter self, const NodeRows* node, const uint32_t* items, Py_ssize_t step, Best best
 ) noexcept nogil:
     cdef Py_ssize_t count, term, width = self.splitter.width, stride = self.samples.n_outputs + 2
     cdef const double* totals = self.splitter.totals
     cdef double* left = self.splitter.totals + stride
     cdef double weight = 0, right, gap, squares
     cdef const double* terms
-    cdef Best best = Best(-1, 0)
     memset(left, 0, 8 * width)
     for count in range(1, node.size - node.min_leaf + 1):
         terms = self.splitter.terms + (items[0] & 65535) * stride
@@ -266,22 +277,20 @@ cdef inline void scan_outputs(
             left[term] += terms[term]
             gap = left[term] * right - (totals[term] - left[term]) * weight
             squares += gap * gap
-        consider(&best, node, count, items[0], items[step], squares / (weight * right))
+        consider(&best, node, count, items, step, squares, weight * right)
         items += step
-    out.gain, out.n_left = best.gain, best.count
-
-
-cdef struct Best:
-    int64_t gain
-    int64_t count
+    return best
 
 
 cdef inline void consider(
-    Best* best, const NodeRows* node, int64_t count, uint32_t item, uint32_t following, double gain
+    Best* best, const NodeRows* node, int64_t count, const uint32_t* items, Py_ssize_t step,
+    double squares, double weights,
 ) noexcept nogil:
-    # Keep the first cut that gains most. Masks stand in for branches, which would be mispredicted.
-    cdef int64_t bits
-    memcpy(&bits, &gain, 8)
-    bits |= -<int64_t>(((item ^ following) < 65536) | (count < node.min_leaf))
-    best.count ^= (best.count ^ count) & -<int64_t>(bits > best.gain)
-    best.gain = max(best.gain, bits)
+    # Keep the first cut that gains most. Few come near, and the rest are spared the division.
+    if (
+        squares >= best.floor * weights
+        and (items[0] ^ items[step]) >= 65536
+        and count >= node.min_leaf
+        and squares / weights > best.gain
+    ):
+        best[0] = Best(squares / weights, squares / weights * NEARLY_ALL, count)
