@@ -97,8 +97,8 @@ cdef inline void walk(
         for i in range(count):
             own = going[i]
             column = columns + <unsigned>own.node.column // TILE
-            places[own.slot] = place = child_for(&local, own.node, cell(column, own.row), column.n_levels)
-            own.node = local.nodes + place
+            place = child_for(&local, own.node, cell(column, own.row), column.n_levels)
+            places[own.slot], own.node = place, local.nodes + place
             going[n_going] = own  # A branch would be mispredicted.
             n_going += own.node.bound != LEAF
         count = n_going

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from rfptest._tree cimport Grower, Search, end_search, make_children
 from rfptest.engine._columns cimport check_indices
 from rfptest.engine._nodes cimport write_split
-from rfptest.engine._ranks cimport Ranks, rank_at
+from rfptest.engine._ranks cimport NARROW_RANKS, Ranks, rank_at
 from rfptest.engine._store cimport Trees
 from rfptest.engine._subsamples cimport Subsample, rows_of
 from rfptest.fast._lanes cimport LaneSplitter
@@ -73,7 +73,7 @@ cdef class BatchGrower(Grower):
         self.window = max(1, min(MAX_WINDOW, 256 // self.rules.mtry, 65536 // ranks.n_columns))
         self.searches = self.make_searches(self.window)
         self.lanes = LaneSplitter(self.splitter, self.window)
-        if self.samples.capacity > LANE_ROWS:
+        if self.samples.capacity > LANE_ROWS and (shared is None or ranks.capacity > NARROW_RANKS):
             self.subtrees = BatchGrower(plan.of_size(LANE_ROWS), None, 1)
         if not plan.single_unweighted:
             self.sorter = SortingSplitter(self.splitter, plan.weights is None and plan.has_classes)

@@ -89,6 +89,17 @@ def test_long_trees_are_the_same_when_grown_in_parts(seed, kernel_path, monkeypa
     )
 
 
+@pytest.mark.parametrize("size", [16_384, 16_385, 65_534, 70_000])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_nodes_sorted_by_radix_give_the_same_trees(size, weighted):
+    random = np.random.default_rng(size)
+    X = random.normal(size=(size + 1, 3))
+    y = X[:, 0] + random.normal(size=size + 1)
+    X[:, 1], X[::7, 2] = X[:, 1].round(3), np.nan
+    how = (y, random.random(size + 1)) if weighted else ((4 * y).astype(int).astype(str), None)
+    assert_same_as_plain(X, *how, n_trees=2, subsample_size=size, min_leaf_size=300)
+
+
 def test_long_trees_of_a_muted_table_are_the_same():
     X, y, _, _ = messy(0, n=30_000)
 
