@@ -148,12 +148,12 @@ class Dictionary:
         slopes[:, lines] = precision / np.sqrt(precision.diagonal())[:, None]
         return slopes[precision.diagonal() >= T.COLLINEAR]
 
-    def lasso(self, target, allowed=True):
+    def lasso(self, target, allowed=True, is_response=True):
         """Fit the scaled lasso by coordinate descent. `target` is outputs by rows."""
         n, residuals, contrasts = (
             target.shape[1],
             self.rows.whitened(target),
-            self.contrasts(allowed),
+            self.contrasts(allowed & is_response),
         )
         terms = np.vstack([self.whitened, contrasts @ self.whitened])
         allowed = np.r_[np.broadcast_to(allowed, len(self.terms)), np.ones(len(contrasts), bool)]
@@ -429,7 +429,7 @@ def plain_test(X, y, j, seed, categorical=(), clusters=None):
     rows = Rows(unit_of, correlation)
     terms, x = Dictionary(columns, rows), targets_of(columns, j, rows)
     others, is_main = ~terms.reads[:, j], terms.reads.sum(axis=1) == 1
-    own, full = terms.lasso(x, others), [terms.lasso(target[None]) for target in targets]
+    own, full = terms.lasso(x, others, False), [terms.lasso(target[None]) for target in targets]
     fits = [
         terms.lasso(target[None], others & (is_main | (fit.sizes + own.sizes > 0)))
         for target, fit in zip(targets, full, strict=True)

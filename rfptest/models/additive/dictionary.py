@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfptest.models.additive.contrasts import collinear
 from rfptest.models.additive.terms import Terms
 from rfptest.support.arrays import Floats
 
@@ -13,9 +12,7 @@ class Dictionary:
     """Blocks of main terms, which are not copied; and the factors of products, which are too many
     to hold."""
 
-    def __init__(self, blocks: Sequence[Terms], paired: Terms, lines: Terms) -> None:
-        self.collinear = collinear(lines)
-        """Those of the numbers' unclipped `lines` from which contrasts are made."""
+    def __init__(self, blocks: Sequence[Terms], paired: Terms) -> None:
         self._blocks, self.mains = [block.whitened for block in blocks], Terms.joined(blocks)
         self.paired, values = paired, paired.values
         n_rows, squares, owners = values.shape[1], np.square(values), paired.columns[:, 0]

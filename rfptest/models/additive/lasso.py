@@ -82,17 +82,19 @@ def lasso(
     target: Floats,
     ban: Ban,
     start: Fit | None = None,
+    collinear: Terms | None = None,
 ) -> Fit:
     """Fit a centred and whitened target, which is outputs by rows.
 
-    Given a `start`, its products are the only ones that may enter.
+    Given a `start`, its products are the only ones that may enter. The contrasts of any
+    `collinear` lines are terms too.
     """
     empty = Fit(dictionary.paired[:0], np.zeros((len(target), 0)), 1.0)
     working, mains = _WorkingSet(predictors, target, start or empty), dictionary.mains
     owners = dictionary.paired.columns[:, 0]
     is_open = ~ban(*mains.columns.T) & mains.lacked_by(working.terms)
     open_pairs = ~ban(owners[:, None], owners[None]) if start is None else None
-    lines = dictionary.collinear[~ban(*dictionary.collinear.columns.T)]
+    lines = empty.terms if collinear is None else collinear[~ban(*collinear.columns.T)]
     if len(lines):
         contrasts, loadings = contrasts_of(lines, predictors.product_penalty)
         working.add(contrasts)

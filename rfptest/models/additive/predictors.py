@@ -150,10 +150,14 @@ class Predictors:
         each = list(map(self.of_column, columns))
         linear = self._joined([one.linear for one in each]) if linear is None else linear
         curves = [one.curves for one in each if len(one.curves)]
-        numbers = [c for c in columns if self.variables[c].n_distinct > 1]
+        return Dictionary([linear, *curves], self._joined([one.paired for one in each]))
+
+    def lines_of(self, dictionary: Dictionary) -> Terms:
+        """Return the unclipped linear term of each of its numbers."""
+        mains = dictionary.mains
+        numbers = [c for c in np.unique(mains.columns).tolist() if self.variables[c].n_distinct > 1]
         keys = [c * STRIDE + 2 * self.variables[c].has_tail for c in numbers]
-        lines = linear[among(linear.keys[:, 0], keys)]
-        return Dictionary([linear, *curves], self._joined([one.paired for one in each]), lines)
+        return mains[among(mains.keys[:, 0], keys)]
 
     @cached_property
     def has_missing(self) -> bool:

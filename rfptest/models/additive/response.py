@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rfptest import tuning
 from rfptest.data.study import Study
 from rfptest.models.additive.approximations import Approximations
 from rfptest.models.additive.cells import Cells
+from rfptest.models.additive.contrasts import collinear
 from rfptest.models.additive.lasso import Ban, Fit, lasso, reading
 from rfptest.models.additive.predictors import Predictors, Variables
 from rfptest.models.additive.terms import Terms
@@ -43,14 +45,16 @@ class TargetFit:
         self.scale = float(np.sqrt(np.square(whitened).sum() / predictors.n_rows)) or 1.0
         self._whitened = whitened / np.float32(self.scale)
         self.dictionary = predictors.for_response(self._whitened)
-        self.full = lasso(predictors, self.dictionary, self._whitened, reading(()))
+        lines = collinear(predictors.lines_of(self.dictionary))
+        self._lasso = partial(lasso, predictors, self.dictionary, self._whitened, collinear=lines)
+        self.full = self._lasso(reading(()))
 
     def without(self, ban: Ban, offered: Terms) -> Fit:
         """Refit without some terms. Any main term, or any `offered`, may take their place."""
         if not (banned := ban(*self.full.terms.columns.T)).any():
             return self.full
         start = self.full.only(~banned).offered(offered)
-        return lasso(self._predictors, self.dictionary, self._whitened, ban, start)
+        return self._lasso(ban, start)
 
     def fitted(self, fit: Fit) -> Floats:
         """Return a fit's values on the scale of the target."""
