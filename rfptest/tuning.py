@@ -227,10 +227,11 @@ PAIRED_COLUMNS = 3  # each by its first few columns
 # Long and wide tables
 SCREEN_DRAWS = 999  # draws of the quick test
 SCREEN_TERMS = 1000  # a group with more terms goes straight to the full test
-SCREEN_PASSING = 200  # about so many useless columns get the full test
+SCREEN_LEVEL = 0.05  # the p-value that passes it, but for these limits:
+SCREEN_PASSING = (100, 200)  # the fewest and the most useless columns that pass it
 SCREEN_LEFT = 1e-3  # the least share of a term that is taken to be left
 WIDE = 24  # columns past which `neighbours` applies
-VERY_WIDE = 1000  # and `screening`
+VERY_WIDE = 1000  # columns past which the response is fitted from CANDIDATES
 LONG = 10_000  # rows past which `sample` applies
 NEIGHBOURS = 10  # columns whose curves and products a feature's fit then has
 CANDIDATES = 100  # columns from which the response is then fitted

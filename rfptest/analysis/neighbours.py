@@ -12,7 +12,7 @@ from rfptest.data.places import coordinate_pairs, is_named_like_time
 from rfptest.data.study import Study
 from rfptest.data.table import Table
 from rfptest.models.additive.approximations import Approximations
-from rfptest.models.additive.predictors import Variables
+from rfptest.models.additive.predictors import Predictors
 from rfptest.models.additive.response import TargetFit, weighted_predictors
 from rfptest.models.additive.variables import Variable
 from rfptest.models.families.choice import family_of
@@ -29,16 +29,16 @@ class _Axis(NamedTuple):
     columns: tuple[int, ...] = ()
 
 
-def deferred_checks(study: Study, variables: Variables | None = None) -> Any:
+def deferred_checks(study: Study, weighted: Predictors | None = None) -> Any:
     """Copy what the checks need, and return a function that runs them when a summary asks.
 
-    A compact study whose `variables` are at hand needs no copy.
+    A compact study whose `weighted` predictors are at hand needs no copy.
     """
     rows = study.data.rows
     if study.places.axes or study.n_table_rows or len(rows) < tuning.NOTICE_ROWS:
         return list
     if len(rows) <= tuning.RUN_ROWS * tuning.RUNS:
-        return partial(_run, [(study if variables else study.copied(), None)], variables)
+        return partial(_run, [(study if weighted else study.copied(), None)], weighted)
     samples: list[tuple[Study, list[_Axis] | None]] = [
         (study.only(_runs(study, axis)).copied(), [axis]) for axis in _axes(study)
     ]
@@ -83,25 +83,25 @@ def _runs(study: Study, axis: _Axis) -> Indices:
 
 
 def _run(
-    samples: list[tuple[Study, list[_Axis] | None]], variables: Variables | None = None
+    samples: list[tuple[Study, list[_Axis] | None]], weighted: Predictors | None = None
 ) -> list[DependenceCheck]:
     with one_blas_thread():
         return [
             check
             for study, axes in samples
             if study.data.response.varying.any()
-            for check in _checks(study, _axes(study) if axes is None else axes, variables)
+            for check in _checks(study, _axes(study) if axes is None else axes, weighted)
         ]
 
 
 def _checks(
-    study: Study, axes: list[_Axis], variables: Variables | None
+    study: Study, axes: list[_Axis], weighted: Predictors | None
 ) -> Iterator[DependenceCheck]:
     table = study.data.table
     axes = [axis for axis in axes if axis.columns or not _is_sorted_by_y(study)]
     if not axes:
         return
-    errors, basis = _errors(study, axes, variables)
+    errors, basis = _errors(study, axes, weighted)
     for along, columns in axes:
         points = np.array([table.arrays[c] for c in columns]).reshape(-1, table.n_rows).T
         # Ties are in random order, since the file's may follow the response.
@@ -130,13 +130,15 @@ def _checks(
         yield DependenceCheck(along, labels, *(clear or found)[0], bool(clear))
 
 
-def _errors(study: Study, axes: list[_Axis], variables: Variables | None) -> tuple[Floats, Floats]:
+def _errors(study: Study, axes: list[_Axis], weighted: Predictors | None) -> tuple[Floats, Floats]:
     """Return what some terms leave of the response, outliers drawn in, and their basis by rows."""
     table, family = study.data.table, family_of(study)
     # Curves and steps in the coordinates would take up the field itself.
     mapped = {c for axis in axes if axis.along == "coordinates" for c in axis.columns}
-    approximations = Approximations.of(table.n_rows, table.n_columns)
-    predictors = weighted_predictors(study, approximations, table.others(mapped), variables)
+    predictors = weighted
+    if predictors is None or mapped:
+        approximations = Approximations.of(table.n_rows, table.n_columns)
+        predictors = weighted_predictors(study, approximations, table.others(mapped))
     fit = TargetFit(predictors, family.targets[0]).full
     # So would the many weak terms that dependent rows seem to call for.
     is_strong = fit.chi_squares(table.n_columns)[fit.terms.columns].min(axis=1) > tuning.SURE_COLUMN

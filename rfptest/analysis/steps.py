@@ -72,12 +72,12 @@ def run_analysis(call: Call, alpha: float, checkpoint: Checkpoint | None) -> Ana
         like_columns, checks, r_squared, each_alone = side_by_side(
             n_stages,
             lambda: candidate_groups(predictors, n_jobs),
-            deferred_checks(study, variables),
+            deferred_checks(study, response.weighted),
             lambda: cross_validated(
                 sample,
                 derive(common.seed, _ACCURACY),
                 approximate,
-                variables if sample is whole else None,
+                response.weighted if sample is whole else None,
             ),
             lambda: by_itself.each(partial(adjust, rule="bh")),
         )

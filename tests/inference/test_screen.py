@@ -1,4 +1,4 @@
-"""The quick first test of a very wide table."""
+"""The quick first test of a wide table."""
 
 from functools import partial
 
@@ -56,8 +56,10 @@ def test_a_wide_analysis_finds_twins_and_tests_few_other_groups_in_full(monkeypa
     in_full, test = [], ScoreTest.test
     monkeypatch.setattr(ScoreTest, "test", lambda *both: in_full.append(both[1]) or test(*both))
     analysis = rfptest.analyze(table, causes[:, 0] + causes[:, 1] + random.normal(size=150), rng=0)
-    assert sorted(sorted(one.columns) for one in analysis.findings) == [[0, 1], [2, 3]]
-    assert sum(len(group) > 1 for group in in_full) <= 2 + most_rejections(548)
+    assert sorted(sorted(one.columns) for one in analysis.findings[:2]) == [[0, 1], [2, 3]]
+    # A third finding needs p under 3 * 0.05 / 1100, which each useless column or pair may have.
+    assert len(analysis.findings[2:]) <= most_rejections(1096 + 548, 3 * 0.05 / 1100)
+    assert sum(len(group) > 1 for group in in_full) <= 2 + most_rejections(548, 100 / 1100 + 0.05)
 
 
 def mixed_table():
@@ -91,9 +93,28 @@ def test_it_passes_on_the_levels_that_the_full_test_finds(monkeypatch):
     run = partial(rfptest.importance, table, y, range(0, 100, 2), method="scores", **options)
     screened = run().pvalues
     monkeypatch.setattr(tuning, "VERY_WIDE", 10**6)
+    monkeypatch.setattr(tuning, "SCREEN_PASSING", (10**6, 10**6))
     full = run().pvalues
     assert (full < 0.002).sum() >= 2
     assert screened[full < 0.002].max() < 0.01
+
+
+@pytest.mark.parametrize("n_columns", [300, 1100])
+def test_it_passes_on_waves_and_products_that_are_not_in_the_fit(n_columns):
+    random = np.random.default_rng(4)
+    table = random.uniform(-1, 1, (300, n_columns))
+    waves, products = np.cos(3 * np.pi * table[:, 1:4]), table[:, [0]] * table[:, 4:7]
+    run = partial(rfptest.importance, table, method="scores", rng=0)
+    noise = random.normal(size=300)
+    assert run(waves.sum(axis=1) + noise, [1, 2, 3], given=[]).pvalues.max() < 0.001
+    y = 3 * table[:, 0] + 2 * products.sum(axis=1) + noise
+    assert run(y, [4, 5, 6], given=[0]).pvalues.max() < 0.001
+
+
+def test_the_folds_of_a_wide_table_find_a_product():
+    table = np.random.default_rng(5).normal(size=(200, 301))
+    y = 3 * table[:, 150] * table[:, 250] + table[:, -1]
+    assert rfptest.analyze(table[:, :-1], y, rng=0).r_squared > 0.7
 
 
 def test_a_correlation_near_1_is_found_in_a_short_table():

@@ -1,11 +1,14 @@
-"""A quick first test, of many columns of a very wide table at once.
+"""A quick first test, of many columns of a wide table at once.
 
 It scores only their plain terms, and takes out only the response's fit. A group that it finds
-promising gets the full test. Any other keeps this test's p-value, but is never given one of 0.05
-or less. So a small p-value has passed both, and is no likelier than under the full test alone.
+promising gets the full test, as does one that is in that fit, or shows a wave or a product. Any
+other keeps this test's p-value, but is never given one of 0.05 or less.
+
+So a small p-value is always the full test's, and is no likelier than under the full test alone.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from rfptest.data.study import Group
 from rfptest.inference.outcome import ALPHA, Outcome
 from rfptest.models.additive.mixed import pooled_effects
 from rfptest.models.additive.response import ResponseFit
+from rfptest.models.additive.terms import among
 from rfptest.models.additive.variables import unit_rows
 from rfptest.support.arrays import Floats
 
@@ -29,12 +33,19 @@ class Screen:
         residuals = self._model.residuals(predictors.whitened(y))
         self._loss = float(np.square(residuals).sum() / predictors.n_rows)
         self._residuals = unit_rows(residuals) * np.sqrt(self._model.free.sum())
+        self._pulls = predictors.whiten.transposed(self._residuals).astype(np.float32)
+        chi_squares = response.chi_squares(response.full)
+        leading = np.argsort(-chi_squares)[: min(np.count_nonzero(chi_squares), tuning.NEIGHBOURS)]
+        self._partners = [predictors.variables[c].paired()[0] for c in leading.tolist()]
         self._nulls: dict[int, tuple[Floats, Floats]] = {}
 
     def settle(self, groups: Sequence[Group]) -> dict[Group, Outcome]:
         """Return the outcomes of the groups that need no further test."""
         predictors, n_outputs = self._response.predictors, len(self._residuals)
-        groups = [group for group in groups if self._fitted.isdisjoint(group)]
+        passing = predictors.approximations.passing or 1
+        asked = {column for group in groups for column in group} - self._fitted
+        promising = self._fitted | self._intricate(sorted(asked), min(passing, ALPHA))
+        groups = [group for group in groups if promising.isdisjoint(group)]
         columns = sorted({column for group in groups for column in group})
         owners, terms = predictors.plain_of(columns)
         # Each term's products are summed apart, so that no result depends on the others asked for.
@@ -54,13 +65,38 @@ class Screen:
                 pvalue = (1 + tuning.SCREEN_DRAWS - int(null.searchsorted(observed))) / (
                     1 + tuning.SCREEN_DRAWS
                 )
-                if pvalue > min(ALPHA, tuning.SCREEN_PASSING / predictors.n_columns):
+                if pvalue > passing:
                     pvalue = max(pvalue, ALPHA + 1 / (1 + tuning.SCREEN_DRAWS))
                     z_score, loss = float((observed - mean) / spread), self._loss
                     settled[group] = Outcome(
                         pvalue, float(observed), z_score, loss, loss, null, None, each
                     )
         return settled
+
+    def _intricate(self, columns: list[int], level: float) -> set[int]:
+        """Return the columns with a wave, or a product with a leading column, that stands out.
+
+        The plain terms miss both. Each column's scores are held to `level` by Bonferroni's rule.
+        """
+        from scipy.special import chdtrc
+
+        variables = self._response.predictors.variables
+        owners, terms = variables.plain
+        owners, terms = owners[wanted := among(owners, columns)], terms[wanted]
+        terms -= terms.mean(axis=1, keepdims=True)
+        numbers = [c for c in columns if variables[c].n_distinct > tuning.QUADRATIC_VALUES]
+        ranks = np.array([variables[c].rank for c in numbers], "f4").reshape(-1, terms.shape[1])
+        angles = np.pi / 2 * (ranks / np.abs(ranks).max(axis=1, keepdims=True) + 1)
+        largest, counts = np.zeros((2, variables.table.n_columns))
+        for own, vectors in chain(
+            ((owners, terms * partner) for partner in self._partners),
+            ((np.array(numbers, int), np.cos(k * angles)) for k in tuning.HALF_PERIODS),
+        ):
+            scores = np.vecdot(vectors[:, None], self._pulls)
+            variances = np.vecdot(np.square(vectors)[:, None], np.square(self._pulls)) + 1e-30
+            np.maximum.at(largest, own, (np.square(scores) / variances).max(axis=1))
+            np.add.at(counts, own, len(self._pulls))
+        return {c for c in columns if counts[c] and counts[c] * chdtrc(1, largest[c]) <= level}
 
     def _null(self, count: int) -> tuple[Floats, Floats]:
         """Return the sorted statistics of so many independent scores, and their mean and spread."""

@@ -96,7 +96,7 @@ class Scores(Method):
     @property
     def screens(self) -> bool:
         """A count of permutations that the user sets is drawn for every feature."""
-        return self.approximations.candidates is not None and self.sampling.stops_early
+        return self.approximations.passing is not None and self.sampling.stops_early
 
     @staticmethod
     def _given(options: Mapping[str, Any], study: Study) -> list[int]:
@@ -193,6 +193,8 @@ class Scores(Method):
     def describe_as(self, study: Study, revision: int) -> dict[str, Any]:
         described = self.describe(study)
         newer = ("approximations", "time_is_feature") if revision == 1 else ()
+        if revision == 1 and not self.approximations.candidates:
+            described.pop("screened", None)
         return {name: value for name, value in described.items() if name not in newer}
 
     @staticmethod

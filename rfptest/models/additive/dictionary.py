@@ -7,10 +7,12 @@ import numpy as np
 from rfptest.models.additive.terms import Terms
 from rfptest.support.arrays import Floats
 
+_BAND = 128  # terms
+
 
 class Dictionary:
     """Blocks of main terms, which are not copied; and the factors of products, which are too many
-    to hold."""
+    to hold. Those are in the order of their columns."""
 
     def __init__(self, blocks: Sequence[Terms], paired: Terms) -> None:
         self._blocks, self.mains = [block.whitened for block in blocks], Terms.joined(blocks)
@@ -32,4 +34,9 @@ class Dictionary:
     def product_scores(self, pulls: Floats) -> Floats:
         """The same for the products, given the residuals whitened twice."""
         values = self.paired.values
-        return np.sqrt(sum(np.square((values * pull) @ values.T) for pull in pulls)) / self.spreads
+        squares = np.zeros(self.spreads.shape, np.float32)
+        for start in range(0, len(values), _BAND):  # No product is below the diagonal.
+            band, later = slice(start, start + _BAND), slice(start, None)
+            for pull in pulls:
+                squares[band, later] += np.square((values[band] * pull) @ values[later].T)
+        return np.divide(np.sqrt(squares, out=squares), self.spreads, out=squares)

@@ -147,7 +147,7 @@ class Predictors:
 
     def dictionary_of(self, columns: Sequence[int], linear: Terms | None = None) -> Dictionary:
         """Return the terms of some columns, with any `linear` ones in place of theirs."""
-        each = list(map(self.of_column, columns))
+        each = list(map(self.of_column, columns := sorted(columns)))
         linear = self._joined([one.linear for one in each]) if linear is None else linear
         curves = [one.curves for one in each if len(one.curves)]
         return Dictionary([linear, *curves], self._joined([one.paired for one in each]))
@@ -187,6 +187,17 @@ class Predictors:
         """The same for some columns."""
         owners, terms = self.plain
         return owners[wanted := among(owners, columns)], terms[wanted]
+
+    def called_for(self, residuals: Floats, most: int) -> list[int]:
+        """Return the given columns whose terms of any kind a lasso would add first."""
+        whole, sizes = self._whole, np.zeros(self.n_columns)
+        ratios = whole.main_scores(residuals) / whole.mains.penalties
+        np.maximum.at(sizes, whole.mains.columns[:, 0], ratios)
+        products = whole.product_scores(self.whiten.transposed(residuals).astype(np.float32))
+        for axis in (0, 1):
+            ratios = products.max(axis, initial=0) / self.product_penalty
+            np.maximum.at(sizes, whole.paired.columns[:, 0], ratios)
+        return list(self.given[np.argsort(-sizes[self.given], kind="stable")[:most]].tolist())
 
     def closest(self, target: Floats, excluded: Collection[int], most: int) -> Indices:
         """Return the given columns whose plain terms go most with a whitened target."""

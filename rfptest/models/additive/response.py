@@ -11,6 +11,7 @@ from rfptest.data.study import Study
 from rfptest.models.additive.approximations import Approximations
 from rfptest.models.additive.cells import Cells
 from rfptest.models.additive.contrasts import collinear
+from rfptest.models.additive.dictionary import Dictionary
 from rfptest.models.additive.lasso import Ban, Fit, lasso, reading
 from rfptest.models.additive.predictors import Predictors, Variables
 from rfptest.models.additive.terms import Terms
@@ -39,12 +40,14 @@ def weighted_predictors(
 class TargetFit:
     """A lasso fit of one target, from which fits without some terms begin."""
 
-    def __init__(self, predictors: Predictors, target: Floats) -> None:
+    def __init__(
+        self, predictors: Predictors, target: Floats, dictionary: Dictionary | None = None
+    ) -> None:
         self._predictors, self._target = predictors, target
         whitened = predictors.whitened(target)
         self.scale = float(np.sqrt(np.square(whitened).sum() / predictors.n_rows)) or 1.0
         self._whitened = whitened / np.float32(self.scale)
-        self.dictionary = predictors.for_response(self._whitened)
+        self.dictionary = dictionary or predictors.for_response(self._whitened)
         lines = collinear(predictors.lines_of(self.dictionary))
         self._lasso = partial(lasso, predictors, self.dictionary, self._whitened, collinear=lines)
         self.full = self._lasso(reading(()))
