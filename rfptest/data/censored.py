@@ -20,11 +20,10 @@ class Censored:
     def of(cls, y: Any, event: Any = None) -> Self:
         """Read times and `event`, or scikit-survival's records of a status and a time."""
         if names := getattr(getattr(y, "dtype", None), "names", None):
-            if event is not None or len(names) != 2 or y.ndim != 1:
-                raise ValueError(
-                    "a structured y must be one record a row, of the status and the time, with no "
-                    "event= beside it"
-                )
+            if event is not None:
+                raise ValueError("y holds the events already; leave event out")
+            if len(names) != 2 or y.ndim != 1:
+                raise ValueError("y must have one record a row, of just the status and the time")
             event, y = (y[name] for name in names[:: -1 if y.dtype[1].kind == "b" else 1])
         elif event is None:
             raise ValueError(
@@ -53,7 +52,7 @@ class Censored:
 
 
 def _numbers(values: Any, name: str) -> Floats:
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf" and values.ndim == 1:
+    if type(values) is np.ndarray and values.dtype.kind in "biuf" and values.ndim == 1:
         return values.astype(float)
     source = vector_source(values, f"the {name}")
     if (gaps := is_missing(source)).any():
@@ -66,7 +65,7 @@ def _numbers(values: Any, name: str) -> Floats:
             "true for an event"
         )
     if field.kind == "time":
-        raise ValueError(f"the {name} holds dates; give the days since each row's start")
+        raise ValueError(f"the {name} holds dates or durations; give a number, such as of days")
     if field.levels:
         return np.array(field.levels, float)[column.astype(np.intp)]
     return np.asarray(column, float) + field.origin

@@ -169,19 +169,14 @@ cdef class Trees:
     def node_counts(self):
         return np.array([2 * self.items[index].n_leaves - 1 for index in range(self.n_trees)], np.int64)
 
-    def numbered(self, Py_ssize_t first, Py_ssize_t last, const double[::1] numbers=None):
-        """Return copies of some trees that predict the place of a row's leaf among their nodes.
-
-        Or they predict its one of `numbers`, which has those of each tree's nodes in turn.
-        """
+    def numbered(self, Py_ssize_t first, Py_ssize_t last):
+        """Return copies of some trees that predict the place of a row's leaf among their nodes."""
         if not 0 <= first <= last <= self.n_trees:
             raise IndexError(f"there are no trees from {first} to {last}")
-        if numbers is not None and numbers.shape[0] != self.node_counts()[first:last].sum():
-            raise ValueError("the numbers do not match these trees")
         cdef Trees copies = Trees(last - first, 1, self.n_columns)
         cdef Tree* tree
         cdef Tree* copy
-        cdef Py_ssize_t index, place, start = 0
+        cdef Py_ssize_t index, place
         for index in range(last - first):
             tree, copy = self.items + first + index, copies.items + index
             if tree.nodes == NULL:
@@ -193,10 +188,7 @@ cdef class Trees:
             memcpy(copy.levels, tree.levels, 4 * tree.n_levels)
             for place in range(2 * tree.n_leaves - 1):
                 if tree.nodes[place].bound == LEAF:
-                    copy.values[tree.nodes[place].mask] = (
-                        place if numbers is None else numbers[start + place]
-                    )
-            start += 2 * tree.n_leaves - 1
+                    copy.values[tree.nodes[place].mask] = place
         return copies
 
     def restore(self, Py_ssize_t index, nodes, values, levels):

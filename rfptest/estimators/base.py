@@ -14,7 +14,6 @@ from rfptest.data.alignment import check_aligned
 from rfptest.data.encode import NUMBER
 from rfptest.data.table import Table, encode_table, encode_table_like
 from rfptest.engine._columns import Columns
-from rfptest.engine._store import Trees
 from rfptest.engine.predict import leaves_of
 from rfptest.estimators.parameters import growth_of
 from rfptest.estimators.subsampled import checked_table
@@ -22,7 +21,6 @@ from rfptest.forests.bootstrap import BootstrapForest
 from rfptest.forests.importances import impurity_importances, permutation_importances
 from rfptest.forests.inputs import SparseTable
 from rfptest.forests.nodes import children_of
-from rfptest.forests.out_of_bag import out_of_bag
 from rfptest.forests.samples import Bootstrap
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.checks import DataWarning, check_count, listing, warn
@@ -118,20 +116,6 @@ class Bootstrapped:
         if n_trees == len(self):
             message = "Warm-start fitting without increasing n_estimators does not fit new trees."
             warn(message, UserWarning)
-
-    def _out_of_bag(self, trees: Trees) -> tuple[Floats, Flags]:
-        """Return the training rows' predictions, and which of them have one."""
-        training, numbers = self._forest.rows_for("oob_score")
-        means, counts, _ = out_of_bag(
-            trees, training.held_out, training.draws, self._threads, numbers
-        )
-        if not counts.all():
-            warn(
-                f"Some inputs do not have OOB scores: every tree drew {(counts == 0).sum():,} of "
-                "the rows, which get NaN, so oob_score_ is less sure; raise n_estimators",
-                UserWarning,
-            )
-        return means, counts > 0
 
     def apply(self, X: Any) -> Indices:
         """Return the node that each row ends in, rows by trees."""
@@ -265,6 +249,15 @@ class Bootstrapped:
         other, shared = type(self).__new__(type(self)), ("_forest", "_found")
         vars(other).update({k: v if k in shared else copier(v) for k, v in vars(self).items()})
         return other
+
+
+def warn_of_rows_in_every_bag(seen: Flags) -> None:
+    if not seen.all():
+        warn(
+            f"Some inputs do not have OOB scores: every tree drew {(~seen).sum():,} of the rows, "
+            "which get NaN, so oob_score_ is less sure; raise n_estimators",
+            UserWarning,
+        )
 
 
 def _is_sparse(X: Any) -> bool:

@@ -9,7 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils import check_array, check_consistent_length
 
 from rfptest.engine.predict import predict_all, predict_mean
-from rfptest.estimators.base import Bootstrapped
+from rfptest.estimators.base import Bootstrapped, warn_of_rows_in_every_bag
 from rfptest.estimators.exports import (
     READ_ONLY,
     check_exportable,
@@ -18,6 +18,7 @@ from rfptest.estimators.exports import (
     scikit_trees,
 )
 from rfptest.estimators.parameters import check_weights, draws_of
+from rfptest.forests.out_of_bag import out_of_bag
 from rfptest.forests.samples import Bootstrap
 from rfptest.support.arrays import Flags, Floats
 from rfptest.support.checks import warn
@@ -74,8 +75,11 @@ class DropIn(Bootstrapped):
     def _finish(self, y: Any, scorer: Any) -> None:
         self._validate_estimator()
         if scorer:
-            means, seen = self._out_of_bag(self._forest.trees)
-            self._keep_out_of_bag(y, means, seen, callable(scorer) and scorer)
+            training, numbers = self._forest.rows_for("oob_score")
+            how = training.held_out, training.draws, self._threads, numbers
+            means, counts, _ = out_of_bag(self._forest.trees, *how)
+            warn_of_rows_in_every_bag(counts > 0)
+            self._keep_out_of_bag(y, means, counts > 0, callable(scorer) and scorer)
 
     @property
     def _kinds(self) -> tuple[int, list[list[Any]]]:

@@ -1,6 +1,6 @@
 """The drop-in forest for censored times."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,13 @@ from sklearn import ensemble
 from sklearn.base import BaseEstimator
 
 from rfptest.data.censored import Censored
-from rfptest.engine._store import Trees
-from rfptest.engine.predict import predict_mean
+from rfptest.engine._columns import Columns
 from rfptest.estimators import public
-from rfptest.estimators.base import Bootstrapped
+from rfptest.estimators.base import Bootstrapped, warn_of_rows_in_every_bag
 from rfptest.estimators.parameters import check_weights, draws_of
 from rfptest.forests.samples import Bootstrap
-from rfptest.forests.survival import Hazards, concordance, martingale_residuals
-from rfptest.support.arrays import Floats
+from rfptest.forests.survival import Outcomes, concordance, martingale_residuals
+from rfptest.support.arrays import Floats, index_range
 from rfptest.support.limits import check_memory
 
 _FIXED = {
@@ -48,6 +47,11 @@ class StepFunction:
     def domain(self) -> tuple[float, float]:
         """The times that the data speak of. Past them, the curve keeps its last value."""
         return 0.0, float(self.x[-1])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StepFunction) and all(
+            map(np.array_equal, astuple(self), astuple(other))
+        )
 
     def __call__(self, x: Any) -> Any:
         places = self.x.searchsorted(_check_times(x), "right")
@@ -107,7 +111,7 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: Any) -> Floats:
         """Return each row's risk: its cumulative hazard, summed over the times of events."""
-        return predict_mean(self._risk_trees(), self._columns(X), self._threads)[:, 0]
+        return self._predict(self._columns(X))[0]
 
     def score(self, X: Any, y: Any) -> float:
         """Return Harrell's concordance of the risks with y."""
@@ -119,7 +123,7 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
     def predict_survival_function(
         self, X: Any, return_array: bool = False, *, times: Any = None
     ) -> NDArray[Any]:
-        """Return each row's mean of its leaves' Kaplan-Meier curves, as a `StepFunction`.
+        """Return a `StepFunction` for each row: the Kaplan-Meier curve of those in its leaves.
 
         With `return_array`, return rows by `unique_times_`; and given `times`, rows by those.
         """
@@ -133,21 +137,26 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
 
     def _curves(self, X: Any, return_array: bool, times: Any, survival: bool) -> NDArray[Any]:
         columns = self._columns(X)
-        numbered = self._once("numbered", lambda forest, _: forest.trees.numbered(0, len(self)))
+        if not isinstance(return_array, bool | np.bool_):
+            raise TypeError("return_array must be True or False; pass any times as times=")
         asked = self.unique_times_ if times is None else _check_times(times).ravel()
         check_memory(
             8 * columns.n_rows * len(asked), "these curves", "pass times=, or fewer rows at a time"
         )
         rising = np.sort(asked)
-        curves = self._hazards.curves(numbered, columns, rising, survival, self._threads)
+        curves = self._predict(columns, rising, survival)[1]
         if times is not None:
             return curves[:, rising.searchsorted(asked)]
         if return_array:
             return curves
         return np.array([StepFunction(asked, curve, float(survival)) for curve in curves])
 
-    def _risk_trees(self) -> Trees:
-        return self._once("risks", lambda forest, _: self._hazards.risk_trees(forest.trees))
+    def _predict(
+        self, columns: Columns, times: Any = (), survival: bool = False, skipped: Any = None
+    ) -> tuple[Floats, Floats]:
+        numbered = self._once("numbered", lambda forest, _: forest.trees.numbered(0, len(self)))
+        how = np.asarray(times, float), survival, self._threads, skipped
+        return self._outcomes.predict(numbered, columns, *how)
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | _FIXED
@@ -159,6 +168,8 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
         if len(y.times) != n_rows:
             raise ValueError(f"X has {n_rows:,} rows, and y has {len(y.times):,}; match them")
         weights = check_weights(sample_weight, n_rows)
+        if weights is not None and (weights == 1).all():
+            weights = None
         draws = draws_of(options, n_rows, weights, None)
         self.unique_times_: Floats = np.unique(y.times)
         self.n_outputs_ = len(self.unique_times_)
@@ -172,23 +183,25 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
 
     def _finish(self, y: Any, scorer: Any) -> None:
         training, _ = self._forest.rows_for("fit")
-        self._hazards = Hazards.of(self._forest.trees, training, y, self._threads)
-        self.is_event_time_ = self._hazards.is_event_time
+        self._outcomes = Outcomes.of(self._forest.trees, training, y, self._threads)
+        self.is_event_time_ = self._outcomes.is_event_time
         if scorer:
-            risks, seen = self._out_of_bag(self._risk_trees())
-            self.oob_prediction_ = risks[:, 0]
-            self.oob_score_ = concordance(Censored(y.times[seen], y.events[seen]), risks[seen, 0])
+            drawn = training.draws.seen(index_range(len(self)), len(y.times))
+            risks, seen = self._predict(training.held_out, skipped=drawn)[0], ~drawn.all(axis=0)
+            warn_of_rows_in_every_bag(np.asarray(seen))
+            self.oob_prediction_ = np.where(seen, risks, np.nan)
+            self.oob_score_ = concordance(Censored(y.times[seen], y.events[seen]), risks[seen])
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        if "_hazards" in state:
-            state["_hazards"] = tuple(self._hazards)
+        if "_outcomes" in state:
+            state["_outcomes"] = tuple(self._outcomes)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "_hazards" in state:
-            self._hazards = Hazards(*state["_hazards"])
+        if "_outcomes" in state:
+            self._outcomes = Outcomes(*state["_outcomes"])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,6 @@
-"""The loops of a survival forest: each leaf's hazards, their sums as curves, and concordance."""
+"""The loops of a survival forest: each leaf's times, the curves that they give, and concordance."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 import numpy as np
 
@@ -8,94 +8,88 @@ from rfptest.engine._columns cimport check_indices
 from rfptest.support._runtime cimport Workspace, poll_interrupt
 
 
-cdef struct Leaf:
-    double at_risk
-    int64_t step  # its newest
-
-cdef struct Step:
-    int32_t node, time
-    double events, at_risk
+cdef extern from "rfptest/support/popcount.h":
+    int popcount "rfp_popcount"(uint64_t) noexcept nogil
 
 
-def leaf_hazards(
-    const int32_t[:, ::1] leaves, const double[:, ::1] masses, const int32_t[::1] order,
-    const int32_t[::1] times, const uint8_t[::1] events, Py_ssize_t n_nodes,
+def leaf_members(
+    const int32_t[::1] leaves, const double[::1] masses, const int32_t[::1] outcomes, Py_ssize_t n_nodes
 ):
-    """Return each node's number of steps, and each step's time and Nelson-Aalen hazard.
+    """Return each node's number of rows; and by node, their outcomes and shares of its weight.
 
-    `leaves` and `masses` are trees by rows, and the nodes of all the trees are numbered as one.
-    `order` lists the rows from the latest time, and at one time the censored first.
+    The arrays have each tree's rows in turn, and the nodes of all the trees are numbered as one.
     """
-    cdef Py_ssize_t n_rows = leaves.shape[1], tree, i, row, node, total = 0
-    check_indices(np.ravel(leaves), n_nodes)
-    check_indices(order, n_rows)
-    if (masses.shape[0], masses.shape[1]) != (leaves.shape[0], n_rows) or not (
-        order.shape[0] == times.shape[0] == events.shape[0] == n_rows
-    ):
-        raise ValueError("the leaves, weights and times do not match")
-    cdef Workspace space = Workspace()
-    cdef Leaf* nodes = <Leaf*>space.zeros(n_nodes, sizeof(Leaf))
-    cdef Leaf* leaf
-    cdef Step* steps = <Step*>space.allocate(leaves.shape[0] * n_rows + 1, sizeof(Step))
+    cdef Py_ssize_t i, size = leaves.shape[0]
+    check_indices(leaves, n_nodes)
+    if not size == masses.shape[0] == outcomes.shape[0]:
+        raise ValueError("the leaves, weights and outcomes do not match")
     cdef int32_t[::1] counts = np.zeros(n_nodes, np.int32)
-    with nogil:
-        for tree in range(leaves.shape[0]):
-            for i in range(n_rows):
-                row = order[i]
-                if not masses[tree, row] > 0:
-                    continue
-                leaf = nodes + leaves[tree, row]
-                leaf.at_risk += masses[tree, row]
-                if not events[row]:
-                    continue
-                if not counts[leaves[tree, row]] or steps[leaf.step].time != times[row]:
-                    leaf.step, steps[total] = total, Step(leaves[tree, row], times[row], 0, 0)
-                    counts[leaves[tree, row]] += 1
-                    total += 1
-                steps[leaf.step].events += masses[tree, row]
-                steps[leaf.step].at_risk = leaf.at_risk
+    cdef double[::1] totals = np.zeros(n_nodes)
+    for i in range(size):
+        counts[leaves[i]] += masses[i] > 0
+        totals[leaves[i]] += masses[i]
     cdef int64_t[::1] ends = np.cumsum(counts, dtype=np.int64)
-    cdef int32_t[::1] step_times = np.empty(total, np.int32)
-    cdef double[::1] hazards = np.empty(total)
-    for i in range(total):  # From the back of each node's, so that its times rise.
-        node = steps[i].node
-        ends[node] -= 1
-        step_times[ends[node]] = steps[i].time
-        hazards[ends[node]] = steps[i].events / steps[i].at_risk
-    return np.asarray(counts), np.asarray(step_times), np.asarray(hazards)
+    cdef int32_t[::1] listed = np.empty(np.sum(counts), np.int32)
+    cdef double[::1] shares = np.empty(listed.shape[0])
+    with nogil:
+        for i in range(size):
+            if masses[i] > 0:
+                ends[leaves[i]] -= 1
+                listed[ends[leaves[i]]] = outcomes[i]
+                shares[ends[leaves[i]]] = masses[i] / totals[leaves[i]]
+    return np.asarray(counts), np.asarray(listed), np.asarray(shares)
 
 
-def sum_curves(
-    const int64_t[:, ::1] leaves, const int64_t[::1] starts, const int32_t[::1] times,
-    const double[::1] hazards, const int32_t[::1] columns, bint survival, double[:, ::1] out,
+def weighted_curves(
+    const int64_t[:, ::1] leaves, const int64_t[::1] starts, const int32_t[::1] outcomes,
+    const double[::1] shares, const double[::1] later, const int32_t[::1] columns, bint survival,
+    double[:, ::1] out,
 ):
-    """Write the mean of the leaves' Kaplan-Meier or Nelson-Aalen curves, for rows by trees.
+    """Write each row's Kaplan-Meier or Nelson-Aalen curve, and return its risk.
 
-    A step at a time is first seen in its one of `columns`, which may be just past the last.
+    `leaves` is rows by trees, with a negative number where a tree has no say. An outcome is twice
+    a time's place, plus 1 for an event. For each time, `later` counts the times of events from it
+    on, and `columns` has the first column of `out` that it reaches.
     """
-    cdef Py_ssize_t n_columns = out.shape[1], n_trees = leaves.shape[1], row, tree, step, column
+    cdef Py_ssize_t n_times = later.shape[0], n_columns = out.shape[1], n_words = n_times // 64 + 1
     check_indices(columns, n_columns + 1)
-    if out.shape[0] != leaves.shape[0] or times.shape[0] != hazards.shape[0]:
-        raise ValueError("the leaves, steps and curves do not match")
+    if out.shape[0] != leaves.shape[0] or (outcomes.shape[0], columns.shape[0]) != (
+        shares.shape[0], n_times
+    ):
+        raise ValueError("the leaves, times and curves do not match")
     cdef Workspace space = Workspace()
-    cdef double* jumps = <double*>space.zeros(n_columns + 1, 8)
-    cdef double alive, total, share = 1.0 / n_trees
-    cdef int64_t leaf
+    cdef double* weights = <double*>space.zeros(2 * n_times, 8)
+    cdef uint64_t* touched = <uint64_t*>space.zeros(n_words, 8)
+    cdef double[::1] risks = np.zeros(leaves.shape[0])
+    cdef double at_risk, leaving, hazard, value
+    cdef Py_ssize_t row, tree, leaf, i, word, time, column, steps
     with nogil:
         for row in range(leaves.shape[0]):
-            for tree in range(n_trees):
-                leaf, alive = leaves[row, tree], 1
+            at_risk, value, column, steps = 0, survival, 0, n_columns + n_words
+            for tree in range(leaves.shape[1]):
+                leaf = leaves[row, tree]
                 if not 0 <= leaf < starts.shape[0] - 1:
                     continue
-                for step in range(max(starts[leaf], 0), min(starts[leaf + 1], times.shape[0])):
-                    if 0 <= times[step] < columns.shape[0]:
-                        jumps[columns[times[step]]] += alive * hazards[step]
-                    alive -= survival * alive * hazards[step]
-            total = 0
-            for column in range(n_columns):
-                total, jumps[column] = total + jumps[column], 0
-                out[row, column] = max(1 - total * share, 0) if survival else total * share
-            poll_interrupt(space, n_columns + 8 * n_trees)
+                for i in range(max(starts[leaf], 0), min(starts[leaf + 1], shares.shape[0])):
+                    if 0 <= outcomes[i] < 2 * n_times:
+                        weights[outcomes[i]] += shares[i]
+                        touched[outcomes[i] >> 7] |= <uint64_t>1 << (outcomes[i] >> 1 & 63)
+                        at_risk, steps = at_risk + shares[i], steps + 4
+            for word in range(n_words):
+                while touched[word]:
+                    time = 64 * word + popcount(~touched[word] & touched[word] - 1)
+                    touched[word] &= touched[word] - 1
+                    for i in range(column, columns[time]):
+                        out[row, i] = value
+                    column, leaving = columns[time], weights[2 * time] + weights[2 * time + 1]
+                    hazard = weights[2 * time + 1] / max(at_risk, leaving, 1e-300)
+                    value = value * (1 - hazard) if survival else value + hazard
+                    risks[row] += hazard * later[time]
+                    at_risk, weights[2 * time], weights[2 * time + 1] = at_risk - leaving, 0, 0
+            for i in range(column, n_columns):
+                out[row, i] = value
+            poll_interrupt(space, steps)
+    return np.asarray(risks)
 
 
 def count_lower(const int32_t[::1] ranks, const int32_t[::1] firsts, const int32_t[::1] bounds):

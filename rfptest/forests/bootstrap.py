@@ -126,8 +126,9 @@ class BootstrapForest:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["format"], _PICKLE_FORMAT)
+        n_means = len(state["inputs"]["means"]) if "inputs" in state else 0
         self.trees, self.names, self.fields = opened(
-            state["trees"], state["names"], state["fields"]
+            state["trees"], state["names"], state["fields"], n_means
         )
         table: Table | SparseTable = Table(self.names, self.fields, state.get("arrays", ()))
         if "matrix" in state:

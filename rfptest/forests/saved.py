@@ -18,10 +18,10 @@ def saved(trees: Trees, names: Names, fields: Sequence[Field]) -> dict[str, Any]
 
 
 def opened(
-    trees: list[Any], names: Any, fields: list[Any]
+    trees: list[Any], names: Any, fields: list[Any], n_more: int = 0
 ) -> tuple[Trees, Names, tuple[Field, ...]]:
-    """Take back what `saved` gave."""
-    store = Trees(len(trees), trees[0][1].shape[1], len(fields))
+    """Take back what `saved` gave. The trees may read `n_more` columns than the table has."""
+    store = Trees(len(trees), trees[0][1].shape[1], len(fields) + n_more)
     for index, tree in enumerate(trees):
         store.restore(index, *tree)
     return store, Names(*names), tuple(Field(**field) for field in fields)

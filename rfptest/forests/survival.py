@@ -1,6 +1,8 @@
-"""A survival forest: trees grown on martingale residuals, with a hazard in each leaf.
+"""A survival forest: trees grown on martingale residuals, and curves from their leaves.
 
-A leaf keeps only the steps of its Nelson-Aalen curve, so there are no more of them than events.
+A new row's curve weighs the training rows by their shares of its leaves (Hothorn and others, 2004).
+A mean of the leaves' own curves would be too high wherever follow-up is short, since each stays
+level after its last row.
 """
 
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from rfptest.data.censored import Censored
 from rfptest.engine._columns import Columns
 from rfptest.engine._store import Trees
 from rfptest.engine.predict import chunks, predict_all, predict_each, routing
-from rfptest.forests._hazards import count_lower, leaf_hazards, sum_curves
+from rfptest.forests._hazards import count_lower, leaf_members, weighted_curves
 from rfptest.forests.training import Training
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.threads import thread_map
@@ -26,68 +28,67 @@ def martingale_residuals(y: Censored, weights: Floats | None) -> Floats:
     return y.events - cumulative[places]
 
 
-class Hazards(NamedTuple):
-    """The steps of every leaf's curve. The nodes of all the trees are numbered as one."""
+class Outcomes(NamedTuple):
+    """What became of the rows in each leaf. The nodes of all the trees are numbered as one."""
 
     times: Floats
     is_event_time: Flags
     starts: Indices
-    """Each node's first step, and then their number."""
-    places: Indices
-    """Of each step, among the times."""
-    sizes: Floats
-    """The share of those at risk in the leaf who had the event then."""
+    """Each node's first row, and then their number."""
+    outcomes: Indices
+    """Twice the place of a row's time, plus 1 for an event."""
+    shares: Floats
+    """Of its leaf's weight."""
 
     @classmethod
-    def of(cls, trees: Trees, training: Training, y: Censored, n_jobs: int) -> "Hazards":
+    def of(cls, trees: Trees, training: Training, y: Censored, n_jobs: int) -> "Outcomes":
         times, places = np.unique(y.times, return_inverse=True)
-        order = np.lexsort((y.events, -places)).astype(np.int32)
-        rows = order, places.astype(np.int32), y.events.view(np.uint8)
-        firsts, step = _first_nodes(trees), max(_CELLS_AT_ONCE // len(order), 1)
+        own = (2 * places + y.events).astype(np.int32)
+        firsts, step = _first_nodes(trees), max(_CELLS_AT_ONCE // len(own), 1)
 
         def some(first: int) -> tuple[Indices, Indices, Floats]:
             last = min(first + step, trees.n_trees)
             leaves = predict_all(trees.numbered(first, last), training.columns, 1)[..., 0]
             leaves += firsts[first:last, None] - firsts[first]
-            masses = np.array([training.draws.masses(tree) for tree in range(first, last)])
-            n_nodes = int(firsts[last] - firsts[first])
-            return leaf_hazards(leaves.astype(np.int32), masses, *rows, n_nodes)
+            masses = np.concatenate([training.draws.masses(tree) for tree in range(first, last)])
+            how = masses, np.tile(own, last - first), int(firsts[last] - firsts[first])
+            return leaf_members(leaves.astype(np.int32).ravel(), *how)
 
         parts = thread_map(some, range(0, trees.n_trees, step), n_jobs)
-        counts, steps, sizes = map(np.concatenate, zip(*parts, strict=True))
+        counts, outcomes, shares = map(np.concatenate, zip(*parts, strict=True))
         starts = np.append(0, counts.cumsum(dtype=np.int64))
-        return cls(times, np.bincount(places, y.events) > 0, starts, steps, sizes)
+        return cls(times, np.bincount(places, y.events) > 0, starts, outcomes, shares)
 
-    def risk_trees(self, trees: Trees) -> Trees:
-        """Return trees that predict the cumulative hazard, summed over the times of events."""
-        later = self.is_event_time[::-1].cumsum()[::-1]
-        terms = np.append(self.sizes * later[self.places], 0)
-        sums = np.add.reduceat(terms, self.starts[:-1]) * (np.diff(self.starts) > 0)
-        return trees.numbered(0, trees.n_trees, sums)
+    def predict(
+        self,
+        numbered: Trees,
+        columns: Columns,
+        times: Floats,
+        survival: bool,
+        n_jobs: int,
+        skipped: Flags | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return each row's risk, and its curve at some rising `times`.
 
-    def curves(
-        self, numbered: Trees, columns: Columns, times: Floats, survival: bool, n_jobs: int
-    ) -> Floats:
-        """Return rows by rising `times`. `numbered` are the trees, predicting their leaves."""
+        `numbered` are the trees, predicting their leaves. `skipped` is trees by rows.
+        """
         out, rows = np.empty((columns.n_rows, len(times))), index_range(columns.n_rows)
-        steps = (
-            self.starts,
-            self.places,
-            self.sizes,
-            times.searchsorted(self.times).astype(np.int32),
-        )
-        (kind, cells), firsts = routing(numbered, columns), _first_nodes(numbered)
+        later = np.array(self.is_event_time[::-1].cumsum()[::-1], float)
+        known = self.starts, self.outcomes, self.shares, later
+        reached = times.searchsorted(self.times).astype(np.int32)
+        (kind, cells), firsts = routing(numbered, columns), _first_nodes(numbered)[:-1, None]
 
-        def run(part: slice) -> None:
+        def run(part: slice) -> Floats:
             router = kind(columns, rows[part])
             room = np.empty((numbered.n_trees, router.size, 1))
-            leaves = np.array(
-                predict_each(numbered, router, room, 1)[..., 0].T, np.int64, order="C"
-            )
-            sum_curves(leaves + firsts[:-1], *steps, survival, out[part])
+            leaves = predict_each(numbered, router, room, 1)[..., 0] + firsts
+            if skipped is not None:
+                leaves[skipped[:, part]] = -1
+            by_row = np.array(leaves.T, np.int64, order="C")
+            return weighted_curves(by_row, *known, reached, survival, out[part])
 
-        thread_map(run, chunks(len(rows), cells + 8 * numbered.n_trees), n_jobs)
-        return out
+        risks = thread_map(run, chunks(len(rows), cells + 8 * numbered.n_trees), n_jobs)
+        return np.concatenate(risks), out
 
 
 def _first_nodes(trees: Trees) -> Indices:

@@ -1,5 +1,7 @@
 """A factor of any number of levels does a drop-in forest no more harm than its codes would."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,14 @@ def test_a_rare_class_that_is_in_most_bags_still_counts_in_the_score(share):
     forest = RandomForestClassifier(class_weight="balanced", oob_score=True, random_state=0)
     with pytest.warns(UserWarning, match="OOB"):
         assert forest.fit(X, y).oob_score_ < 1 - y.mean() + 0.005
+
+
+@pytest.mark.parametrize("keep_data", [False, True])
+def test_a_forest_with_a_factor_that_matters_is_saved_whole(keep_data):
+    table = X.assign(level=pd.Categorical((7 * X.x3).astype(int) * 3 % 7))
+    forest = RandomForestRegressor(10, random_state=0, keep_data=keep_data).fit(table, Y)
+    loaded = pickle.loads(pickle.dumps(forest))
+    assert (loaded.predict(table) == forest.predict(table)).all()
+    assert (loaded.feature_importances_ == forest.feature_importances_).all()
+    assert not keep_data or (loaded.oob_importances_ == forest.oob_importances_).all()
+    assert len(loaded.set_params(n_estimators=12, warm_start=True).fit(table, Y)) == 12

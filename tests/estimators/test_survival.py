@@ -44,17 +44,17 @@ def test_one_leaf_gives_kaplan_meier_and_nelson_aalen(weights):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_curves_are_the_means_of_the_leaves(seed):
+def test_curves_weigh_the_rows_by_their_shares_of_the_leaves(seed):
     rng = np.random.default_rng(seed)
     options = [{}, {"max_leaf_nodes": 5}, {"max_samples": 0.4}, {"min_weight_fraction_leaf": 0.1}]
     weights = rng.random(300) if seed % 2 else None
     forest = RandomSurvivalForest(4, random_state=seed, **options[seed // 2]).fit(X, Y, weights)
     leaves, row = forest.apply(X), int(rng.integers(300))
     each = [
-        plain_curves(Y, np.bincount(drawn, None, 300) * (own == own[row]), forest.unique_times_)
+        np.bincount(drawn, None, 300) * (own == own[row])
         for own, drawn in zip(leaves.T, forest.estimators_samples_, strict=True)
     ]
-    survival, hazard = np.mean(each, axis=0)
+    survival, hazard = plain_curves(Y, sum(one / one.sum() for one in each), forest.unique_times_)
     assert forest.predict_survival_function(X, True)[row] == pytest.approx(survival)
     assert forest.predict_cumulative_hazard_function(X, True)[row] == pytest.approx(hazard)
     assert forest.predict(X)[row] == pytest.approx(hazard[forest.is_event_time_].sum())
@@ -162,3 +162,17 @@ def test_models_are_compared_by_their_curves():
         compare_models(good, flat.predict(new), new, y)
     with pytest.raises(ValueError, match="event="):
         compare_models(good, flat, new, y.time)
+
+
+@pytest.mark.parametrize("factor", [0.75, 1.3])
+@pytest.mark.parametrize("width", [0.01, 0.3, 1])
+def test_the_true_curves_beat_others_however_tied_the_times(width, factor):
+    rng = np.random.default_rng(0)
+    rates = np.exp(rng.normal(size=6000))
+    times, ends = (np.ceil(rng.exponential(one, 6000) / width) for one in (1 / rates, 2))
+    y = records(times <= ends, np.minimum(times, ends))
+    true, other = (
+        [lambda t, rate=rate: np.exp(-rate * width * t) for rate in scale * rates]
+        for scale in (1, factor)
+    )
+    assert compare_models(true, other, y=y, n_permutations=999, rng=0).pvalue < 0.01

@@ -23,17 +23,24 @@ _ROWS_AT_ONCE = 2000
 
 
 class Curves(Predictions):
-    """y is each period's event and exposure. A prediction is the hazard over the pooled one."""
+    """y is, for each period, the pooled hazard at a row's event, and all that the row outlived.
+
+    A prediction is the row's hazard over the pooled one.
+    """
 
     def __init__(self, models: Sequence[Any], X: Any, y: Censored) -> None:
         self._models, self.cautions, self.n_rows = models, [], len(y.times)
         self.fields, self._readings, self._y = [], [], y
         times, places, pooled = y.nelson_aalen(None)
         self._ends = np.unique(np.quantile(y.times[y.events], _ENDS, method="inverted_cdf"))
-        edges = np.append(0, pooled[times.searchsorted(self._ends)])
+        # As minus the log of Kaplan-Meier's curve, before each time and after the last.
+        left = np.append(1, np.cumprod(1 - np.diff(pooled, prepend=0)))
+        pooled = -np.log(left.clip(_LEAST_SURVIVAL))
+        edges = np.append(0, pooled[times.searchsorted(self._ends) + 1])
         self._pooled, count = np.diff(edges), len(self._ends)
         events = y.events[:, None] & (self._ends.searchsorted(y.times)[:, None] == range(count))
-        self.y = np.hstack([events, np.diff(np.minimum(pooled[places, None], edges))])
+        outlived = np.diff(np.minimum(pooled[places + ~y.events, None], edges))
+        self.y = np.hstack([events * np.diff(pooled)[places, None], outlived])
         self.outputs = [slice(count), slice(count, None)]
         self.real = np.array([self._ratios(model, X, self.n_rows) for model in models])
 
@@ -62,8 +69,12 @@ class Curves(Predictions):
 
 
 def censored_log_loss(y: Floats, ratios: Floats) -> Floats:
-    events, exposures = np.hsplit(y, 2)
-    return (ratios * exposures - events * np.log(ratios)).sum(axis=1)
+    """Tied times are intervals, as for Prentice and Gloeckler (1978)."""
+    steps, outlived = np.hsplit(y, 2)
+    chances = np.divide(
+        np.expm1(-ratios * steps), np.expm1(-steps), np.ones_like(steps), where=steps > 0
+    )
+    return (ratios * outlived - np.log(chances)).sum(axis=1)
 
 
 def _survival(model: Any, X: Any, times: Floats) -> Floats:
@@ -72,7 +83,7 @@ def _survival(model: Any, X: Any, times: Floats) -> Floats:
     if hasattr(last, "predict_survival_function"):
         for transformer in transformers:
             X = transformer.transform(X)
-        if hasattr(last, "_hazards"):
+        if hasattr(last, "_outcomes"):
             return last.predict_survival_function(X, times=times)
         if hasattr(last, "unique_times_"):
             places = last.unique_times_.searchsorted(times, "right")
