@@ -116,11 +116,12 @@ def speed(flags: Namespace) -> None:
     publish(PAGE, "survival speed", f"{markdown(header, rows)}\n\n{text}", flags.update_docs)
 
 
-def importances(model: Any, n_rows: int, rng: np.random.Generator) -> Floats:
+def importances(model: Any, n_rows: int, sharp: bool, rng: np.random.Generator) -> Floats:
     """The features: one that matters, one like it, one of the censoring alone, and noise."""
     X = rng.normal(size=(2 * n_rows, 4))
     X[:, 1] = 0.6 * X[:, 0] + 0.8 * X[:, 1]
-    times, ends = rng.exponential(np.exp(-0.5 * X[:, 0])), rng.exponential(np.exp(-X[:, 2]))
+    hazards = 0.5 * X[:, 0], 2 * np.sign(X[:, 0] * X[:, 2]) if sharp else X[:, 2]
+    times, ends = rng.exponential(np.exp(-np.array(hazards)))
     y = Surv.from_arrays(times <= ends, np.minimum(times, ends))
     model = model(rng).fit(X[n_rows:], y[n_rows:])
     return model_importance(model, X[:n_rows], y[:n_rows], rng=rng, n_jobs=1).pvalues
@@ -135,11 +136,15 @@ def cox(_: np.random.Generator) -> Any:
 
 
 def level(flags: Namespace) -> None:
+    cases = {
+        "our forest, 200 rows": (our_forest, 200, False),
+        "our forest, 1,500 rows": (our_forest, 1500, False),
+        "Cox, 200 rows": (cox, 200, False),
+        "our forest, 500 rows, censored by a sharp interaction": (our_forest, 500, True),
+    }
     rows = [
-        [label, *rejections(simulate(partial(importances, model, n_rows), flags.runs, label))]
-        for name, model in (("our forest", our_forest), ("Cox", cox))
-        for n_rows in (200, 1500)
-        for label in [f"{name}, {n_rows:,} rows"]
+        [label, *rejections(simulate(partial(importances, *case), flags.runs, label))]
+        for label, case in cases.items()
     ]
     header = [f"flagged in {flags.runs} runs", "a cause", "its correlate", "of censoring", "noise"]
     publish(PAGE, "survival level", markdown(header, rows), flags.update_docs)
