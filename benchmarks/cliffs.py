@@ -37,6 +37,16 @@ def wider(method: str, n_columns: int) -> Pair:
     return f"{method} `importance` on 200 x {n_columns:,}; on 200 x 500", more, fewer, 4
 
 
+def analysis(_: Namespace) -> Pair:
+    X = np.random.default_rng(0).normal(size=(500, 1101))
+    y = X[:, [0, 3, 6, -1]] @ [1, 0.7, 0.5, 1]
+
+    def run(count: int) -> str:
+        return str(rfptest.analyze(X[:, :count], y, **OPTIONS))
+
+    return "`analyze` on 500 x 1,000; on 500 x 1,100", partial(run, 1000), partial(run, 1100), 4
+
+
 def command(flags: Namespace) -> Pair:
     run = partial(subprocess.run, capture_output=True, check=True)
     words = ["-m", "rfptest", "importance", flags.data / "tables/mtcars.csv", "--target", "mpg"]
@@ -57,6 +67,7 @@ def main() -> None:
         "long": long,
         "trees": lambda _: wider("trees", 5000),
         "blocks": lambda _: wider("blocks", 2000),
+        "analysis": analysis,
         "command": command,
     }
     parser = arguments(__doc__, parts)

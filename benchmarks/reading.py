@@ -16,6 +16,7 @@ from common import arguments, machine, markdown, mean_time, publish, with_peak
 
 import rfptest
 
+HEADER = ["file", "seconds", "MB", "time, over pandas'", "memory, over pandas'"]
 SHAPES = ((100_000, 30), (1_000_000, 30), (200, 20_000))
 # What pandas is told, and we are not.
 KINDS: dict[str, dict[str, Any]] = {
@@ -67,10 +68,23 @@ def row(label: str, peer: Any, path: Path, small: Path, rounds: int) -> list[str
     return [label, f"{ours[0]:.2f}", f"{ours[1]:.0f}", *(f"{one:.2f}" for one in ours / theirs)]
 
 
+def plain(rounds: int) -> None:
+    """Set it against a `read_csv` that is told nothing, and so leaves the dates as text."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, small = Path(folder, "table"), Path(folder, "small")
+        write(path, (200_000, 30), "with text and dates")
+        write(small, (50, 8), "with text and dates")
+        label = "200,000 x 30, with text and dates, against plain `read_csv`"
+        print(markdown(HEADER, [row(label, pd.read_csv, path, small, rounds)]))
+
+
 def main() -> None:
     parser = arguments(__doc__)
+    parser.add_argument("--plain", action="store_true", help="one file, against plain read_csv")
     parser.add_argument("--rounds", type=int, default=2, help="each reader counts its best")
     flags, rows = parser.parse_args(), []
+    if flags.plain:
+        return plain(flags.rounds)
     with tempfile.TemporaryDirectory() as folder:
         path, small = Path(folder, "table"), Path(folder, "small")
         for shape in SHAPES:
@@ -86,7 +100,7 @@ def main() -> None:
             table(*shape, True).to_excel(name, index=False, engine="openpyxl")
         peer = partial(pd.read_excel, engine="openpyxl")
         rows.append(row("xlsx of 50,000 x 20, against openpyxl", peer, path, small, 1))
-    text = markdown(["file", "seconds", "MB", "time, over pandas'", "memory, over pandas'"], rows)
+    text = markdown(HEADER, rows)
     publish("performance.md", "reading", f"{text}\n\nRun on: {machine()}.", flags.update_docs)
 
 
