@@ -70,7 +70,7 @@ def completed(
             check_cancelled()
             _sweep(current, gaps, frequency, groups, random)
         values[varying] = centres[varying] + current * spreads[varying]
-        yield np.where(is_missing, values, np.vstack([design, outcomes]))[: len(design)]
+        yield np.where(is_missing[: len(design)], values[: len(design)], design)
 
 
 def _sweep(
@@ -84,16 +84,19 @@ def _sweep(
 
     Each of `gaps` is a term, the rows that miss it, and any donors.
     """
+    from scipy.linalg import blas
+
     count, sizes = len(values), np.bincount(groups, frequency)
     centred = centred_within(groups, values, frequency)
-    squares = centred * frequency @ centred.T + tuning.IMPUTATION_RIDGE * np.eye(count)
+    scaled = centred * np.sqrt(frequency)
+    squares = scaled @ scaled.T + tuning.IMPUTATION_RIDGE * np.eye(count)
     # Bartlett's decomposition gives a root of a Wishart matrix.
     degrees = np.maximum(sizes.sum() - len(sizes) - np.arange(count), 1)
     bartlett = np.tril(random.standard_normal((count, count)), -1)
     bartlett += np.diag(np.sqrt(random.chisquare(degrees)))
-    root = np.linalg.solve(np.linalg.cholesky(squares).T, bartlett)
+    root = blas.dtrsm(1.0, np.linalg.cholesky(squares).T, bartlett)
     errors = np.linalg.solve(root.T, random.standard_normal((count, len(sizes)))) / np.sqrt(sizes)
-    centred -= errors[:, groups]
+    centred -= errors.take(groups, axis=1) if len(sizes) > 1 else errors
     precision = root @ root.T
     for term, rows, donors in gaps:
         slopes = precision[term] / precision[term, term]

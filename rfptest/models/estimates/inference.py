@@ -13,7 +13,7 @@ from rfptest.models.likelihoods.newton import maximize
 from rfptest.support.arrays import Floats, Indices
 
 _AT_ONCE = 20  # draws
-_CELLS_AT_ONCE = 2**20  # of contrasts by rows
+_CELLS_AT_ONCE = 2**18  # of contrasts by rows
 _KNOWN = 1e9  # the degrees of freedom of a variance that is not estimated
 
 
@@ -169,16 +169,17 @@ def _by_row(
     variance, that is its floor. Otherwise its floor is its own average with the usual variance,
     which counts for PRIOR_DEGREES.
     """
-    frequency, shares = units.frequency, np.square(loadings)
-    usual = modelled * ((shares * units.sampling).sum(axis=1) / (shares.sum(axis=1) + 1e-300))
+    shares = np.square(loadings)
+    ones: Floats = np.ones(loadings.shape[1])
+    frequency, sampling = ones * units.frequency, ones * units.sampling
+    usual = modelled * (shares @ sampling) / (shares @ ones + 1e-300)
     if units.has_known_variance:
-        sandwich = (np.square(influence) / frequency).sum(axis=1)
+        sandwich = np.square(influence) @ (1 / frequency)
         return np.maximum(sandwich, usual), np.full(len(usual), _KNOWN)
     n_free = max(float((frequency * (1 - step.leverage)).sum()), 1)
     noise = float((np.square(step.residuals) / units.sampling).sum()) / n_free
-    typical = noise * shares * units.sampling
-    sandwich = _sandwich(np.square(influence) / frequency, step.leverage, typical)
-    degrees = _degrees(shares / frequency, step.leverage, frequency)
+    sandwich = _sandwich(influence, shares, step.leverage, noise * sampling, frequency)
+    degrees = _degrees(shares, step.leverage, frequency)
     total = degrees + tuning.PRIOR_DEGREES
     averaged = (degrees * sandwich + tuning.PRIOR_DEGREES * noise * usual) / total
     return np.maximum(sandwich, averaged), np.minimum(total, n_free)
@@ -215,31 +216,36 @@ def _by_cluster(
     taken = [np.square(summing @ (step.basis * row).T).sum(axis=1) for row in loadings]
     leverage = taken / (shares + 1e-300)
     noise = float(step.residuals @ step.residuals) / max((1 - step.leverage).sum(), 1)
-    variances = _sandwich(np.square(sums), leverage, noise * shares * np.bincount(clusters))
-    return variances, _degrees(shares, leverage, 1.0)
+    ones = np.ones(shares.shape[1])
+    variances = _sandwich(sums, shares, leverage, noise * np.bincount(clusters), ones)
+    return variances, _degrees(shares, leverage, ones)
 
 
-def _sandwich(squares: Floats, leverage: Floats, typical: Floats) -> Floats:
+def _sandwich(
+    influence: Floats, shares: Floats, leverage: Floats, typical: Floats, frequency: Floats
+) -> Floats:
     """Sum the units' squared influence, each enlarged for its leverage (HC2).
 
     Past MAX_LEVERAGE, a unit's residuals say nothing of its noise, which is taken as typical.
     """
-    enlarged = squares / (1 - leverage.clip(max=tuning.MAX_LEVERAGE))
-    return np.where(leverage > tuning.MAX_LEVERAGE, typical, enlarged).sum(axis=1)
+    is_high = leverage > tuning.MAX_LEVERAGE
+    factors = ~is_high / frequency / (1 - leverage.clip(max=tuning.MAX_LEVERAGE))
+    return np.vecdot(np.square(influence), factors) + np.vecdot(shares, typical * is_high)
 
 
-def _degrees(shares: Floats, leverage: Floats, frequency: Floats | float) -> Floats:
+def _degrees(shares: Floats, leverage: Floats, frequency: Floats) -> Floats:
     """Return Satterthwaite's degrees of freedom for such a sum, with these expected parts.
 
     Leverage correlates the units' residuals. Each unit's is taken to be spread over the others by
     their shares, which gives Bell and McCaffrey's degrees in a balanced design.
     """
     leverage = leverage.clip(max=tuning.MAX_LEVERAGE)
-    shares = shares / ((shares * frequency).sum(axis=1, keepdims=True) + 1e-300)
-    enlarged = np.square(shares) / (1 - leverage)
-    others = (enlarged * frequency).sum(axis=1, keepdims=True) - enlarged
-    parts = shares * (shares + leverage * others / np.maximum(1 - shares, 1e-9))
-    return np.maximum(1 / ((parts * frequency).sum(axis=1) + 1 / _KNOWN), 1)
+    shares = shares / (shares.sum(axis=1, keepdims=True) + 1e-300) / frequency
+    squares, odds = np.square(shares), shares / np.maximum(1 - shares, 1e-9)
+    enlarged = squares / (1 - leverage)
+    odds *= np.subtract((enlarged @ frequency)[:, None], enlarged, out=enlarged)
+    total = squares @ frequency + np.vecdot(odds, leverage * frequency)
+    return np.maximum(1 / (total + 1 / _KNOWN), 1)
 
 
 def _in_time_or_space(whiten: Whitening, loadings: Floats, residuals: Floats) -> Floats:

@@ -3,6 +3,9 @@
 These are also called standardized, or predictive margins. Their errors are by the delta method.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from rfptest.models.estimates.choice import frequency_of, sampling_of
@@ -12,27 +15,38 @@ from rfptest.models.likelihoods.strata import Profiled
 from rfptest.support.arrays import Floats
 
 
-def adjusted_means(fits: Fits, terms: Floats, fit: Regression, place: int) -> Inference:
-    """Return those of one regressor's reference and `levels`, on the scale of the link."""
-    model, study, count = fit.model, fits.study, len(fits.regressors[place].levels)
-    own, sizes = slice(fits.starts[place], fits.starts[place] + count), study.data.response.sizes
+def adjusted_means(
+    fits: Fits, terms: Floats, fit: Regression, places: Sequence[int]
+) -> list[Inference]:
+    """Return those of some regressors' references and `levels`, on the scale of the link."""
+    if not places:
+        return []
+    model, study, sizes = fit.model, fits.study, fits.study.data.response.sizes
     shares = sampling_of(study) * frequency_of(study) * (1 if sizes is None else sizes)
     shares /= shares.sum()
-    placed = fits.padded(np.eye(len(terms))[own], fit)
-    slopes, centred = placed @ fit.slopes[0], model.centred(fit.design, fit.state)
-    without = fit.state.linear - slopes @ terms[own]
+    placed, centred = fits.padded(np.eye(len(terms)), fit), model.centred(fit.design, fit.state)
     plain = model.model if isinstance(model, Profiled) else model
+    counts = [len(fits.regressors[place].levels) for place in places]
     means, gradients, shifts = [], [], []
-    for level in np.eye(count + 1)[:, 1:]:
-        state = plain.state(without + slopes @ level)
-        moves = shares * state.variances[0]  # how the mean moves with each row's linear predictor
-        means.append(state.means[0] @ shares)
-        gradients.append(centred @ moves + (level * moves.sum() - terms[own] @ moves) @ placed)
+    for place, count in zip(places, counts, strict=True):
+        own, levels = (
+            slice(fits.starts[place], fits.starts[place] + count),
+            np.eye(count + 1)[:, 1:],
+        )
+        slopes = placed[own] @ fit.slopes[0]
+        without = fit.state.linear - slopes @ terms[own]
+        states = [plain.state(without + shift) for shift in levels @ slopes]
+        means += [state.means[0] @ shares for state in states]
+        # How each level's mean moves with each row's linear predictor.
+        moves = shares * np.array([state.variances[0] for state in states])
+        changes = levels * moves.sum(axis=1, keepdims=True) - moves @ terms[own].T
+        gradients.append(moves @ centred.T + changes @ placed[own])
         if model.strata is not None:
-            shifts.append(np.bincount(model.strata, moves))
+            shifts += [np.bincount(model.strata, one) for one in moves]
     values, slopes = _linked(np.array(means), fits.chosen.mean)
     along = np.array(shifts) * slopes[:, None] if shifts else None
-    return fit.infer(np.array(gradients) * slopes[:, None], 0, along)._replace(values=values)
+    every = fit.infer(np.vstack(gradients) * slopes[:, None], 0, along)._replace(values=values)
+    return [every.take(slice(*ends)) for ends in pairwise(np.cumsum([0, *np.add(counts, 1)]))]
 
 
 def _linked(means: Floats, kind: str) -> tuple[Floats, Floats]:

@@ -61,7 +61,7 @@ class Reported:
                 self._gains = [fit.gains(output, self._splines(terms)) for output in outputs]
                 self._drifting = self._not_proportional(fit)
             slopes.append([fit.infer(fits.padded(contrasts, fit), output) for output in outputs])
-            means.append([adjusted_means(fits, terms, fit, place) for place in averaged])
+            means.append(adjusted_means(fits, terms, fit, averaged))
         self._slopes = list(map(Inference.pooled, zip(*slopes, strict=True)))
         self._means = dict(
             zip(averaged, map(Inference.pooled, zip(*means, strict=True)), strict=True)

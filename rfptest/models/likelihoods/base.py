@@ -83,5 +83,7 @@ def linear_predictor(slopes: Floats, design: Floats) -> Floats:
 
 def centred_within(strata: Indices, values: Floats, weights: Floats) -> Floats:
     sizes = np.bincount(strata, weights) + 1e-300
+    if len(sizes) == 1:
+        return values - (values @ weights / sizes)[:, None]
     sums = np.array([np.bincount(strata, row * weights) for row in values])
     return values - (sums.reshape(-1, len(sizes)) / sizes)[:, strata]
