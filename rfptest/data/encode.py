@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfptest.data._codes import find_levels, place_among
-from rfptest.data.bands import as_bands
+from rfptest.data.bands import are_levels, as_bands
 from rfptest.data.cells import Spelling, StrayCellError, interpret
 from rfptest.data.sources import Coded, Source, code_array
 from rfptest.support.arrays import Floats
@@ -56,7 +56,9 @@ class Field:
 NUMBER = Field()
 
 
-def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Floats]:
+def encode(
+    name: Hashable, source: Source, categorical: bool, is_response: bool = False
+) -> tuple[Field, Floats]:
     """Choose a column's encoding, and apply it."""
     if not isinstance(source, Coded):
         if not categorical and source.dtype in _NATIVE_FLOATS:
@@ -76,7 +78,9 @@ def encode(name: Hashable, source: Source, categorical: bool) -> tuple[Field, Fl
             except StrayCellError:
                 if bands := as_bands(source):
                     return encode(name, bands, categorical)
-                raise
+                if is_response or not are_levels(source):  # A guess must not change the task.
+                    raise
+                reading = None
             if reading is not None and not _are_codes(name, source.cells):
                 return Field(reading.kind), np.append(reading.values, np.nan)[source.codes]
         levels = used_levels(name, source)

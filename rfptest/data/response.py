@@ -97,7 +97,7 @@ def encode_response(y: Any, n_rows: int, task: str = "auto") -> Response:
     check_choice("task", task, TASKS)
     try:
         field, column = encode(
-            "y", source, task == "classification" or _holds_classes(source, task)
+            "y", source, task == "classification" or _holds_classes(source, task), is_response=True
         )
     except StrayCellError as error:
         raise ValueError(

@@ -231,7 +231,7 @@ class FileColumns:
             and np.any(np.abs(np.modf(column.numbers)[0]) > 0)
         )
         how = self._spelling((self._raw.decimal or ".") if fractional else None)
-        source = read_words(name, coded, how, tell, name in self.numeric)
+        source = read_words(name, coded, how, tell, name in self.numeric, name in self._responses)
         if is_text and not isinstance(source, Coded) and source.dtype.kind == "f" and words.cells:
             texts = [i for i, cell in enumerate(coded.cells) if isinstance(cell, str)]
             tell(texts, "read text as numbers", AS_LABELS)

@@ -47,6 +47,9 @@ def header_place(rows: Sequence[Row], target: str | None) -> int:
     full = [place for place, count in enumerate(filled) if 2 * count > max(filled)]
     named = [place for place in full if names_target(rows[place][1], target)]
     if named:
+        # The target's name may be a level too, and R's header leaves the row labels unnamed.
+        first = rows[named[0]][1]
+        filled[named[0]] += first[0] == "" or len(first) == len(rows[named[-1]][1]) - 1
         return max(named, key=filled.__getitem__)
     # Under lines that begin with #, words that stand over numbers are the header.
     plain = [place for place in full if not str(rows[place][1][0]).startswith("#")][:2]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rfptest.data.bands import as_bands
+from rfptest.data.bands import are_levels, as_bands
 from rfptest.data.cells import GAP_WORDS, Reading, Spelling, StrayCellError, interpret
 from rfptest.data.dates import has_short_year, is_clock, looks_like_date, read_dates_at_once
 from rfptest.data.numerals import split_unit
@@ -30,7 +30,9 @@ _MANY, _SAMPLED = 500, 100
 _LAST_SECOND = 9e12  # The last that 64 bits can count in microseconds.
 
 
-def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool) -> Source:
+def read_words(
+    name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool, is_response: bool = False
+) -> Source:
     """Return numbers, dates, durations, or labels. `numeric` rules out labels."""
     cells = coded.cells
     if len(cells) > _MANY:
@@ -61,10 +63,13 @@ def read_words(name: str, coded: Coded, how: Spelling, tell: Tell, numeric: bool
     try:
         reading = interpret(name, bare, coded.codes, how)
     except StrayCellError:
-        if numeric or not (bands := as_bands(as_labels(coded))):
+        if not numeric and (bands := as_bands(as_labels(coded))):
+            what = "read a scale with an open end as levels"
+            tell(range(len(cells)), what, "drop= leaves it out")
+            return bands
+        if numeric or is_response or not are_levels(coded):
             raise
-        tell(range(len(cells)), "read a scale with an open end as levels", "drop= leaves it out")
-        return bands
+        reading = None
     if reading is None:
         if cells and all(str(cell).casefold() in _TRUTHS for cell in cells):
             return np.array([*(_TRUTHS[str(c).casefold()] for c in cells), np.nan])[coded.codes]

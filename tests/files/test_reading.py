@@ -398,7 +398,38 @@ def test_a_scale_with_an_open_end_is_read_in_its_order(levels):
 @pytest.mark.parametrize("stray", ["3+", "1O", "9 kg", "more"])
 def test_a_typo_among_measurements_is_no_open_end(stray):
     with pytest.raises(ValueError, match="in line 4"):
-        column(["1", "2", stray, "4", "5", "6", "7", "8"])
+        table("y,c\n" + "".join(f"1.5,{one}\n" for one in [1, 2, stray, *list(range(1, 9)) * 7]))
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        [*"23456789JQK"],
+        [*"1234", "1OT"],
+        [*map(str, HEIGHTS), "163A"],
+        [*(f"{n}00m" for n in "123458"), "Mile"],
+    ],
+)
+def test_words_that_recur_among_codes_are_levels(levels):
+    assert table("y,c\n" + "".join(f"1.5,{one}\n" for one in levels * 3))[0]["c"] == levels * 3
+    with pytest.raises(ValueError, match="among numbers"):
+        table("c,x\n" + "".join(f"{one},1.5\n" for one in levels * 3), target="c")
+    assert set(encode("c", code_cells(levels * 3), False)[0].levels) == set(levels)
+
+
+@pytest.mark.parametrize(
+    ("values", "stray"),
+    [(HEIGHTS, "M"), (HEIGHTS, "17O"), (HEIGHTS, "2m"), (HEIGHTS, "170cm"), ([0, 0.5, 1.5], "T")],
+)
+def test_a_code_that_recurs_among_measurements_is_an_error(values, stray):
+    with pytest.raises(ValueError, match=f"{stray}' in line {len(values) + 2}"):
+        table("y,c\n" + "".join(f"1.5,{one}\n" for one in [*values, stray] * 3))
+
+
+@pytest.mark.parametrize("header", ['"",arm,dose,age', "arm,dose,age"])
+def test_a_level_named_as_the_target_is_not_the_header(header):
+    rows = "".join(f"{row},{['none', 'dose'][row % 2]},{row % 3},4{row}\n" for row in range(1, 9))
+    assert table(f"{header}\n{rows}", target="dose")[0]["age"] == list(range(41, 49))
 
 
 def test_reading_does_not_touch_the_warning_filters(monkeypatch):
