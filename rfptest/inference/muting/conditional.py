@@ -39,6 +39,12 @@ class Conditional(Muting):
         return muter.replaced(group, real, copies, expected)
 
 
+def _stable_order(values: Floats) -> Indices:
+    """NumPy's usual sort is several times as fast, but its order of ties varies by machine."""
+    order = np.argsort(values)
+    return order if np.diff(values[order]).all() else np.argsort(values, kind="stable")
+
+
 class _ColumnModel:
     """Works on units: rows or, for a column that is constant within them, clusters."""
 
@@ -94,7 +100,7 @@ class _ColumnModel:
         for copy, draws, flags in zip(muted, drawn, absent, strict=True):
             kept = np.flatnonzero(flags == 0)
             ranks = (2 * np.arange(len(kept)) + 1) * len(known) // max(2 * len(kept), 1)
-            copy[kept[np.argsort(draws[kept], kind="stable")]] = known[ranks]
+            copy[kept[_stable_order(draws[kept])]] = known[ranks]
         return muted[:, self.unit_of], (centre + scale * mean)[self.unit_of]
 
     def classes(self, row_codes: Indices) -> tuple[Floats, Floats]:
