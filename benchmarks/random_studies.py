@@ -29,6 +29,7 @@ from rfptest.support.threads import usable_cores
 
 Key = tuple[str, str, int]
 SCRIPT = Path(__file__).with_suffix(".R")
+SAVED_EVERY = 100  # studies
 INTERVAL = ["slope", "low", "high"]
 # The ends of each nuisance's ranges. The others are taken value by value.
 RANGES = {
@@ -97,14 +98,17 @@ def results(keys: list[Key], cache: Path, fresh: bool) -> Iterator[tuple[Key, An
     """Yield each study with our results and R's, computing those that the cache lacks."""
     recipe = Path(random_draws.__file__).read_bytes() + SCRIPT.read_bytes()
     path = cache / f"{hashlib.sha256(recipe).hexdigest()[:12]}.pickle"
+    cache.mkdir(parents=True, exist_ok=True)
     own, peer = pickle.loads(path.read_bytes()) if path.exists() else ({}, {})
     wanted = [key for key in keys if fresh or key not in own]
     with ProcessPoolExecutor(usable_cores(), initializer=quietly_on_one_thread) as pool:
         each = tqdm(pool.map(ours, wanted, chunksize=8), total=len(wanted), disable=None)
-        own.update(zip(wanted, each, strict=True))
+        for count, (key, found) in enumerate(zip(wanted, each, strict=True), 1):
+            own[key] = found
+            if count % SAVED_EVERY == 0:  # A run that is stopped keeps its work.
+                path.write_bytes(pickle.dumps((own, peer)))
     wanted = [key for key in keys if key not in peer]
     peer.update(zip(wanted, theirs(wanted), strict=True))
-    cache.mkdir(parents=True, exist_ok=True)
     path.write_bytes(pickle.dumps((own, peer)))
     return ((key, own[key], peer[key]) for key in keys)
 
