@@ -46,12 +46,16 @@ class Multinomial(Likelihood):
         return State(linear, float(total), chances, chances * (1 - chances))
 
     def information(self, design: Floats, state: State) -> Floats:
-        scaled = design * np.sqrt(self.weights)
-        shared = (state.means[:, None] * scaled).reshape(-1, design.shape[1])
-        information = -(shared @ shared.T)
+        limits = np.finfo(design.dtype)
+        scaled = design * np.sqrt(self.weights).astype(design.dtype)
+        # Products of smaller chances would be subnormal numbers, which are slow.
+        chances = np.maximum(state.means, np.cbrt(limits.tiny)).astype(design.dtype)
+        shared = (chances[:, None] * scaled).reshape(-1, design.shape[1])
+        information = np.negative(shared @ shared.T, dtype=float)
+        raised = 1 + 100 * limits.eps * np.eye(len(design))  # Rounding must not make it indefinite.
         for start in range(0, len(shared), len(design)):
             block = slice(start, start + len(design))
-            information[block, block] += shared[block] @ scaled.T
+            information[block, block] += shared[block] @ scaled.T * raised
         return information[None]
 
 
