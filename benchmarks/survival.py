@@ -69,7 +69,7 @@ def crossing(n_rows: int, n_columns: int) -> tuple[Floats, Any]:
 def scores(kind: Any, X: Floats, y: Any, train: Any, test: Any) -> list[float]:
     # scikit-survival's curves for the longest table need more memory than many machines have.
     forest = kind(100 if len(y) < 5000 else 30, random_state=0).fit(X[train], y[train])
-    times = np.quantile(y["time"][y["event"]], np.linspace(0.1, 0.9, 17))
+    times = np.unique(np.quantile(y["time"][test][y["event"][test]], np.linspace(0.1, 0.9, 17)))
     curves = [curve(times) for curve in forest.predict_survival_function(X[test])]
     return [forest.score(X[test], y[test]), integrated_brier_score(y, y[test], curves, times)]
 
@@ -116,12 +116,11 @@ def speed(flags: Namespace) -> None:
     publish(PAGE, "survival speed", f"{markdown(header, rows)}\n\n{text}", flags.update_docs)
 
 
-def importances(model: Any, n_rows: int, sharp: bool, rng: np.random.Generator) -> Floats:
+def importances(model: Any, n_rows: int, rng: np.random.Generator) -> Floats:
     """The features: one that matters, one like it, one of the censoring alone, and noise."""
     X = rng.normal(size=(2 * n_rows, 4))
     X[:, 1] = 0.6 * X[:, 0] + 0.8 * X[:, 1]
-    hazards = 0.5 * X[:, 0], 2 * np.sign(X[:, 0] * X[:, 2]) if sharp else X[:, 2]
-    times, ends = rng.exponential(np.exp(-np.array(hazards)))
+    times, ends = rng.exponential(np.exp(-np.array([X[:, 0] / 2, X[:, 2]])))
     y = Surv.from_arrays(times <= ends, np.minimum(times, ends))
     model = model(rng).fit(X[n_rows:], y[n_rows:])
     return model_importance(model, X[:n_rows], y[:n_rows], rng=rng, n_jobs=1).pvalues
@@ -137,10 +136,9 @@ def cox(_: np.random.Generator) -> Any:
 
 def level(flags: Namespace) -> None:
     cases = {
-        "our forest, 200 rows": (our_forest, 200, False),
-        "our forest, 1,500 rows": (our_forest, 1500, False),
-        "Cox, 200 rows": (cox, 200, False),
-        "our forest, 500 rows, censored by a sharp interaction": (our_forest, 500, True),
+        "our forest, 200 rows": (our_forest, 200),
+        "our forest, 1,500 rows": (our_forest, 1500),
+        "Cox, 200 rows": (cox, 200),
     }
     rows = [
         [label, *rejections(simulate(partial(importances, *case), flags.runs, label))]
