@@ -45,5 +45,5 @@ def _is_far(value: float, rest: Floats) -> bool:
     if _NINES.fullmatch(f"{value:.15g}"):
         return value < 0 <= low or gap > (high - low) * (0.5 if abs(value) > 500 else 1.5)
     if value < 0 <= low:  # The sign sets it apart, unless it is just the scale's next step.
-        return bool(gap > 3 * np.diff(rest[: _MANY_VALUES + 1]).mean())
+        return bool(gap > 3 * np.diff(rest[: _MANY_VALUES + 1]).min())
     return gap > (high - low) * (1.5 if len(rest) >= _MANY_VALUES else 10) and len(rest) > 3
