@@ -94,7 +94,7 @@ def _check_design(study: Study) -> None:
     table, rows = study.data.table, study.data.rows
     for grouping in study.groupings:
         if (count := len(np.unique(grouping[rows]))) < MIN_CLUSTERS:
-            cure = "With so few, make the cluster a categorical feature instead"
+            cure = "With so few, pass them as strata instead, which compares rows within each"
             if study.strata is not None:
                 cure += (
                     ". If they are sampling units that are numbered anew in each of the strata, "

@@ -224,7 +224,13 @@ class Analysis(Result):
             **wording.acts_on_column(self.acts_on),
             "finding": [numbers.get(name, 0) for name in self.features],
             **self._newer_columns(),
+            **self._undecided_column(),
         }
+
+    def _undecided_column(self) -> dict[str, list[bool]]:
+        if self.undecided is None:
+            return {}
+        return {"undecided": [name in self.undecided for name in self.features]}
 
     def _newer_columns(self) -> dict[str, list[Any]]:
         if self.effects_alone is None or self.pvalues_adjusted is None:

@@ -124,7 +124,8 @@ class EstimateWords:
         facts, estimates = self._analysis.regression, self._analysis.estimates or []
         if facts is None:
             return ""
-        text = f"Estimates are from a {' or '.join(facts.models)} regression on "
+        models = " or ".join(facts.models)
+        text = f"Estimates are from {'an' if models[0] in 'aeiou' else 'a'} {models} regression on "
         if facts.selected:
             text += (
                 "the leading findings, since the features are too many for the rows. They were "

@@ -177,7 +177,7 @@ class Narration:
         one, lines = self._analysis, []
         for name, others in zip(one.undecided or (), one.predicted_by or (), strict=True):
             quoted = self.estimates.quoted(self.estimates.telling(name))
-            why = "allows for curves and interactions, and does not confirm it"
+            why = "assumes less, and does not confirm it"
             why = f"cannot tell it from {joined(others)}" if others else why
             lines.append(
                 f"Undecided: {label_of(name)}, with {quoted}; the test {why}.{self._against}"

@@ -21,7 +21,8 @@ def pvalue_text(pvalue: float) -> str:
 
 
 def data_line(settings: Mapping[str, Any]) -> str:
-    rows = f"{settings['n_rows']:,} rows, {settings['n_columns']:,} features"
+    count = settings["n_columns"]
+    rows = f"{settings['n_rows']:,} rows, {count:,} feature{'s' * (count != 1)}"
     if "target" in settings:
         rows = f"target {settings['target']}; {rows}"
     if settings["n_classes"]:

@@ -35,10 +35,11 @@ def test_a_trial_is_summed_up_by_its_hazard_ratio():
 
 
 def test_what_the_test_cannot_decide_is_said():
-    X = table("palmerpenguins/penguins").dropna()
-    analysis, text = said(X, X.pop("body_mass_g"))
-    assert "flipper_length_mm" in analysis.predicted_by[analysis.undecided.index("species")]
-    assert "Undecided: species, with differences against Adelie" in text
+    X = table("ISLR/Auto", "name")
+    analysis, text = said(X, X.pop("mpg"))
+    assert "displacement" in analysis.predicted_by[analysis.undecided.index("origin")]
+    assert "Undecided: origin, with" in text
+    assert analysis.to_frame().query("undecided").feature.tolist() == ["origin"]
     assert set(analysis.undecided).isdisjoint(analysis.significant())
 
 
