@@ -110,7 +110,11 @@ class RandomSurvivalForest(Bootstrapped, BaseEstimator):  # type: ignore[misc]
             setattr(self, name, given[name])
 
     def predict(self, X: Any) -> Floats:
-        """Return each row's risk: its cumulative hazard, summed over the times of events."""
+        """Return each row's risk: its chance of the event so far, summed over the times of events.
+
+        scikit-survival sums the cumulative hazard. Ours is not damped by a mean over small leaves,
+        so its noisy tail would decide the order.
+        """
         return self._predict(self._columns(X))[0]
 
     def score(self, X: Any, y: Any) -> float:

@@ -61,11 +61,11 @@ def weighted_curves(
     cdef double* weights = <double*>space.zeros(2 * n_times, 8)
     cdef uint64_t* touched = <uint64_t*>space.zeros(n_words, 8)
     cdef double[::1] risks = np.zeros(leaves.shape[0])
-    cdef double at_risk, leaving, hazard, value
+    cdef double at_risk, leaving, hazard, alive, value
     cdef Py_ssize_t row, tree, leaf, i, word, time, column, steps
     with nogil:
         for row in range(leaves.shape[0]):
-            at_risk, value, column, steps = 0, survival, 0, n_columns + n_words
+            at_risk, alive, value, column, steps = 0, 1, survival, 0, n_columns + n_words
             for tree in range(leaves.shape[1]):
                 leaf = leaves[row, tree]
                 if not 0 <= leaf < starts.shape[0] - 1:
@@ -83,8 +83,9 @@ def weighted_curves(
                         out[row, i] = value
                     column, leaving = columns[time], weights[2 * time] + weights[2 * time + 1]
                     hazard = weights[2 * time + 1] / max(at_risk, leaving, 1e-300)
-                    value = value * (1 - hazard) if survival else value + hazard
-                    risks[row] += hazard * later[time]
+                    risks[row] += alive * hazard * later[time]
+                    alive *= 1 - hazard
+                    value = alive if survival else value + hazard
                     at_risk, weights[2 * time], weights[2 * time + 1] = at_risk - leaving, 0, 0
             for i in range(column, n_columns):
                 out[row, i] = value

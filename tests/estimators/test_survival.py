@@ -57,7 +57,7 @@ def test_curves_weigh_the_rows_by_their_shares_of_the_leaves(seed):
     survival, hazard = plain_curves(Y, sum(one / one.sum() for one in each), forest.unique_times_)
     assert forest.predict_survival_function(X, True)[row] == pytest.approx(survival)
     assert forest.predict_cumulative_hazard_function(X, True)[row] == pytest.approx(hazard)
-    assert forest.predict(X)[row] == pytest.approx(hazard[forest.is_event_time_].sum())
+    assert forest.predict(X)[row] == pytest.approx((1 - survival)[forest.is_event_time_].sum())
 
 
 def test_curves_are_read_at_any_times():
