@@ -89,7 +89,7 @@ def ranger(X: Floats, y: Any, n_trees: int) -> float:
     with tempfile.NamedTemporaryFile() as file:
         np.column_stack([X, y["time"], y["event"]]).tofile(file.name)
         numbers = map(str, (X.shape[1], n_trees, int(X.shape[1] ** 0.5)))
-        script = Path(__file__).with_suffix(".R")
+        script = Path(__file__).with_name("survival_forest.R")
         return float(subprocess.check_output(["Rscript", script, file.name, *numbers]))
 
 
