@@ -24,7 +24,7 @@ def long(_: Namespace) -> Pair:
     every, one = (
         partial(test, X, y, **OPTIONS) for test in (rfptest.importance, rfptest.feature_test)
     )
-    return "`importance` on 100,000 x 30; one `feature_test`", every, partial(one, 7), 4
+    return "`importance` on 100,000 x 30; one `feature_test`", every, partial(one, 7), 2
 
 
 def wider(method: str, n_columns: int) -> Pair:
@@ -34,7 +34,7 @@ def wider(method: str, n_columns: int) -> Pair:
         partial(rfptest.importance, X[:, :count], y, method=method, **OPTIONS)
         for count in (n_columns, 500)
     )
-    return f"{method} `importance` on 200 x {n_columns:,}; on 200 x 500", more, fewer, 4
+    return f"{method} `importance` on 200 x {n_columns:,}; on 200 x 500", more, fewer, 1
 
 
 def analysis(_: Namespace) -> Pair:
@@ -44,7 +44,7 @@ def analysis(_: Namespace) -> Pair:
     def run(count: int) -> str:
         return str(rfptest.analyze(X[:, :count], y, **OPTIONS))
 
-    return "`analyze` on 500 x 1,000; on 500 x 1,100", partial(run, 1000), partial(run, 1100), 4
+    return "`analyze` on 500 x 1,000; on 500 x 1,100", partial(run, 1000), partial(run, 1100), 2
 
 
 def command(flags: Namespace) -> Pair:
@@ -65,7 +65,7 @@ def in_turn(longer: Callable[[], Any], shorter: Callable[[], Any]) -> tuple[floa
 def main() -> None:
     parts: dict[str, Callable[[Namespace], Pair]] = {
         "long": long,
-        "trees": lambda _: wider("trees", 5000),
+        "trees": lambda _: wider("trees", 2000),
         "blocks": lambda _: wider("blocks", 2000),
         "analysis": analysis,
         "command": command,
