@@ -1,6 +1,7 @@
 """What the methods share that set forests on real data against forests on muted data."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from rfptest.inference.base import Call, Described, Method
 from rfptest.inference.losses import Loss
 from rfptest.inference.muting.base import Muting
 from rfptest.inference.muting.registry import kind_named
+from rfptest.support.blas import one_blas_thread
 
 MUTED_OPTIONS = frozenset({"muting", "covariance", "loss", *TREE_OPTIONS})
 CONSTANT = (
@@ -26,6 +28,10 @@ class MutedMethod(Method):
     bagging: Bagging
     loss: Loss
     stops_early: bool
+
+    def running(self) -> AbstractContextManager[None]:
+        """The regression of conditional muting must round alike on every thread."""
+        return one_blas_thread() if self.muting.name == "conditional" else nullcontext()
 
     @property
     def flags_proxies(self) -> bool:

@@ -42,6 +42,12 @@ def test_thread_counts_and_paths_agree_on_whole_tests(method, kernel_path):
         assert same_numbers(rfptest.importance(X, y, method=method, rng=5, n_jobs=n_jobs), expected)
 
 
+def test_thread_counts_agree_on_conditional_muting():
+    X, y = simple(3000, 9)
+    each = (rfptest.importance(X, y, muting="conditional", rng=5, n_jobs=n) for n in (1, 2))
+    assert same_numbers(*each)
+
+
 def test_node_numbers_do_not_depend_on_the_thread_count():
     X, y = simple(2000)
     one, many = (Forest(rng=0, n_jobs=n_jobs).fit(X, y) for n_jobs in (1, 3))

@@ -1,6 +1,7 @@
 """The blocks method's options, checked and described. docs/validity.md measures the defaults."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -25,6 +26,7 @@ from rfptest.inference.versions.layout import (
     enough_choices,
 )
 from rfptest.inference.versions.settings import VersionMethod, check_versions_fit, exactness
+from rfptest.support.blas import one_blas_thread
 from rfptest.support.checks import DataWarning, warn
 from rfptest.support.limits import MAX_BLOCKS
 
@@ -48,6 +50,10 @@ class Blocks(VersionMethod):
         "test_size": "it predicts every row from the other blocks; leave test_size out",
         "learner": "it runs on rfptest's own trees; use method='trees'",
     }
+
+    def running(self) -> AbstractContextManager[None]:
+        """Its regression must round alike on every thread."""
+        return one_blas_thread()
 
     @classmethod
     def from_call(cls, call: Call, common: Common) -> Self:
