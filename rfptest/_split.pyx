@@ -16,7 +16,7 @@ stored values are read, and each row is in a sample at most once.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, ceil, exp2, log2
 from libc.stdint cimport INT32_MAX, int64_t, uint16_t, uint32_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
@@ -174,6 +174,9 @@ cdef bint open_unpacked(Splitter self, const NodeRows* node) noexcept nogil:
     cdef double low, high, value, heaviest = 0
     for i in range(size if weights != NULL else 0):
         heaviest = max(heaviest, weights[rows[i]])
+    # A sparse table's weights are counts, if over 1. Kept exact, they tie as repeated rows do.
+    if self.place_of != NULL and heaviest > 1:
+        heaviest = exp2(ceil(log2(heaviest)))
     for i in range(size):
         value = weights[rows[i]] / heaviest if heaviest > 0 else 1
         terms[i * stride] = 1

@@ -107,7 +107,7 @@ class Training:
         repeats &= not draws.n_draws or draws.counts_once or not counts_rows
         repeats &= not (draws.counts_once and growth.min_leaf_share)
         repeats &= growth.criterion == "squared_error" and growth.directions is None
-        repeats &= not self.columns.is_sparse
+        are_counts, repeats = repeats, repeats and not self.columns.is_sparse
         if repeats:
             least = int(np.ceil(growth.min_leaf_share * draws.size - 1e-9))
             rules = replace(rules, min_leaf_size=max(rules.min_leaf_size, least))
@@ -117,7 +117,7 @@ class Training:
                 samples = draws.repeating(numbers[first:last])
                 return Plan.of(self.columns, self.y, None, rules, samples)
             samples, weights = draws.weighting(int(numbers[first]))
-            weights = weights / weights.max()
+            weights = weights if are_counts else weights / weights.max()
             return replace(
                 Plan.of(self.columns, self.y, weights, rules, samples),
                 criterion=growth.criterion,
