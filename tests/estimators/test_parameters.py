@@ -3,11 +3,17 @@
 import like_scikit
 import numpy as np
 import pytest
+import sklearn
 from sklearn import ensemble
 from support import simple
 
 import rfptest
 from rfptest import RandomForestClassifier, RandomForestRegressor
+
+as_in_1_9 = pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9),
+    reason="ours treat weights as scikit-learn does from 1.9",
+)
 
 X, Y = simple(200, 3)
 X, Y = X.astype(np.float32), Y + 2 * (X[:, 1] > 0)
@@ -23,6 +29,7 @@ RESPONSES = {
 
 
 @pytest.mark.parametrize("seed", range(12))
+@as_in_1_9
 def test_a_random_draw_of_parameters_and_inputs_gives_scikit_learns_forest(seed):
     assert like_scikit.differences(np.random.default_rng(seed)) == ""
 
@@ -41,6 +48,7 @@ def test_a_random_draw_of_parameters_and_inputs_gives_scikit_learns_forest(seed)
     ids=lambda options: "-".join(options),
 )
 @pytest.mark.parametrize("criterion", RESPONSES)
+@as_in_1_9
 def test_a_tree_on_every_row_and_column_is_scikit_learns(criterion, options):
     y = RESPONSES[criterion]
     y = y > 0 if criterion == "log_loss" and "monotonic_cst" in options else y
