@@ -9,7 +9,7 @@ from rfptest.engine._columns import Columns
 from rfptest.engine._route import Router
 from rfptest.engine._store import Trees
 from rfptest.engine._walk import Walker
-from rfptest.support.arrays import Floats, Indices, index_range
+from rfptest.support.arrays import Flags, Floats, Indices, index_range
 from rfptest.support.threads import spans, thread_map
 
 _CHUNK_ROWS = 16_384
@@ -84,6 +84,21 @@ def leaves_of(trees: Trees, columns: Columns, n_jobs: int, first: int = 0) -> It
     for start in range(first, trees.n_trees, step):
         numbered = trees.numbered(start, min(start + step, trees.n_trees))
         yield from predict_all(numbered, columns, n_jobs)[..., 0].astype(np.int32)
+
+
+def leaves_by_row(
+    numbered: Trees, router: Router, skipped: Flags | None, firsts: Indices | int = 0
+) -> Floats:
+    """Return rows by trees: each leaf's number from its tree's one of `firsts`, or -1 if `skipped`.
+
+    `numbered` are trees that predict their leaves, and `skipped` is trees by rows.
+    """
+    room = np.empty((numbered.n_trees, router.size, 1))
+    leaves = predict_each(numbered, router, room, 1)[..., 0].T
+    leaves += firsts
+    if skipped is not None:
+        leaves[skipped.T] = -1
+    return leaves
 
 
 def predict_mean(trees: Trees, columns: Columns, n_jobs: int) -> Floats:

@@ -8,7 +8,7 @@ quantile regression (Romano, Patterson and Candes, 2019).
 import numpy as np
 
 from rfptest.engine._columns import Columns
-from rfptest.engine.predict import chunks, leaves_of, predict_each, routing
+from rfptest.engine.predict import chunks, leaves_by_row, leaves_of, routing
 from rfptest.forests._neighbours import Neighbours
 from rfptest.forests.bootstrap import BootstrapForest
 from rfptest.support._random import derive, draw
@@ -76,12 +76,9 @@ class Quantiles:
         kind, cells = routing(self._trees, columns)
 
         def run(part: slice) -> None:
-            router = kind(columns, rows[part])
-            room = np.empty((self._trees.n_trees, router.size, 1))
-            leaves = predict_each(self._trees, router, room, 1)[..., 0]
-            if skipped is not None:
-                leaves[skipped[:, part]] = -1
-            places = np.array(leaves.T, np.int32, order="C")
+            own = None if skipped is None else skipped[:, part]
+            leaves = leaves_by_row(self._trees, kind(columns, rows[part]), own)
+            places = np.array(leaves, np.int32, order="C")
             for output, (values, ranks) in enumerate(zip(self._sorted, self._ranks, strict=True)):
                 found[part, :, output] = values[self._neighbours.quantiles(places, ranks, shares)]
 

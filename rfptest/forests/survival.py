@@ -12,7 +12,7 @@ import numpy as np
 from rfptest.data.censored import Censored
 from rfptest.engine._columns import Columns
 from rfptest.engine._store import Trees
-from rfptest.engine.predict import chunks, predict_all, predict_each, routing
+from rfptest.engine.predict import chunks, leaves_by_row, predict_all, routing
 from rfptest.forests._hazards import count_lower, leaf_members, weighted_curves
 from rfptest.forests.training import Training
 from rfptest.support.arrays import Flags, Floats, Indices, index_range
@@ -76,15 +76,12 @@ class Outcomes(NamedTuple):
         later = np.array(self.is_event_time[::-1].cumsum()[::-1], float)
         known = self.starts, self.outcomes, self.shares, later
         reached = times.searchsorted(self.times).astype(np.int32)
-        (kind, cells), firsts = routing(numbered, columns), _first_nodes(numbered)[:-1, None]
+        (kind, cells), firsts = routing(numbered, columns), _first_nodes(numbered)[:-1]
 
         def run(part: slice) -> Floats:
-            router = kind(columns, rows[part])
-            room = np.empty((numbered.n_trees, router.size, 1))
-            leaves = predict_each(numbered, router, room, 1)[..., 0] + firsts
-            if skipped is not None:
-                leaves[skipped[:, part]] = -1
-            by_row = np.array(leaves.T, np.int64, order="C")
+            own = None if skipped is None else skipped[:, part]
+            leaves = leaves_by_row(numbered, kind(columns, rows[part]), own, firsts)
+            by_row = np.array(leaves, np.int64, order="C")
             return weighted_curves(by_row, *known, reached, survival, out[part])
 
         risks = thread_map(run, chunks(len(rows), cells + 8 * numbered.n_trees), n_jobs)
